@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test lint evaluate
+
+install: .venv/installed
+
+# uv installs in seconds what takes pip a minute, but it does not read pip's mirror settings.
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[dev]' \
+		|| { echo 'uv could not install; trying pip'; $(BIN)/python -m pip install --editable '.[dev]'; }
+	touch $@
+
+demo: install
+	$(BIN)/sae demo
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+evaluate: install
+	$(BIN)/python -m benchmarks.simulation_study
+	$(BIN)/python -m benchmarks.against_saipe

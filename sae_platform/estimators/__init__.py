@@ -1,0 +1,40 @@
+"""Small area estimators: arrays in, frozen results out. ``__all__`` is the public Python API."""
+
+from .arguments import EstimationError
+from .area_level import FayHerriotFit, fay_herriot
+from .benchmarking import Benchmarked, Level, benchmark, benchmark_levels, benchmarked_mse
+from .bootstrap import bootstrap_mse
+from .degrees_of_freedom import bootstrap_degrees_of_freedom
+from .direct import DirectEstimate, published_proportion, published_sum, replicate_log, replicate_variance
+from .rounding import round_to_totals
+from .scales import Prediction, back_transform, transform
+from .stratified import stratified_estimate
+from .variance_candidates import VarianceCandidate, compare_variance_functions
+from .variance_function import VarianceFit, smooth_variances
+
+__all__ = [
+    "Benchmarked",
+    "DirectEstimate",
+    "EstimationError",
+    "FayHerriotFit",
+    "Level",
+    "Prediction",
+    "VarianceCandidate",
+    "VarianceFit",
+    "back_transform",
+    "benchmark",
+    "benchmark_levels",
+    "benchmarked_mse",
+    "bootstrap_degrees_of_freedom",
+    "bootstrap_mse",
+    "compare_variance_functions",
+    "fay_herriot",
+    "published_proportion",
+    "published_sum",
+    "replicate_log",
+    "replicate_variance",
+    "round_to_totals",
+    "smooth_variances",
+    "stratified_estimate",
+    "transform",
+]

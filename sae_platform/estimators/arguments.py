@@ -1,0 +1,103 @@
+"""Argument checks shared by the estimators, with errors in the statistician's words."""
+
+from collections.abc import Sequence
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sae_platform.errors import InputError, listing, suggestion
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Index = NDArray[np.intp]
+
+# A column is a combination of others when less than this share of its length is its own.
+_COLLINEAR = 1e-9
+
+
+class EstimationError(InputError):
+    """The data cannot support the estimate that was asked for."""
+
+
+def vector(values: ArrayLike, name: str, size: int | None = None, *, missing: bool = False) -> Floats:
+    """Copy one number per area. NaN is accepted only with ``missing``; infinity never."""
+    array = np.array(values, dtype=np.float64)
+    if array.ndim != 1 or (size is not None and array.size != size):
+        wanted = "one value per area" if size is None else f"one value for each of {size} areas"
+        raise EstimationError(f"{name} must have {wanted}, but its shape is {array.shape}.")
+    refuse(np.isinf(array), f"{name} is infinite")
+    if not missing:
+        refuse(np.isnan(array), f"{name} is missing")
+    return array
+
+
+def refuse(wrong: Mask, problem: str) -> None:
+    """Raise, naming the positions, if any value is wrong."""
+    if wrong.any():
+        raise EstimationError(f"{problem} at index {listing(np.flatnonzero(wrong))}.")
+
+
+def require_choice(value: str, choices: Any, name: str) -> None:
+    """Raise unless ``value`` belongs to the ``Literal`` type ``choices``."""
+    if value not in get_args(choices):
+        raise EstimationError(f"Unknown {name} {value!r}. {suggestion(value, get_args(choices))}")
+
+
+def design_matrix(
+    predictors: ArrayLike | None, size: int, names: Sequence[str] | None, intercept: bool = True
+) -> tuple[Floats, tuple[str, ...]]:
+    """Return the model matrix and the names of its columns."""
+    if names is None and hasattr(predictors, "columns"):
+        names = [str(column) for column in getattr(predictors, "columns")]  # noqa: B009
+    matrix = np.empty((size, 0)) if predictors is None else np.array(predictors, dtype=np.float64)
+    if matrix.ndim == 1:
+        matrix = matrix[:, None]
+    if matrix.ndim != 2 or len(matrix) != size:
+        raise EstimationError(f"predictors must have one row for each of {size} areas, not {matrix.shape}.")
+    terms = tuple(f"x{j + 1}" for j in range(matrix.shape[1])) if names is None else tuple(names)
+    if len(terms) != matrix.shape[1]:
+        raise EstimationError(f"There are {len(terms)} names for {matrix.shape[1]} predictors.")
+    if not np.isfinite(matrix).all():
+        for term, column in zip(terms, matrix.T, strict=True):
+            refuse(~np.isfinite(column), f"Predictor {term} is missing or infinite")
+    if intercept:
+        matrix, terms = np.column_stack([np.ones(size), matrix]), ("intercept", *terms)
+    if not terms:
+        raise EstimationError("The model needs an intercept or at least one predictor.")
+    if len(set(terms)) < len(terms):
+        raise EstimationError(f"Each term needs a name of its own, but the terms are {listing(terms, 20)}.")
+    return matrix, terms
+
+
+def _unit_columns(design: Floats) -> Floats:
+    lengths = np.sqrt(np.einsum("ij,ij->j", design, design))
+    return design / np.where(lengths > 0, lengths, 1.0)
+
+
+def first_aliased(design: Floats) -> int | None:
+    """The first column that the columns before it reproduce, whatever their units."""
+    own_length = np.abs(np.diag(np.linalg.qr(_unit_columns(design), mode="r")))
+    aliased = np.flatnonzero(own_length < _COLLINEAR)
+    return int(aliased[0]) if aliased.size else None
+
+
+def require_estimable(design: Floats, terms: Sequence[str], spare: int, model: str) -> None:
+    """Raise unless there are ``spare`` more areas than terms and no term repeats the others."""
+    if len(design) < len(terms) + spare:
+        raise EstimationError(
+            f"Too few areas: {model} with {len(terms)} coefficient(s) needs at least {len(terms) + spare} "
+            f"areas with a usable direct estimate, and there are {len(design)}. "
+            "Add areas or use fewer predictors."
+        )
+    column = first_aliased(design)
+    if column is None:
+        return
+    unit = _unit_columns(design)
+    parts = np.linalg.lstsq(unit[:, :column], unit[:, column], rcond=None)[0]
+    others = [term for term, part in zip(terms, parts, strict=False) if abs(part) > 1e-7]
+    cause = f"a linear combination of {listing(others)}" if others else "zero"
+    raise EstimationError(
+        f"The predictors are collinear: among the areas in the fit, {terms[column]} is {cause}. "
+        f"Leave {terms[column]} out."
+    )
