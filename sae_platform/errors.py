@@ -1,5 +1,6 @@
 """The failures that users see as a message, not as a traceback."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -12,10 +13,20 @@ class RunError(RuntimeError):
     """A run or a blocking check failed. Commands end with exit status 1."""
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
-    """Join items for a message, counting those past the first few."""
+def explain(error: Exception) -> str:
+    """An error as a sentence for the user."""
+    if not isinstance(error, OSError):
+        return str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "The disk is full. Nothing that was stored has been harmed: make room, and run again."
+    return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}."
+
+
+def listing(items: Iterable[object], most: int = 8, total: int | None = None) -> str:
+    """Join items for a message, counting those past the first few. ``total`` counts any not kept."""
     texts = [str(item) for item in items]
-    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    more = (total or len(texts)) - most
+    rest = f" and {more:,} more" if more > 0 else ""
     return ", ".join(texts[:most]) + rest
 
 

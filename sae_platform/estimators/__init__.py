@@ -1,7 +1,7 @@
 """Small area estimators: arrays in, frozen results out. ``__all__`` is the public Python API."""
 
-from .arguments import EstimationError
 from .area_level import FayHerriotFit, fay_herriot
+from .arguments import EstimationError
 from .benchmarking import Benchmarked, Level, benchmark, benchmark_levels, benchmarked_mse
 from .bootstrap import bootstrap_mse
 from .degrees_of_freedom import bootstrap_degrees_of_freedom

@@ -99,7 +99,8 @@ class _Prediction(NamedTuple):
 
 def _predict(model_variance: float, y: Floats, variance: Floats, design: Floats, used: Mask) -> _Prediction:
     root = np.sqrt(model_variance + variance[used])
-    triangle = np.linalg.qr(np.column_stack([design[used], y[used]]) / root[:, None], mode="r")
+    weighted = np.column_stack([design[used], y[used]]) / root[:, None]
+    triangle = np.asarray(np.linalg.qr(weighted, mode="r"))
     factor = np.linalg.inv(triangle[:-1, :-1])
     coefficients = factor @ triangle[:-1, -1]
     synthetic, spread = design @ coefficients, design @ factor

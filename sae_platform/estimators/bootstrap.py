@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arguments import EstimationError, Floats
 from .area_level import FayHerriotFit, fit_checked
+from .arguments import EstimationError, Floats
 
 
 def bootstrap_mse(

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from .arguments import EstimationError, Floats, refuse, require_choice, vector
 from .area_level import FayHerriotFit
+from .arguments import EstimationError, Floats, refuse, require_choice, vector
 from .direct import DirectEstimate
 
 Scale = Literal["identity", "log", "arcsine"]

@@ -1,0 +1,151 @@
+"""The counties of one year, and moving other years' figures onto them."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .changes import CHANGES, COMBINED, Change
+from .codes import NATION_STATES
+
+
+@dataclass(frozen=True)
+class Recoded:
+    """Counts on a year's own codes.
+
+    ``changed`` are the counties that a boundary change touched, whether or not a value could be moved
+    to them. ``unplaced`` are codes that have a value but are no county in that year.
+    """
+
+    values: dict[str, float]
+    changed: frozenset[str]
+    unplaced: tuple[str, ...]
+
+
+class _Sides(NamedTuple):
+    """A change seen from one year: its codes, the other codes, and any shares from those to these."""
+
+    own: frozenset[str]
+    other: frozenset[str]
+    shares: Mapping[tuple[str, str], float]
+
+
+@dataclass(frozen=True)
+class Geography:
+    """The areas of a run. Its models learn from the ``modelled`` states, and it publishes ``states``."""
+
+    year: int
+    states: frozenset[str] = NATION_STATES
+    modelled: frozenset[str] = NATION_STATES
+    changes: tuple[Change, ...] = CHANGES
+    # A simulated nation has only the states that its inputs have.
+    is_simulated: bool = False
+
+    def covers(self, geoid: str) -> bool:
+        """Whether an area lies in a state that is modelled."""
+        return geoid[:2] in self.modelled
+
+    def publishes(self, geoid: str) -> bool:
+        """Whether an area lies in a state that is published."""
+        return geoid[:2] in self.states
+
+    @property
+    def has_nation(self) -> bool:
+        """Whether all the states that make up the nation are published."""
+        return self.states >= NATION_STATES
+
+    def exists(self, county: str) -> bool:
+        """False for a combined area, and for a code that was retired before this year or brought in after."""
+        return county not in COMBINED and not any(county in other - own for own, other, _ in self._sides())
+
+    def _sides(self) -> Iterator[_Sides]:
+        """Each change, the furthest in time first."""
+        yield from (_Sides(c.new, c.old, c.shares) for c in self.changes if c.year <= self.year)
+        yield from (_Sides(c.old, c.new, {}) for c in reversed(self.changes) if c.year > self.year)
+
+    def successor(self, county: str) -> str | None:
+        """This year's county that holds all of a code's ground, or None if the code was divided."""
+        for own, other, shares in self._sides():
+            if county in other - own:
+                heirs = {new for old, new in shares if old == county} or own
+                if len(heirs) != 1:
+                    return None
+                (county,) = heirs
+        return None if county in COMBINED else county
+
+    def place_samples(self, codes: Collection[str], *, complete: bool) -> dict[str, str | None]:
+        """The county whose direct estimate each of a survey's codes adds to, if there is one.
+
+        A sample cannot be divided, so a code is placed only where whole codes make up the county. Published
+        tables leave small areas out, so unless the survey is ``complete`` all those codes must be there.
+        """
+        holders = {code: frozenset([code]) for code in codes}
+        for own, other, shares in self._sides():
+            present = other & holders.keys()
+            if not (
+                (other - own) & present or (own > other and present and not (own - other) & holders.keys())
+            ):
+                continue
+            pairs = set(shares) or {(old, new) for old in other for new in own}
+            moved = {old: holders.pop(old) for old in present}
+            for new in own - holders.keys():
+                sources = {old for old, heir in pairs if heir == new}
+                whole = all(heir == new for old, heir in pairs if old in sources)
+                parts = [moved[old] for old in sources & present]
+                if parts and whole and (complete or sources <= present):
+                    holders[new] = frozenset().union(*parts)
+        placed = {code: county for county, held in holders.items() for code in held if self.exists(county)}
+        return {code: placed.get(code) for code in codes}
+
+    def touched_by(self, code: str) -> frozenset[str]:
+        """This year's counties that share ground with a code from the other side of a change."""
+        found = {code}
+        for own, other, _ in self._sides():
+            if found & (other - own) or (own > other and found & other):
+                found |= own
+        return frozenset(county for county in found | set(COMBINED.get(code, ())) if self.exists(county))
+
+    def recode(self, counts: Mapping[str, float], sizes: Mapping[str, float] | None = None) -> Recoded:
+        """Move a source that lists every county onto this year's codes.
+
+        Counts of merged counties are added. The count of a divided county, or of a combined area, is shared
+        in proportion to ``sizes``. Where several became several, as in Connecticut, nothing is moved without
+        a crosswalk's shares: one rate for all would be false.
+        """
+        values = {
+            code: count for code, count in counts.items() if self.covers(code) and not math.isnan(count)
+        }
+        sizes, changed = sizes or {}, set[str]()
+        for code, members in COMBINED.items():
+            if code in values and not values.keys() & set(members):
+                changed |= set(members)
+                known = {member: sizes[member] for member in members if sizes.get(member, 0) > 0}
+                if known:
+                    values |= _shared(values.pop(code), known)
+        for own, other, shares in self._sides():
+            # The source is on the other side if it lacks all that is only on ours, and has what is on theirs.
+            lacks_ours = not (own - other) & values.keys()
+            has_theirs = bool((other - own or other) & values.keys())
+            if not lacks_ours or (other and not has_theirs):
+                continue
+            changed |= own
+            weights = {code: 1.0 if len(own) == 1 else sizes.get(code, math.nan) for code in own}
+            whole = bool(other) and other <= values.keys()
+            if whole and shares:
+                old = {code: values.pop(code) for code in other}
+                values |= {
+                    code: math.fsum(old[a] * s for (a, b), s in shares.items() if b == code) for code in own
+                }
+            elif whole and 1 in (len(own), len(other)) and sum(weights.values()) > 0:
+                values |= _shared(math.fsum(values.pop(code) for code in other), weights)
+            else:  # a county that changed shape must not keep the count of its former shape
+                values = {code: count for code, count in values.items() if code not in own}
+        return Recoded(
+            {code: count for code, count in values.items() if self.exists(code)},
+            frozenset(code for code in changed if self.covers(code)),
+            tuple(sorted(code for code in values if not self.exists(code))),
+        )
+
+
+def _shared(total: float, weights: Mapping[str, float]) -> dict[str, float]:
+    return {code: total * weight / math.fsum(weights.values()) for code, weight in weights.items()}

@@ -1,0 +1,173 @@
+"""Building a step: write to staging, audit there, and only then replace what the warehouse has."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, NamedTuple
+
+from sae_platform import files
+from sae_platform.errors import RunError, listing
+from sae_platform.releases.pictures import Picture
+from sae_platform.warehouse import Contract, Table, audit
+from sae_platform.warehouse.records import CheckResult, Record
+
+from .plan import Plan, code_hash
+from .steps import Step
+
+_FAULTS_KEPT = 100
+
+
+class Audit(NamedTuple):
+    """One check of one table. ``find`` is given the step's arguments and tables, and yields the faults."""
+
+    table: str
+    name: str
+    description: str
+    blocking: bool
+    find: Callable[[dict[str, Any]], Iterable[str]]
+
+    def result(self, faults: list[str]) -> CheckResult:
+        """The outcome, as it is recorded."""
+        about = {
+            "table": self.table,
+            "name": self.name,
+            "description": self.description,
+            "blocking": self.blocking,
+        }
+        return CheckResult.model_validate(
+            about | {"passed": not faults, "count": len(faults), "faults": faults[:_FAULTS_KEPT]}
+        )
+
+
+def _against(
+    rule: Callable[[Contract, Table], list[str]], contract: Contract, values: dict[str, Any]
+) -> list[str]:
+    return rule(contract, values[contract.name])
+
+
+def audits(step: Step) -> list[Audit]:
+    """The two checks of each contract, and then the step's own."""
+    rules = {"key_is_unique": audit.key_faults, "values_meet_contract": audit.value_faults}
+    return [
+        *(
+            Audit(contract.name, name, str(rule.__doc__), True, partial(_against, rule, contract))
+            for contract in step.contracts
+            for name, rule in rules.items()
+        ),
+        *(
+            Audit(check.parameters[0], check.name, check.description, check.blocking, check)
+            for check in step.checks
+        ),
+    ]
+
+
+def _arguments(plan: Plan, step: Step) -> dict[str, Any]:
+    """What a step reads. A stale table is refused, so nothing is ever built on one."""
+    values = plan.arguments(step)
+    for name, maker in plan.upstream(step).items():
+        if plan.is_built(maker, plan.store):
+            values[name] = plan.store.table(name)
+        elif plan.is_built(maker, plan.store.staging) and not failures(staged(plan, maker)):
+            values[name] = plan.store.staging.table(name)
+        else:
+            raise RunError(
+                f"{step.name} cannot be built for {plan}, because {name} is out of date: "
+                f"{listing(plan.stale_reasons(maker))}. Build that first, or run the whole program."
+            )
+    return values
+
+
+def _require_inputs_unchanged(plan: Plan, step: Step) -> None:
+    planned = plan.input_records(step)
+    now = [record for name in plan.input_names(step) for record in plan.resolution(name).records()]
+    if changed := [before.file for before, after in zip(planned, now, strict=True) if before != after]:
+        raise RunError(f"{listing(changed)} changed while it was being read. Run the year again.")
+
+
+def stage(plan: Plan, step: Step) -> dict[str, Record]:
+    """Build and audit a step's tables in staging. The warehouse is not touched."""
+    started, fingerprint, staging = time.monotonic(), plan.fingerprint(step), plan.store.staging
+    values = _arguments(plan, step)
+    output = step.build(values)
+    for contract, rows in zip(step.contracts, output.tables, strict=True):
+        values[contract.name] = staging.write(contract, rows)
+    _require_inputs_unchanged(plan, step)
+    results: list[CheckResult] = []
+    for position, each in enumerate(audits(step)):
+        # A step's own checks may take the contracts for granted.
+        if position == 2 * len(step.contracts) and not all(result.passed for result in results):
+            break
+        results.append(each.result(list(each.find(values))))
+    figures = {
+        name: value if isinstance(value, str) or math.isfinite(value) else str(value)  # JSON has no infinity
+        for name, value in output.figures.items()
+    }
+    for name in step.tables:
+        record = Record(
+            fingerprint=fingerprint,
+            sha256=files.file_hash(values[name].path),
+            rows=values[name].rows,
+            built_at=datetime.now(UTC).isoformat(timespec="seconds"),
+            seconds=round(time.monotonic() - started, 3),
+            code=code_hash(),
+            settings=plan.result_settings(step),
+            inputs=plan.input_records(step),
+            upstream={table: plan.fingerprint(maker) for table, maker in plan.upstream(step).items()},
+            checks=[result for result in results if result.table == name],
+            notes=list(output.notes) if name == step.name else [],
+            figures=figures if name == step.name else {},
+        )
+        staging.write_record(name, record)
+    return staged(plan, step)
+
+
+def staged(plan: Plan, step: Step) -> dict[str, Record]:
+    """The records of a step's staged tables."""
+    return {name: record for name in step.tables if (record := plan.store.staging.record(name))}
+
+
+def stored(plan: Plan, step: Step) -> dict[str, Record]:
+    """The records of a step's tables in the warehouse."""
+    return {name: record for name in step.tables if (record := plan.store.record(name))}
+
+
+def failures(records: dict[str, Record]) -> str:
+    """A sentence for each blocking check that failed. Empty if none did."""
+    return "\n".join(
+        f"The check {check.name} of {check.table} failed. Expected: {check.description} "
+        f"Found: {listing(check.faults, 5, check.count)}."
+        for record in records.values()
+        for check in record.blocked
+    )
+
+
+def rehearse(plan: Plan, announce: Callable[[str], None] = lambda name: None) -> Step | None:
+    """Stage every step that is out of date. Returns the step that failed a blocking check, if one did."""
+    for step in plan.steps:
+        if not plan.is_built(step, plan.store):
+            announce(step.name)
+            if failures(stage(plan, step)):
+                return step
+    return None
+
+
+def advance(plan: Plan, step: Step) -> dict[str, Record]:
+    """Update a step's stored tables, unless they fail a blocking check. The caller holds the lock."""
+    if plan.is_built(step, plan.store):
+        _arguments(plan, step)
+        return stored(plan, step)
+    records = staged(plan, step) if plan.is_built(step, plan.store.staging) else stage(plan, step)
+    if not failures(records):
+        for name in step.tables:
+            plan.store.promote(name)
+    return records
+
+
+def pictures(plan: Plan, step: Step) -> list[tuple[str, Picture]]:
+    """The pictures of a step's stored tables, each with the table that it is shown on."""
+    if not step.pictures:
+        return []
+    values = _arguments(plan, step) | {name: plan.store.table(name) for name in step.tables}
+    return [(draw.parameters[0], draw(values)) for draw in step.pictures]

@@ -1,0 +1,1 @@
+"""The programs as Dagster sees them: assets, jobs, schedules and sensors."""

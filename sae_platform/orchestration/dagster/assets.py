@@ -1,0 +1,122 @@
+"""The asset factory. A table reaches the warehouse only after its audit, and only then turns green."""
+
+from collections.abc import Callable, Iterator
+
+import dagster as dg
+
+from sae_platform.errors import InputError, RunError, explain
+from sae_platform.project import Project
+from sae_platform.warehouse.catalog import refresh_catalog
+
+from .. import building, publishing, status
+from ..plan import Plan
+from ..program import Program
+from ..steps import Step
+from . import metadata
+
+# The plan for a run's id and year.
+Plans = Callable[[str, int], Plan]
+Event = dg.MaterializeResult | dg.AssetCheckResult
+
+
+def years_of(project: Project) -> dg.StaticPartitionsDefinition:
+    """The partitions that all assets share."""
+    return dg.StaticPartitionsDefinition([str(year) for year in project.years])
+
+
+def _materialize(plan: Plan, step: Step, owns_staging: bool) -> tuple[list[Event], str]:
+    """The events of one step, and what failed if anything did."""
+    name, is_last = plan.program.name, step is plan.steps[-1]
+    with plan.lock():
+        try:
+            if owns_staging:
+                plan.store.clear_staging()
+            records = building.advance(plan, step)
+        finally:
+            if owns_staging:
+                plan.store.clear_staging()
+        checks = [check for record in records.values() for check in record.checks]
+        if failed := building.failures(records):
+            return [metadata.of_check(name, check) for check in checks], failed
+        extra = {}
+        if is_last:
+            release = publishing.publish(plan)
+            checks += [check for check in release.manifest.checks if check.name == publishing.JUMPS.name]
+            extra = metadata.of_release(release)
+            status.clear_failure(plan)
+        if is_last or owns_staging:
+            refresh_catalog(plan.store.root)
+        pictures = building.pictures(plan, step)
+        return [
+            dg.MaterializeResult(
+                asset_key=dg.AssetKey([name, contract.name]),
+                metadata=extra
+                | metadata.of_table(
+                    contract,
+                    plan.store.table(contract.name),
+                    records[contract.name],
+                    [picture for table, picture in pictures if table == contract.name],
+                ),
+                check_results=[
+                    metadata.of_check(name, check) for check in checks if check.table == contract.name
+                ],
+                data_version=dg.DataVersion(records[contract.name].sha256),
+            )
+            for contract in step.contracts
+        ], ""
+
+
+def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.AssetsDefinition:
+    program, years = outline.program.name, years_of(outline.project)
+    simulated = "Simulated. " * outline.project.settings.simulated
+    audits = building.audits(step) + [publishing.JUMPS] * (step is outline.steps[-1])
+    sources = {
+        wanted.name: wanted.description for wanted in outline.program.inputs if wanted.name in step.needs
+    }
+
+    @dg.multi_asset(
+        name=f"{program}__{step.name}",
+        description=step.build.description,
+        partitions_def=years,
+        specs=[
+            dg.AssetSpec(
+                dg.AssetKey([program, contract.name]),
+                deps=[dg.AssetKey([program, name]) for name in outline.upstream(step)],
+                description=simulated + contract.description,
+                group_name=program,
+                metadata={"dagster/column_schema": metadata.schema(contract)}
+                | {f"input {name}": text for name, text in sources.items()},
+            )
+            for contract in step.contracts
+        ],
+        check_specs=[
+            dg.AssetCheckSpec(
+                audit.name,
+                asset=dg.AssetKey([program, audit.table]),
+                description=audit.description,
+                blocking=audit.blocking,
+                partitions_def=years,
+            )
+            for audit in audits
+        ],
+    )
+    def asset(context: dg.AssetExecutionContext) -> Iterator[Event]:
+        plan = plans(context.run.run_id, int(context.partition_key))
+        try:
+            events, failed = _materialize(plan, step, owns_staging=not rehearsed)
+        except (InputError, RunError, OSError) as error:
+            events, failed = [], explain(error)
+        yield from events
+        if failed:
+            status.record_failure(plan, failed)
+            raise dg.Failure(failed, allow_retries=False)
+
+    return asset
+
+
+def build_assets(
+    project: Project, program: Program, plans: Plans, *, rehearsed: bool = False
+) -> list[dg.AssetsDefinition]:
+    """A program's assets. In a ``rehearsed`` run the caller holds the lock and has staged the tables."""
+    outline = Plan(project, program, project.years[0])
+    return [_asset(outline, step, plans, rehearsed) for step in outline.steps]

@@ -1,0 +1,98 @@
+"""What starts a run unasked, and what tells of a failed one."""
+
+import json
+import time
+from collections.abc import Callable
+from typing import Any
+
+import dagster as dg
+
+from sae_platform.project import Project, ScheduleSettings
+from sae_platform.sources.folder import DataFolder
+
+from ..notices import notify
+from ..plan import Plan
+from ..program import Program
+from ..watching import watch
+from .instance import COMMAND_TAG, failure_message
+
+# A tick is cut off after a minute; the years that are left over wait for the next one.
+_TICK_SECONDS = 30
+
+
+def annual_schedule(project: Project, program: Program, job: Any) -> dg.ScheduleDefinition:
+    """Runs the year that is ``lag_years`` behind the calendar."""
+    settings = project.programs[program.name].schedule
+
+    @dg.schedule(
+        name=f"{program.name}_annual",
+        description=f"Each year on {settings.date}, publishes the year that is {settings.lag_years} before.",
+        cron_schedule=settings.cron,
+        execution_timezone=settings.timezone,
+        job=job,
+        default_status=dg.DefaultScheduleStatus.RUNNING
+        if settings.enabled
+        else dg.DefaultScheduleStatus.STOPPED,
+    )
+    def annual(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        year = context.scheduled_execution_time.year - settings.lag_years
+        if year in project.years:
+            return dg.RunRequest(partition_key=str(year))
+        message = f"{year} is due, but is not among the project's years. Raise last_year in sae.toml."
+        return dg.SkipReason(" ".join(filter(None, [message, notify(project, program.name, year, message)])))
+
+    return annual
+
+
+def input_sensor(
+    reload: Callable[[], Project], settings: ScheduleSettings, program: Program, job: Any, years: range
+) -> dg.SensorDefinition:
+    """Runs a year when its inputs have arrived or been revised."""
+
+    @dg.sensor(
+        name=f"{program.name}_inputs",
+        description="Runs a year once its inputs are all there, are whole, and differ from its release's.",
+        job=job,
+        minimum_interval_seconds=min(settings.settle_seconds, 60),
+        default_status=dg.DefaultSensorStatus.RUNNING
+        if settings.watch_inputs
+        else dg.DefaultSensorStatus.STOPPED,
+    )
+    def inputs(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+        project, memory, started = reload(), json.loads(context.cursor or "{}"), time.monotonic()
+        folder, requests, waits = DataFolder(project.data, project.settings.decimal), [], []
+        for year in (year for year in project.years if year in years):
+            if time.monotonic() - started > _TICK_SECONDS:
+                break
+            verdict = watch(
+                Plan(project, program, year, folder=folder), memory.setdefault(str(year), {}), time.time()
+            )
+            requests += [dg.RunRequest(partition_key=str(year))] * verdict.run
+            waits += [f"{year}: {verdict.waiting_for}"] * bool(verdict.waiting_for)
+        reason = None if requests else "\n".join(waits) or "No year has new inputs."
+        return dg.SensorResult(requests, skip_reason=reason, cursor=json.dumps(memory))
+
+    return inputs
+
+
+def failure_sensor(reload: Callable[[], Project], is_on: bool) -> dg.SensorDefinition:
+    """Posts each failed run to the webhook. A command posts its own."""
+
+    @dg.run_failure_sensor(
+        name="failure_notice",
+        description="Tells the webhook in sae.toml or SAE_WEBHOOK of each failed run.",
+        minimum_interval_seconds=5,
+        default_status=dg.DefaultSensorStatus.RUNNING if is_on else dg.DefaultSensorStatus.STOPPED,
+    )
+    def notice(context: dg.RunFailureSensorContext) -> None:
+        run = context.dagster_run
+        if COMMAND_TAG in run.tags:
+            return
+        steps = context.get_step_failure_events()
+        program = str(steps[0].step_key).split("__")[0] if steps else run.job_name
+        year = int(run.tags["dagster/partition"]) if "dagster/partition" in run.tags else None
+        message = failure_message(steps) or str(context.failure_event.message)
+        if problem := notify(reload(), program, year, message, run.run_id):
+            raise dg.Failure(problem)
+
+    return notice

@@ -1,0 +1,98 @@
+"""What the UI shows of a table."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import dagster as dg
+import pyarrow.parquet as pq
+
+from sae_platform.releases import Release
+from sae_platform.releases.pictures import Picture
+from sae_platform.releases.report import show
+from sae_platform.releases.table import SIMULATED
+from sae_platform.warehouse import Contract, Table
+from sae_platform.warehouse.records import CheckResult, Record
+
+_PREVIEW_ROWS, _PREVIEW_COLUMNS = 10, 16
+
+
+def plain(text: str) -> str:
+    """Text that Markdown will show as it is."""
+    return re.sub(r"[^\w ]|_", lambda match: f"&#{ord(match[0])};", text)
+
+
+def schema(contract: Contract) -> dg.TableSchema:
+    """A contract's columns."""
+    return dg.TableSchema(
+        [
+            dg.TableColumn(
+                column.name + "_<n>" * column.numbered,
+                column.kind,
+                column.description + (f" ({column.unit})" if column.unit else ""),
+                dg.TableColumnConstraints(nullable=column.optional, unique=contract.key == (column.name,)),
+            )
+            for column in contract.columns
+        ]
+    )
+
+
+def _preview(table: Table) -> str:
+    columns = table.columns[:_PREVIEW_COLUMNS]
+    with pq.ParquetFile(table.path) as file:
+        first = next(file.iter_batches(_PREVIEW_ROWS, columns=columns), None)
+    rows = [
+        [
+            str(value) if isinstance(value, bool) or name == "year" else show(value)
+            for name, value in row.items()
+        ]
+        for row in (first.to_pylist() if first else [])
+    ]
+    lines = [map(plain, columns), ["---"] * len(columns), *(map(plain, row) for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _bullets(items: Sequence[str]) -> dg.MetadataValue:
+    return dg.MetadataValue.md("\n".join(f"- {plain(item)}" for item in items))
+
+
+def of_table(contract: Contract, table: Table, record: Record, pictures: Sequence[Picture]) -> dict[str, Any]:
+    """The metadata of one year. Numbers are what the UI plots across years."""
+    metadata: dict[str, Any] = {
+        "dagster/row_count": record.rows,
+        "dagster/column_schema": schema(contract),
+        "path": dg.MetadataValue.path(table.path),
+        **record.figures,
+    }
+    if record.settings["simulated"]:
+        metadata["simulated"] = SIMULATED
+    if record.inputs:
+        metadata["inputs"] = _bullets(
+            [f"{each.name}: {each.file}, SHA-256 {each.sha256}" for each in record.inputs]
+        )
+    if record.notes:
+        metadata["notes"] = _bullets(record.notes)
+    if not contract.confidential:
+        metadata["preview"] = dg.MetadataValue.md(_preview(table))
+    for picture in pictures:
+        metadata[picture.title] = dg.MetadataValue.md(
+            f"![{picture.title}]({picture.data_uri()})\n\n{picture.caption}"
+        )
+    return metadata
+
+
+def of_release(release: Release) -> dict[str, Any]:
+    """What the last asset adds."""
+    name = release.name + " (waiting for approval)" * release.is_waiting
+    return {"release": name, "report": dg.MetadataValue.path(release.folder / "report.html")}
+
+
+def of_check(program: str, result: CheckResult) -> dg.AssetCheckResult:
+    """A check's result."""
+    return dg.AssetCheckResult(
+        passed=result.passed,
+        asset_key=dg.AssetKey([program, result.table]),
+        check_name=result.name,
+        severity=dg.AssetCheckSeverity.ERROR if result.blocking else dg.AssetCheckSeverity.WARN,
+        metadata={"faults": result.count} | ({"found": _bullets(result.faults)} if result.faults else {}),
+    )

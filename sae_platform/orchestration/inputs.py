@@ -1,0 +1,76 @@
+"""Deciding which file is each input."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from sae_platform import files
+from sae_platform.errors import InputError, listing
+from sae_platform.sources.decoder import Location
+from sae_platform.sources.folder import serves
+from sae_platform.warehouse.records import InputRecord
+
+from .program import Input, Search
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """The files for one input, or the reason why there are none."""
+
+    input: Input
+    state: Literal["found", "absent", "missing", "ambiguous", "unreadable"]
+    files: Sequence[Location] = ()
+    problem: str = ""
+
+    def records(self) -> list[InputRecord]:
+        """The files by their bytes."""
+        if self.problem:
+            raise InputError(self.problem)
+        return [
+            InputRecord(
+                name=self.input.name,
+                file=where.name,
+                part=where.part,
+                sha256=files.file_hash(where.path),
+                bytes=where.path.stat().st_size,
+            )
+            for where in self.files
+        ]
+
+
+def _unusable(path: Path) -> str | None:
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        return f"cannot be opened ({error.strerror})"
+    return None
+
+
+def resolve(wanted: Input, search: Search, setting: str, chosen: str | None) -> Resolution:
+    """The file that the user chose with ``setting``, or else the one that claims the input."""
+    try:
+        claims = [search.folder.locate(chosen)] if chosen else wanted.find(search)
+        reasons = {
+            where: _unusable(where.path) or wanted.unfit(where, search)
+            for where in claims
+            if chosen or serves(where, search.year)
+        }
+    except InputError as error:
+        return Resolution(wanted, "unreadable", problem=str(error))
+    fitting = [where for where, reason in reasons.items() if reason is None]
+    if len(fitting) > 1 and not wanted.several:
+        problem = (
+            f"{len(fitting)} files claim the input {wanted.name} for {search.year}: {listing(fitting)}. "
+            f"Remove all but one, or choose with the setting {setting}."
+        )
+        return Resolution(wanted, "ambiguous", fitting, problem)
+    if fitting or (wanted.optional and not chosen):
+        return Resolution(wanted, "found" if fitting else "absent", fitting)
+    named = f", which {setting} names," if chosen else ""
+    passed_over = "".join(f" {where}{named} {reason}." for where, reason in reasons.items())
+    problem = (
+        f"The input {wanted.name} for {search.year} is missing from {search.folder.root}.{passed_over} "
+        f"It is {wanted.description}. {wanted.source}"
+    )
+    return Resolution(wanted, "missing", problem=problem)

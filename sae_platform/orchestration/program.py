@@ -1,0 +1,75 @@
+"""What the platform needs to know about a program."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sae_platform.project import ProgramSettings
+from sae_platform.releases import Wording
+from sae_platform.simulation import Nation
+from sae_platform.sources.decoder import Location
+from sae_platform.sources.fetch import Download
+from sae_platform.sources.folder import DataFolder
+
+from .steps import Step
+
+
+class Search(NamedTuple):
+    """The data folder, and the year and settings that files are wanted for."""
+
+    folder: DataFolder
+    year: int
+    settings: Any
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file that a step reads.
+
+    Attributes
+    ----------
+    source : where a user gets it, and how it is recognised
+    find : the files that claim to be it
+    unfit : why one of those, or a file that the user named, does not serve this year; else None
+    download : how ``sae fetch`` gets it
+    several : whether it may be spread over many files
+    """
+
+    name: str
+    description: str
+    source: str
+    find: Callable[[Search], list[Location]] = lambda search: []
+    unfit: Callable[[Location, Search], str | None] = lambda where, search: None
+    download: Callable[[Search], Download] | None = None
+    optional: bool = False
+    several: bool = False
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A program's part in ``sae demo``.
+
+    ``write`` puts inputs in a folder, and returns the true ``value`` of each ``geoid`` and ``measure``.
+    """
+
+    write: Callable[[Nation, Path], pd.DataFrame]
+    settings: ProgramSettings
+
+
+@dataclass(frozen=True)
+class Program:
+    """A program. ``steps`` gives them in order for some settings, and the last builds the table ``release``.
+
+    One that ``reads_earlier_release`` is backfilled a year at a time.
+    """
+
+    name: str
+    wording: Wording
+    settings: type[ProgramSettings]
+    steps: Callable[[Any], Sequence[Step]]
+    inputs: Sequence[Input]
+    simulation: Simulation | None = None
+    reads_earlier_release: bool = False

@@ -1,0 +1,165 @@
+"""Turning a year's tables into a release, approving one, and rebuilding one."""
+
+import tempfile
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from sae_platform import __version__
+from sae_platform.errors import InputError, RunError, listing
+from sae_platform.project import Project
+from sae_platform.project.reading import with_settings
+from sae_platform.releases import Manifest, Release, Shelf, archive, compare
+from sae_platform.sources.decoder import Location
+from sae_platform.warehouse.records import CheckResult
+
+from . import building
+from .plan import Plan, code_hash, year_lock
+from .program import Program
+
+JUMPS = building.Audit(
+    "release",
+    "no_unexplained_jumps",
+    "No figure differs from last year's release by more than their errors explain.",
+    blocking=False,
+    find=lambda values: compare.jumps(values["last_year"], values["this_year"]),
+)
+_LIBRARIES = ("duckdb", "numpy", "pandas", "pyarrow", "scipy")
+
+
+def differences(plan: Plan, release: Release) -> list[str]:
+    """How today's inputs and settings differ from a release's."""
+    manifest = release.manifest
+    return [
+        *compare.input_changes(manifest.inputs, plan.input_records()),
+        *compare.setting_changes(manifest.settings, plan.result_settings()),
+    ]
+
+
+def matching_release(plan: Plan) -> Release | None:
+    """The current or waiting release, if today's inputs and settings would only repeat it.
+
+    A new version of the platform makes no new release unless it changes the estimates.
+    """
+    last = plan.steps[-1]
+    waiting = plan.shelf.waiting() if plan.settings.require_approval else None
+    for release in filter(None, [plan.shelf.current(), waiting]):
+        if release.is_waiting and release.altered_files():
+            continue
+        if release.manifest.fingerprint == plan.fingerprint():
+            return release
+        rebuilt = plan.is_built(last, plan.store) and release.holds(plan.store.table(last.name))
+        if rebuilt and not differences(plan, release):
+            return release
+    return None
+
+
+def _against_last_year(plan: Plan) -> tuple[CheckResult, list[str]]:
+    """The check for jumps, with notes on what was compared."""
+    # If last year is being built beside this one, wait for it. Locks are only ever taken in this order.
+    with year_lock(plan.project, plan.program.name, plan.year - 1):
+        previous = Shelf(plan.project, plan.program.name, plan.year - 1).current()
+    if previous is None:
+        return JUMPS.result([]), [
+            f"There was no release for {plan.year - 1}, so jumps could not be looked for."
+        ]
+    try:
+        values = {"last_year": previous.estimates(), "this_year": plan.store.table("release").frame()}
+    except (InputError, RunError) as error:
+        return JUMPS.result([str(error)]), []
+    notes = [f"Jumps were looked for against {plan.year - 1} {previous.name}."]
+    if compare.periods_overlap(**values):
+        notes.append(
+            f"This period overlaps that of {plan.year - 1}: their difference is not one year's change."
+        )
+    return JUMPS.result(list(JUMPS.find(values))), notes
+
+
+def publish(plan: Plan) -> Release:
+    """Release the year's stored tables, unless that would repeat a release. The caller holds the lock."""
+    if stale := [step.name for step in plan.steps if not plan.is_built(step, plan.store)]:
+        raise RunError(
+            f"{plan} cannot be released, because {listing(stale)} is out of date. Run the whole program."
+        )
+    if same := matching_release(plan):
+        plan.shelf.tidy(keep_waiting=same.is_waiting)
+        return same
+    records = {name: record for step in plan.steps for name, record in building.stored(plan, step).items()}
+    jumps, notes = _against_last_year(plan)
+    sources = [where.path for name in plan.input_names() for where in plan.resolution(name).files]
+    scratch = plan.project.archive / f".{plan.program.name}-{plan.year}.tmp"
+    for source, record in zip(sources, plan.input_records(), strict=True):
+        archive.keep(plan.project.archive, source, record, scratch)
+    manifest = Manifest(
+        program=plan.program.name,
+        year=plan.year,
+        created_at=datetime.now(UTC).isoformat(timespec="seconds"),
+        simulated=plan.project.settings.simulated,
+        version=__version__,
+        code=code_hash(),
+        fingerprint=plan.fingerprint(),
+        libraries={name: version(name) for name in _LIBRARIES},
+        settings=plan.result_settings(),
+        inputs=plan.input_records(),
+        figures={name: record.figures for name, record in records.items() if record.figures},
+        checks=[*(check for record in records.values() for check in record.checks), jumps],
+        notes=[*(note for record in records.values() for note in record.notes), *notes],
+    )
+    pictures = [picture for step in plan.steps for _, picture in building.pictures(plan, step)]
+    table, wait = plan.store.table("release"), plan.settings.require_approval
+    return plan.shelf.add(table, manifest, plan.program.wording, pictures, wait=wait)
+
+
+def approve(plan: Plan, by: str) -> Release:
+    """Publish the waiting release, unless its inputs have been revised since it was made."""
+    with plan.lock():
+        waiting = plan.shelf.waiting()
+        if waiting is None:
+            raise InputError(f"No release of {plan} is waiting for approval.")
+        as_made = with_settings(plan.project, waiting.manifest.settings, waiting.folder / "manifest.json")
+        today = Plan(as_made, plan.program, plan.year)
+        if revised := compare.input_changes(waiting.manifest.inputs, today.input_records()):
+            raise RunError(
+                f"{plan} {waiting.name} is out of date: {listing(revised)}. Run the year again first."
+            )
+        return plan.shelf.approve(waiting, by)
+
+
+@dataclass(frozen=True)
+class Verification:
+    """A release beside its rebuilding. ``changes`` are the rows that differ by more than rounding noise."""
+
+    altered_files: list[str]
+    is_identical: bool
+    changes: pd.DataFrame
+    same_code: bool
+
+    @property
+    def passed(self) -> bool:
+        """Whether the files are as published and the figures came out again."""
+        return not self.altered_files and self.changes.empty
+
+
+def verify(project: Project, program: Program, release: Release) -> Verification:
+    """Rebuild a release from its manifest and the kept inputs alone, in a scratch folder."""
+    manifest = release.manifest
+    as_made = with_settings(project, manifest.settings, release.folder / "manifest.json")
+    given: dict[str, list[Location]] = {}
+    for record in manifest.inputs:
+        where = Location(
+            archive.kept(project.archive, record), record.file, record.part, as_made.settings.decimal
+        )
+        given.setdefault(record.name, []).append(where)
+    # The scratch tables may hold microdata, so they stay within the project.
+    project.state.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="verify-", dir=project.state) as scratch:
+        plan = Plan(as_made, program, manifest.year, given=given, warehouse=Path(scratch))
+        if failed := building.rehearse(plan):
+            raise RunError(building.failures(building.staged(plan, failed)))
+        rebuilt, altered = plan.store.staging.table("release"), release.altered_files()
+        published = rebuilt.frame() if "estimates.parquet" in altered else release.estimates()
+        changes = compare.estimate_changes(published, rebuilt.frame(), tolerance=1e-6)
+        return Verification(altered, release.holds(rebuilt), changes, manifest.code == code_hash())

@@ -1,0 +1,170 @@
+"""Running one year from the command line, and many years side by side."""
+
+import multiprocessing
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from filelock import Timeout
+
+from sae_platform.errors import InputError, RunError, explain
+from sae_platform.warehouse.catalog import refresh_catalog
+
+from . import building, status
+from .notices import notify
+from .plan import Plan
+from .publishing import matching_release
+
+Result = Literal["published", "waiting for approval", "unchanged", "inputs missing", "bad input", "failed"]
+Announce = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one program and year ended."""
+
+    program: str
+    year: int
+    result: Result
+    seconds: float
+    folder: Path | None = None
+    message: str = ""
+
+
+def _is_done(plan: Plan) -> bool:
+    return all(plan.is_built(step, plan.store) for step in plan.steps) and matching_release(plan) is not None
+
+
+def _build(plan: Plan, announce: Announce) -> None:
+    """Every table is audited before any is stored, so bad input or a failed check changes nothing."""
+    try:
+        plan.store.clear_staging()
+        failed = building.rehearse(plan, announce)
+        announce("storing and publishing through Dagster")
+        from .dagster.launching import launch
+
+        launch(plan, failed)
+    finally:
+        plan.store.clear_staging()
+
+
+def _run(plan: Plan, announce: Announce) -> tuple[Result, Path]:
+    plan.require_inputs()
+    before = plan.shelf.current()
+    if plan.project.settings.execution.executor == "celery" and not _is_done(plan):
+        announce("waiting for the workers")
+        from .dagster.launching import launch_on_workers
+
+        launch_on_workers(plan)
+    lock = plan.lock()
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        announce("waiting for another run of this year")
+        lock.acquire()
+        before = plan.shelf.current()
+    try:
+        if not _is_done(plan):
+            _build(plan, announce)
+        release = matching_release(plan)
+        if release is None:
+            raise RunError(f"The run of {plan} ended without a release.")
+        plan.store.clear_staging()
+        plan.shelf.tidy(keep_waiting=release.is_waiting)
+        refresh_catalog(plan.store.root)
+        status.clear_failure(plan)
+    finally:
+        lock.release()
+    if release.is_waiting:
+        return "waiting for approval", release.folder
+    return "unchanged" if release == before else "published", release.folder
+
+
+def run_year(plan: Plan, announce: Announce = lambda doing: None) -> Outcome:
+    """Publish a year if anything has changed. A failure is an outcome, and is sent to the webhook."""
+    started, folder, message = time.monotonic(), None, ""
+    try:
+        result, folder = _run(plan, announce)
+    except (InputError, RunError, OSError) as error:
+        message = explain(error)
+        lacks = any(found.state == "missing" for found in plan.resolutions())
+        result = "inputs missing" if lacks else "bad input" if isinstance(error, InputError) else "failed"
+        status.record_failure(plan, message)
+        message += "".join(
+            f"\n{problem}"
+            for problem in filter(None, [notify(plan.project, plan.program.name, plan.year, message)])
+        )
+    return Outcome(plan.program.name, plan.year, result, time.monotonic() - started, folder, message)
+
+
+def _start_worker() -> None:
+    """Have the worker end with its parent, even one that was killed, so that it leaves no lock held."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _in_worker(make_plan: Callable[[str, int], Plan], program: str, year: int) -> Outcome:
+    return run_year(make_plan(program, year))
+
+
+def _ended(future: Future[Outcome], plan: Plan) -> Outcome:
+    try:
+        return future.result()
+    except BrokenProcessPool:
+        message = "Its process was ended from outside, perhaps for lack of memory. Try fewer --jobs."
+    except Exception as error:
+        message = f"{type(error).__name__}: {error}"
+    status.record_failure(plan, message)
+    notify(plan.project, plan.program.name, plan.year, message)
+    return Outcome(plan.program.name, plan.year, "failed", 0, message=message)
+
+
+def backfill(
+    make_plan: Callable[[str, int], Plan], programs: Sequence[str], years: Sequence[int], jobs: int
+) -> Iterator[Outcome]:
+    """Run many years, and yield each outcome as it comes. ``make_plan`` must be picklable.
+
+    Programs go in the order given. Years start in order; one that is done or lacks inputs needs no worker.
+    """
+    for program in programs:
+        waiting = []
+        for plan in (make_plan(program, year) for year in sorted(years)):
+            in_order = plan.program.reads_earlier_release
+            if in_order or jobs == 1 or any(found.problem for found in plan.resolutions()) or _is_done(plan):
+                yield run_year(plan)
+            else:
+                waiting.append(plan)
+        yield from _side_by_side(make_plan, waiting, min(jobs, len(waiting)))
+
+
+def _side_by_side(make_plan: Callable[[str, int], Plan], waiting: list[Plan], jobs: int) -> Iterator[Outcome]:
+    """Each worker has a pool of its own, so that one that dies takes no other year with it."""
+
+    def new_pool() -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+
+    idle = [new_pool() for _ in range(jobs)]
+    busy: dict[Future[Outcome], tuple[ProcessPoolExecutor, Plan]] = {}
+    try:
+        while waiting or busy:
+            while waiting and idle:
+                pool, plan = idle.pop(), waiting.pop(0)
+                busy[pool.submit(_in_worker, make_plan, plan.program.name, plan.year)] = pool, plan
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                pool, plan = busy.pop(future)
+                idle.append(new_pool() if isinstance(future.exception(), BrokenProcessPool) else pool)
+                yield _ended(future, plan)
+    finally:
+        for pool in [*idle, *(pool for pool, _ in busy.values())]:
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,88 @@
+"""Where each year stands, from the files alone."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from sae_platform import files
+from sae_platform.errors import InputError
+
+from .plan import Plan
+from .publishing import differences, matching_release
+
+State = Literal["published", "waiting for approval", "stale", "failed", "ready", "inputs missing"]
+
+
+@dataclass(frozen=True)
+class Status:
+    """One program and year. ``release`` is the one that stands published, whatever the state."""
+
+    program: str
+    year: int
+    state: State
+    release: str | None
+    reasons: list[str] = field(default_factory=list)
+    stale_tables: dict[str, list[str]] = field(default_factory=dict)
+
+
+def _failure_path(plan: Plan) -> Path:
+    return plan.project.state / f"{plan.program.name}-{plan.year}.failure.json"
+
+
+def record_failure(plan: Plan, message: str) -> None:
+    """Remember a failure for as long as the inputs and settings that met it stay the same."""
+    try:
+        files.write_text(
+            _failure_path(plan), json.dumps({"fingerprint": plan.fingerprint(), "message": message})
+        )
+    except (InputError, OSError):
+        return  # missing inputs are their own status, and a full disk must not hide the failure itself
+
+
+def clear_failure(plan: Plan) -> None:
+    """Forget it after a success."""
+    _failure_path(plan).unlink(missing_ok=True)
+
+
+def _failure(plan: Plan) -> str | None:
+    try:
+        failure = json.loads(_failure_path(plan).read_bytes())
+    except FileNotFoundError:
+        return None
+    return str(failure["message"]) if failure["fingerprint"] == plan.fingerprint() else None
+
+
+def status(plan: Plan) -> Status:
+    """The state of a year, and why."""
+    current = plan.shelf.current()
+
+    def result(state: State, reasons: list[str], tables: dict[str, list[str]] | None = None) -> Status:
+        return Status(
+            plan.program.name, plan.year, state, current.name if current else None, reasons, tables or {}
+        )
+
+    if current:
+        _ = current.manifest  # a newer format is refused, not reported as some state
+    if lacking := [found for found in plan.resolutions() if found.problem]:
+        broken = [found.problem for found in lacking if found.state != "missing"]
+        missing = [f"{found.input.name} is missing" for found in lacking if found.state == "missing"]
+        return result("inputs missing" if missing else "failed", [*missing, *broken])
+    stale = {
+        name: reasons for step in plan.steps if (reasons := plan.stale_reasons(step)) for name in step.tables
+    }
+    same = matching_release(plan)
+    if same and not stale:
+        waits = [f"{same.name} waits in {same.folder}"] if same.is_waiting else []
+        return result("waiting for approval" if waits else "published", waits)
+    if failure := _failure(plan):
+        return result("failed", failure.splitlines(), stale)
+    if current is None:
+        return result("ready", ["the inputs are there, and it has not been released"], stale)
+    causes = [reason for reasons in stale.values() for reason in reasons if not reason.startswith("upstream")]
+    causes = [reason.replace("not built", "tables are missing from the warehouse") for reason in causes]
+    reasons = differences(plan, current) or [
+        f"in the warehouse, {cause}" if cause.startswith(("input", "setting")) else cause
+        for cause in dict.fromkeys(causes)
+    ]
+    return result("stale", reasons or ["the rebuilt tables have not been released"], stale)

@@ -1,0 +1,109 @@
+"""A step is a plain function from tables and files to tables. Its parameters' names say what it is given.
+
+=================  ====================================================================
+a table's name     that table for the year; with the default None, only if the program has it
+an input's name    its ``Location``, a list of them, or None for an optional one that is absent
+``year``           the year
+``settings``       the program's settings
+``geography``      the year's ``Geography``
+=================  ====================================================================
+
+Checks and pictures are called the same way, and can also name the step's own tables.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+from sae_platform.releases.pictures import Picture
+from sae_platform.warehouse import Contract
+from sae_platform.warehouse.store import Rows
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Output:
+    """A step's result: rows for each of its contracts in order, notes for the manifest, and key figures."""
+
+    tables: Sequence[Rows]
+    notes: Sequence[str] = ()
+    figures: Mapping[str, float | int | str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Injected(Generic[T]):
+    """A function that is called with the values that its parameters name."""
+
+    function: Callable[..., T]
+
+    @property
+    def name(self) -> str:
+        """The function's name."""
+        return self.function.__name__
+
+    @property
+    def description(self) -> str:
+        """The first paragraph of its docstring."""
+        return " ".join((inspect.getdoc(self.function) or "").split("\n\n")[0].split())
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """Its parameters' names."""
+        return tuple(inspect.signature(self.function).parameters)
+
+    def __call__(self, values: Mapping[str, Any]) -> T:
+        return self.function(**{name: values[name] for name in self.parameters if name in values})
+
+
+@dataclass(frozen=True)
+class Check(Injected[Iterable[str]]):
+    """Yields a phrase for each fault. It is shown on the table that its first parameter names."""
+
+    blocking: bool = True
+
+
+def check(*, blocking: bool) -> Callable[[Callable[..., Iterable[str]]], Check]:
+    """Make a check. A blocking one keeps its step's tables out of the warehouse; any other warns."""
+    return lambda function: Check(function, blocking)
+
+
+def picture(function: Callable[..., Picture]) -> Injected[Picture]:
+    """Make a diagnostic picture. It is shown on the table that its first parameter names."""
+    return Injected(function)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One or more tables that are built together. The first gives the step its name."""
+
+    build: Injected[Output]
+    contracts: tuple[Contract, ...]
+    checks: tuple[Check, ...]
+    pictures: tuple[Injected[Picture], ...]
+
+    @property
+    def name(self) -> str:
+        """The name of its first table."""
+        return self.contracts[0].name
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of all its tables."""
+        return [contract.name for contract in self.contracts]
+
+    @cached_property
+    def needs(self) -> list[str]:
+        """Everything that it or its checks read, which is therefore all that its fingerprint must cover."""
+        parts: list[Injected[Any]] = [self.build, *self.checks, *self.pictures]
+        names = (name for part in parts for name in part.parameters)
+        return [name for name in dict.fromkeys(names) if name not in self.tables]
+
+
+def table_asset(
+    *contracts: Contract, checks: Sequence[Check] = (), pictures: Sequence[Injected[Picture]] = ()
+) -> Callable[[Callable[..., Output]], Step]:
+    """Make a step. Its tables also get the checks that follow from their contracts."""
+    return lambda function: Step(Injected(function), contracts, tuple(checks), tuple(pictures))

@@ -1,0 +1,19 @@
+"""The programs. A new one is a folder here and a line in ``PROGRAMS``."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from sae_platform.orchestration import Program
+from sae_platform.project import Project, project_folder
+from sae_platform.project.reading import read_project
+from sae_platform.warehouse.store import check_format
+
+PROGRAMS: dict[str, Program] = {}
+
+
+def load_project(folder: Path | None = None, overrides: Sequence[str] = ()) -> Project:
+    """The project in a folder, else in SAE_PROJECT, else in the current folder."""
+    models = {name: program.settings for name, program in PROGRAMS.items()}
+    project = read_project(project_folder(folder), models, overrides)
+    check_format(project.warehouse)
+    return project

@@ -1,0 +1,130 @@
+"""Reading sae.toml, with overrides, into checked settings."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from sae_platform.errors import InputError, suggestion
+from sae_platform.formats import SETTINGS_FORMAT, require_readable
+
+from . import Project
+from .settings import ProgramSettings, ProjectSettings, Section
+
+S = TypeVar("S", bound=Section)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(
+            f"There is no sae.toml in {path.parent}. Name a project with --project or SAE_PROJECT, "
+            "or make one with sae init or sae demo."
+        )
+    data = path.read_bytes()
+    try:
+        text = data.decode(
+            "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+        )
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write a Windows path with / or in 'single quotes'." if "\\" in text else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+def _override(document: dict[str, Any], assignment: str) -> str:
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {assignment}: write it as name=value, such as poverty.acs_period=5.")
+    *sections, name = key.split(".")
+    for section in sections:
+        if not isinstance(document.get(section), dict):
+            document[section] = {}
+        document = document[section]
+    try:
+        document[name] = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        document[name] = text
+    return key
+
+
+def _explain(
+    model: type[Section], error: ErrorDetails, prefix: Sequence[str], others: Sequence[str]
+) -> tuple[str, str]:
+    """The setting's full name, and what is wrong with it."""
+    path = list(prefix)
+    current: Any = model
+    for part in map(str, error["loc"]):
+        if not (isinstance(current, type) and issubclass(current, Section)):
+            break
+        path.append(part)
+        if part not in current.model_fields:
+            known = [*current.model_fields, *(others if current is model else ())]
+            return ".".join(path), f"is not a setting. {suggestion(part, known)}"
+        current = current.model_fields[part].annotation
+    message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "missing":
+        return ".".join(path), "is missing."
+    if isinstance(error["input"], dict):
+        return ".".join(path), f"cannot be used: {message}."
+    return ".".join(path), f"cannot be {error['input']!r}: {message[0].lower()}{message[1:]}."
+
+
+def _validate(
+    model: type[S],
+    values: Any,
+    prefix: Sequence[str],
+    path: Path,
+    overridden: Sequence[str],
+    others: Sequence[str],
+) -> S:
+    try:
+        return model.model_validate(values)
+    except ValidationError as failure:
+        problems = dict(reversed([_explain(model, error, prefix, others) for error in failure.errors()]))
+        lines = [
+            f"{'--set' if key and any(each.startswith(key) for each in overridden) else path}: "
+            f"{key or 'The settings'} {problem}"
+            for key, problem in sorted(problems.items())
+        ]
+        raise InputError("\n".join(lines)) from None
+
+
+def read_project(
+    root: Path, models: Mapping[str, type[ProgramSettings]], overrides: Sequence[str] = ()
+) -> Project:
+    """Open the project in ``root``. A program that sae.toml does not mention has its defaults."""
+    path = root / "sae.toml"
+    document = _parse(path)
+    require_readable(path, document.get("format_version"), SETTINGS_FORMAT)
+    overridden = [_override(document, assignment) for assignment in overrides]
+    top = {key: value for key, value in document.items() if key not in models}
+    settings = _validate(ProjectSettings, top, [], path, overridden, list(models))
+    programs = {
+        name: _validate(model, document.get(name, {}), [name], path, overridden, ())
+        for name, model in models.items()
+    }
+    return Project(root, settings, programs)
+
+
+def with_settings(project: Project, recorded: Mapping[str, Any], source: Path) -> Project:
+    """The project with the settings that a manifest recorded. One that came later has its default."""
+
+    def merged(section: S, values: Mapping[str, Any], prefix: list[str]) -> S:
+        today, counted = section.model_dump(), section.affecting_results()
+        kept = {name: value for name, value in today.items() if name not in counted}
+        return _validate(type(section), kept | dict(values), prefix, source, (), ())
+
+    shared = {name: value for name, value in recorded.items() if name not in project.programs}
+    shared["geography"] = {**shared["geography"], "crosswalk": project.settings.geography.crosswalk}
+    programs = {
+        name: merged(own, recorded[name], [name]) if name in recorded else own
+        for name, own in project.programs.items()
+    }
+    return Project(project.root, merged(project.settings, shared, []), programs)

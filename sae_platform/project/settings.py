@@ -1,0 +1,188 @@
+"""The settings that every project and every program has."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from sae_platform.geography import state_code
+
+
+def _split_commas(value: Any) -> Any:
+    """``--set predictors=a,b`` is easier to type than a TOML array."""
+    if isinstance(value, str | int):
+        return [item.strip() for item in str(value).split(",") if item.strip()]
+    return [str(item) for item in value] if isinstance(value, list) else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
+# A file's name, which may hold {year}; or a name for each of some years.
+FileChoice = str | dict[int, str]
+
+
+def choose(choice: FileChoice, year: int) -> str | None:
+    """The file that a choice names for a year, if any."""
+    text = choice.get(year, "") if isinstance(choice, dict) else choice
+    return text.replace("{year}", str(year)) or None
+
+
+def flatten(document: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted names, the way that ``--set`` writes them."""
+    flat: dict[str, Any] = {}
+    for key, value in document.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+    return flat
+
+
+class Section(BaseModel):
+    """A table of sae.toml. A key that it does not know is an error, since it is probably a misspelling."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def affecting_results(self) -> dict[str, Any]:
+        """The settings that belong in a fingerprint."""
+        return self.model_dump(mode="json")
+
+
+class GeographySettings(Section):
+    """Which areas are published."""
+
+    states: Names = Field(
+        default=(), description="The states to publish, such as NC or 37. Empty means all 50 and DC."
+    )
+    puerto_rico: bool = Field(
+        default=False, description="Whether to add Puerto Rico. It is never part of the nation's row."
+    )
+    fit_on: Literal["all", "chosen"] = Field(
+        default="all",
+        description="Whether models learn from every state in the input files, or from the chosen ones only.",
+    )
+    crosswalk: str = Field(
+        default="",
+        description="Your own file of county code changes: columns from, to, and optionally share, year.",
+    )
+
+    @field_validator("states")
+    @classmethod
+    def _as_codes(cls, states: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(sorted({state_code(state) for state in states}))
+
+
+class NoticeSettings(Section):
+    """Who is told when a run fails."""
+
+    webhook: str = Field(
+        default="", description="An address that is sent JSON when a run fails. SAE_WEBHOOK overrides it."
+    )
+
+    @field_validator("webhook")
+    @classmethod
+    def _is_address(cls, address: str) -> str:
+        if address and urlsplit(address).scheme not in ("http", "https"):
+            raise ValueError("it must start with https:// or http://")
+        return address
+
+
+class ExecutionSettings(Section):
+    """Where steps run."""
+
+    executor: Literal["in_process", "celery"] = Field(
+        default="in_process",
+        description="celery sends each step to a sae worker, through the Redis server in SAE_BROKER.",
+    )
+
+
+class ProjectSettings(Section):
+    """The top of sae.toml."""
+
+    format_version: Literal[1] = Field(description="The layout of this file. Do not change it.")
+    first_year: int = Field(ge=1900, le=2200, description="The first year that can be run.")
+    last_year: int = Field(ge=1900, le=2200, description="The last year that can be run.")
+    data: str = Field(
+        default="raw", description="The folder of input files, absolute or relative to this file."
+    )
+    decimal: Literal["auto", "point", "comma"] = Field(
+        default="auto",
+        description="The decimal mark in input files. auto stops and asks if a file does not show it.",
+    )
+    simulated: bool = Field(
+        default=False, description="Whether the inputs are simulated. Every output then says so."
+    )
+    geography: GeographySettings = GeographySettings()
+    notices: NoticeSettings = NoticeSettings()
+    execution: ExecutionSettings = ExecutionSettings()
+
+    @model_validator(mode="after")
+    def _years_in_order(self) -> Self:
+        if self.first_year > self.last_year:
+            raise ValueError(f"first_year {self.first_year} is after last_year {self.last_year}")
+        return self
+
+    def affecting_results(self) -> dict[str, Any]:
+        """Moving the data or adding years changes no figure."""
+        wanted: dict[str, Any] = {
+            "decimal": True,
+            "simulated": True,
+            "geography": {"states", "puerto_rico", "fit_on"},
+        }
+        return self.model_dump(mode="json", include=wanted)
+
+
+class ScheduleSettings(Section):
+    """When Dagster's daemon runs a program unasked."""
+
+    enabled: bool = Field(default=False, description="Whether to run the program once a year.")
+    date: str = Field(default="12-15", description="The month and day of that run.")
+    time: str = Field(
+        default="06:00", pattern=r"^([01]\d|2[0-3]):[0-5]\d$", description="Its hour and minute."
+    )
+    timezone: str = Field(default="UTC", description="Their time zone, such as America/New_York.")
+    lag_years: int = Field(
+        default=1, ge=0, le=20, description="The run is for the calendar year less this many."
+    )
+    watch_inputs: bool = Field(
+        default=False, description="Whether to run any year whose inputs arrive or are revised."
+    )
+    settle_seconds: int = Field(
+        default=60, ge=1, description="How long input files must stay unchanged before they count as whole."
+    )
+
+    @field_validator("date")
+    @classmethod
+    def _every_year_has_it(cls, text: str) -> str:
+        try:
+            return date.fromisoformat(f"2001-{text}").strftime("%m-%d")
+        except ValueError:
+            raise ValueError("write a month and day that every year has, such as '12-15'") from None
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        try:
+            return name if name == "UTC" else ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError("write an IANA time zone, such as 'America/New_York'") from None
+
+    @property
+    def cron(self) -> str:
+        """The same moment as a cron expression."""
+        (month, day), (hour, minute) = self.date.split("-"), self.time.split(":")
+        return f"{int(minute)} {int(hour)} {int(day)} {int(month)} *"
+
+
+class ProgramSettings(Section):
+    """A program's table. Each program adds an ``inputs`` section with a ``FileChoice`` for each input."""
+
+    require_approval: bool = Field(default=False, description="Whether a new release waits for sae approve.")
+    schedule: ScheduleSettings = ScheduleSettings()
+
+    def chosen_file(self, name: str, year: int) -> str | None:
+        """The file that the user named for an input, if any."""
+        return choose(getattr(getattr(self, "inputs", None), name, ""), year)
+
+    def affecting_results(self) -> dict[str, Any]:
+        """Inputs count by their bytes, not by their names."""
+        return self.model_dump(mode="json", exclude={"inputs", *ProgramSettings.model_fields})

@@ -1,0 +1,45 @@
+"""Writing a sae.toml in which every setting is shown and explained."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Literal, get_args, get_origin
+
+import tomlkit
+from pydantic.fields import FieldInfo
+
+from sae_platform.files import write_text
+
+from . import Project
+from .settings import Section
+
+
+def describe(field: FieldInfo) -> str:
+    """A setting's description, with its choices if it has a fixed set."""
+    choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+    listed = f" One of: {', '.join(map(str, choices))}." if len(choices) > 1 else ""
+    return f"{field.description}{listed}"
+
+
+def _lines(section: Section, name: str) -> Iterator[str]:
+    if name:
+        yield from ["", f"[{name}]"]
+    values = section.model_dump(mode="json")
+    inner = {key: value for key in values if isinstance(value := getattr(section, key), Section)}
+    for key, field in type(section).model_fields.items():
+        if key not in inner:
+            yield from (f"# {line}" for line in textwrap.wrap(describe(field), 98))
+            yield f"{key} = {tomlkit.item(values[key]).as_string()}"
+    for key, value in inner.items():
+        yield from _lines(value, f"{name}.{key}".lstrip("."))
+
+
+def write_project(project: Project) -> None:
+    """Write sae.toml. Defaults are written out, so a later version's defaults cannot change a project."""
+    lines = [
+        "# A sae-platform project. Any setting can be changed for one call: --set poverty.acs_period=5",
+        "",
+    ]
+    lines += _lines(project.settings, "")
+    for name, settings in project.programs.items():
+        lines += _lines(settings, name)
+    write_text(project.root / "sae.toml", "\n".join(lines) + "\n")

@@ -1,0 +1,106 @@
+"""What differs between two sets of inputs, settings or estimates."""
+
+from collections.abc import Mapping, Sequence
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sae_platform.project.settings import flatten
+from sae_platform.warehouse.records import InputRecord
+
+from .table import FIGURES
+
+# The chance that a year with no real change gets any warning.
+_FALSE_ALARM = 0.01
+
+
+def input_changes(old: Sequence[InputRecord], new: Sequence[InputRecord]) -> list[str]:
+    """A phrase for each input whose bytes differ. A new name for the same bytes is no change."""
+    changes = []
+    for name in dict.fromkeys(record.name for record in [*old, *new]):
+        before, after = ([record for record in side if record.name == name] for side in (old, new))
+        if sorted(record.content for record in before) != sorted(record.content for record in after):
+            verb = "changed" if before and after else "added" if after else "removed"
+            changes.append(f"input {name} {verb} ({', '.join(record.file for record in after or before)})")
+    return changes
+
+
+def setting_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """A phrase for each setting that differs."""
+    before, after = flatten(old), flatten(new)
+    return [
+        f"setting {name} changed from {before.get(name)!r} to {after.get(name)!r}"
+        for name in before | after
+        if before.get(name) != after.get(name)
+    ]
+
+
+def _paired(old: pd.DataFrame, new: pd.DataFrame, how: str) -> pd.DataFrame:
+    """Rows are matched by area, measure and place within the year, since periods differ between years."""
+    old, new = (side.assign(place=side.groupby(["geoid", "measure"]).cumcount()) for side in (old, new))
+    return old.merge(
+        new, how=how, on=["geoid", "measure", "place"], suffixes=("_old", "_new"), indicator=True
+    )
+
+
+def estimate_changes(old: pd.DataFrame, new: pd.DataFrame, tolerance: float = 0) -> pd.DataFrame:
+    """One row for each published row that was added, removed or changed, the largest relative change first.
+
+    ``differs`` names the columns. Figures within the relative ``tolerance`` count as equal.
+    """
+    both = _paired(old, new, "outer")
+    differs = pd.Series("", index=both.index)
+    for name in old.columns.intersection(new.columns).difference(["geoid", "measure"], sort=False):
+        before, after = both[f"{name}_old"], both[f"{name}_new"]
+        same = (before == after) | (before.isna() & after.isna())
+        if name in FIGURES:
+            same |= (after - before).abs() <= tolerance * before.abs()
+        differs = differs.where(same, differs + f";{name}")
+    side = both["_merge"].astype(str).map({"left_only": "removed", "right_only": "added"})
+    change = both.estimate_new - both.estimate_old
+    table = pd.DataFrame(
+        {
+            "geoid": both.geoid,
+            "level": both.level_new.fillna(both.level_old),
+            "name": both.name_new.fillna(both.name_old),
+            "measure": both.measure,
+            "old": both.estimate_old,
+            "new": both.estimate_new,
+            "change": change,
+            "relative_change": change / both.estimate_old.abs().where(both.estimate_old != 0),
+            "differs": side.fillna(differs.str.lstrip(";")),
+        }
+    )
+    return table[table.differs != ""].sort_values("relative_change", key=abs, ascending=False, kind="stable")
+
+
+def jumps(last_year: pd.DataFrame, this_year: pd.DataFrame) -> list[str]:
+    """A phrase for each figure that moved more than its errors explain, the most extreme first.
+
+    The threshold allows for the number of figures (Bonferroni). The two errors are taken as independent;
+    modelled errors persist from year to year, so a warning is if anything understated.
+    """
+    both = _paired(last_year, this_year, "inner")
+    error = np.hypot(both.se_old, both.se_new)
+    both["z"] = ((both.estimate_new - both.estimate_old) / error.where(error > 0)).abs()
+    threshold = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * max(both.z.count(), 1)))
+    return [
+        f"{row.geoid} {row.name_new}: {row.measure} went from {row.estimate_old:,.9g} "
+        f"to {row.estimate_new:,.9g}, "
+        f"{row.z:.1f} standard errors"
+        for row in both[both.z > threshold].sort_values("z", ascending=False).itertuples()
+    ]
+
+
+def periods_overlap(last_year: pd.DataFrame, this_year: pd.DataFrame) -> bool:
+    """Whether some figures of the two years describe some of the same years, as 5-year estimates do."""
+
+    def years(frame: pd.DataFrame) -> set[int]:
+        ends = [
+            (int(text[:4]), int(text[-4:] if len(text) == 9 else text[:4])) for text in frame.period.unique()
+        ]
+        return {year for first, last in ends for year in range(first, last + 1)}
+
+    return bool(years(last_year) & years(this_year))

@@ -1,0 +1,59 @@
+"""manifest.json: everything needed to say where a release came from, and to rebuild it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from sae_platform.errors import InputError
+from sae_platform.formats import RELEASE_FORMAT, require_readable
+from sae_platform.warehouse.records import CheckResult, InputRecord
+
+
+class Approval(BaseModel):
+    """Who let a waiting release out, and when."""
+
+    by: str
+    at: str
+
+
+class Manifest(BaseModel):
+    """One release.
+
+    ``code`` is a hash of the installed source. ``settings`` are those that can change a figure, laid out as
+    in sae.toml. ``files`` has the SHA-256 of each other file of the release.
+    """
+
+    format_version: int = RELEASE_FORMAT
+    program: str
+    year: int
+    release: str = ""
+    created_at: str
+    simulated: bool
+    version: str
+    code: str
+    fingerprint: str
+    libraries: dict[str, str]
+    settings: dict[str, Any]
+    inputs: list[InputRecord]
+    figures: dict[str, dict[str, float | int | str]]
+    checks: list[CheckResult]
+    notes: list[str]
+    files: dict[str, str] = {}
+    approval: Approval | None = None
+
+    @classmethod
+    def read(cls, path: Path) -> "Manifest":
+        """Read a manifest of this or an earlier format."""
+        try:
+            document = json.loads(path.read_bytes())
+            require_readable(path, document.get("format_version"), RELEASE_FORMAT)
+            return cls.model_validate(document)
+        except (FileNotFoundError, json.JSONDecodeError, UnicodeDecodeError, AttributeError, ValidationError):
+            raise InputError(f"{path} is missing or damaged. Restore it from a backup.") from None
+
+    @property
+    def warnings(self) -> list[CheckResult]:
+        """The checks that did not pass. A blocking one would have stopped the release."""
+        return [check for check in self.checks if not check.passed]

@@ -1,0 +1,75 @@
+"""Diagnostic pictures, drawn without a browser or a network, for the report and the UI."""
+
+import base64
+import json
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+_POINTS, _LINE = "#0072B2", "#D55E00"
+_MOST_POINTS = 4000
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A Vega-Lite chart, with a sentence on how to read it."""
+
+    title: str
+    caption: str
+    spec: dict[str, Any]
+
+    def data_uri(self) -> str:
+        """The chart as a PNG that can stand in an ``img`` tag or in Markdown."""
+        return "data:image/png;base64," + base64.b64encode(_png(json.dumps(self.spec))).decode()
+
+
+@lru_cache(maxsize=16)
+def _png(spec: str) -> bytes:
+    import vl_convert
+
+    return vl_convert.vegalite_to_png(spec, scale=1.25, allowed_base_urls=[])
+
+
+def scatter(
+    title: str, caption: str, points: pd.DataFrame, *, log_x: bool, log_y: bool, guide: float | None
+) -> Picture:
+    """Plot the second column against the first, with a level line at ``guide``, or else the diagonal."""
+    x_title, y_title = points.columns
+    values = points.to_numpy(dtype=float)
+    values = values[np.isfinite(values).all(axis=1) & ((values > 0) | ~np.array([log_x, log_y])).all(axis=1)]
+    values = values[:: 1 + len(values) // _MOST_POINTS]
+
+    def axis(field: str, name: str, log: bool) -> dict[str, Any]:
+        scale = {"type": "log" if log else "linear", "zero": False, "nice": False, "padding": 8}
+        ticks = {
+            "tickCount": 5,
+            "grid": False,
+            "format": "~g" if log and abs(values).max(initial=0) < 1e3 else "~s",
+        }
+        return {
+            "field": field,
+            "type": "quantitative",
+            "title": name,
+            "scale": scale,
+            "axis": ticks if log else {},
+        }
+
+    ends = [float(values[:, 0].min()), float(values[:, 0].max())] if len(values) else []
+    layers = [
+        (
+            [{"x": x, "y": y} for x, y in values.tolist()],
+            {"type": "circle", "size": 12, "opacity": 0.4, "color": _POINTS},
+        ),
+        ([{"x": x, "y": x if guide is None else guide} for x in ends], {"type": "line", "color": _LINE}),
+    ]
+    spec = {
+        "width": 380,
+        "height": 260,
+        "encoding": {"x": axis("x", x_title, log_x), "y": axis("y", y_title, log_y)},
+        "layer": [{"data": {"values": rows}, "mark": mark} for rows, mark in layers],
+    }
+    return Picture(title, caption, spec)

@@ -1,0 +1,73 @@
+"""The estimates as CSV and as a workbook. In neither can a spreadsheet take text for a formula."""
+
+import csv
+import io
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+
+from .manifest import Manifest
+from .table import SIMULATED, Wording, count_flags
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
+    if value is None or pd.isna(value):
+        return ""
+    return repr(value).removesuffix(".0")
+
+
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """UTF-8, with whole numbers written as such. Text that starts like a formula gets an apostrophe."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, frame.columns))
+    writer.writerows(zip(*(map(_cell, column.tolist()) for _, column in frame.items()), strict=True))
+    return text.getvalue().encode()
+
+
+def _notes(frame: pd.DataFrame, manifest: Manifest, wording: Wording) -> Iterator[tuple[str, str]]:
+    yield "Release", f"{wording.title}, {manifest.year}, {manifest.release}"
+    if manifest.simulated:
+        yield "SIMULATED", SIMULATED
+    yield from (("Caution", caution) for caution in wording.cautions)
+    yield from ((f"Measure {name}", text) for name, text in wording.measures.items())
+    yield from ((f"Method {name}", wording.methods[name]) for name in frame.method.unique())
+    yield from ((f"Flag {name}", wording.flags[name]) for name in count_flags(frame))
+
+
+def write_workbook(frame: pd.DataFrame, manifest: Manifest, wording: Wording, path: Path) -> None:
+    """A sheet of estimates, in which codes are text, and a sheet of notes."""
+    import xlsxwriter
+
+    # Built in memory, so that a full disk is an ordinary error from one write.
+    data = io.BytesIO()
+    with xlsxwriter.Workbook(data, {"in_memory": True}) as book:
+        title = f"{'SIMULATED: ' * manifest.simulated}{wording.title}, {manifest.year}"
+        book.set_properties({"title": title, "created": datetime.fromisoformat(manifest.created_at)})
+        bold, wrapped = book.add_format({"bold": True, "valign": "top"}), book.add_format({"text_wrap": True})
+        sheet = book.add_worksheet("estimates")
+        for place, (name, column) in enumerate(frame.items()):
+            sheet.write_string(0, place, name, bold)
+            sheet.set_column(
+                place, place, {"name": 36, "measure": 20, "method": 20, "flags": 36}.get(name, 12)
+            )
+            for row, value in enumerate(column.tolist(), 1):
+                if isinstance(value, str):
+                    sheet.write_string(row, place, value)
+                elif not pd.isna(value):
+                    sheet.write_number(row, place, value)
+        sheet.freeze_panes(1, 3)
+        sheet.autofilter(0, 0, len(frame), len(frame.columns) - 1)
+        notes = book.add_worksheet("notes")
+        notes.set_column(0, 0, 32)
+        notes.set_column(1, 1, 110)
+        for row, (term, meaning) in enumerate(_notes(frame, manifest, wording)):
+            notes.write_string(row, 0, term, bold)
+            notes.write_string(row, 1, meaning, wrapped)
+    path.write_bytes(data.getvalue())

@@ -1,0 +1,80 @@
+"""The table that every program publishes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sae_platform.warehouse.contracts import FLAGS, GEOID, LEVEL, NAME, PERIOD, Column, Contract
+
+KEY = ("geoid", "period", "measure")
+FIGURES = ("estimate", "se", "lower", "upper", "direct", "direct_se")
+SIMULATED = "Made from simulated inputs. It describes no real place."
+
+_COLUMNS = (
+    GEOID,
+    LEVEL,
+    NAME,
+    Column("year", "integer", "The year that was run"),
+    PERIOD,
+    Column("measure", "text", "What is estimated"),
+    Column("estimate", "number", "The published figure; rates are fractions", optional=True),
+    Column(
+        "se", "number", "Its standard error; empty where none can honestly be given", optional=True, minimum=0
+    ),
+    Column("lower", "number", "The lower end of its 90% interval", optional=True),
+    Column("upper", "number", "The upper end of its 90% interval", optional=True),
+    Column("direct", "number", "The survey's own figure, where there is one", optional=True),
+    Column("direct_se", "number", "The standard error of the survey's figure", optional=True, minimum=0),
+    Column("method", "text", "The estimator that made this row"),
+    FLAGS,
+)
+
+
+@dataclass(frozen=True)
+class Wording:
+    """What a reader of a program's release is told: the meaning of each term, and the cautions."""
+
+    title: str
+    measures: Mapping[str, str]
+    methods: Mapping[str, str]
+    flags: Mapping[str, str]
+    cautions: Sequence[str]
+
+
+def estimates_contract(*extra: Column) -> Contract:
+    """The columns that every release starts with, and a program's own after them."""
+    return Contract(
+        "release", "One row per area, period and measure, as published.", KEY, (*_COLUMNS, *extra)
+    )
+
+
+def finish(frame: pd.DataFrame, *, simulated: bool) -> pd.DataFrame:
+    """Order the rows, mark simulated ones, and round off the digits that differ between machines."""
+    frame = frame.sort_values(list(KEY), ignore_index=True)
+    for name in FIGURES:
+        values = frame[name].to_numpy(dtype=float, na_value=np.nan).tolist()
+        frame[name] = [value if value.is_integer() else float(f"{value:.9g}") for value in values]
+    if simulated:
+        frame["flags"] = (frame["flags"] + ";simulated").str.lstrip(";")
+    return frame
+
+
+def join_flags(earlier: pd.Series | None, **raised: pd.Series | np.ndarray) -> np.ndarray:
+    """Each row's flags: any that it had, then each named one whose mask is true."""
+    masks = [np.asarray(mask, dtype=bool) for mask in raised.values()]
+    start = [""] * len(masks[0]) if earlier is None else earlier.fillna("").tolist()
+    rows = (
+        [*text.split(";"), *(name for name, on in zip(raised, ons, strict=True) if on)]
+        for text, *ons in zip(start, *masks, strict=True)
+    )
+    return np.array([";".join(dict.fromkeys(filter(None, row))) for row in rows], dtype=object)
+
+
+def count_flags(frame: pd.DataFrame) -> dict[str, int]:
+    """The number of areas that carry each flag, the commonest first."""
+    pairs = (
+        frame.assign(flag=frame["flags"].str.split(";")).explode("flag")[["geoid", "flag"]].drop_duplicates()
+    )
+    return {str(flag): int(count) for flag, count in pairs.flag.value_counts().items() if flag}

@@ -1,0 +1,1 @@
+"""Files to tidy tables: one decoder for all of them, and one module for each agency's product."""

@@ -1,0 +1,119 @@
+"""Which area each row describes, under any of the ways that files say so."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sae_platform.geography import NATION
+
+from .decoder import Cells, Need, Reader
+from .decoder.cells import restore_code
+
+_FULL_ID = Need("GEO_ID", r"geo[._ ]?id(fq)?|id|ucgid|geography|(county|area|geo)?[_ ]?fips([_ ]code)?")
+_ROW_ID = Need("GCT_STUB.target-geo-id")
+_STATE = Need("state", r"st|state(fp)?|state[_ ]?(fips|code|fips[_ ]code)")
+_COUNTY = Need("county", r"county(fp)?|county[_ ]?(fips|code|fips[_ ]code)")
+_NATION = Need("us")
+_FINER = Need("tract", r"tract|block group|place|county subdivision|(congressional|school) district.*")
+NAME = Need("name", r"name|geo\.display-label|geographic area name|(county|area|state)[_ ]?name")
+AREA = Need("GEO_ID (or state and county)", f"{_FULL_ID.pattern}|{_STATE.pattern}|{_COUNTY.pattern}|us")
+
+# Summary level, then a component that is 00 for the whole area, then the area's code.
+_PREFIXED = re.compile(r"(\d{3})(?:\w\w)?(\w\w)US(\w*)", re.I)
+_WIDTHS = {"010": 0, "040": 2, "050": 5}
+OTHER = ""
+
+
+def is_wanted(text: str) -> bool:
+    """False for an identifier that is plainly not a county, a state or the nation."""
+    match = _PREFIXED.fullmatch(text)
+    return match is None or (match[1] in _WIDTHS and match[2] == "00")
+
+
+def _geoid(text: str) -> str | None:
+    if match := _PREFIXED.fullmatch(text):
+        if not is_wanted(text):
+            return OTHER
+        return (match[3] or NATION) if len(match[3]) == _WIDTHS[match[1]] else None
+    code = restore_code(text, 15)
+    if code is None:
+        return None
+    digits = code.lstrip("0")
+    if len(digits) > 5 or (len(text) > 5 and text.isdigit()):
+        return OTHER
+    if len(digits) <= 2:
+        return digits.zfill(2) if len(text) < 5 or not digits else None
+    return None if len(digits) == 3 else digits.zfill(5).removesuffix("000")
+
+
+@dataclass(frozen=True)
+class AreaColumns:
+    """The columns that identify areas in one table."""
+
+    full: str | None
+    state: str | None
+    county: str | None
+    finer: str | None
+    name: str | None
+    nation: str | None
+
+    @classmethod
+    def of(cls, reader: Reader) -> "AreaColumns":
+        """Prefer one full identifier; else a state's code and a county's."""
+        full, state, county = (reader.find(need) for need in (_FULL_ID, _STATE, _COUNTY))
+        # Where STATE is an abbreviation STATEFP is the code; in a comparison table GEO.id is the whole's.
+        state, full = reader.find(Need("statefp")) or state, reader.find(_ROW_ID) or full
+        if state and county and full in (county, "id", "geography"):
+            full = None
+        if full is None and state is None:
+            full = county
+        if full is not None:
+            return cls(full, None, None, None, reader.find(NAME), None)
+        return cls(None, state, county, reader.find(_FINER), reader.find(NAME), reader.find(_NATION))
+
+    @property
+    def names(self) -> list[str]:
+        """The columns to read."""
+        return [
+            name for name in (self.full, self.state, self.county, self.finer, self.nation, self.name) if name
+        ]
+
+    @property
+    def key(self) -> str:
+        """The column to point at in a message."""
+        return str(self.full or self.county or self.state or self.nation)
+
+    def geoids(self, cells: Cells) -> NDArray[np.object_]:
+        """``00``, a state's 2 digits, a county's 5, or the empty string for any other kind of area."""
+        if self.full is not None:
+            texts = cells.text(self.full)
+            index = cells.distinct(self.full)[1]
+            found = np.array(
+                [_geoid(text) for text in texts[np.unique(index, return_index=True)[1]]], dtype=object
+            )
+            unknown = np.array([geoid is None for geoid in found], dtype=bool)
+            cells.refuse(unknown[index], self.full, "is not a state's or a county's code, such as 37183.")
+            return found[index]
+        if self.state is None:
+            return np.full(len(cells), NATION, dtype=object)
+        geoids = cells.codes(self.state, 2)
+        if self.county is not None:
+            county = cells.codes(self.county, 5, blank=True)
+            prefix, own = (np.array([code[part] for code in county], dtype=object) for part in np.s_[:2, 2:])
+            cells.refuse(
+                (prefix > "00") & (prefix != geoids), self.county, "is not a county of this row's state."
+            )
+            geoids = geoids + np.where(own == "000", "", own)
+        return geoids if self.finer is None else np.where(cells.text(self.finer) == "", geoids, OTHER)
+
+    def unique_geoids(self, cells: Cells) -> NDArray[np.object_]:
+        """The same, refusing an area that has two rows."""
+        geoids = self.geoids(cells)
+        cells.refuse_repeats([geoid or place for place, geoid in enumerate(geoids)], self.key, "area")
+        return geoids
+
+    def area_names(self, cells: Cells) -> NDArray[np.object_]:
+        """Each row's name, or empty strings."""
+        return cells.text(self.name) if self.name else np.full(len(cells), "", dtype=object)

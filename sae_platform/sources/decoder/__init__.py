@@ -1,0 +1,19 @@
+"""One decoder for every input: a file in any common form becomes rows of named cells."""
+
+from .cells import Cells, normal
+from .containers import Location, parts
+from .header import Need
+from .reader import Reader, head_text, open_table
+from .text import headless_rows
+
+__all__ = [
+    "Cells",
+    "Location",
+    "Need",
+    "Reader",
+    "head_text",
+    "headless_rows",
+    "normal",
+    "open_table",
+    "parts",
+]

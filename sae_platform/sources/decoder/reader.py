@@ -1,0 +1,267 @@
+"""Reading the columns that a source asks for, whole or a run of rows at a time."""
+
+import io
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import islice
+from typing import IO
+
+import numpy as np
+
+from sae_platform.errors import InputError
+from sae_platform.files import stamp
+
+from . import limits
+from .body import Body
+from .cells import Cell, Cells, Column, Style, as_text, normal
+from .containers import Location, kind_of
+from .header import Need, find_header, first_lines
+from .text import Row, fixed_width_rows, json_rows, lines_of, open_text, separated_rows
+from .workbooks import sheets
+
+_BLOCK_CHARACTERS = 8 * 2**20
+_CELLS_PER_RUN = 1_000_000
+
+Run = tuple[np.ndarray, list[Column]]
+# A text column, and a test of which rows are wanted.
+Keep = tuple[str, Callable[[str], bool]] | None
+
+
+class Reader:
+    """A table whose header has been found.
+
+    Attributes
+    ----------
+    header : the columns' lower-case names
+    above : the rows over the header
+    labels : the rows of labels under it, once reading has begun
+    notes : a sentence for each row that held something and was not data
+    passed_over : the number of rows that ``keep`` did not want
+    """
+
+    def __init__(self, where: Location, needs: Sequence[Need], whole: bool, confidential: bool) -> None:
+        self._found = found = find_header(where, needs)
+        self.where, self.above = found.where, found.above
+        self._titles = [as_text(cell) for cell in found.cells]
+        while not self._titles[-1]:
+            self._titles.pop()
+        self.header = [title.casefold() for title in self._titles]
+        self.labels: list[list[Cell]] = []
+        self.notes: list[str] = []
+        self.passed_over = 0
+        self._confidential = confidential
+        self._style = Style(point_is_safe=found.form != "separated" or found.separator == ",", whole=whole)
+        if where.decimal != "auto":
+            self._style.mark = "." if where.decimal == "point" else ","
+
+    def find(self, need: Need) -> str | None:
+        """The first column that meets a need."""
+        return next((name for name in self.header if need.matches(name)), None)
+
+    def rename(self, position: int, name: str) -> None:
+        """Name a column that only its place tells from others, as under a two-row header."""
+        self._titles[position], self.header[position] = name, normal(name)
+
+    def runs(self, text: Sequence[str], numeric: Sequence[str], keep: Keep = None) -> Iterator[Cells]:
+        """The named columns, in runs of rows that are small enough to hold."""
+        return (self._cells(*run, text, numeric) for run in self._runs(text, numeric, keep))
+
+    def read(self, text: Sequence[str], numeric: Sequence[str], keep: Keep = None) -> Cells:
+        """The named columns, whole."""
+        rows: list[int] = []
+        columns: list[list[Cell]] = [[] for _ in dict.fromkeys([*text, *numeric])]
+        for numbers, run in self._runs(text, numeric, keep):
+            if (len(rows) + len(numbers)) * (len(columns) + 1) > limits.CELLS_IN_MEMORY:
+                raise InputError(
+                    f"{self.where} is past the limit of {limits.CELLS_IN_MEMORY:,} cells for this input."
+                )
+            rows.extend(numbers.tolist())
+            for column, cells in zip(columns, run, strict=True):
+                column.extend(_as_list(cells))
+        return self._cells(np.array(rows, dtype=np.int64), list(columns), text, numeric)
+
+    def _cells(
+        self, rows: np.ndarray, run: list[Column], text: Sequence[str], numeric: Sequence[str]
+    ) -> Cells:
+        columns = dict(zip(dict.fromkeys([*text, *numeric]), run, strict=True))
+        titles = dict(zip(self.header, self._titles, strict=True))
+        return Cells(self.where, rows, columns, titles, numeric, self._style, self._confidential)
+
+    def _runs(self, text: Sequence[str], numeric: Sequence[str], keep: Keep) -> Iterator[Run]:
+        names = list(dict.fromkeys([*text, *numeric]))
+        places = [self.header.index(name) for name in names]
+        twins = [place for place, name in enumerate(self.header) if name in names and place not in places]
+        seen = self.passed_over = 0
+        for rows, columns in self._raw_runs(places + twins, [self.header.index(name) for name in numeric]):
+            seen += len(rows)
+            for twin, cells in zip(twins, columns[len(places) :], strict=True):
+                self._require_same(rows, cells, columns[names.index(self.header[twin])], twin)
+            columns = columns[: len(places)]
+            if keep is not None:
+                wanted = np.flatnonzero(
+                    [keep[1](as_text(cell)) for cell in _as_list(columns[names.index(keep[0])])]
+                )
+                self.passed_over += len(rows) - len(wanted)
+                rows = rows[wanted]
+                columns = [[c[i] for i in wanted] if isinstance(c, list) else c.take(wanted) for c in columns]
+            yield rows, columns
+        if not seen:
+            raise InputError(f"{self.where} has a header but no rows of data.")
+
+    def _require_same(self, rows: np.ndarray, one: Column, other: Column, place: int) -> None:
+        for row, a, b in zip(rows, _as_list(one), _as_list(other), strict=True):
+            if as_text(a) != as_text(b):
+                raise InputError(
+                    f"{self.where}, row {row}: two columns are named {self._titles[place]}, and they differ. "
+                    "Rename or remove one."
+                )
+
+    def _raw_runs(self, places: list[int], numeric: list[int]) -> Iterator[Run]:
+        found, where = self._found, self.where
+        if found.form in ("parquet", "duckdb"):
+            from .columnar import column_batches
+
+            done = 0
+            for batch in column_batches(where, found.form == "duckdb", [str(found.cells[i]) for i in places]):
+                yield np.arange(done, done + len(batch[0])) + 1, batch
+                done += len(batch[0])
+            return
+        self.notes.clear()
+        body = Body(where, self.header, numeric, self.notes)
+        self.labels = body.labels
+        if found.form == "separated":
+            with open_text(where) as stream:
+                yield from self._separated_runs(stream, body, places)
+        else:
+            if found.form == "workbook":
+                rows = next(rows for sheet, rows in sheets(where) if sheet == where)
+            else:
+                rows = json_rows(where) if found.form == "json" else fixed_width_rows(where, found.row)
+            yield from self._by_column(body.data_rows(row for row in rows if row[0] > found.row), places)
+        body.finish()
+
+    def _by_column(self, rows: Iterable[Row], places: list[int]) -> Iterator[Run]:
+        chosen = ((number, [cells[place] for place in places]) for number, cells in rows)
+        while run := list(islice(chosen, _CELLS_PER_RUN // (len(places) + 3))):
+            numbers, records = zip(*run, strict=True)
+            columns = [list(column) for column in zip(*records, strict=True)]
+            if self._found.form != "separated":  # there the parser holds cells to the limit
+                _check_lengths(self.where, numbers, columns)
+            yield np.array(numbers, dtype=np.int64), columns
+
+    def _separated_runs(self, stream: IO[str], body: Body, places: list[int]) -> Iterator[Run]:
+        """Blocks of plain rows go through Arrow's parser; the first, last and any odd one through ours."""
+        found, line = self._found, 1
+        block = self._next_block(stream)
+        while block:
+            following, count = self._next_block(stream), block.count("\n")
+            columns = None
+            if following and body.rows_passed and not body.is_holding:
+                columns = _plain_block(block, count, found.separator, self.header, len(found.cells), places)
+            if columns is not None:
+                yield np.arange(line, line + count), columns
+            else:
+                lines = lines_of(io.StringIO(block), self.where)
+                rows = (
+                    row
+                    for row in separated_rows(lines, found.separator, self.where, line)
+                    if row[0] > found.row
+                )
+                yield from self._by_column(body.data_rows(rows), places)
+            block, line = following, line + count
+
+    def _next_block(self, stream: IO[str]) -> str:
+        """Whole lines, ending outside quotation marks if that is possible within a few lines."""
+        lines = lines_of(stream, self.where)
+        block = stream.read(_BLOCK_CHARACTERS) + next(lines, "")
+        open_quote = block.count('"') % 2
+        more = ""
+        while open_quote and len(more) < limits.CELL_CHARACTERS and (line := next(lines, "")):
+            more += line
+            open_quote ^= line.count('"') % 2
+        return block + more
+
+
+def _plain_block(
+    block: str, rows: int, separator: str, header: Sequence[str], width: int, places: list[int]
+) -> list[Column] | None:
+    """A block's columns, if each of its lines is one ordinary row."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    from pyarrow import csv
+
+    names = [str(place) for place in range(width)]
+    wanted = list(dict.fromkeys(["0", *map(str, places), *names[len(header) :]]))
+    if separator == " " or ' "' in block:
+        return None
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(block.encode()),
+            csv.ReadOptions(column_names=names, block_size=2 * _BLOCK_CHARACTERS, use_threads=False),
+            csv.ParseOptions(delimiter=separator),
+            csv.ConvertOptions(
+                include_columns=wanted,
+                column_types=dict.fromkeys(wanted, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    start = pc.utf8_lower(pc.utf8_trim_whitespace(table["0"]))
+    odd = (
+        table.num_rows != rows
+        or start.null_count
+        or pc.any(pc.is_in(start, pa.array(["", header[0]]))).as_py()
+        or any(table[name].null_count < rows for name in names[len(header) :])
+        or max(map(len, block.split("\n"))) > limits.CELL_CHARACTERS
+    )
+    return None if odd else [table[str(place)].combine_chunks() for place in places]
+
+
+def _check_lengths(where: Location, rows: Sequence[int], columns: list[list[Cell]]) -> None:
+    for column in columns:
+        for row, cell in zip(rows, column, strict=True):
+            if isinstance(cell, str) and len(cell) > limits.CELL_CHARACTERS:
+                raise InputError(
+                    f"{where}, row {row}: a cell is past the limit of {limits.CELL_CHARACTERS:,} characters."
+                )
+
+
+def _as_list(cells: Column) -> list[Cell]:
+    return cells if isinstance(cells, list) else ["" if cell is None else cell for cell in cells.to_pylist()]
+
+
+def open_table(
+    where: Location, needs: Sequence[Need | str], *, whole: bool = False, confidential: bool = False
+) -> Reader:
+    """Find the table that has the needed columns.
+
+    ``whole`` says that its numbers are counts, which settles 1,234 and 1.234 as thousands.
+    ``confidential`` keeps its values out of messages.
+    """
+    return Reader(
+        where, [Need(need) if isinstance(need, str) else need for need in needs], whole, confidential
+    )
+
+
+@lru_cache(maxsize=1024)
+def _head_text(where: Location, _stamp: tuple[int, ...]) -> str:
+    kind = kind_of(where)
+    if kind == "parquet" or kind == "duckdb":
+        from .columnar import column_names
+
+        return ",".join(column_names(where, kind == "duckdb")).casefold()
+    if kind == "workbook":
+        rows = [cells for _, sheet in sheets(where) for _, cells in islice(sheet, 12)]
+        return "\n".join(",".join(map(normal, cells)) for cells in rows)
+    with open_text(where) as stream:
+        return (stream.read(2**16) if kind == "json" else "".join(first_lines(where)[:12])).casefold()
+
+
+def head_text(where: Location) -> str:
+    """A file's first rows as lower-case text, for telling what it is. Empty if it cannot be read."""
+    try:
+        return _head_text(where, stamp(where.path))
+    except (InputError, OSError):
+        return ""

@@ -1,0 +1,80 @@
+"""The data folder, and working out which of its files is which."""
+
+import os
+import re
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+
+from sae_platform.errors import InputError
+
+from .decoder import Location, head_text, parts
+from .decoder.containers import Decimal
+
+_TABLE = re.compile(r"\.(csv|tsv|txt|dat|psv|prn|(geo)?json|xlsx?|xlsm|ods|parquet|pq)(\.gz)?$|\.gz$", re.I)
+_HOLDER = re.compile(r"\.(zip|duckdb|ddb|db)$", re.I)
+# Documentation that comes with a download, and files that an editor or a browser is still using.
+_IGNORED = re.compile(r"^(\.|~\$|readme|fetched\.json$)|metadata|table[-_]?(notes|title)|footnotes", re.I)
+
+
+class DataFolder:
+    """The tables under a folder, at any depth, as they were when first asked for."""
+
+    def __init__(self, root: Path, decimal: Decimal = "auto") -> None:
+        self.root, self.decimal = root, decimal
+
+    @cached_property
+    def tables(self) -> list[Location]:
+        """Every file, zip member and database table that could be an input."""
+        found, seen = [], set()
+        for folder, folders, names in os.walk(self.root, followlinks=True):
+            if (real := Path(folder).resolve()) in seen:
+                folders.clear()
+                continue
+            seen.add(real)
+            folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+            for name in sorted(name for name in names if not _IGNORED.search(name)):
+                path = Path(folder, name)
+                where = Location(path, path.relative_to(self.root).as_posix(), decimal=self.decimal)
+                if _HOLDER.search(name):
+                    found.extend(_parts_or_whole(where))
+                elif _TABLE.search(name):
+                    found.append(where)
+        return found
+
+    def locate(self, text: str) -> Location:
+        """A file that the user named, relative to the folder."""
+        return Location.parse(text, self.root, self.decimal)
+
+    def named(self, pattern: str) -> list[Location]:
+        """Tables whose own name, or their archive's, matches a lower-case pattern."""
+        return [where for where in self.tables if re.search(pattern, own_name(where))]
+
+    def recognised(self, name: str, content: Callable[[str], object]) -> list[Location]:
+        """Tables known by name or, if there is none, by their first rows.
+
+        A file with the right name and the wrong content is returned only if nothing fits better, so that
+        its reader can say what is wrong with it.
+        """
+        named = self.named(name)
+        fitting = [where for where in named if content(head_text(where))] if len(named) > 1 else named
+        return fitting or named or [where for where in self.tables if content(head_text(where))]
+
+
+def serves(where: Location, year: int) -> bool:
+    """False for a file kept in a folder that is named after another year."""
+    years = [folder for folder in Path(where.name).parent.parts if re.fullmatch(r"(19|20)\d\d", folder)]
+    return years[-1:] in ([], [str(year)])
+
+
+def own_name(where: Location) -> str:
+    """The lower-case name without its folders."""
+    return f"{Path(where.name).name}#{where.part or ''}".lower()
+
+
+def _parts_or_whole(where: Location) -> list[Location]:
+    """A damaged archive stays listed, so that it is reported if its name claims an input."""
+    try:
+        return parts(where)
+    except InputError:
+        return [where]

@@ -1,0 +1,62 @@
+"""A table's contract: the one definition behind its file, its checks, its schema in the UI and its docs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["text", "integer", "number", "boolean"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. A ``numbered`` one stands for any count of columns ``name_1``, ``name_2``, ..."""
+
+    name: str
+    kind: Kind
+    description: str
+    unit: str = ""
+    optional: bool = False
+    minimum: float | None = None
+    maximum: float | None = None
+    pattern: str | None = None
+    numbered: bool = False
+
+    def instances(self, present: Sequence[str]) -> list[str]:
+        """The actual columns that this describes."""
+        if not self.numbered:
+            return [self.name]
+        return [f"{self.name}_{n}" for n in range(1, len(present) + 1) if f"{self.name}_{n}" in present]
+
+
+@dataclass(frozen=True)
+class Contract:
+    """A table. The rows of a ``confidential`` one never appear in metadata, logs or releases."""
+
+    name: str
+    description: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+    may_be_empty: bool = False
+    confidential: bool = False
+
+
+GEOID = Column(
+    "geoid", "text", "FIPS code: 00 the nation, 2 digits a state, 5 a county", pattern=r"\d\d(\d{3})?"
+)
+COUNTY = Column("geoid", "text", "The county's FIPS code", pattern=r"\d{5}")
+LEVEL = Column("level", "text", "The kind of area", pattern="nation|state|county")
+NAME = Column("name", "text", "The area's name")
+FLAGS = Column("flags", "text", "Cautions, separated by semicolons; empty if there are none")
+PERIOD = Column(
+    "period", "text", "The year or years that the figure describes", pattern=r"\d{4}(-\d\d(\d\d)?)?"
+)
+
+
+def amount(name: str, description: str, unit: str = "", *, optional: bool = True) -> Column:
+    """A number that cannot be negative."""
+    return Column(name, "number", description, unit, optional, minimum=0)
+
+
+def fraction(name: str, description: str, *, optional: bool = True) -> Column:
+    """A number from 0 to 1."""
+    return Column(name, "number", description, "fraction", optional, minimum=0, maximum=1)

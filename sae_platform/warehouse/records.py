@@ -1,0 +1,58 @@
+"""What is kept beside each stored table: where it came from and how it was checked."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+
+class InputRecord(BaseModel):
+    """An input file, known by its bytes. ``part`` is a zip's member, a sheet or a database's table."""
+
+    name: str
+    file: str
+    part: str | None
+    sha256: str
+    bytes: int
+
+    @property
+    def content(self) -> tuple[str, str, str]:
+        """What decides the input's values, which its file's name does not."""
+        return self.name, self.sha256, self.part or ""
+
+
+class CheckResult(BaseModel):
+    """One check of one table. ``faults`` lists the first of what was wrong, and ``count`` counts it all."""
+
+    table: str
+    name: str
+    description: str
+    blocking: bool
+    passed: bool
+    count: int
+    faults: list[str]
+
+
+class Record(BaseModel):
+    """One year of one table.
+
+    ``fingerprint`` covers the input bytes, the settings, the code and the upstream fingerprints.
+    ``sha256`` ties the record to its Parquet file, so that a crash between the two cannot mislead.
+    """
+
+    fingerprint: str
+    sha256: str
+    rows: int
+    built_at: str
+    seconds: float
+    code: str
+    settings: dict[str, Any]
+    inputs: list[InputRecord]
+    upstream: dict[str, str]
+    checks: list[CheckResult]
+    notes: list[str]
+    figures: dict[str, float | int | str]
+
+    @property
+    def blocked(self) -> list[CheckResult]:
+        """The blocking checks that failed."""
+        return [check for check in self.checks if check.blocking and not check.passed]
