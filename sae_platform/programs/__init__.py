@@ -8,7 +8,9 @@ from sae_platform.project import Project, project_folder
 from sae_platform.project.reading import read_project
 from sae_platform.warehouse.store import check_format
 
-PROGRAMS: dict[str, Program] = {}
+from . import poverty
+
+PROGRAMS: dict[str, Program] = {program.name: program for program in [poverty.PROGRAM]}
 
 
 def load_project(folder: Path | None = None, overrides: Sequence[str] = ()) -> Project:

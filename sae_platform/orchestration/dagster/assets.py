@@ -1,5 +1,6 @@
 """The asset factory. A table reaches the warehouse only after its audit, and only then turns green."""
 
+import warnings
 from collections.abc import Callable, Iterator
 
 import dagster as dg
@@ -13,6 +14,9 @@ from ..plan import Plan
 from ..program import Program
 from ..steps import Step
 from . import metadata
+
+# Checks by year are a preview feature. Dagster is pinned, so its warning tells the user nothing.
+warnings.filterwarnings("ignore", "Specifying a partitions_def on an AssetCheckSpec", dg.PreviewWarning)
 
 # The plan for a run's id and year.
 Plans = Callable[[str, int], Plan]

@@ -1,0 +1,1 @@
+"""Measurements of accuracy, speed and robustness. docs/accuracy.md holds their current results."""

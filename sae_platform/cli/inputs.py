@@ -1,0 +1,79 @@
+"""inputs, fetch and inspect."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sae_platform.errors import InputError, listing
+
+from . import display
+from .options import Folder, Opened, Overrides, ProgramName, Year
+
+
+def inputs(
+    year: Year,
+    program: Annotated[str | None, typer.Argument(help="A program; by default all.")] = None,
+    project: Folder = None,
+    overrides: Overrides = None,
+) -> None:
+    """Show the file found for each input, or what is missing and where to get it."""
+    from sae_platform.sources.fetch import altered
+
+    opened, rows, problems = Opened.at(project, overrides), [], []
+    for name in [program] if program else opened.project.programs:
+        for found in opened.plan(name, year).resolutions():
+            files = [
+                f"{where}{' (changed since it was fetched)' * altered(opened.project.data, where)}"
+                for where in found.files
+            ]
+            rows.append((name, found.input.name, found.state.replace("absent", "optional"), listing(files)))
+            problems += [found] * bool(found.problem)
+    display.table(["program", "input", "state", "file"], rows)
+    for found in problems:
+        print(f"\n{found.problem}")
+    if any(found.state != "missing" for found in problems):
+        raise typer.Exit(2)
+
+
+def fetch(
+    program: ProgramName,
+    year: Year,
+    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds to wait for a silent server.")] = 60,
+    attempts: Annotated[int, typer.Option(min=1, help="Tries for each file.")] = 4,
+    project: Folder = None,
+    overrides: Overrides = None,
+) -> None:
+    """Download the public inputs that are missing. The Census API's key is taken from CENSUS_API_KEY."""
+    from sae_platform.sources.fetch import fetch as download
+
+    opened = Opened.at(project, overrides)
+    plan = opened.plan(program, year)
+    for found in plan.resolutions():
+        wanted = found.input
+        if found.state == "missing" and wanted.download and not plan.settings.chosen_file(wanted.name, year):
+            with display.progress(f"Fetching {wanted.name}"):
+                path = download(
+                    wanted.download(plan.search), opened.project.data, timeout=timeout, attempts=attempts
+                )
+            print(f"Saved {path}")
+    opened.plan(program, year).require_inputs()
+    print(f"Every input of {plan} is there.")
+
+
+def inspect(
+    file: Annotated[str, typer.Argument(help="A file, or file#part for a sheet, member or table.")],
+    columns: Annotated[list[str] | None, typer.Option("--column", help="A column to total.")] = None,
+) -> None:
+    """Say what a file is, and print its totals to hold against the agency's."""
+    from sae_platform.sources.decoder import Location
+    from sae_platform.sources.inspection import summarise
+
+    where = Location.parse(file, Path())
+    if not where.path.is_file():
+        raise InputError(f"There is no file {file}.")
+    summary = summarise(where, columns or ())
+    print(summary.product)
+    display.frame(summary.totals)
+    for note in summary.notes:
+        print(note)

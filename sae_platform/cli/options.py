@@ -1,0 +1,66 @@
+"""The arguments that commands share, and what they open."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sae_platform.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from sae_platform.orchestration import Program
+    from sae_platform.orchestration.plan import Plan
+    from sae_platform.project import Project
+
+Folder = Annotated[
+    Path | None, typer.Option("--project", help="The project's folder; else SAE_PROJECT, else this one.")
+]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", help="Change a setting for this call: poverty.acs_period=5")
+]
+ProgramName = Annotated[str, typer.Argument(help="A program, such as poverty.")]
+ProgramNames = Annotated[list[str], typer.Argument(help="One or more programs, such as poverty.")]
+Year = Annotated[int, typer.Option("--year", help="The year that the estimates describe.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def program_named(name: str) -> Program:
+    """A program, or an error that lists them."""
+    from sae_platform.programs import PROGRAMS
+
+    if name not in PROGRAMS:
+        raise InputError(f"There is no program {name!r}. {suggestion(name, PROGRAMS)}")
+    return PROGRAMS[name]
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A project as a command was given it. It can be sent to a worker process."""
+
+    project: Project
+    overridden: bool
+
+    @classmethod
+    def at(cls, folder: Path | None, overrides: Sequence[str] | None) -> Opened:
+        """Read sae.toml."""
+        from sae_platform.programs import load_project
+
+        return cls(load_project(folder, overrides or ()), bool(overrides))
+
+    def plan(self, program: str, year: int) -> Plan:
+        """One of its programs and years."""
+        from sae_platform.orchestration.plan import Plan
+
+        return Plan(self.project, program_named(program), year)
+
+    def require_runnable(self) -> None:
+        """Workers read sae.toml themselves, and would publish without the overrides."""
+        if self.overridden and self.project.settings.execution.executor == "celery":
+            raise InputError(
+                "--set does not reach Celery's workers. Change sae.toml, or add "
+                "--set execution.executor=in_process."
+            )

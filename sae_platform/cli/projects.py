@@ -1,0 +1,125 @@
+"""demo and init."""
+
+from __future__ import annotations
+
+import shlex
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sae_platform.errors import InputError, listing
+
+from . import display
+from .options import Opened, program_named
+from .runs import end_with, run_one
+
+if TYPE_CHECKING:
+    from sae_platform.orchestration import Program
+    from sae_platform.project import ProgramSettings, Project
+
+
+def _with_twins_decided(program: Program, project: Project) -> ProgramSettings:
+    """Name one file of a download that is there in two formats. Any other tie is the user's to decide."""
+    from sae_platform.orchestration import Search
+    from sae_platform.sources.folder import DataFolder
+
+    folder, settings, chosen = DataFolder(project.data), program.settings(), {}
+    for wanted in program.inputs:
+        try:
+            claims, later = (wanted.find(Search(folder, project.years[end], settings)) for end in (0, -1))
+        except InputError:
+            continue  # sae inputs and sae run report it
+        stems = {(where.path.parent, where.path.name.split(".")[0]) for where in claims}
+        if len({where.path for where in claims}) > 1 and len(stems) == 1 and claims == later:
+            chosen[wanted.name] = str(claims[0])
+            print(f"{listing(claims)} have one name: {program.name}.inputs.{wanted.name} names {claims[0]}.")
+    return program.settings.model_validate({"inputs": chosen})
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="The project's folder, which is made if need be.")],
+    data: Annotated[Path | None, typer.Option(help="A folder of input files; by default raw/ in it.")] = None,
+) -> None:
+    """Start a project, with a sae.toml that explains every setting."""
+    from sae_platform.programs import PROGRAMS
+    from sae_platform.project import Project, ProjectSettings
+    from sae_platform.project.writing import write_project
+
+    root = folder.expanduser().resolve()
+    if root.is_file() or (root / "sae.toml").exists():
+        raise InputError(f"{root} is a file or is already a project. Choose another folder.")
+    place = data.expanduser().resolve() if data else root / "raw"
+    if data and not place.is_dir():
+        raise InputError(f"--data {data}: there is no such folder.")
+    settings = ProjectSettings(
+        format_version=1,
+        first_year=2005,
+        last_year=date.today().year + 2,
+        data=(place.relative_to(root) if place.is_relative_to(root) else place).as_posix(),
+    )
+    bare = Project(root, settings, {})
+    place.mkdir(parents=True, exist_ok=True)
+    write_project(Project(root, settings, {n: _with_twins_decided(p, bare) for n, p in PROGRAMS.items()}))
+    print(f"Wrote {root / 'sae.toml'}. Inputs are looked for in {place}.")
+    print(f"Next: sae inputs --year YEAR --project {shlex.quote(str(folder))}")
+
+
+def _require_demo_folder(root: Path) -> None:
+    """The demo overwrites its inputs, so it never touches a folder that it did not make."""
+    if (root / "sae.toml").exists():
+        if not Opened.at(root, None).project.settings.simulated:
+            raise InputError(f"{root} is a real project. Give the demo a folder of its own.")
+    elif root.is_file() or (root.is_dir() and any(root.iterdir())):
+        raise InputError(f"{root} is not an empty folder. Give the demo one of its own.")
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(help="Where to make the demo project.")] = Path("sae-demo"),
+    counties: Annotated[int, typer.Option(help="The simulated nation's counties.")] = 3143,
+    households: Annotated[
+        int | None, typer.Option(help="Households sampled; by default 320 a county.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives another nation.")] = 1,
+    programs: Annotated[str, typer.Option(help="Programs, with commas between; by default all.")] = "",
+) -> None:
+    """Simulate a nation, run the programs on a survey of it, and score them against the truth."""
+    from sae_platform.programs import PROGRAMS
+    from sae_platform.project import Project, ProjectSettings
+    from sae_platform.project.writing import write_project
+    from sae_platform.simulation import draw_nation
+    from sae_platform.simulation.scoring import score
+
+    root = folder.expanduser().resolve()
+    chosen = [program_named(name.strip()) for name in programs.split(",")] if programs else PROGRAMS.values()
+    simulations = {program.name: program.simulation for program in chosen if program.simulation}
+    _require_demo_folder(root)
+    truths = {}
+    with display.progress(f"Simulating {counties:,} counties"):
+        nation = draw_nation(counties, households, seed)
+        if not (root / "sae.toml").exists():
+            top = ProjectSettings(
+                format_version=1, first_year=nation.year, last_year=nation.year, simulated=True
+            )
+            own = {name: p.simulation.settings for name, p in PROGRAMS.items() if p.simulation}
+            write_project(Project(root, top, own))
+        for name, simulation in simulations.items():
+            for place in (root / "raw" / name, root / "truth"):
+                place.mkdir(parents=True, exist_ok=True)
+            truths[name] = simulation.write(nation, root / "raw" / name)
+            truths[name].to_csv(root / "truth" / f"simulated_{name}.csv", index=False)
+    opened = Opened.at(root, None)
+    for name, truth in truths.items():
+        plan = opened.plan(name, nation.year)
+        end_with([run_one(plan)])
+        print(
+            f"\nSimulated {name} against the truth (median absolute errors, and 90% intervals that hold it):"
+        )
+        scores = score(plan.store.table("release").frame(), truth)
+        display.frame(scores.map(lambda value: f"{value:.1%}" if isinstance(value, float) else value))
+        if release := plan.shelf.current():
+            print(f"\nOpen the report:    {release.folder / 'report.html'}")
+    where = f"--project {shlex.quote(str(folder))}"
+    print(f"Browse the lineage: sae ui {where}")
+    print(f'Query the tables:   sae sql "FROM {next(iter(truths))}.release LIMIT 10" {where}')

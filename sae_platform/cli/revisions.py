@@ -1,0 +1,123 @@
+"""diff, verify and approve."""
+
+from __future__ import annotations
+
+import getpass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sae_platform.errors import InputError, RunError, listing
+
+from . import display
+from .options import AsJson, Folder, Opened, Overrides, ProgramName, Year
+
+if TYPE_CHECKING:
+    from sae_platform.orchestration.plan import Plan
+    from sae_platform.releases import Release
+
+_ROWS_SHOWN = 15
+
+
+def _releases(plan: Plan) -> list[Release]:
+    """The published ones in order, and then any that waits."""
+    releases = [*plan.shelf.releases(), *filter(None, [plan.shelf.waiting()])]
+    if not releases:
+        raise InputError(f"{plan} has no release. Make one with sae run.")
+    return releases
+
+
+def _place(releases: list[Release], name: str | None) -> int:
+    names = [release.name for release in releases]
+    wanted = names[-1] if name is None else f"r{name.removeprefix('r'):0>3}"
+    if wanted not in names:
+        raise InputError(f"There is no release {name}. There are {listing(names)}.")
+    return names.index(wanted)
+
+
+def diff(
+    program: ProgramName,
+    year: Year,
+    old: Annotated[
+        str | None, typer.Option("--from", help="Such as r001; by default the one before.")
+    ] = None,
+    new: Annotated[str | None, typer.Option("--to", help="By default the latest, waiting or not.")] = None,
+    as_json: AsJson = False,
+    project: Folder = None,
+    overrides: Overrides = None,
+) -> None:
+    """Show which inputs, settings and areas a revision changed."""
+    from sae_platform.releases import compare
+
+    plan = Opened.at(project, overrides).plan(program, year)
+    releases = _releases(plan)
+    place = _place(releases, new)
+    after, before = releases[place], releases[_place(releases, old) if old else max(place - 1, 0)]
+    was, now = before.manifest, after.manifest
+    inputs = compare.input_changes(was.inputs, now.inputs)
+    settings = compare.setting_changes(was.settings, now.settings)
+    rows = compare.estimate_changes(before.estimates(), after.estimates())
+    if as_json:
+        display.as_json(
+            {"from": before.name, "to": after.name, "inputs": inputs, "settings": settings}
+            | {"code_changed": was.code != now.code}
+            | {"rows": rows.astype(object).where(rows.notna(), None).to_dict("records")}
+        )
+    elif before == after and not old:
+        print(f"{after.name} is the first release of {plan}, so there is nothing to compare it with.")
+    else:
+        print(f"{plan}: {before.name} to {after.name}{' (waiting for approval)' * after.is_waiting}")
+        code = [f"sae-platform changed ({was.version} to {now.version})"] * (was.code != now.code)
+        for line in [*inputs, *settings, *code]:
+            print(f"  {line}")
+        counties = rows.geoid[rows.level == "county"].nunique()
+        print(f"{len(rows):,} row(s) changed, in {counties:,} counties.")
+        if len(rows):
+            display.frame(rows.head(_ROWS_SHOWN))
+        if len(rows) > _ROWS_SHOWN:
+            print("These are the largest relative changes. --json gives them all.")
+
+
+def verify(
+    program: ProgramName,
+    year: Year,
+    release: Annotated[str | None, typer.Option(help="Such as r001; by default the current one.")] = None,
+    project: Folder = None,
+    overrides: Overrides = None,
+) -> None:
+    """Rebuild a release from its manifest and the kept inputs, and compare."""
+    from sae_platform.orchestration import publishing
+
+    plan = Opened.at(project, overrides).plan(program, year)
+    releases = _releases(plan)
+    chosen = (release is None and plan.shelf.current()) or releases[_place(releases, release)]
+    with display.progress(f"Rebuilding {plan} {chosen.name}"):
+        result = publishing.verify(plan.project, plan.program, chosen)
+    if result.passed:
+        how = "identical" if result.is_identical else "the same within one part in a million"
+        print(
+            f"{plan} {chosen.name} is verified: its files are as published, and the rebuilt table is {how}."
+        )
+        return
+    faults = [f"{name} is not as it was published." for name in result.altered_files]
+    if len(result.changes):
+        display.frame(result.changes.head(_ROWS_SHOWN))
+        faults.append(f"{len(result.changes):,} row(s) came out differently.")
+        faults += [f"It was made by other code, version {chosen.manifest.version}."] * (not result.same_code)
+    raise RunError(f"{plan} {chosen.name} is not verified. {' '.join(faults)}")
+
+
+def approve(
+    program: ProgramName,
+    year: Year,
+    by: Annotated[str | None, typer.Option(help="Who approves; by default your user name.")] = None,
+    project: Folder = None,
+    overrides: Overrides = None,
+) -> None:
+    """Publish the release that waits for approval."""
+    from sae_platform.orchestration import publishing
+
+    plan = Opened.at(project, overrides).plan(program, year)
+    folder: Path = publishing.approve(plan, by or getpass.getuser()).folder
+    print(f"Published {plan} in {folder}")

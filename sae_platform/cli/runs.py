@@ -1,0 +1,139 @@
+"""run, backfill and status."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sae_platform.errors import InputError, listing
+
+from . import display
+from .options import AsJson, Folder, Opened, Overrides, ProgramNames, Year, program_named
+
+if TYPE_CHECKING:
+    from sae_platform.orchestration.plan import Plan
+    from sae_platform.orchestration.running import Outcome
+
+_EXIT_STATUS = {"failed": 1, "inputs missing": 2, "bad input": 2}
+
+
+def end_with(outcomes: Sequence[Outcome]) -> None:
+    """Exit with the worst status."""
+    if worst := max(_EXIT_STATUS.get(outcome.result, 0) for outcome in outcomes):
+        raise typer.Exit(worst)
+
+
+def _summarise(plan: Plan, outcome: Outcome) -> None:
+    from sae_platform.releases.report import show
+
+    waits = outcome.result == "waiting for approval"
+    release = plan.shelf.waiting() if waits else plan.shelf.current()
+    if release is None:
+        return
+    manifest = release.manifest
+    print(
+        f"{plan}{' (simulated)' * manifest.simulated}: "
+        f"{outcome.result}, {release.name}, in {outcome.seconds:.1f} s"
+    )
+    print("  " + ", ".join(f"{name} {show(value)}" for name, value in manifest.figures["release"].items()))
+    for check in manifest.warnings:
+        print(f"  Warning, {check.name}: {listing(check.faults, 3, check.count)}")
+    print(f"  {release.folder}")
+    if waits:
+        print(f"  Review it, and then: sae approve {plan.program.name} --year {plan.year}")
+
+
+def run_one(plan: Plan) -> Outcome:
+    """Run a year with progress, and say how it ended."""
+    from sae_platform.orchestration.running import run_year
+
+    with display.progress(f"Running {plan}") as announce:
+        outcome = run_year(plan, announce)
+    if outcome.message:
+        print(f"Error: {plan}, {outcome.result}: {outcome.message}", file=sys.stderr)
+    else:
+        _summarise(plan, outcome)
+    return outcome
+
+
+def run(programs: ProgramNames, year: Year, project: Folder = None, overrides: Overrides = None) -> None:
+    """Build one year, and publish it if anything has changed."""
+    opened = Opened.at(project, overrides)
+    opened.require_runnable()
+    plans = [opened.plan(name, year) for name in dict.fromkeys(programs)]
+    end_with([run_one(plan) for plan in plans])
+
+
+def _parse_years(text: str) -> list[int]:
+    years: set[int] = set()
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{4})(?:\s*-\s*(\d{4}))?\s*", part)
+        if not match or match[1] > (match[2] or match[1]):
+            raise InputError(f"--years {text}: write years in order, as in 2012-2017 or 2012,2015-2017.")
+        years.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return sorted(years)
+
+
+def backfill(
+    programs: ProgramNames,
+    years: Annotated[str, typer.Option(help="Such as 2012-2017, or 2012,2015-2017.")],
+    jobs: Annotated[int | None, typer.Option(min=1, help="Years at a time; by default one per core.")] = None,
+    project: Folder = None,
+    overrides: Overrides = None,
+) -> None:
+    """Run many years side by side. Run it again to resume."""
+    from sae_platform.orchestration import running
+
+    opened, wanted = Opened.at(project, overrides), _parse_years(years)
+    opened.require_runnable()
+    names = [program_named(name).name for name in dict.fromkeys(programs)]
+    for year in wanted:
+        opened.project.require_year(year)
+    outcomes = []
+    with display.progress(f"Backfilling {len(names) * len(wanted)} year(s)") as announce:
+        for outcome in running.backfill(opened.plan, names, wanted, jobs or os.cpu_count() or 1):
+            outcomes.append(outcome)
+            announce(f"{len(outcomes)} done")
+    outcomes.sort(key=lambda each: (names.index(each.program), each.year))
+    display.table(
+        ["program", "year", "outcome", "release", "seconds"],
+        [(o.program, o.year, o.result, o.folder and o.folder.name, round(o.seconds, 1)) for o in outcomes],
+    )
+    for outcome in outcomes:
+        if outcome.message:
+            print(f"Error: {outcome.program} {outcome.year}: {outcome.message}", file=sys.stderr)
+    end_with(outcomes)
+
+
+def status(as_json: AsJson = False, project: Folder = None, overrides: Overrides = None) -> None:
+    """Show each program and year: published, stale and why, failed, or inputs missing."""
+    from sae_platform.orchestration.plan import Plan
+    from sae_platform.orchestration.status import status as status_of
+    from sae_platform.sources.folder import DataFolder
+
+    opened = Opened.at(project, overrides).project
+    folder = DataFolder(opened.data, opened.settings.decimal)
+    found = [
+        status_of(Plan(opened, program_named(name), year, folder=folder))
+        for name in opened.programs
+        for year in opened.years
+    ]
+    if as_json:
+        display.as_json([asdict(each) for each in found])
+        return
+    rows = []
+    for same, group in groupby(
+        found, lambda s: (s.program, s.state, s.release, s.reasons, len(s.stale_tables))
+    ):
+        (program, state, release, reasons, stale), years = same, [each.year for each in group]
+        span = f"{years[0]}-{years[-1]}" if len(years) > 1 else str(years[0])
+        tables = [f"{stale} table(s) out of date"] * (state == "stale" and stale > 0)
+        rows.append((program, span, state, release, "; ".join([*reasons, *tables])))
+    display.table(["program", "year", "state", "release", "why"], rows)

@@ -1,0 +1,199 @@
+"""The year's counties, and every other source moved onto their codes."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sae_platform.errors import InputError, listing
+from sae_platform.geography import Geography
+from sae_platform.geography.vintage import Recoded
+from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.releases.table import join_flags
+from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, amount
+
+from .inputs import POOR_LINES
+from .settings import PovertySettings
+
+# Related children are a few percent fewer than all children, and a survey's count has sampling error.
+_UNIVERSE_TOLERANCE = {"tables": 0.10, "pums": 0.15}
+
+COUNTIES = Contract(
+    "counties",
+    "One row per county of the year, in the states that are modelled.",
+    ("geoid",),
+    (
+        COUNTY,
+        NAME,
+        amount("children", "Children aged 5 to 17 in the poverty universe", "children", optional=False),
+        amount("population", "People of all ages in it", "persons"),
+        FLAGS,
+    ),
+)
+PREDICTORS = Contract(
+    "predictors",
+    "One row per county and predictor.",
+    ("geoid", "predictor"),
+    (COUNTY, Column("predictor", "text", "Its name"), amount("value", "The count whose log is used")),
+)
+UNMATCHED = Contract(
+    "unmatched_codes",
+    "One row per code that has a figure in an input but is none of the year's counties.",
+    ("input", "geoid"),
+    (Column("input", "text", "The input"), COUNTY),
+    may_be_empty=True,
+)
+
+
+def log_predictors(predictors: Table) -> pd.DataFrame:
+    """A column of logs for each predictor. A count of zero has none, and is missing."""
+    frame = predictors.frame()
+    counts = frame.pivot(index="geoid", columns="predictor", values="value")[frame.predictor.unique()]
+    return np.log(counts.where(counts > 0)).add_prefix("log_")
+
+
+@check(blocking=False)
+def every_code_is_matched(unmatched_codes: Table) -> Iterator[str]:
+    """Every figure in the inputs belongs to one of the year's counties."""
+    for row in unmatched_codes.frame().itertuples():
+        yield f"{row.geoid} in {row.input}"
+
+
+@check(blocking=True)
+def counties_cover_their_states(
+    counties: Table, direct_controls: Table, geography: Geography, settings: PovertySettings
+) -> Iterator[str]:
+    """A state's counties hold about as many children as the ACS finds there, so none is left out."""
+    children = counties.by_area().children
+    tolerance = _UNIVERSE_TOLERANCE.get(settings.control_source, np.inf)
+    held = children.groupby(children.index.str[:2]).sum()
+    for state, surveyed in direct_controls.by_area().children.items():
+        if geography.publishes(state) and abs(held.get(state, 0) - surveyed) > tolerance * surveyed:
+            yield f"state {state} has {surveyed:,.0f} children and its counties {held.get(state, 0):,.0f}"
+
+
+def _counts(
+    raw_universes: Table, raw_snap: Table | None, raw_census: Table | None, raw_own_predictors: Table | None
+) -> dict[str, pd.DataFrame]:
+    """Each input's counts by its own codes, with the areas' names."""
+    counts = {"universes": raw_universes.by_area()}
+    if raw_snap:
+        counts["snap"] = raw_snap.by_area().rename(columns={"recipients": "snap"})
+    if raw_census:
+        cells = raw_census.by_area()
+        counts["census"] = (
+            cells.groupby("geoid")[["name"]]
+            .first()
+            .assign(
+                census_poor_children=cells.estimate[cells.line.isin(POOR_LINES)]
+                .groupby("geoid")
+                .sum(skipna=False),
+                census_children=cells.estimate.groupby("geoid").sum(skipna=False),
+            )
+        )
+    if raw_own_predictors:
+        own = raw_own_predictors.frame()
+        wide = own.pivot(index="geoid", columns="predictor", values="value").add_prefix("own ")
+        counts["own_predictors"] = wide.assign(name=own.groupby("geoid").name.first())
+    return counts
+
+
+def _recode(counts: dict[str, pd.DataFrame], geography: Geography) -> dict[tuple[str, str], Recoded]:
+    """Each input and column on the year's codes. A divided county's count is shared by population."""
+    sizes = geography.recode(counts["universes"].population.to_dict()).values
+    return {
+        (source, column): geography.recode(frame[column].to_dict(), sizes)
+        for source, frame in counts.items()
+        for column in frame.columns.drop("name")
+    }
+
+
+def _the_counties(listed: set[str], rows: list[set[str]], valued: set[str], surveyed: set[str]) -> set[str]:
+    """Those with a universe or on the list, those that two inputs name, and, failing all, the survey's."""
+    named = Counter(code for codes in [*rows, surveyed] for code in codes)
+    found = listed | {code for code in valued | surveyed if named[code] >= 2}
+    states = {code[:2] for code in listed}
+    return found | {code for code in surveyed if code[:2] not in states}
+
+
+def _require_whole(frame: pd.DataFrame, surveyed: set[str], geography: Geography) -> None:
+    if unknown := sorted(code for code in surveyed - set(frame.index) if geography.publishes(code)):
+        raise InputError(
+            f"The survey has county {listing(unknown)}, which no other input has for {geography.year}. "
+            "Correct the code, add it to the poverty universes, or give a crosswalk."
+        )
+    if not geography.is_simulated and (empty := sorted(geography.states - set(frame.index.str[:2]))):
+        raise InputError(f"No input has any county of state {listing(empty)}. See geography.states.")
+    if blank := [code for code in frame.index[frame.children.isna()] if geography.publishes(code)]:
+        raise InputError(
+            f"No input says how many children county {listing(blank)} has in {geography.year}. "
+            "Add it to the poverty universes."
+        )
+
+
+@table_asset(COUNTIES, PREDICTORS, UNMATCHED, checks=[counties_cover_their_states, every_code_is_matched])
+def counties(
+    direct_estimates: Table,
+    raw_universes: Table,
+    raw_county_list: Table,
+    geography: Geography,
+    settings: PovertySettings,
+    raw_acs_counties: Table | None = None,
+    raw_snap: Table | None = None,
+    raw_census: Table | None = None,
+    raw_own_predictors: Table | None = None,
+) -> Output:
+    """Decides which counties the year has, and carries each source across boundary changes to them."""
+    counts = _counts(raw_universes, raw_snap, raw_census, raw_own_predictors)
+    recoded, direct, listed = (
+        _recode(counts, geography),
+        direct_estimates.by_area(),
+        raw_county_list.by_area(),
+    )
+    values = pd.DataFrame({column: pd.Series(moved.values) for (_, column), moved in recoded.items()})
+    surveyed, unplaced = set(direct.index[direct.placed]), direct.index[~direct.placed]
+    rows = [set(frame.index) for frame in counts.values()]
+    found = _the_counties({*values.children.dropna().index, *listed.index}, rows, set(values.index), surveyed)
+    index = pd.Index(sorted(c for c in found if geography.covers(c) and geography.exists(c)), name="geoid")
+
+    values = values.reindex(index)
+    children = values.children.fillna(direct.children[direct.placed]).fillna(
+        values.get("census_children", {})
+    )
+    named = [listed, *counts.values(), *([raw_acs_counties.by_area()] if raw_acs_counties else [])]
+    names = pd.concat(frame.name[frame.name != ""] for frame in named).groupby(level=0).first()
+    changed = frozenset[str]().union(
+        *(r.changed for r in recoded.values()), *map(geography.touched_by, unplaced)
+    )
+    frame = pd.DataFrame(
+        {
+            "name": names.reindex(index).fillna(index.to_series()),
+            "children": children,
+            "population": values.population,
+            "flags": join_flags(
+                None, changed_code=index.isin(changed), other_universe=values.children.isna()
+            ),
+        }
+    )
+    _require_whole(frame, surveyed, geography)
+    frame = frame[frame.children.notna()]
+
+    chosen = {name: name for name in settings.predictors} | {n: f"own {n}" for n in settings.own_predictors}
+    predictors = pd.concat(
+        pd.DataFrame({"geoid": frame.index, "predictor": name, "value": values[column][frame.index].array})
+        for name, column in chosen.items()
+    )
+    figured = [(source, code) for (source, _), r in recoded.items() for code in (*r.values, *r.unplaced)]
+    figured += [("survey", code) for code in surveyed]
+    kept = set(frame.index)
+    unmatched = {pair for pair in figured if pair[1] not in kept} | {("survey", code) for code in unplaced}
+    return Output(
+        [
+            frame.reset_index(),
+            predictors,
+            pd.DataFrame(sorted(unmatched), columns=["input", "geoid"], dtype=str),
+        ],
+        figures={"counties": len(frame), "unmatched_codes": len(unmatched)},
+    )

@@ -1,0 +1,136 @@
+"""The program's input files: how each is recognised, and where it comes from."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+from sae_platform.errors import listing
+from sae_platform.files import stamp
+from sae_platform.geography import Level
+from sae_platform.orchestration import Input, Search
+from sae_platform.sources import acs, county_lists, households, pums, snap, universes
+from sae_platform.sources.decoder import Location
+from sae_platform.sources.fetch import Download
+
+_AGES = (r"(?<!under )\b5 years", "6 to 11", "12 to 14", "15 years", "16 and 17")
+# B17001 and PCT049 have the same lines: boys, then girls, below the poverty level and then at or above it.
+POOR_LINES = (*range(5, 10), *range(19, 24))
+ALL_LINES = (*POOR_LINES, *(line + 29 for line in POOR_LINES))
+SURVEY_TABLE = acs.Lines("B17001", dict(zip(ALL_LINES, _AGES * 4, strict=True)))
+CENSUS_TABLE = acs.Lines("PCT049", SURVEY_TABLE.labels, margins=False)
+
+_MODEL_TABLES = "programs-surveys/saipe/datasets/time-series/model-tables"
+_FROM_SAIPE = "Get it from the Census Bureau's page of SAIPE model input data, or run sae fetch."
+
+
+def _period(level: Level, search: Search) -> int:
+    return int(search.settings.acs_period if level == "county" else search.settings.control_period)
+
+
+def _find_survey(level: Level, search: Search) -> list[Location]:
+    found = acs.find(search.folder, SURVEY_TABLE.table, search.year, _period(level, search), level)
+    preferred = [w for w in found if acs.has_replicates(w) == search.settings.use_replicate_tables]
+    return preferred or found
+
+
+def _survey(name: str, level: Level) -> Input:
+    def download(search: Search) -> Download:
+        period = _period(level, search)
+        return Download(
+            "api",
+            (f"data/{search.year}/acs/acs{period}",),
+            f"acs/acs{period}_{search.year}_B17001_{level}.json",
+            partial(acs.read, lines=SURVEY_TABLE),
+            {"get": "group(B17001)", "for": f"{level}:*"},
+        )
+
+    return Input(
+        name,
+        f"ACS table B17001, poverty by sex and age, for every {level}",
+        "Download it from data.census.gov, keeping the year and period in its name, as in "
+        "ACSDT1Y2023.B17001-Data.csv, or run sae fetch.",
+        partial(_find_survey, level),
+        lambda where, search: acs.mismatch(where, SURVEY_TABLE.table, search.year, _period(level, search)),
+        download,
+    )
+
+
+@lru_cache(maxsize=64)
+def _years(read: Callable[[Location], list[int]], where: Location, _stamp: tuple[int, ...]) -> list[int]:
+    return read(where)
+
+
+def _lacks_year(read: Callable[[Location], list[int]], where: Location, search: Search) -> str | None:
+    held = _years(read, where, stamp(where.path))
+    return None if search.year in held else f"has no column for {search.year}, only for {listing(held, 3)}"
+
+
+def _model_table(stem: str, read: Callable[[Location, int], object], search: Search) -> Download:
+    """These files grow each year, so each year's copy is kept apart."""
+    paths = tuple(f"{_MODEL_TABLES}/{stem}.{ending}" for ending in ("xls", "xlsx"))
+    return Download("files", paths, f"saipe/{search.year}/{stem}.xls", lambda w: read(w, search.year))
+
+
+def _census_download(search: Search) -> Download:
+    variables = ",".join(["NAME", *(f"PCT049{line:03d}" for line in ALL_LINES)])
+    return Download(
+        "api",
+        ("data/2000/dec/sf3",),
+        "decennial/sf3_2000_PCT049_county.json",
+        partial(acs.read, lines=CENSUS_TABLE),
+        {"get": variables, "for": "county:*"},
+    )
+
+
+INPUTS = (
+    _survey("acs_counties", "county"),
+    _survey("acs_states", "state"),
+    Input(
+        "households",
+        "your survey's microdata, one row per household",
+        "Name it with households or microdata and the year, as in households_2024.parquet.",
+        lambda search: households.find(search.folder, search.year),
+    ),
+    Input(
+        "pums_persons",
+        "the ACS Public Use Microdata Sample's person records",
+        "Download csv_pus.zip from the Census Bureau, and keep it in a folder named after the year.",
+        lambda search: pums.find(search.folder, pums.PERSONS, search.year, search.settings.control_period),
+        several=True,
+    ),
+    Input(
+        "snap",
+        "the count of SNAP recipients in each county (cntysnap)",
+        _FROM_SAIPE,
+        lambda search: snap.find(search.folder),
+        partial(_lacks_year, snap.years),
+        partial(_model_table, "cntysnap", snap.read),
+    ),
+    Input(
+        "universes",
+        "each county's poverty universes (allpovu)",
+        _FROM_SAIPE,
+        lambda search: universes.find(search.folder),
+        partial(_lacks_year, universes.years),
+        partial(_model_table, "allpovu", universes.read),
+    ),
+    Input(
+        "census",
+        "Census 2000 Summary File 3 table PCT049, poverty by sex and age, for every county",
+        "Download it from data.census.gov, keeping PCT049 in its name, or run sae fetch.",
+        lambda search: [w for w in search.folder.tables if acs.holds_table(w, CENSUS_TABLE.table)],
+        download=_census_download,
+    ),
+    Input(
+        "county_list",
+        "a list of the year's counties",
+        "The Census Bureau's Gazetteer file of that year is recognised by its name.",
+        lambda search: county_lists.find(search.folder, search.year),
+        optional=True,
+    ),
+    Input(
+        "own_predictors",
+        "your own table of county counts, with the columns that the setting own_predictors names",
+        "Put predictors in its name, or name it with the setting poverty.inputs.own_predictors.",
+        lambda search: search.folder.named("predictors"),
+    ),
+)

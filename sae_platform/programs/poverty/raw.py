@@ -1,0 +1,177 @@
+"""The first floor: each input file as a tidy table, on the file's own codes."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sae_platform.errors import InputError
+from sae_platform.geography import Level, level_of
+from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.sources import acs, county_lists, own_table, pums
+from sae_platform.sources import snap as snap_file
+from sae_platform.sources import universes as universe_file
+from sae_platform.sources.decoder import Location
+from sae_platform.sources.extract import Extract
+from sae_platform.sources.households import Households
+from sae_platform.warehouse import Column, Contract, Table, query
+from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
+
+from .inputs import CENSUS_TABLE, SURVEY_TABLE
+from .settings import PovertySettings
+
+# The 1-year ACS covers the 850 or so counties of 65,000 people or more.
+_MOST_ONE_YEAR_COUNTIES = 1500
+
+_LINE = Column("line", "integer", "The table's line")
+_ESTIMATE = amount("estimate", "The published estimate; empty if suppressed", "persons")
+_REPLICATES = Column("replicate", "number", "The same under each replicate", optional=True, numbered=True)
+_CELLS = (GEOID, NAME, _LINE, _ESTIMATE, amount("margin", "Its 90% margin of error", "persons"), _REPLICATES)
+_BY_LINE = ("geoid", "line")
+
+ACS_COUNTIES = Contract("raw_acs_counties", "One row per county and line of ACS B17001.", _BY_LINE, _CELLS)
+ACS_STATES = Contract("raw_acs_states", "One row per state and line of ACS B17001.", _BY_LINE, _CELLS)
+CENSUS = Contract(
+    "raw_census", "One row per county and line of census PCT049.", _BY_LINE, (COUNTY, NAME, _LINE, _ESTIMATE)
+)
+SNAP = Contract(
+    "raw_snap",
+    "One row per county of the SNAP file.",
+    ("geoid",),
+    (COUNTY, NAME, amount("recipients", "SNAP recipients in July", "persons")),
+)
+UNIVERSES = Contract(
+    "raw_universes",
+    "One row per county of the poverty universe file.",
+    ("geoid",),
+    (
+        COUNTY,
+        NAME,
+        amount("population", "People whose poverty status can be determined", "persons"),
+        amount("children", "Related children aged 5 to 17 among them", "children"),
+    ),
+)
+COUNTY_LIST = Contract(
+    "raw_county_list", "One row per listed county, if there is a list.", ("geoid",), (COUNTY, NAME), True
+)
+OWN_PREDICTORS = Contract(
+    "raw_own_predictors",
+    "One row per county and column of the user's own predictors.",
+    ("geoid", "predictor"),
+    (COUNTY, NAME, Column("predictor", "text", "The column's name"), amount("value", "Its count")),
+)
+PUMS = Contract(
+    "raw_pums",
+    "One row per state and quantity, summed from PUMS person records.",
+    ("geoid", "quantity"),
+    (GEOID, Column("quantity", "text", "Who is counted"), _ESTIMATE, _REPLICATES),
+)
+HOUSEHOLDS = Contract(
+    "raw_households",
+    "One row per sampled household. Confidential.",
+    ("row",),
+    (
+        Column("row", "integer", "The row of the input file"),
+        Column("household", "text", "The household's identifier, if the file has one", optional=True),
+        COUNTY,
+        Column("responded", "boolean", "Whether it responded, if the file says", optional=True),
+        Column("followup", "boolean", "Whether it was followed up, if the file says", optional=True),
+        amount("children", "Its children aged 5 to 17", "children", optional=False),
+        amount("poor_children", "Those of them in poverty", "children", optional=False),
+        amount("weight", "Its final weight"),
+        Column("stratum", "text", "Its stratum, where there are no replicate weights", optional=True),
+        amount("stratum_size", "The households in that stratum", "households"),
+        Column("replicate", "number", "Its replicate weights", numbered=True),
+    ),
+    confidential=True,
+)
+
+
+def _at(extract: Extract, where: Location, *levels: Level) -> Output:
+    """The rows at some levels. A file may mix levels, and the others are counted in a note."""
+    frame = extract.frame
+    wanted = frame.geoid.map(level_of).isin(levels)
+    if not wanted.any():
+        raise InputError(f"{where} has no rows for any {levels[0]}.")
+    others = frame.geoid[~wanted].nunique()
+    note = f"{where}: {others:,} area(s) at other levels than {' or '.join(levels)} are not used from it."
+    return Output(
+        [frame[wanted]], [*extract.notes, *[note] * bool(others)], {"areas": frame.geoid[wanted].nunique()}
+    )
+
+
+@table_asset(ACS_COUNTIES)
+def raw_acs_counties(acs_counties: Location, settings: PovertySettings) -> Output:
+    """Reads the lines for ages 5 to 17 from the county table."""
+    extract = acs.read(acs_counties, SURVEY_TABLE)
+    frame = extract.frame
+    count = frame.geoid[(frame.geoid.str.len() == 5) & frame.estimate.notna()].nunique()
+    if settings.acs_period == 1 and count > _MOST_ONE_YEAR_COUNTIES:
+        raise InputError(
+            f"{acs_counties} has estimates for {count:,} counties, so it is no 1-year table. "
+            "If it is a 5-year table, name it so and set poverty.acs_period to 5."
+        )
+    return _at(extract, acs_counties, "county")
+
+
+@table_asset(ACS_STATES)
+def raw_acs_states(acs_states: Location) -> Output:
+    """Reads the same lines from the state table."""
+    return _at(acs.read(acs_states, SURVEY_TABLE), acs_states, "state", "nation")
+
+
+@table_asset(CENSUS)
+def raw_census(census: Location) -> Output:
+    """Reads the lines for ages 5 to 17 from the census table."""
+    return _at(acs.read(census, CENSUS_TABLE), census, "county")
+
+
+@table_asset(SNAP)
+def raw_snap(snap: Location, year: int) -> Output:
+    """Reads the year's column of the SNAP file."""
+    return _at(snap_file.read(snap, year), snap, "county")
+
+
+@table_asset(UNIVERSES)
+def raw_universes(universes: Location, year: int) -> Output:
+    """Reads the year's columns of the poverty universe file."""
+    return _at(universe_file.read(universes, year), universes, "county")
+
+
+@table_asset(COUNTY_LIST)
+def raw_county_list(county_list: Location | None) -> Output:
+    """Reads the list of counties, which is optional."""
+    if county_list is None:
+        return Output([pd.DataFrame({"geoid": [], "name": []}, dtype=str)])
+    return _at(county_lists.read(county_list), county_list, "county")
+
+
+@table_asset(OWN_PREDICTORS)
+def raw_own_predictors(own_predictors: Location, year: int, settings: PovertySettings) -> Output:
+    """Reads the chosen columns of the user's table."""
+    extract = own_table.read(own_predictors, year, settings.own_predictors)
+    parts = [
+        extract.frame[["geoid", "name"]].assign(predictor=name, value=extract.frame[name])
+        for name in settings.own_predictors
+    ]
+    return _at(Extract(pd.concat(parts, ignore_index=True), extract.notes), own_predictors, "county")
+
+
+@table_asset(PUMS)
+def raw_pums(pums_persons: list[Location], year: int, settings: PovertySettings) -> Output:
+    """Sums person records to states under each replicate weight."""
+    extract = pums.read(pums_persons, pums.PERSONS, range(year - settings.control_period + 1, year + 1))
+    return Output([extract.frame], extract.notes)
+
+
+@check(blocking=True)
+def households_are_listed_once(raw_households: Table) -> Iterator[str]:
+    """No household identifier is repeated within a county."""
+    for repeat in query("poverty/repeated_households", {"raw_households": raw_households}).to_pylist():
+        yield f"row {repeat['last_row']} repeats row {repeat['first_row']}"
+
+
+@table_asset(HOUSEHOLDS, checks=[households_are_listed_once])
+def raw_households(households: Location) -> Output:
+    """Streams the microdata into the warehouse."""
+    reader = Households(households, ["children", "poor_children"])
+    return Output([reader.batches()], reader.notes)

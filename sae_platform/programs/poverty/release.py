@@ -1,0 +1,169 @@
+"""The published table, and what its reader is told."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sae_platform.estimators.scales import interval
+from sae_platform.geography import NATION, NATION_STATES, STATES, Geography
+from sae_platform.orchestration import Output, check, picture, table_asset
+from sae_platform.releases import Wording, estimates_contract
+from sae_platform.releases.pictures import Picture, scatter
+from sae_platform.releases.table import SIMULATED, finish, join_flags
+from sae_platform.sources.acs import period_label
+from sae_platform.warehouse import Table
+from sae_platform.warehouse.contracts import amount
+
+from .benchmarking import unequal_sums
+from .settings import PovertySettings
+
+COUNT, RATE = "poor_children", "child_poverty_rate"
+RELEASE = estimates_contract(
+    amount("universe", "All children aged 5 to 17: the rate's denominator", "children", optional=False)
+)
+WORDING = Wording(
+    title="Child poverty",
+    measures={
+        COUNT: "Children aged 5 to 17 in poverty",
+        RATE: "Their share of all children aged 5 to 17 whose poverty status is determined",
+    },
+    methods={
+        "fay_herriot": "The county's direct estimate and the regression, weighted by precision, benchmarked",
+        "synthetic": "The regression alone, benchmarked",
+        "direct": "The survey's own total",
+        "no_children": "The county has no children: its count is 0, and its rate is its state's",
+    },
+    flags={
+        "no_sample": "The survey gives no estimate for this county",
+        "zero_estimate": "The survey found no poor child here. On the log scale the regression stands alone",
+        "missing_predictor": "A predictor is missing or zero, so a model without it was used",
+        "changed_code": "The county's code or boundary differs in some input",
+        "other_universe": "The count of children is the survey's or the census's, for want of a universe",
+        "no_children": "The county has no children aged 5 to 17",
+        "delta_method": "A replicate was not positive, so the log's variance is by the delta method",
+        "modelled_variance": "The survey gives no usable variance, so the variance function's was taken",
+        "unsmoothed_variance": "The survey's variance could not be smoothed, and was used as it is",
+        "no_variance": "The direct estimate has no usable variance, and was not used",
+        "mse_fallback": "The corrected error was not positive, so the uncorrected one is given",
+        "zero_model_variance": "The model variance is 0: the survey has no weight, and errors are too small",
+        "at_bound": "Benchmarking stopped at no children or at all of them",
+        "simulated": SIMULATED,
+    },
+    cautions=(
+        "These are model-based estimates. Judge a difference between two of them by their intervals.",
+        "The errors take the counts of children and the predictors as exact.",
+        "A county figure from 5-year data shows its share of the state over those five years, scaled to the "
+        "state's total for the state's own period. Overlapping periods do not measure one year's change.",
+        "With 1-year tables only large counties are sampled. The others' errors assume that they follow the "
+        "regression as closely as large ones do, and may be too small.",
+        "ACS tables count all children whose poverty status is determined. SAIPE counts only those related "
+        "to the householder, so its figures are lower.",
+    ),
+)
+
+
+@check(blocking=True)
+def published_counts_add_up(release: Table) -> Iterator[str]:
+    """Counties add up exactly to their state, and states to the nation."""
+    counts = release.frame().query("measure == @COUNT")
+    yield from unequal_sums(counts[["geoid", "level"]].assign(value=counts.estimate))
+
+
+@check(blocking=True)
+def figures_are_possible(release: Table) -> Iterator[str]:
+    """Every row has an estimate, inside its interval and between no children and all of them."""
+    frame = release.frame()
+    most = frame.universe.where(frame.measure == COUNT, 1) * (1 + 1e-8)
+    outside = (frame.lower > frame.estimate) | (frame.upper < frame.estimate)
+    for row in frame[~frame.estimate.between(0, most) | outside].itertuples():
+        yield f"{row.geoid} {row.measure} is {row.estimate} ({row.lower} to {row.upper})"
+
+
+@picture
+def shrinkage_picture(release: Table) -> Picture:
+    """Published against direct rates."""
+    rates = release.frame().query("measure == @RATE and level == 'county'")[["direct", "estimate"]]
+    return scatter(
+        "Published and direct rates",
+        "Each point is a sampled county. Extreme direct rates are mostly noise, and are pulled in.",
+        rates.set_axis(["Direct poverty rate", "Published poverty rate"], axis=1),
+        log_x=False,
+        log_y=False,
+        guide=None,
+    )
+
+
+def _survey(direct_estimates: Table, direct_controls: Table) -> pd.DataFrame:
+    controls = direct_controls.by_area()
+    if NATION not in controls.index:
+        states = controls[controls.index.isin(NATION_STATES)]
+        total = states[["poor_children", "variance", "children"]].sum(skipna=False)
+        rate_variance = (states.rate_variance * states.children**2).sum(skipna=False) / total.children**2
+        nation = {**total, "rate": total.poor_children / total.children, "rate_variance": rate_variance}
+        controls = pd.concat([controls, pd.DataFrame(nation, index=[NATION])])
+    return pd.concat([direct_estimates.by_area().query("placed"), controls])
+
+
+def _measures(areas: pd.DataFrame, survey: pd.DataFrame, settings: PovertySettings) -> pd.DataFrame:
+    """A count's row and a rate's row for each area. The rate is the published count over the universe."""
+    count, se, universe = areas.rounded, np.sqrt(areas.mse), areas.universe.where(areas.universe > 0)
+    share = np.minimum(areas.estimate / universe, 1)
+    ends = interval(share.to_numpy(), (areas.mse / universe**2).to_numpy(), settings.model.scale)
+    lower, upper = np.minimum(ends[0] * universe, count), np.maximum(np.minimum(ends[1], 1) * universe, count)
+    rate = count / universe
+    rate = rate.fillna(pd.Series(areas.index.str[:2].map(rate), index=areas.index))
+    shared = areas[["level", "name", "period", "method", "flags", "universe"]]
+    counts = shared.assign(measure=COUNT, estimate=count, se=se, lower=lower, upper=upper)
+    rates = shared.assign(measure=RATE, estimate=rate, se=se / universe, lower=lower / universe)
+    return pd.concat(
+        [
+            counts.assign(direct=survey.poor_children, direct_se=np.sqrt(survey.variance)),
+            rates.assign(upper=upper / universe, direct=survey.rate, direct_se=np.sqrt(survey.rate_variance)),
+        ]
+    )
+
+
+@table_asset(RELEASE, checks=[published_counts_add_up, figures_are_possible], pictures=[shrinkage_picture])
+def release(
+    benchmarked_estimates: Table,
+    model_estimates: Table,
+    smoothed_variances: Table,
+    direct_estimates: Table,
+    direct_controls: Table,
+    counties: Table,
+    geography: Geography,
+    settings: PovertySettings,
+) -> Output:
+    """Sets each estimate beside its error, the survey's own figure and every caution, and publishes them."""
+    areas, model, named = benchmarked_estimates.by_area(), model_estimates.by_area(), counties.by_area()
+    survey, is_county = (
+        _survey(direct_estimates, direct_controls).reindex(areas.index),
+        areas.level == "county",
+    )
+    sources = [survey, named, smoothed_variances.by_area(), model, areas]
+    earlier = pd.concat([each["flags"].reindex(areas.index) for each in sources], axis=1).fillna("")
+    names = {code: name for code, (_, name) in STATES.items()} | {NATION: "United States"}
+    if geography.is_simulated:
+        names = {code: f"Simulated {name}" for code, name in names.items()}
+    periods = [period_label(geography.year, years) for years in (settings.acs_period, settings.control_years)]
+    areas = areas.assign(
+        name=named.name.reindex(areas.index).fillna(names),
+        period=np.where(is_county, *periods),
+        method=model.method.reindex(areas.index).fillna("direct"),
+        universe=areas.universe.round(2),
+        flags=join_flags(
+            pd.Series(map(";".join, earlier.to_numpy().tolist())),
+            no_sample=survey.poor_children.isna(),
+            zero_estimate=survey.poor_children == 0,
+        ),
+    )
+    frame = _measures(areas, survey, settings).assign(year=geography.year).reset_index()
+    top = areas.loc[[NATION]] if NATION in areas.index else areas[areas.level == "state"]
+    figures = {
+        "counties": int(is_county.sum()),
+        COUNT: int(top.rounded.sum()),
+        RATE: float(top.rounded.sum() / top.universe.sum()),
+        "median_county_cv": float((np.sqrt(areas.mse) / areas.estimate)[is_county].median()),
+    }
+    return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)

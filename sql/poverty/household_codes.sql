@@ -1,0 +1,2 @@
+-- The county codes in the microdata.
+SELECT DISTINCT geoid FROM raw_households ORDER BY geoid
