@@ -19,14 +19,14 @@ def compare(release: pd.DataFrame, year: int) -> dict[str, float]:
     """Median absolute relative differences, and the share of counties inside SAIPE's interval, in percent."""
     official = saipe.read(Location.parse(f"saipe/est{year % 100}all.xls.gz", DATA)).frame.set_index("geoid")
     ours = release.query("level == 'county' and measure == 'poor_children'").set_index("geoid")
-    both = ours.join(official[official.poor_children > 0], how="inner", rsuffix="_saipe")
+    both = ours.join(official[official.poor_children > 0].add_suffix("_saipe"), how="inner")
     return {
         "counties": len(ours),
         "compared": len(both),
-        "difference": 100 * (both.estimate / both.poor_children - 1).abs().median(),
+        "difference": 100 * (both.estimate / both.poor_children_saipe - 1).abs().median(),
         "inside": 100 * both.estimate.between(both.lower_saipe, both.upper_saipe).mean(),
         "sampled": both.direct.count(),
-        "direct difference": 100 * (both.direct / both.poor_children - 1).abs().median(),
+        "direct difference": 100 * (both.direct / both.poor_children_saipe - 1).abs().median(),
     }
 
 

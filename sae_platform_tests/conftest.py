@@ -1,12 +1,23 @@
+import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from sae_platform_tests.world import World
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_configure():
+    """No test may reach the developer's own project, services or key."""
+    for name in [*(name for name in os.environ if name.startswith("SAE_")), "DAGSTER_HOME", "CENSUS_API_KEY"]:
+        os.environ.pop(name, None)
+    os.environ.update(DAGSTER_DISABLE_TELEMETRY="1", OPENBLAS_NUM_THREADS="1", NO_PROXY="127.0.0.1")
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +26,23 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("there is no folder ../shared with the reference cases and real data")
     return SHARED
+
+
+@pytest.fixture
+def world(tmp_path):
+    """A small project that has not been run."""
+    return World.make(tmp_path / "project")
+
+
+@pytest.fixture(scope="session")
+def published_once(tmp_path_factory):
+    original = World.make(tmp_path_factory.mktemp("published") / "project")
+    result = original.run(2021)
+    assert result.status == 0, result.err
+    return original
+
+
+@pytest.fixture
+def published(published_once, tmp_path):
+    """A copy of a small project with 2021 published."""
+    return World(shutil.copytree(published_once.root, tmp_path / "project"))

@@ -24,7 +24,7 @@ class FayHerriotFit:
     direct_weight : ``A / (A + V)``; 0 with no sample, 1 with no sampling error
     conditional_variance : the variance of the true value if A and beta were known. It leaves out
         their error and is 0 when A is, so it must not be published as the MSE.
-    in_fit : the areas that A and beta were estimated from
+    in_fit, variance_from : the areas that beta, and A, were estimated from
     mse_fallback : areas whose bias-corrected MSE was not positive, and is ``g1 + g2`` instead
     """
 
@@ -42,9 +42,11 @@ class FayHerriotFit:
     direct_weight: Floats = field(repr=False)
     conditional_variance: Floats = field(repr=False)
     in_fit: Mask = field(repr=False)
+    variance_from: Mask = field(repr=False)
     mse_fallback: Mask = field(repr=False)
     direct: Floats = field(repr=False)
     sampling_variance: Floats = field(repr=False)
+    extra_variance: Floats = field(repr=False)
     design: Floats = field(repr=False)
 
     @property
@@ -65,7 +67,9 @@ class FayHerriotFit:
     @property
     def standardized_residuals(self) -> Floats:
         """``(y - x @ beta) / sqrt(A + V)``, and NaN outside the fit."""
-        total = np.where(self.in_fit, self.model_variance + self.sampling_variance, np.nan)
+        total = np.where(
+            self.in_fit, self.model_variance + self.extra_variance + self.sampling_variance, np.nan
+        )
         return (self.direct - self.synthetic) / np.sqrt(total)
 
     def summary(self) -> str:
@@ -121,15 +125,15 @@ def _predict(model_variance: float, y: Floats, variance: Floats, design: Floats,
 
 
 def _second_order_mse(
-    method: Method, model_variance: float, at: _Prediction, variance: Floats, used: Mask
+    method: Method, model_variance: float, at: _Prediction, variance: Floats, used: Mask, informs: Mask
 ) -> tuple[Floats, Mask]:
-    weight = 1 / (model_variance + variance[used])
+    weight = 1 / (model_variance + variance[informs])
     spread, bias = variance_and_bias(
-        method, model_variance, weight, float(weight**2 @ at.synthetic_variance[used])
+        method, model_variance, weight, float(weight**2 @ at.synthetic_variance[informs])
     )
     squared_shrinkage = (1 - at.direct_weight) ** 2
     mse = at.g1 + at.g2 - bias * squared_shrinkage
-    mse[used] += 2 * squared_shrinkage[used] * weight * spread
+    mse[used] += 2 * squared_shrinkage[used] * spread / (model_variance + variance[used])
     fallback = (mse <= 0) & (squared_shrinkage > 0)
     return np.where(fallback, at.g1 + at.g2, mse), fallback
 
@@ -159,18 +163,27 @@ def _average_over_posterior(
 
 
 def fit_checked(
-    y: Floats, variance: Floats, design: Floats, terms: tuple[str, ...], method: Method
+    y: Floats,
+    sampling: Floats,
+    extra: Floats,
+    informs: Mask,
+    design: Floats,
+    terms: tuple[str, ...],
+    method: Method,
 ) -> FayHerriotFit:
     """Fit arguments that have already been checked; the bootstrap's refits start here."""
-    used = ~np.isnan(y) & (variance > 0)
-    profile = Profile(y[used], variance[used], design[used])
+    used = ~np.isnan(y) & (sampling > 0)
+    # To the regression and to A, the extra variance is more noise. Given them, it is predicted from y alone.
+    variance = np.where(used, sampling + extra, sampling)
+    own = np.divide(extra, variance, out=np.where(np.isnan(y), 0.0, 1.0), where=used)
+    profile = Profile(y[informs], variance[informs], design[informs])
     if method == "bayes":
         model_variance, at, mse = _average_over_posterior(profile, y, variance, design, used)
         converged, fallback = True, np.zeros(y.size, dtype=bool)
     else:
         model_variance, converged = estimate_model_variance(profile, method)
         at = _predict(model_variance, y, variance, design, used)
-        mse, fallback = _second_order_mse(method, model_variance, at, variance, used)
+        mse, fallback = _second_order_mse(method, model_variance, at, variance, used, informs)
     total = model_variance + variance[used]
     log_likelihood = -0.5 * float(np.sum(np.log(2 * np.pi * total) + (y - at.synthetic)[used] ** 2 / total))
     return FayHerriotFit(
@@ -183,15 +196,17 @@ def fit_checked(
         log_likelihood=log_likelihood,
         restricted_log_likelihood=log_likelihood
         + 0.5 * float(len(terms) * np.log(2 * np.pi) - at.log_determinant),
-        estimate=at.estimate,
-        mse=mse,
+        estimate=np.where(used, at.estimate + own * (y - at.estimate), at.estimate),
+        mse=(1 - own) ** 2 * mse + (1 - own) * extra,
         synthetic=at.synthetic,
-        direct_weight=at.direct_weight,
-        conditional_variance=at.g1,
+        direct_weight=own + (1 - own) * at.direct_weight,
+        conditional_variance=(1 - own) ** 2 * at.g1 + (1 - own) * extra,
         in_fit=used,
+        variance_from=informs,
         mse_fallback=fallback,
         direct=y,
-        sampling_variance=variance,
+        sampling_variance=sampling,
+        extra_variance=extra,
         design=design,
     )
 
@@ -204,6 +219,8 @@ def fay_herriot(
     method: Method = "reml",
     names: Sequence[str] | None = None,
     intercept: bool = True,
+    extra_variance: ArrayLike | None = None,
+    variance_from: ArrayLike | None = None,
 ) -> FayHerriotFit:
     """Fit ``y = x @ beta + u + e`` with ``Var(u) = A`` and ``Var(e) = V`` known.
 
@@ -223,6 +240,10 @@ def fay_herriot(
         the posterior of A under flat priors and reports the posterior variance as the MSE.
     names : the predictors' names; by default a data frame's columns, or x1, x2, ...
     intercept : whether to add a constant term
+    extra_variance : (areas,) a known part F of each area's variance about the regression, so that
+        ``Var(u) = A + F``. A count in a small population strays further than one in a large population.
+    variance_from : (areas,) true for the areas that A is estimated from; by default all. Leave out those
+        whose sampling variances are biased, and choose them without looking at their estimates.
 
     Examples
     --------
@@ -238,4 +259,10 @@ def fay_herriot(
     design, terms = design_matrix(predictors, y.size, names, intercept)
     used = ~np.isnan(y) & (variance > 0)
     require_estimable(design[used], terms, spare_areas(method), f"a {method} fit")
-    return fit_checked(y, variance, design, terms, method)
+    extra = np.zeros(y.size) if extra_variance is None else vector(extra_variance, "extra_variance", y.size)
+    refuse(extra < 0, "The extra variance is negative")
+    informs = used
+    if variance_from is not None:
+        informs = used & (vector(variance_from, "variance_from", y.size) != 0)
+        require_estimable(design[informs], terms, spare_areas(method), "the model variance")
+    return fit_checked(y, variance, extra, informs, design, terms, method)

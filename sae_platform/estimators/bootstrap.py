@@ -42,8 +42,18 @@ def bootstrap_mse(
     sampling_sd = np.where(np.isnan(fit.direct), np.nan, np.sqrt(fit.sampling_variance))
     total = np.zeros(())
     for _ in range(replicates):
-        truth = fit.synthetic + np.sqrt(fit.model_variance) * random.standard_normal(areas)
+        truth = fit.synthetic + np.sqrt(fit.model_variance + fit.extra_variance) * random.standard_normal(
+            areas
+        )
         direct = truth + sampling_sd * random.standard_normal(areas)
-        refit = fit_checked(direct, fit.sampling_variance, fit.design, fit.terms, fit.method)
+        refit = fit_checked(
+            direct,
+            fit.sampling_variance,
+            fit.extra_variance,
+            fit.variance_from,
+            fit.design,
+            fit.terms,
+            fit.method,
+        )
         total = total + (refit.estimate - truth if error is None else error(refit, truth)) ** 2
     return total / replicates

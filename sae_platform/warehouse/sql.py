@@ -88,4 +88,4 @@ def query(name: str, tables: Mapping[str, Table | pd.DataFrame], **parameters: o
     """Run ``sql/<name>.sql``."""
     text = (sql_folder() / f"{name}.sql").read_text(encoding="utf-8")
     with connect(tables) as connection:
-        return connection.execute(text, parameters).to_arrow_table()
+        return connection.sql(text, params=parameters or None).to_arrow_table()

@@ -169,3 +169,44 @@ def test_adjusted_intervals_hold_their_estimate_and_stay_in_range(scale):
 def test_bad_arguments_are_named(change, message):
     with pytest.raises(EstimationError, match=message):
         fay_herriot(*change(*draw(0)))
+
+
+def _uneven_case():
+    random = np.random.default_rng(5)
+    x, v, extra = random.normal(size=(60, 2)), random.uniform(0.1, 2, 60), random.uniform(0, 1, 60)
+    y = x @ [1.0, -0.5] + random.normal(0, np.sqrt(0.8 + extra + v))
+    y[:4] = np.nan
+    return y, v, x, extra
+
+
+def test_extra_variance_gives_the_best_linear_predictor():
+    y, v, x, extra = _uneven_case()
+    fit = fay_herriot(y, v, x, extra_variance=extra)
+    assert fit.model_variance == pytest.approx(fay_herriot(y, v + extra, x).model_variance)
+    weight = np.where(np.isnan(y), 0, (fit.model_variance + extra) / (fit.model_variance + extra + v))
+    np.testing.assert_allclose(fit.estimate, weight * np.nan_to_num(y) + (1 - weight) * fit.synthetic)
+    np.testing.assert_allclose(fit.direct_weight, weight)
+    np.testing.assert_allclose(fit.conditional_variance, (1 - weight) * (fit.model_variance + extra))
+
+
+@pytest.mark.parametrize("subset", [None, np.arange(60) % 3 > 0])
+def test_the_mse_with_extra_variance_matches_simulation(subset):
+    y, v, x, extra = _uneven_case()
+    random, errors, claimed = np.random.default_rng(0), [], []
+    for _ in range(600):
+        truth = x @ [1.0, -0.5] + random.normal(0, np.sqrt(0.8 + extra))
+        fit = fay_herriot(
+            truth + random.normal(0, np.sqrt(v)) + 0 * y, v, x, extra_variance=extra, variance_from=subset
+        )
+        errors.append((fit.estimate - truth) ** 2)
+        claimed.append(fit.mse)
+    assert np.mean(claimed) == pytest.approx(np.mean(errors), rel=0.04)
+
+
+def test_the_model_variance_can_come_from_some_areas_and_the_coefficients_from_all():
+    y, v, x, _ = _uneven_case()
+    fit, alone = fay_herriot(y, v, x, variance_from=v < 1), fay_herriot(np.where(v < 1, y, np.nan), v, x)
+    assert fit.model_variance == alone.model_variance
+    root = np.sqrt(fit.model_variance + v[4:])
+    expected = np.linalg.lstsq(np.c_[np.ones(56), x[4:]] / root[:, None], y[4:] / root)[0]
+    np.testing.assert_allclose(fit.coefficients, expected)

@@ -15,9 +15,6 @@ from ..program import Program
 from ..steps import Step
 from . import metadata
 
-# Checks by year are a preview feature. Dagster is pinned, so its warning tells the user nothing.
-warnings.filterwarnings("ignore", "Specifying a partitions_def on an AssetCheckSpec", dg.PreviewWarning)
-
 # The plan for a run's id and year.
 Plans = Callable[[str, int], Plan]
 Event = dg.MaterializeResult | dg.AssetCheckResult
@@ -123,4 +120,6 @@ def build_assets(
 ) -> list[dg.AssetsDefinition]:
     """A program's assets. In a ``rehearsed`` run the caller holds the lock and has staged the tables."""
     outline = Plan(project, program, project.years[0])
-    return [_asset(outline, step, plans, rehearsed) for step in outline.steps]
+    # Checks by year are a preview feature. Dagster is pinned, so its warning tells the user nothing.
+    with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
+        return [_asset(outline, step, plans, rehearsed) for step in outline.steps]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,13 @@ from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
 
 from .counties import log_predictors
-from .settings import PovertySettings
+from .settings import ModelSettings, PovertySettings
 
 FULL = "full"
 _OUTLYING = 4.5
+_LEAST_FOR_VARIANCE = 100
+# The census asked one household in six about income.
+_CENSUS_POOR, _CENSUS_WEIGHT = "log_census_poor_children", 6
 _MODEL = Column("model", "text", "full, or the predictors that a smaller model does without")
 
 MODEL_ESTIMATES = Contract(
@@ -58,7 +62,8 @@ MODEL_DIAGNOSTICS = Contract(
         Column("method", "text", "How the model variance was estimated"),
         amount("model_variance", "The variance of counties about the regression", optional=False),
         Column("converged", "boolean", "Whether its estimation converged"),
-        Column("counties_fitted", "integer", "The counties that it was estimated from"),
+        Column("counties_fitted", "integer", "The counties that the coefficients were estimated from"),
+        Column("counties_for_variance", "integer", "The counties that the model variance was estimated from"),
         Column("counties_served", "integer", "The counties that take their estimate from it"),
         Column("aic", "number", "Akaike's criterion"),
         Column("bic", "number", "Schwarz's criterion"),
@@ -82,6 +87,40 @@ class CountyModel:
         return self.children.to_numpy() if self.scale == "arcsine" else np.ones(len(self.children))
 
 
+def _chance_variance(
+    first: FayHerriotFit, logs: pd.DataFrame, children: np.ndarray, settings: ModelSettings
+) -> np.ndarray:
+    """How far a county strays from the regression by chance alone, on the model's scale.
+
+    Among N children in families of m, a rate p has the variance ``m*p*(1 - p) / N``. The census's count has
+    that too, and more for being a sample, and passes it on through its coefficient. Sampling error hides
+    both in just the counties where they matter, so they are stated and not estimated.
+    """
+    family = settings.family_size
+    if settings.scale == "arcsine":
+        own = np.minimum(family / children, 1) / 4
+    else:
+        rate = np.minimum(np.exp(first.synthetic) / children, 1)
+        own = np.log1p(family * (1 - rate) / (rate * children))
+    if _CENSUS_POOR not in logs:
+        return own
+    spread = np.exp(-logs[_CENSUS_POOR]) - np.exp(-logs.get("log_census_children", np.inf))
+    coefficient = first.coefficients[first.terms.index(_CENSUS_POOR)]
+    return own + coefficient**2 * np.log1p(family * _CENSUS_WEIGHT * np.maximum(spread.to_numpy(), 0))
+
+
+def _precise_enough(sampled: pd.DataFrame, most: float) -> pd.Series | None:
+    """The counties that the model variance is estimated from, or None for all.
+
+    Where a sample has only a few poor households, replicates overstate the variance of a logarithm, and
+    the model variance would shrink to make up for it.
+    """
+    expected = sampled.expected_cv.where(sampled.variance.notna())
+    if expected.count() <= _LEAST_FOR_VARIANCE:
+        return None
+    return expected <= max(most, expected.nsmallest(_LEAST_FOR_VARIANCE).max())
+
+
 def fit_models(
     smoothed_variances: Table, counties: Table, predictors: Table, settings: PovertySettings
 ) -> Iterator[CountyModel]:
@@ -94,7 +133,13 @@ def fit_models(
         has = np.array(pattern)
         rows = known[:, has].all(axis=1)
         design = logs.loc[rows, has] if has.any() else np.log(children).to_frame("log_universe")
-        fit = fay_herriot(direct[rows], sampled.variance[rows], design, method=settings.model.method)
+        fit_with = partial(
+            fay_herriot, direct[rows], sampled.variance[rows], design, method=settings.model.method
+        )
+        fit = fit_with(
+            extra_variance=_chance_variance(fit_with(), design, children[rows].to_numpy(), settings.model),
+            variance_from=_precise_enough(sampled[rows], settings.model.max_cv),
+        )
         name = FULL if has.all() else f"without {', '.join(logs.columns[~has])}"
         yield CountyModel(name, fit, settings.model.scale, children[rows], (known[rows] == has).all(axis=1))
 
@@ -191,6 +236,7 @@ def model_estimates(
     )
     diagnostics = pd.DataFrame(
         {"model": m.name, "counties_fitted": m.fit.in_fit.sum(), "counties_served": m.serves.sum()}
+        | {"counties_for_variance": m.fit.variance_from.sum()}
         | {name: getattr(m.fit, name) for name in ("method", "model_variance", "converged", "aic", "bic")}
         for m in models
     )

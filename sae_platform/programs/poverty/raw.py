@@ -99,10 +99,16 @@ def _at(extract: Extract, where: Location, *levels: Level) -> Output:
     )
 
 
+def _survey(where: Location, settings: PovertySettings) -> Extract:
+    extract = acs.read(where, SURVEY_TABLE)
+    unwanted = [] if settings.use_replicate_tables else extract.frame.filter(like="replicate_").columns
+    return Extract(extract.frame.drop(columns=unwanted), extract.notes)
+
+
 @table_asset(ACS_COUNTIES)
 def raw_acs_counties(acs_counties: Location, settings: PovertySettings) -> Output:
     """Reads the lines for ages 5 to 17 from the county table."""
-    extract = acs.read(acs_counties, SURVEY_TABLE)
+    extract = _survey(acs_counties, settings)
     frame = extract.frame
     count = frame.geoid[(frame.geoid.str.len() == 5) & frame.estimate.notna()].nunique()
     if settings.acs_period == 1 and count > _MOST_ONE_YEAR_COUNTIES:
@@ -114,9 +120,9 @@ def raw_acs_counties(acs_counties: Location, settings: PovertySettings) -> Outpu
 
 
 @table_asset(ACS_STATES)
-def raw_acs_states(acs_states: Location) -> Output:
+def raw_acs_states(acs_states: Location, settings: PovertySettings) -> Output:
     """Reads the same lines from the state table."""
-    return _at(acs.read(acs_states, SURVEY_TABLE), acs_states, "state", "nation")
+    return _at(_survey(acs_states, settings), acs_states, "state", "nation")
 
 
 @table_asset(CENSUS)

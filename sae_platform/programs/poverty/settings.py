@@ -34,6 +34,19 @@ class ModelSettings(Section):
     scale: Literal["log", "arcsine"] = Field(
         default="log", description="Whether to model the log of the count or the arcsine root of the rate."
     )
+    family_size: float = Field(
+        default=2.2,
+        ge=0,
+        le=10,
+        description="The school-age children in the average poor child's family. Families are poor together, "
+        "so a small county's count strays further from the regression. 0 gives all counties one variance.",
+    )
+    max_cv: float = Field(
+        default=0.5,
+        gt=0,
+        description="The model variance is estimated from counties whose expected sampling error is at most "
+        "this share of their estimate. Noisier ones have overstated variances, and still inform the rest.",
+    )
     mse: Literal["analytic", "bootstrap"] = Field(
         default="analytic", description="How errors are estimated. The bootstrap runs through benchmarking."
     )

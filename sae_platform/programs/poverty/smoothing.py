@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_platform.errors import InputError
 from sae_platform.estimators import compare_variance_functions, fay_herriot, transform
-from sae_platform.estimators.scales import invert
+from sae_platform.estimators.scales import Scale, invert
 from sae_platform.estimators.variance_candidates import VarianceCandidate
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases.pictures import Picture, scatter
@@ -33,6 +33,7 @@ SMOOTHED_VARIANCES = Contract(
         amount("raw_variance", "The survey's variance of it"),
         amount("fitted_variance", "The variance function's value"),
         amount("variance", "The variance that the model uses"),
+        amount("expected_cv", "The relative standard error that the variance function expects"),
         amount("sample_size", "Responding households, or their proxy", "households"),
         amount("degrees_of_freedom", "Those of the raw variance"),
         FLAGS,
@@ -97,22 +98,21 @@ def _on_model_scale(sampled: pd.DataFrame, settings: PovertySettings) -> pd.Data
     return frame.assign(raw_variance=frame.raw_variance.where((frame.raw_variance > 0) | exact))
 
 
-def _candidates(
-    frame: pd.DataFrame,
-    sampled: pd.DataFrame,
-    logs: pd.DataFrame,
-    children: pd.Series,
-    settings: PovertySettings,
-) -> list[VarianceCandidate]:
-    """The mean comes from a regression on the predictors, since a survey response may not predict."""
-    raw, scale = frame.raw_variance, settings.model.scale
+def _expected_rate(frame: pd.DataFrame, logs: pd.DataFrame, children: pd.Series, scale: Scale) -> pd.Series:
+    """From a regression on the predictors, since no survey response may predict a variance."""
+    raw = frame.raw_variance
     expected = invert(fay_herriot(frame.direct.where(raw.notna()), raw, logs).synthetic, scale)
-    rate = np.clip(expected / children if scale == "log" else expected, 0.005, 0.95)
+    return pd.Series(expected / children if scale == "log" else expected, frame.index).clip(0.005, 0.95)
+
+
+def _candidates(
+    frame: pd.DataFrame, sampled: pd.DataFrame, logs: pd.DataFrame, children: pd.Series, rate: pd.Series
+) -> list[VarianceCandidate]:
     rates = sampled[list(DESIGN_RATES)].dropna(axis=1)
     freedom = sampled.bootstrap_df
     per_root = (freedom / np.sqrt(frame.sample_size)).median() if freedom.notna().any() else None
     return compare_variance_functions(
-        raw,
+        frame.raw_variance,
         frame.sample_size,
         mean=rate * children,
         predictors={name: logs[name] for name in logs},
@@ -166,7 +166,9 @@ def smoothed_variances(
     areas, logs = areas.loc[sampled.index], log_predictors(predictors).loc[sampled.index]
     proxy = areas.population * _INTERVIEWS_PER_PERSON * settings.acs_period
     frame = _on_model_scale(sampled, settings).assign(sample_size=sampled.sample_size.fillna(proxy))
-    frame = frame.assign(variance=frame.raw_variance, fitted_variance=np.nan, degrees_of_freedom=np.nan)
+    frame = frame.assign(
+        variance=frame.raw_variance, fitted_variance=np.nan, degrees_of_freedom=np.nan, expected_cv=np.nan
+    )
     able = logs.notna().all(axis=1) & (frame.sample_size > 0) & (areas.children > 0)
     able &= frame.direct.notna() & (frame.raw_variance != 0)
 
@@ -175,13 +177,16 @@ def smoothed_variances(
     if settings.smoothing.enabled:
         # With fewer counties than this the model itself cannot be fitted, and will say so.
         if frame.raw_variance[able].count() > logs.shape[1] + 1:
-            candidates = _candidates(frame[able], sampled[able], logs[able], areas.children[able], settings)
+            rate = _expected_rate(frame[able], logs[able], areas.children[able], settings.model.scale)
+            candidates = _candidates(frame[able], sampled[able], logs[able], areas.children[able], rate)
         chosen = _choose(candidates, settings)
     if chosen:
         fit = chosen.fit
         frame.loc[able, ["variance", "fitted_variance", "degrees_of_freedom"]] = np.column_stack(
             [fit.variance, fit.fitted, fit.degrees_of_freedom]
         )
+        slope = 1 if settings.model.scale == "log" else 2 * np.sqrt((1 - rate) / rate)
+        frame.loc[able, "expected_cv"] = slope * np.sqrt(fit.fitted)
         figures = {name: getattr(chosen, name) for name in _CHOICES}
         figures |= {"candidates": len(candidates), "precision": fit.precision, "df_factor": fit.df_factor}
         if settings.source == "tables":

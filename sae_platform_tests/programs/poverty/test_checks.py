@@ -1,0 +1,59 @@
+"""Each of the program's checks passes on good tables and fails on the fault that it is for."""
+
+import pytest
+
+from sae_platform.programs.poverty import steps
+from sae_platform.programs.poverty.settings import PovertySettings
+from sae_platform.warehouse import Table
+from sae_platform_tests.world import World
+
+CHECKS = {check.name: check for step in steps(PovertySettings()) for check in step.checks}
+
+
+def first_row(column, change):
+    return lambda f: f.assign(**{column: f[column].mask(f.index == 1, change(f[column]))})
+
+
+def with_a_wrong_nation(frame):
+    from sae_platform.geography import NATION_STATES
+
+    return (
+        frame.set_index("geoid").reindex(["00", *sorted(NATION_STATES)]).assign(poor_children=9).reset_index()
+    )
+
+
+FAULTS = {
+    "states_add_up_to_the_nation": with_a_wrong_nation,
+    "counties_cover_their_states": lambda f: f.iloc[2:],
+    "every_code_is_matched": lambda f: f.reindex([0]).assign(input="snap", geoid="37999"),
+    "smoothing_converged": lambda f: f.assign(converged=False),
+    "variances_were_smoothed": lambda f: f.iloc[:0],
+    "model_converged": lambda f: f.assign(converged=False),
+    "model_variance_is_positive": lambda f: f.assign(model_variance=0.0),
+    "no_outlying_counties": first_row("residual", lambda values: -5),
+    "areas_add_up": first_row("rounded", lambda values: values + 1),
+    "model_agrees_with_controls": lambda f: f.assign(unbenchmarked=f.unbenchmarked / 2),
+    "published_counts_add_up": lambda f: f[f.geoid != "37001"],
+    "figures_are_possible": first_row("upper", lambda values: 0),
+}
+
+
+@pytest.fixture(scope="module")
+def good(tmp_path_factory):
+    world = World.make(tmp_path_factory.mktemp("checks") / "project")
+    return world.tables(), world.plan()
+
+
+@pytest.mark.parametrize("name", CHECKS)
+def test_a_check_can_fail(good, tmp_path, name):
+    (tables, plan), check = good, CHECKS[name]
+
+    def faults(**changed):
+        values = {"settings": plan.settings, "geography": plan.geography}
+        for table in set(check.parameters) & set(tables):
+            changed.get(table, tables[table]).to_parquet(tmp_path / table, index=False)
+            values[table] = Table(tmp_path / table)
+        return list(check(values))
+
+    assert faults() == []
+    assert faults(**{check.parameters[0]: FAULTS[name](tables[check.parameters[0]])})
