@@ -12,7 +12,7 @@ from sae_platform.geography import PUERTO_RICO, level_of
 from . import county_lists, pums, saipe, snap, universes
 from .acs import finding, is_long
 from .areas import AREA, AreaColumns
-from .decoder import Location, head_text, normal, open_table
+from .decoder import Location, head_text, normal, open_table, parts
 from .extract import Extract, notes_of
 
 _ESTIMATE = re.compile(r".*(\d{3}[en]?|_e\d{3}|(?<!hd02_)vd\d\d|_est_vc\d+)|estimate")
@@ -75,7 +75,7 @@ def _name_of_table(where: Location) -> str:
 
 def summarise(where: Location, columns: Sequence[str] = ()) -> Summary:
     """Read a file through. ``columns`` are totalled, in place of its product's main quantities."""
-    head = head_text(where)
+    head = "\n".join(map(head_text, parts(where)[:1]))
     if columns:
         return _by_level(_name_of_table(where), _table(where, columns))
     if pums.is_dictionary(head):

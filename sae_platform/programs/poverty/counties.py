@@ -19,6 +19,9 @@ from .settings import PovertySettings
 
 # Related children are a few percent fewer than all children, and a survey's count has sampling error.
 _UNIVERSE_TOLERANCE = {"tables": 0.10, "pums": 0.15}
+# The 1-year ACS reports counties of 65,000 people or more; these leave room for a different count.
+_ALWAYS_REPORTED, _ALWAYS_SAMPLED = 75_000, 5_000
+_MOST_MISSING = 0.02
 
 COUNTIES = Contract(
     "counties",
@@ -59,6 +62,27 @@ def every_code_is_matched(unmatched_codes: Table) -> Iterator[str]:
     """Every figure in the inputs belongs to one of the year's counties."""
     for row in unmatched_codes.frame().itertuples():
         yield f"{row.geoid} in {row.input}"
+
+
+@check(blocking=False)
+def survey_covers_its_counties(
+    counties: Table, direct_estimates: Table, geography: Geography, settings: PovertySettings
+) -> Iterator[str]:
+    """Every county that the survey should report has a row in it, so the file was not cut short."""
+    areas = counties.by_area()
+    least = _ALWAYS_REPORTED if (settings.source, settings.acs_period) == ("tables", 1) else _ALWAYS_SAMPLED
+    for geoid in areas.index[areas.population >= least].difference(direct_estimates.by_area().index):
+        if geography.publishes(geoid):
+            yield f"{geoid} has {areas.population[geoid]:,.0f} people and no row"
+
+
+@check(blocking=False)
+def predictors_cover_the_counties(predictors: Table, geography: Geography) -> Iterator[str]:
+    """No predictor is missing in more than 2% of the published counties."""
+    frame = predictors.frame().loc[lambda rows: rows.geoid.map(geography.publishes)]
+    for name, share in frame.value.isna().groupby(frame.predictor).mean().items():
+        if share > _MOST_MISSING:
+            yield f"{name} is missing in {share:.0%}"
 
 
 @check(blocking=True)
@@ -133,7 +157,17 @@ def _require_whole(frame: pd.DataFrame, surveyed: set[str], geography: Geography
         )
 
 
-@table_asset(COUNTIES, PREDICTORS, UNMATCHED, checks=[counties_cover_their_states, every_code_is_matched])
+@table_asset(
+    COUNTIES,
+    PREDICTORS,
+    UNMATCHED,
+    checks=[
+        counties_cover_their_states,
+        every_code_is_matched,
+        survey_covers_its_counties,
+        predictors_cover_the_counties,
+    ],
+)
 def counties(
     direct_estimates: Table,
     raw_universes: Table,

@@ -2,6 +2,7 @@
 
 import pytest
 
+from sae_platform.geography import NATION_STATES
 from sae_platform.programs.poverty import steps
 from sae_platform.programs.poverty.settings import PovertySettings
 from sae_platform.warehouse import Table
@@ -15,8 +16,6 @@ def first_row(column, change):
 
 
 def with_a_wrong_nation(frame):
-    from sae_platform.geography import NATION_STATES
-
     return (
         frame.set_index("geoid").reindex(["00", *sorted(NATION_STATES)]).assign(poor_children=9).reset_index()
     )
@@ -26,6 +25,8 @@ FAULTS = {
     "states_add_up_to_the_nation": with_a_wrong_nation,
     "counties_cover_their_states": lambda f: f.iloc[2:],
     "every_code_is_matched": lambda f: f.reindex([0]).assign(input="snap", geoid="37999"),
+    "survey_covers_its_counties": first_row("geoid", lambda values: "09999"),
+    "predictors_cover_the_counties": lambda f: f.assign(value=f.value.where(f.geoid > "10")),
     "smoothing_converged": lambda f: f.assign(converged=False),
     "variances_were_smoothed": lambda f: f.iloc[:0],
     "model_converged": lambda f: f.assign(converged=False),

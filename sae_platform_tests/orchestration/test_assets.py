@@ -1,0 +1,154 @@
+"""The graph as Dagster runs it, without a command's rehearsal."""
+
+import json
+import shutil
+
+import dagster as dg
+import pytest
+
+from sae_platform.orchestration.dagster.definitions import build_definitions
+from sae_platform.orchestration.dagster.instance import open_instance
+from sae_platform.programs import PROGRAMS, load_project
+from sae_platform_tests.servers import web_server
+from sae_platform_tests.world import World, sae
+
+PARENTS = {
+    "direct_estimates": "raw_acs_counties",
+    "direct_controls": "raw_acs_states",
+    "counties": "direct_controls direct_estimates raw_acs_counties raw_census raw_county_list raw_snap "
+    "raw_universes",
+    "smoothed_variances": "counties direct_estimates predictors",
+    "model_estimates": "counties predictors smoothed_variances",
+    "benchmarked_estimates": "counties direct_controls model_estimates predictors smoothed_variances",
+    "release": "benchmarked_estimates counties direct_controls direct_estimates model_estimates "
+    "smoothed_variances",
+}
+
+
+def definitions(world):
+    return build_definitions(load_project(world.root), PROGRAMS)
+
+
+def materialize(world, *tables):
+    selection = [dg.AssetKey(["poverty", name]) for name in tables] or None
+    job = definitions(world).resolve_job_def("poverty")
+    return job.execute_in_process(partition_key="2021", raise_on_error=False, asset_selection=selection)
+
+
+def test_the_graph(world):
+    graph = definitions(world).resolve_asset_graph()
+    nodes = {node.key.path[1]: node for node in graph.asset_nodes}
+    assert len(nodes) == 18
+    assert {
+        name: " ".join(sorted(key.path[1] for key in nodes[name].parent_keys)) for name in PARENTS
+    } == PARENTS
+    for node in nodes.values():
+        assert node.description and node.group_name == "poverty" and len(node.check_keys) >= 2
+        assert node.partitions_def.get_partition_keys() == ["2021", "2022", "2023", "2024"]
+        assert node.metadata["dagster/column_schema"].columns
+
+
+def test_a_failed_check_changes_nothing_in_a_command(published):
+    before = published.stored()
+    published.lose_children()
+    result = published.run()
+    assert result.status == 1 and "counties_cover_their_states" in result.err and "state 37" in result.err
+    assert published.stored() == before and published.status()["state"] == "failed"
+
+
+def test_nothing_is_built_on_a_failed_check_in_that_run_or_a_later_one(published):
+    before = published.stored()
+    published.lose_children()
+    result = materialize(published)
+    assert [e.check_name for e in result.get_asset_check_evaluations() if not e.passed] == [
+        "counties_cover_their_states"
+    ]
+    assert "counties" not in {event.asset_key.path[1] for event in result.get_asset_materialization_events()}
+    for table in ("release", "benchmarked_estimates"):
+        later = materialize(published, table)
+        assert not later.success
+        assert (
+            "out of date"
+            in later.get_step_failure_events()[0].step_failure_data.user_failure_data.description
+        )
+    changed = {name for name, sha in published.stored().items() if before.get(name) != sha}
+    assert changed == {f"warehouse/poverty/raw_universes/2021.{ending}" for ending in ("parquet", "json")}
+
+
+def test_a_commands_run_is_in_the_history_with_its_figures_and_pictures(published):
+    with open_instance(load_project(published.root)) as instance:
+        event = instance.get_latest_materialization_event(dg.AssetKey(["poverty", "release"]))
+        assert not instance.telemetry_enabled
+    metadata = {name: entry.value for name, entry in event.asset_materialization.metadata.items()}
+    assert (metadata["dagster/row_count"], metadata["counties"], metadata["release"]) == (170, 82, "r001")
+    assert "geoid" in metadata["preview"] and "data:image/png" in metadata["Published and direct rates"]
+
+
+def test_microdata_stays_out_of_the_history(tmp_path):
+    assert sae("demo", tmp_path, "--counties", 40).status == 0
+    with open_instance(load_project(tmp_path)) as instance:
+        event = instance.get_latest_materialization_event(dg.AssetKey(["poverty", "raw_households"]))
+    assert set(event.asset_materialization.metadata) == {
+        "dagster/row_count",
+        "dagster/column_schema",
+        "path",
+        "simulated",
+        "inputs",
+    }
+
+
+def test_a_failure_is_posted_to_the_webhook_without_showing_its_address(published):
+    published.lose_children()
+    with web_server(lambda path: (400, {}, b"")) as (address, requests):
+        result = published.run(2021, f"notices.webhook={address}/secret")
+    ((path, body),) = requests
+    assert path == "/secret" and json.loads(body)["year"] == 2021
+    assert "counties_cover_their_states" in json.loads(body)["text"]
+    assert "could not be sent" in result.err and "secret" not in result.err
+
+
+def test_the_schedule_follows_the_settings(world):
+    from datetime import UTC, datetime
+
+    world.configure("[poverty.schedule]", "date = '03-09'", "time = '14:30'", "lag_years = 2")
+    loaded = definitions(world)
+    schedule = loaded.resolve_schedule_def("poverty_annual")
+    assert schedule.cron_schedule == "30 14 9 3 *"
+
+    def tick(year):
+        at, repository = datetime(year, 3, 9, 14, 30, tzinfo=UTC), loaded.get_repository_def()
+        return schedule.evaluate_tick(
+            dg.build_schedule_context(scheduled_execution_time=at, repository_def=repository)
+        )
+
+    assert [request.partition_key for request in tick(2025).run_requests] == ["2023"]
+    assert "last_year" in tick(2027).skip_message
+
+
+@pytest.mark.parametrize(
+    "name", ["sae.toml", "warehouse/format.json", "published/poverty/2021/r001/manifest.json"]
+)
+def test_a_newer_format_is_refused(published, name):
+    path = published.root / name
+    path.write_text(
+        path.read_text().replace('version": 1', 'version": 99').replace("version = 1", "version = 99")
+    )
+    before = published.stored()
+    for result in (published.run(), published.sae("status")):
+        assert result.status == 2 and "format 99" in result.err and "Upgrade" in result.err
+    assert published.stored() == before
+
+
+def test_a_project_stored_in_format_1_opens(tmp_path, request):
+    shutil.unpack_archive(
+        request.config.rootpath / "sae_platform_tests/stored/format_1.tar.gz", tmp_path, filter="data"
+    )
+    stored = World(tmp_path / "project")
+    released = {name: sha for name, sha in stored.stored().items() if name.startswith("published")}
+    assert stored.status(2024)["release"] == "r002"
+    query = "SELECT count(*) FROM poverty.release WHERE level = 'county'"
+    assert stored.sae("sql", query, "--csv").out.split()[-1] == "60"
+    assert "poverty.benchmark" in stored.sae("diff", "poverty", "--year", 2024).out
+    assert stored.sae("verify", "poverty", "--year", 2024, "--release", "r001").status == 0
+    assert stored.run(2024).status == 0
+    assert released.items() <= stored.stored().items()
