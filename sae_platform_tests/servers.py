@@ -59,7 +59,7 @@ def running(command, log, **options):
 
 @contextmanager
 def web_server(answer):
-    """Yields its address and the (path, body) of each request. ``answer(path)`` gives status, headers, body."""
+    """Yields its address and each request's (path, body). ``answer(path)`` gives status, headers, body."""
     requests = []
 
     class Handler(BaseHTTPRequestHandler):

@@ -82,9 +82,9 @@ class Geography:
         holders = {code: frozenset([code]) for code in codes}
         for own, other, shares in self._sides():
             present = other & holders.keys()
-            if not (
-                (other - own) & present or (own > other and present and not (own - other) & holders.keys())
-            ):
+            # A code that survives a merger shows the merged county only by the absence of its partner.
+            merged = complete and own > other and present and not (own - other) & holders.keys()
+            if not ((other - own) & present or merged):
                 continue
             pairs = set(shares) or {(old, new) for old in other for new in own}
             moved = {old: holders.pop(old) for old in present}

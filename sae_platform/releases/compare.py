@@ -10,6 +10,7 @@ import pandas as pd
 from sae_platform.project.settings import flatten
 from sae_platform.warehouse.records import InputRecord
 
+from .report import show
 from .table import FIGURES
 
 # The chance that a year with no real change gets any warning.
@@ -87,9 +88,8 @@ def jumps(last_year: pd.DataFrame, this_year: pd.DataFrame) -> list[str]:
     both["z"] = ((both.estimate_new - both.estimate_old) / error.where(error > 0)).abs()
     threshold = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * max(both.z.count(), 1)))
     return [
-        f"{row.geoid} {row.name_new}: {row.measure} went from {row.estimate_old:,.9g} "
-        f"to {row.estimate_new:,.9g}, "
-        f"{row.z:.1f} standard errors"
+        f"{row.geoid} {row.name_new}: {row.measure} went from {show(row.estimate_old)} "
+        f"to {show(row.estimate_new)}, {row.z:.1f} standard errors"
         for row in both[both.z > threshold].sort_values("z", ascending=False).itertuples()
     ]
 

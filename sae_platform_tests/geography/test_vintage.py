@@ -35,6 +35,8 @@ def test_a_sample_is_placed_only_where_whole_codes_make_the_county():
     assert place(["46113", "02261"], complete=True) == {"46113": "46102", "02261": None}
     assert place(["51019", "51515"], complete=False) == {"51019": "51019", "51515": "51019"}
     assert place(["51515"], complete=False) == {"51515": None}
+    assert Geography(2012).place_samples(["51019"], complete=False) == {"51019": "51019"}
+    assert Geography(2012).place_samples(["51019"], complete=True) == {"51019": None}
 
 
 @pytest.mark.parametrize(

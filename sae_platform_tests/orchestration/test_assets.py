@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from datetime import UTC, datetime
 
 import dagster as dg
 import pytest
@@ -108,8 +109,6 @@ def test_a_failure_is_posted_to_the_webhook_without_showing_its_address(publishe
 
 
 def test_the_schedule_follows_the_settings(world):
-    from datetime import UTC, datetime
-
     world.configure("[poverty.schedule]", "date = '03-09'", "time = '14:30'", "lag_years = 2")
     loaded = definitions(world)
     schedule = loaded.resolve_schedule_def("poverty_annual")

@@ -94,5 +94,5 @@ def of_check(program: str, result: CheckResult) -> dg.AssetCheckResult:
         asset_key=dg.AssetKey([program, result.table]),
         check_name=result.name,
         severity=dg.AssetCheckSeverity.ERROR if result.blocking else dg.AssetCheckSeverity.WARN,
-        metadata={"faults": result.count} | ({"found": _bullets(result.faults)} if result.faults else {}),
+        metadata={"faults": result.count} | ({"found": "; ".join(result.faults)} if result.faults else {}),
     )

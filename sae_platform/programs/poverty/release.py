@@ -52,11 +52,11 @@ WORDING = Wording(
     },
     cautions=(
         "These are model-based estimates. Judge a difference between two of them by their intervals.",
-        "The errors take the counts of children and the predictors as exact.",
+        "The errors take the counts of children as exact.",
         "A county figure from 5-year data shows its share of the state over those five years, scaled to the "
         "state's total for the state's own period. Overlapping periods do not measure one year's change.",
-        "With 1-year tables only large counties are sampled. The others' errors assume that they follow the "
-        "regression as closely as large ones do, and may be too small.",
+        "With 1-year tables only large counties are sampled. Chance aside, the errors assume that "
+        "the others follow the regression as closely, and may be too small.",
         "ACS tables count all children whose poverty status is determined. SAIPE counts only those related "
         "to the householder, so its figures are lower.",
     ),

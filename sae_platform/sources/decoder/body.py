@@ -98,7 +98,8 @@ class Body:
         if not self.numeric:  # a row of areas alone still starts some cell with its code
             return len(filled) > 1 and not any(as_text(cell)[0].isdigit() for cell in filled)
         words = [cells[i] for i in self.numeric if i < len(cells)]
-        worded = [cell for cell in words if numerals.tidy(as_text(cell)) not in numerals.MISSING]
+        marks = numerals.MISSING | {numerals.CONTROLLED}
+        worded = [cell for cell in words if numerals.tidy(as_text(cell)) not in marks]
         # A data row with one mistyped value and the rest missing must not pass for labels.
         return bool(worded) and (len(worded) == len(words) or not as_text(cells[0]))
 

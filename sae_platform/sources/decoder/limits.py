@@ -4,7 +4,8 @@ FILE_BYTES = 64 * 2**30
 UNPACKED_BYTES = 128 * 2**30
 # A gzip file does not state its size, so a bomb is known by its ratio. Real tables pack 3 to 40 times.
 PACKING_RATIO = 200
-RATIO_APPLIES_FROM = 32 * 2**20
+# This is less than the reader takes in before it parses a row.
+RATIO_APPLIES_FROM = 12 * 2**20
 COLUMNS = 20_000
 CELL_CHARACTERS = 65_536
 LINE_CHARACTERS = 4 * 2**20

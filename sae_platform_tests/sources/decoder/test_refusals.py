@@ -58,7 +58,7 @@ TABLE = "a,y,z\n" + "".join(f"p{n},{n},{n * n}\n" for n in range(500))
         ("a;y\np;1,5\nq;2.5\n", "decimal mark"),
         ("a,y\np,1\nq,1e999\n", "row 3, column y"),
         ("a,b\np,1\n", "no column y"),
-        ("a,y\nМосква,1\n".encode("cp1251"), "UTF-8, UTF-16 or Windows-1252"),
+        (b"a,y\n\xcc\xee\xf1\xea\xe2\xe0,1\n", "UTF-8, UTF-16 or Windows-1252"),
         ("a,y\n" + "p" * 70_000 + ",1\n", "limit of 65,536 characters"),
         ("a,y" + ",c" * 20_001 + "\np,1\n", "limit of 20,000"),
         ("a,y\np,1\n" + "x" * 5 * 2**20, "limit of"),

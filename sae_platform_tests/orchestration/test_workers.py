@@ -1,0 +1,68 @@
+"""Two Celery workers, with Redis and PostgreSQL on loopback."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from benchmarks.projects import SAE
+from sae_platform_tests.servers import free_port, is_listening, require, running, wait_for
+
+
+@pytest.fixture
+def services(tmp_path):
+    """The environment that every process of the cluster shares."""
+    redis = require("redis-server")
+    programs = Path(require("initdb", *Path("/usr/lib/postgresql").glob("*/bin"))).parent
+    queue, port = free_port(), free_port()
+    with ExitStack() as stack:
+        data = stack.enter_context(tempfile.TemporaryDirectory())
+        owner = {"cwd": data}
+        if os.geteuid() == 0:  # PostgreSQL refuses to run as root
+            shutil.chown(data, "postgres")
+            owner["user"] = "postgres"
+        subprocess.run([programs / "initdb", "-D", data, "-U", "sae", "-A", "trust"], check=True, **owner)
+        postgres = [programs / "postgres", "-D", data, "-p", port, "-h", "127.0.0.1", "-k", "", "-F"]
+        stack.enter_context(running(postgres, tmp_path / "postgres.log", **owner))
+        command = [redis, "--bind", "127.0.0.1", "--port", queue, "--save", ""]
+        stack.enter_context(running(command, tmp_path / "redis.log", cwd=tmp_path))
+        wait_for(lambda: is_listening(queue) and "ready to accept" in (tmp_path / "postgres.log").read_text())
+        (tmp_path / "home").mkdir()
+        (tmp_path / "home/dagster.yaml").write_text(
+            "telemetry: {enabled: false}\nstorage: {postgres: {postgres_url: {env: SAE_POSTGRES}}}\n"
+        )
+        yield os.environ | {
+            "DAGSTER_HOME": str(tmp_path / "home"),
+            "SAE_BROKER": f"redis://127.0.0.1:{queue}/0",
+            "SAE_POSTGRES": f"postgresql://sae@127.0.0.1:{port}/postgres",
+        }
+
+
+def test_two_workers_give_the_same_estimates_as_one_process(services, world, published_once, tmp_path):
+    world.configure("execution.executor = 'celery'")
+    logs = [tmp_path / f"{name}.log" for name in ("one", "two")]
+
+    def run(year):
+        command = [*SAE, "run", "poverty", "--year", str(year), "--project", world.root]
+        return subprocess.run(command, env=services, capture_output=True, text=True, timeout=600, check=False)
+
+    with ExitStack() as stack:
+        for log in logs:
+            stack.enter_context(
+                running([*SAE, "worker", "--name", log.stem, "--project", world.root], log, env=services)
+            )
+        wait_for(lambda: all("ready." in log.read_text() for log in logs))
+        good = run(2021)
+        assert good.returncode == 0, good.stderr
+        assert all("succeeded" in log.read_text() for log in logs)
+        world.lose_children()
+        bad = run(2022)
+    name = "published/poverty/2021/r001/estimates.csv"
+    assert (world.root / name).read_bytes() == (published_once.root / name).read_bytes()
+    assert bad.returncode == 1 and "counties_cover_their_states" in bad.stderr
+    assert not list(world.root.glob("warehouse/poverty/model_estimates/2022.*")) and not world.releases(2022)
+    assert not (tmp_path / "home/history").exists()
