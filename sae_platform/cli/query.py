@@ -47,6 +47,8 @@ def sql(
     if as_csv:
         csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
     elif as_json:
+        if len(set(header)) < len(header):
+            raise InputError("Two columns have one name, which JSON cannot hold. Rename one with AS.")
         plain = ([None if isinstance(v, float) and not math.isfinite(v) else v for v in row] for row in rows)
         display.as_json([dict(zip(header, row, strict=True)) for row in plain])
     else:

@@ -110,7 +110,7 @@ def _predict(model_variance: float, y: Floats, variance: Floats, design: Floats,
     synthetic, spread = design @ coefficients, design @ factor
     synthetic_variance = np.einsum("ij,ij->i", spread, spread)
     shrinkage = np.where(np.isnan(y), 1.0, 0.0)
-    shrinkage[used] = variance[used] / root**2
+    shrinkage[used] = variance[used] / (model_variance + variance[used])
     return _Prediction(
         coefficients=coefficients,
         coefficient_variance=(factor**2).sum(axis=1),

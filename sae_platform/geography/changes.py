@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from .codes import state_code
+
 
 @dataclass(frozen=True)
 class Change:
@@ -44,6 +46,16 @@ CHANGES = (
         "09110 09120 09130 09140 09150 09160 09170 09180 09190",
     ),
 )
+
+# Each state's number of counties in the Census Bureau's Gazetteer of that year.
+COUNTED_YEAR = 2022
+_COUNTS = (
+    "AK:30 AL:67 AR:75 AZ:15 CA:58 CO:64 CT:9 DC:1 DE:3 FL:67 GA:159 HI:5 IA:99 ID:44 IL:102 IN:92 KS:105 "
+    "KY:120 LA:64 MA:14 MD:24 ME:16 MI:83 MN:87 MO:115 MS:82 MT:56 NC:100 ND:53 NE:93 NH:10 NJ:21 NM:33 "
+    "NV:17 NY:62 OH:88 OK:77 OR:36 PA:67 PR:78 RI:5 SC:46 SD:66 TN:95 TX:254 UT:29 VA:133 VT:14 WA:39 "
+    "WI:72 WV:55 WY:23 "
+)
+COUNTY_COUNTS = {state_code(pair[:2]): int(pair[3:]) for pair in _COUNTS.split()}
 
 # BEA reports Virginia's smaller independent cities with a neighbouring county, and Kalawao with Maui.
 COMBINED = {

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .changes import CHANGES, COMBINED, Change
+from .changes import CHANGES, COMBINED, COUNTED_YEAR, COUNTY_COUNTS, Change
 from .codes import NATION_STATES
 
 
@@ -57,6 +57,16 @@ class Geography:
     def exists(self, county: str) -> bool:
         """False for a combined area, and for a code that was retired before this year or brought in after."""
         return county not in COMBINED and not any(county in other - own for own, other, _ in self._sides())
+
+    def county_count(self, state: str) -> int:
+        """How many counties a state has in this year."""
+        count = COUNTY_COUNTS[state]
+        for change in self.changes:
+            gained = sum(code[:2] == state for code in change.new) - sum(
+                code[:2] == state for code in change.old
+            )
+            count += gained * ((change.year <= self.year) - (0 < change.year <= COUNTED_YEAR))
+        return count
 
     def _sides(self) -> Iterator[_Sides]:
         """Each change, the furthest in time first."""

@@ -60,7 +60,10 @@ class Households:
             name for name in ("responded", "followup", self._identifier) if name in self._reader.header
         ]
         text = [*self._area.names, *optional, *["stratum"] * self.is_stratified]
-        design = ["stratum_size"] if self.is_stratified else [str(self._weight), *self._replicates]
+        design = [
+            *filter(None, [self._weight]),
+            *(["stratum_size"] if self.is_stratified else self._replicates),
+        ]
         for cells in self._reader.runs(text, [*self._counts, *design]):
             yield self._batch(cells)
 
@@ -89,7 +92,10 @@ class Households:
             stratum = cells.text("stratum")
             cells.refuse(stratum == "", "stratum", "is missing.")
             size = _filled(cells, "stratum_size", cells.counts("stratum_size"), needed)
-            return pa.record_batch(columns | {"weight": nothing, "stratum": stratum, "stratum_size": size})
+            given = (
+                _filled(cells, self._weight, cells.counts(self._weight), needed) if self._weight else nothing
+            )
+            return pa.record_batch(columns | {"weight": given, "stratum": stratum, "stratum_size": size})
         name = str(self._weight)
         weight = _filled(cells, name, cells.counts(name), needed)
         cells.refuse(

@@ -210,3 +210,8 @@ def test_the_model_variance_can_come_from_some_areas_and_the_coefficients_from_a
     root = np.sqrt(fit.model_variance + v[4:])
     expected = np.linalg.lstsq(np.c_[np.ones(56), x[4:]] / root[:, None], y[4:] / root)[0]
     np.testing.assert_allclose(fit.coefficients, expected)
+
+
+def test_at_the_boundary_the_direct_weight_is_exactly_zero():
+    fit = fay_herriot(np.full(50, 2.0) + np.arange(50) * 1e-4, np.linspace(0.3, 7, 50))
+    assert fit.at_boundary and not fit.direct_weight.any()

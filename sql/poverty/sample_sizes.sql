@@ -6,8 +6,8 @@ WITH households AS (
         followup,
         coalesce(responded, true) AS answered,
         coalesce(
-            weight,
-            stratum_size / sum(coalesce(responded, true)::INTEGER) OVER (PARTITION BY stratum)
+            stratum_size / sum(coalesce(responded, true)::INTEGER) OVER (PARTITION BY stratum),
+            weight
         ) AS weight
     FROM raw_households
 )

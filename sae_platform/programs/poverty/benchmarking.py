@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sae_platform.errors import InputError, listing
 from sae_platform.estimators import (
+    Benchmarked,
     FayHerriotFit,
     back_transform,
     benchmark,
@@ -68,6 +70,35 @@ def model_agrees_with_controls(benchmarked_estimates: Table) -> Iterator[str]:
         yield f"state {row.Index} has {row.estimate:,.0f} and the model {row.unbenchmarked:,.0f}"
 
 
+@check(blocking=False)
+def no_county_is_at_a_bound(benchmarked_estimates: Table) -> Iterator[str]:
+    """Benchmarking leaves no county of 100 children or more with none of them poor, or all."""
+    for row in benchmarked_estimates.by_area().query("flags == 'at_bound' and universe >= 100").itertuples():
+        yield f"{row.Index} has {row.rounded:,} of {row.universe:,.0f}"
+
+
+def _adjust(
+    estimates: ArrayLike, frame: pd.DataFrame, totals: pd.Series, settings: PovertySettings
+) -> Benchmarked:
+    """``difference`` moves every rate alike. Moving every count alike would empty the small counties."""
+    by_rate = settings.benchmark == "difference"
+    return benchmark(
+        estimates,
+        totals.to_dict(),
+        frame.state,
+        method="mse_weighted" if by_rate else settings.benchmark,
+        mse=frame.universe if by_rate else frame.mse.fillna(0),
+        bounds=(0, np.floor(frame.universe + 1e-6)),
+    )
+
+
+def _overlap(settings: PovertySettings) -> float:
+    """The part of a county's sampling error that its state's total shares."""
+    if settings.source == "microdata" and settings.control_source != "microdata":
+        return 0  # the user's survey is taken as independent of the ACS
+    return min(1, settings.acs_period / settings.control_years)  # one year is a fifth of a 5-year sample
+
+
 def _state_totals(controls: pd.DataFrame, states: pd.Index) -> pd.Series:
     """Whole numbers. They are first made to add up to the nation's total, if the input has one."""
     totals, members = controls.poor_children.dropna(), sorted(NATION_STATES)
@@ -80,7 +111,7 @@ def _state_totals(controls: pd.DataFrame, states: pd.Index) -> pd.Series:
 
 
 def _bootstrap(
-    model: CountyModel, frame: pd.DataFrame, variances: pd.Series, overlap: float, settings: PovertySettings
+    model: CountyModel, frame: pd.DataFrame, variances: pd.Series, settings: PovertySettings
 ) -> np.ndarray:
     """Redraw the counties, the survey and the state totals, then refit and benchmark.
 
@@ -90,28 +121,30 @@ def _bootstrap(
     random = np.random.default_rng(1)
     place = model.children.index.get_indexer(frame.index)
     inside, state = place >= 0, variances.index.get_indexer(frame.state)
-    start, own_mse, fit = frame.estimate.to_numpy(), frame.mse.fillna(0).to_numpy(), model.fit
+    start, own_mse, fit = (frame.estimate * frame.scale).to_numpy(), frame.mse.fillna(0).to_numpy(), model.fit
+    unit = model.unit * frame.scale.reindex(model.children.index, fill_value=1).to_numpy()
     value = back_transform(fit, scale=model.scale).estimate
-    slope = (value if model.scale == "log" else 2 * np.sqrt(value * (1 - value))) * model.unit
+    slope = (value if model.scale == "log" else 2 * np.sqrt(value * (1 - value))) * unit
 
     def by_state(values: np.ndarray) -> np.ndarray:
         return np.bincount(state, np.where(inside, np.nan_to_num(values[place]), 0), len(variances))
 
     shared = by_state(np.where(np.isnan(fit.direct), 0, slope**2 * fit.sampling_variance))
-    loading = np.minimum(overlap, np.sqrt(variances.to_numpy() / np.where(shared > 0, shared, np.inf)))
+    loading = np.minimum(
+        _overlap(settings), np.sqrt(variances.to_numpy() / np.where(shared > 0, shared, np.inf))
+    )
     remainder = np.sqrt(np.maximum(variances.to_numpy() - loading**2 * shared, 0))
 
     def error(refit: FayHerriotFit, truth: np.ndarray) -> np.ndarray:
         others = start + np.sqrt(own_mse) * random.standard_normal(len(frame))
-        true = np.where(inside, (invert(truth, model.scale) * model.unit)[place], others)
-        counts = back_transform(refit, scale=model.scale).estimate * model.unit
+        true = np.where(inside, (invert(truth, model.scale) * unit)[place], others)
+        counts = back_transform(refit, scale=model.scale).estimate * unit
         noise = loading * by_state(slope * (refit.direct - truth)) + remainder * random.standard_normal(
             len(shared)
         )
-        room = np.bincount(state, frame.universe)
-        totals = dict(enumerate(np.clip(np.bincount(state, true) + noise, 1e-6 * room, (1 - 1e-6) * room)))
-        estimates, bounds = np.where(inside, counts[place], start), (0, frame.universe)
-        moved = benchmark(estimates, totals, state, method=settings.benchmark, mse=own_mse, bounds=bounds)
+        room = np.bincount(state, np.floor(frame.universe))
+        totals = pd.Series(np.clip(np.bincount(state, true) + noise, 1e-6 * room, room), variances.index)
+        moved = _adjust(np.where(inside, counts[place], start), frame, totals, settings)
         return np.asarray(moved.estimate - true)
 
     return bootstrap_mse(fit, replicates=settings.model.replicates, error=error)
@@ -126,7 +159,9 @@ def _larger_areas(counties: pd.DataFrame, variances: pd.Series, geography: Geogr
     return sums.assign(flags="")
 
 
-@table_asset(BENCHMARKED_ESTIMATES, checks=[areas_add_up, model_agrees_with_controls])
+@table_asset(
+    BENCHMARKED_ESTIMATES, checks=[areas_add_up, model_agrees_with_controls, no_county_is_at_a_bound]
+)
 def benchmarked_estimates(
     model_estimates: Table,
     direct_controls: Table,
@@ -145,25 +180,24 @@ def benchmarked_estimates(
         held = frame.groupby("state").universe.transform("sum")
         frame["universe"] *= frame.state.map(controls.children).fillna(held) / held
     totals = _state_totals(controls, pd.Index(frame.state.unique()))
-    variances, own_mse = controls.variance[totals.index], frame.mse.fillna(0)
-    bounds = (0, np.floor(frame.universe + 1e-6))
-    moved = benchmark(
-        frame.estimate, totals.to_dict(), frame.state, method=settings.benchmark, mse=own_mse, bounds=bounds
-    )
-    # A county's one year of sample is a fifth of a 5-year total.
-    overlap = min(1, settings.acs_period / settings.control_years)
-    factor = frame.state.map(totals / frame.groupby("state").estimate.sum()).fillna(1)
+    variances, moved = controls.variance[totals.index], _adjust(frame.estimate, frame, totals, settings)
+    factor = frame.state.map(totals / frame.groupby("state").estimate.sum())
+    # A ratio adjustment scales a county's error along with its estimate.
+    scale = factor if settings.benchmark == "ratio" else 1
+    frame = frame.assign(scale=scale, mse=frame.mse * scale**2, covariance=frame.covariance * scale)
     if settings.model.mse == "bootstrap":
         full = next(fit_models(smoothed_variances, counties, predictors, settings))
-        mse = _bootstrap(full, frame, variances.fillna(0), overlap, settings)
+        mse = _bootstrap(full, frame, variances, settings)
     else:
-        total_variance, covariance = variances.fillna(0).to_dict(), overlap * frame.covariance
-        mse = benchmarked_mse(own_mse, moved.share, total_variance, frame.state, covariance=covariance)
+        covariance = _overlap(settings) * frame.covariance
+        mse = benchmarked_mse(
+            frame.mse.fillna(0), moved.share, variances.to_dict(), frame.state, covariance=covariance
+        )
     result = frame[["state", "universe"]].assign(
         unbenchmarked=frame.estimate,
         estimate=moved.estimate,
         rounded=round_to_totals(moved.estimate, totals.to_dict(), frame.state),
-        mse=np.where(frame.mse.notna() & frame.state.map(variances).notna(), mse, np.nan),
+        mse=np.where(frame.mse.notna(), mse, np.nan),
         flags=join_flags(None, at_bound=moved.at_bound),
     )
     result = pd.concat([result.drop(columns="state"), _larger_areas(result, variances, geography)])

@@ -1,7 +1,6 @@
 """The year's counties, and every other source moved onto their codes."""
 
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,19 +8,14 @@ import pandas as pd
 from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
 from sae_platform.geography.vintage import Recoded
-from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration import Output, table_asset
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, amount
 
+from .agreement import CHECKS
 from .inputs import POOR_LINES
 from .settings import PovertySettings
-
-# Related children are a few percent fewer than all children, and a survey's count has sampling error.
-_UNIVERSE_TOLERANCE = {"tables": 0.10, "pums": 0.15}
-# The 1-year ACS reports counties of 65,000 people or more; these leave room for a different count.
-_ALWAYS_REPORTED, _ALWAYS_SAMPLED = 75_000, 5_000
-_MOST_MISSING = 0.02
 
 COUNTIES = Contract(
     "counties",
@@ -55,47 +49,6 @@ def log_predictors(predictors: Table) -> pd.DataFrame:
     frame = predictors.frame()
     counts = frame.pivot(index="geoid", columns="predictor", values="value")[frame.predictor.unique()]
     return np.log(counts.where(counts > 0)).add_prefix("log_")
-
-
-@check(blocking=False)
-def every_code_is_matched(unmatched_codes: Table) -> Iterator[str]:
-    """Every figure in the inputs belongs to one of the year's counties."""
-    for row in unmatched_codes.frame().itertuples():
-        yield f"{row.geoid} in {row.input}"
-
-
-@check(blocking=False)
-def survey_covers_its_counties(
-    counties: Table, direct_estimates: Table, geography: Geography, settings: PovertySettings
-) -> Iterator[str]:
-    """Every county that the survey should report has a row in it, so the file was not cut short."""
-    areas = counties.by_area()
-    least = _ALWAYS_REPORTED if (settings.source, settings.acs_period) == ("tables", 1) else _ALWAYS_SAMPLED
-    for geoid in areas.index[areas.population >= least].difference(direct_estimates.by_area().index):
-        if geography.publishes(geoid):
-            yield f"{geoid} has {areas.population[geoid]:,.0f} people and no row"
-
-
-@check(blocking=False)
-def predictors_cover_the_counties(predictors: Table, geography: Geography) -> Iterator[str]:
-    """No predictor is missing in more than 2% of the published counties."""
-    frame = predictors.frame().loc[lambda rows: rows.geoid.map(geography.publishes)]
-    for name, share in frame.value.isna().groupby(frame.predictor).mean().items():
-        if share > _MOST_MISSING:
-            yield f"{name} is missing in {share:.0%}"
-
-
-@check(blocking=True)
-def counties_cover_their_states(
-    counties: Table, direct_controls: Table, geography: Geography, settings: PovertySettings
-) -> Iterator[str]:
-    """A state's counties hold about as many children as the ACS finds there, so none is left out."""
-    children = counties.by_area().children
-    tolerance = _UNIVERSE_TOLERANCE.get(settings.control_source, np.inf)
-    held = children.groupby(children.index.str[:2]).sum()
-    for state, surveyed in direct_controls.by_area().children.items():
-        if geography.publishes(state) and abs(held.get(state, 0) - surveyed) > tolerance * surveyed:
-            yield f"state {state} has {surveyed:,.0f} children and its counties {held.get(state, 0):,.0f}"
 
 
 def _counts(
@@ -161,12 +114,7 @@ def _require_whole(frame: pd.DataFrame, surveyed: set[str], geography: Geography
     COUNTIES,
     PREDICTORS,
     UNMATCHED,
-    checks=[
-        counties_cover_their_states,
-        every_code_is_matched,
-        survey_covers_its_counties,
-        predictors_cover_the_counties,
-    ],
+    checks=CHECKS,
 )
 def counties(
     direct_estimates: Table,

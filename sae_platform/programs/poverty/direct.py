@@ -91,7 +91,7 @@ def counties_from_microdata(raw_households: Table, geography: Geography, setting
     codes = survey_totals.household_codes(raw_households)
     placed = _placed(codes, geography, complete=True)
     areas, smoothing = _areas(placed), settings.smoothing
-    frame = survey_totals.from_households(raw_households, areas).join(
+    frame = survey_totals.from_households(raw_households, areas, settings.replicate_multiplier).join(
         survey_totals.sample_sizes(raw_households, areas)
     )
     if (
@@ -115,8 +115,14 @@ def states_add_up_to_the_nation(direct_controls: Table) -> Iterator[str]:
 
 def _controls(frame: pd.DataFrame, geography: Geography, settings: PovertySettings) -> Output:
     known = set(frame.index[frame.poor_children.notna()])
+    name = {"tables": "acs_states", "pums": "pums_persons"}.get(settings.control_source, "households")
+    unusable = frame.index[(frame.poor_children == 0) | frame.variance.isna()]
+    if states := sorted(known & set(unusable) & geography.states):
+        raise InputError(
+            f"In the input {name}, state {listing(states)} has no poor child or lacks a margin of error, "
+            "so its counties cannot be benchmarked to it. See the setting poverty.controls."
+        )
     if not geography.is_simulated and (lacking := sorted(geography.states - known)):
-        name = {"tables": "acs_states", "pums": "pums_persons"}.get(settings.control_source, "households")
         raise InputError(
             f"The input {name} gives no total for state {listing(lacking)}. Add it, or choose the states "
             "to publish with the setting geography.states."
@@ -139,7 +145,9 @@ def controls_from_tables(raw_acs_states: Table, geography: Geography, settings: 
 def controls_from_microdata(raw_households: Table, geography: Geography, settings: PovertySettings) -> Output:
     """Sums households by state."""
     codes = pd.Index(survey_totals.household_codes(raw_households))
-    frame = survey_totals.from_households(raw_households, pd.Series(codes.str[:2], index=codes))
+    frame = survey_totals.from_households(
+        raw_households, pd.Series(codes.str[:2], index=codes), settings.replicate_multiplier
+    )
     return _controls(frame, geography, settings)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sae_platform.estimators import FayHerriotFit, back_transform, fay_herriot
 from sae_platform.estimators.scales import Scale
+from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases.pictures import Picture, scatter
 from sae_platform.releases.table import join_flags
@@ -175,6 +176,20 @@ def model_converged(model_diagnostics: Table) -> Iterator[str]:
     yield from model_diagnostics.frame().query("not converged").model
 
 
+@check(blocking=True)
+def model_supports_its_estimates(
+    model_estimates: Table, counties: Table, geography: Geography
+) -> Iterator[str]:
+    """With 1,000 children, a county's estimate is below that count and above its own error."""
+    rows = model_estimates.by_area().join(counties.by_area().children).query("children >= 1000")
+    for row in rows[(rows.estimate > rows.children) | (rows.mse > rows.estimate**2)].itertuples():
+        if geography.publishes(row.Index):
+            yield (
+                f"{row.Index} gets {row.estimate:,.0f} of {row.children:,.0f}, with error {row.mse**0.5:,.0f} "
+                "(check its predictors, or fit on more counties)"
+            )
+
+
 @check(blocking=False)
 def model_variance_is_positive(model_diagnostics: Table) -> Iterator[str]:
     """The model variance is above zero, so the survey's own estimates get some weight."""
@@ -209,7 +224,7 @@ def residual_picture(model_estimates: Table) -> Picture:
     MODEL_ESTIMATES,
     MODEL_COEFFICIENTS,
     MODEL_DIAGNOSTICS,
-    checks=[model_converged, model_variance_is_positive, no_outlying_counties],
+    checks=[model_converged, model_supports_its_estimates, model_variance_is_positive, no_outlying_counties],
     pictures=[residual_picture],
 )
 def model_estimates(

@@ -38,6 +38,7 @@ WORDING = Wording(
         "no_sample": "The survey gives no estimate for this county",
         "zero_estimate": "The survey found no poor child here. On the log scale the regression stands alone",
         "missing_predictor": "A predictor is missing or zero, so a model without it was used",
+        "mixed_periods": "Its share of the state is for this period, and the state's total for another",
         "changed_code": "The county's code or boundary differs in some input",
         "other_universe": "The count of children is the survey's or the census's, for want of a universe",
         "no_children": "The county has no children aged 5 to 17",
@@ -107,19 +108,29 @@ def _survey(direct_estimates: Table, direct_controls: Table) -> pd.DataFrame:
 
 def _measures(areas: pd.DataFrame, survey: pd.DataFrame, settings: PovertySettings) -> pd.DataFrame:
     """A count's row and a rate's row for each area. The rate is the published count over the universe."""
-    count, se, universe = areas.rounded, np.sqrt(areas.mse), areas.universe.where(areas.universe > 0)
-    share = np.minimum(areas.estimate / universe, 1)
-    ends = interval(share.to_numpy(), (areas.mse / universe**2).to_numpy(), settings.model.scale)
-    lower, upper = np.minimum(ends[0] * universe, count), np.maximum(np.minimum(ends[1], 1) * universe, count)
-    rate = count / universe
-    rate = rate.fillna(pd.Series(areas.index.str[:2].map(rate), index=areas.index))
+    universe = areas.universe.where(areas.universe > 0)
+    share, rate = np.minimum(areas.estimate / universe, 1).to_numpy(), areas.rounded / universe
+
+    def errors(variance: pd.Series, unit: pd.Series | int, estimate: pd.Series) -> dict[str, pd.Series]:
+        lower, upper = interval(share, variance.to_numpy(), settings.model.scale)
+        ends = {
+            "lower": np.minimum(lower * unit, estimate),
+            "upper": np.maximum(np.minimum(upper, 1) * unit, estimate),
+        }
+        return ends | {"se": np.sqrt(variance) * unit}
+
+    variance = rate_variance = areas.mse / universe**2
+    if settings.control_source != "microdata":
+        # A state's universe is then the survey's too, so its rate is the survey's, with the survey's error.
+        rate_variance = variance.where(areas.level == "county", survey.rate_variance)
     shared = areas[["level", "name", "period", "method", "flags", "universe"]]
-    counts = shared.assign(measure=COUNT, estimate=count, se=se, lower=lower, upper=upper)
-    rates = shared.assign(measure=RATE, estimate=rate, se=se / universe, lower=lower / universe)
+    counts = shared.assign(measure=COUNT, estimate=areas.rounded, **errors(variance, universe, areas.rounded))
+    or_the_states = rate.fillna(pd.Series(areas.index.str[:2].map(rate), index=areas.index))
+    rates = shared.assign(measure=RATE, estimate=or_the_states, **errors(rate_variance, 1, rate))
     return pd.concat(
         [
             counts.assign(direct=survey.poor_children, direct_se=np.sqrt(survey.variance)),
-            rates.assign(upper=upper / universe, direct=survey.rate, direct_se=np.sqrt(survey.rate_variance)),
+            rates.assign(direct=survey.rate, direct_se=np.sqrt(survey.rate_variance)),
         ]
     )
 
@@ -155,6 +166,7 @@ def release(
         flags=join_flags(
             pd.Series(map(";".join, earlier.to_numpy().tolist())),
             no_sample=survey.poor_children.isna(),
+            mixed_periods=is_county & (periods[0] != periods[1]),
             zero_estimate=survey.poor_children == 0,
         ),
     )

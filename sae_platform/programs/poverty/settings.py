@@ -81,6 +81,12 @@ class PovertySettings(ProgramSettings):
     use_replicate_tables: bool = Field(
         default=True, description="Whether a variance replicate table is preferred to margins of error."
     )
+    replicate_multiplier: float = Field(
+        default=4.0,
+        gt=0,
+        description="A variance from R replicate weights in microdata is this / R times the sum of squares: "
+        "4 for the ACS's successive differences, 1 for half-samples or a bootstrap, R - 1 for a jackknife.",
+    )
     controls: Literal["source", "tables", "pums"] = Field(
         default="source",
         description="Where the state totals come from. source means tables or microdata, as set above.",

@@ -28,17 +28,21 @@ SURVEY_COLUMNS = (
     amount("variance", "Its sampling variance"),
     amount("log_variance", "The sampling variance of its logarithm"),
     amount("children", "The survey's estimate of all children aged 5 to 17", "children"),
+    amount("children_variance", "Its sampling variance"),
     fraction("rate", "The share of them in poverty"),
     amount("rate_variance", "The sampling variance of that share"),
 )
 
 
-def _frame(index: pd.Index, poor: DirectEstimate, children: np.ndarray, rate: DirectEstimate) -> pd.DataFrame:
+def _frame(
+    index: pd.Index, poor: DirectEstimate, children: DirectEstimate, rate: DirectEstimate
+) -> pd.DataFrame:
     columns = {
         "poor_children": poor.estimate,
         "variance": poor.variance,
         "log_variance": transform(poor.estimate, poor.variance, scale="log").variance,
-        "children": children,
+        "children": children.estimate,
+        "children_variance": children.variance,
         "rate": np.minimum(rate.estimate, 1),
         "rate_variance": rate.variance,
         "delta_method": False,
@@ -54,17 +58,23 @@ def _without_false_certainty(frame: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def from_replicates(poor: pd.DataFrame, children: pd.DataFrame) -> pd.DataFrame:
+def from_replicates(poor: pd.DataFrame, children: pd.DataFrame, multiplier: float = 4) -> pd.DataFrame:
     """From totals by area, with the full sample's in the first column and the replicates' after it."""
     part, whole = poor.to_numpy(float), children.to_numpy(float)
-    total = DirectEstimate(part[:, 0], replicate_variance(part[:, 0], part[:, 1:]))
+
+    def estimate(values: np.ndarray) -> DirectEstimate:
+        return DirectEstimate(
+            values[:, 0], replicate_variance(values[:, 0], values[:, 1:], multiplier=multiplier)
+        )
+
     rates = part / np.where(whole > 0, whole, np.nan)
     # Where a replicate has no children it has no rate, and the linearised rate takes its place.
     linear = rates[:, :1] + (part - rates[:, :1] * whole) / np.where(whole > 0, whole, np.nan)[:, :1]
     undefined = np.isnan(rates).any(axis=1)
-    rate_variance = replicate_variance(rates[:, 0], np.where(undefined[:, None], linear, rates)[:, 1:])
-    logs = replicate_log(part[:, 0], part[:, 1:])
-    frame = _frame(poor.index, total, whole[:, 0], DirectEstimate(rates[:, 0], rate_variance))
+    logs = replicate_log(part[:, 0], part[:, 1:], multiplier=multiplier)
+    frame = _frame(
+        poor.index, estimate(part), estimate(whole), estimate(np.where(undefined[:, None], linear, rates))
+    )
     return _without_false_certainty(frame.assign(log_variance=logs.variance, delta_method=logs.delta_method))
 
 
@@ -83,7 +93,7 @@ def from_table(cells: pd.DataFrame, areas: pd.Series) -> pd.DataFrame:
     wide = cells.pivot(index="geoid", columns="line", values=["estimate", "margin"])
     poor, children = published(POOR_LINES), published(ALL_LINES)
     index = added(wide.estimate).index
-    by_margins = _frame(index, poor, children.estimate, published_proportion(poor, children))
+    by_margins = _frame(index, poor, children, published_proportion(poor, children))
     if "replicate_1" not in cells:
         return by_margins
     values = cells.set_index("geoid").filter(regex="^(estimate|replicate_)")
@@ -105,19 +115,24 @@ def sample_sizes(households: Table, areas: pd.Series) -> pd.DataFrame:
     return query("poverty/sample_sizes", _tables(households, areas)).to_pandas().set_index("geoid")
 
 
-def from_households(households: Table, areas: pd.Series) -> pd.DataFrame:
+def from_households(households: Table, areas: pd.Series, multiplier: float) -> pd.DataFrame:
     """From microdata, for the areas in which any household responded."""
     tables = _tables(households, areas)
     if "replicate_1" in households.columns:
         sums = query("poverty/household_totals", tables).to_pandas().set_index("geoid")
-        return from_replicates(sums.filter(regex="^poor_"), sums.filter(regex="^children_"))
+        return from_replicates(sums.filter(regex="^poor_"), sums.filter(regex="^children_"), multiplier)
     if silent := query("poverty/silent_strata", tables)["stratum"].to_pylist():
         raise InputError(f"No household responded in stratum {listing(silent)}. Merge it with another.")
+    if uneven := query("poverty/uneven_strata", tables)["stratum"].to_pylist():
+        raise InputError(
+            f"The weights in stratum {listing(uneven)} are not stratum_size over the sample size. "
+            "Other weights need replicate weights for their variances."
+        )
     rows = query("poverty/stratified_households", tables)
     area, stratum, size, poor, children = (column.to_numpy() for column in rows.columns)
     total = stratified_estimate(poor, area, stratum, size)
     rate = stratified_estimate(poor, area, stratum, size, denominator=children)
-    whole = stratified_estimate(children, area, stratum, size).estimate
+    whole = stratified_estimate(children, area, stratum, size)
     frame = _frame(pd.Index(total.domains), total, whole, rate)
     return _without_false_certainty(frame.drop(index="", errors="ignore"))
 

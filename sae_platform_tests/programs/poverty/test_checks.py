@@ -1,5 +1,7 @@
 """Each of the program's checks passes on good tables and fails on the fault that it is for."""
 
+from dataclasses import replace
+
 import pytest
 
 from sae_platform.geography import NATION_STATES
@@ -27,6 +29,13 @@ FAULTS = {
     "every_code_is_matched": lambda f: f.reindex([0]).assign(input="snap", geoid="37999"),
     "survey_covers_its_counties": first_row("geoid", lambda values: "09999"),
     "predictors_cover_the_counties": lambda f: f.assign(value=f.value.where(f.geoid > "10")),
+    "universes_hold_the_surveyed_children": first_row("children", lambda values: 0),
+    "survey_table_is_whole": lambda f: f.assign(geoid=f.geoid.str[:4] + "0" + f.geoid.str[4], population=1e5),
+    "survey_tables_agree": lambda f: f.iloc[1:],
+    "states_have_their_counties": lambda f: f.iloc[1:],
+    "predictors_are_plausible": first_row("value", lambda values: 5),
+    "model_supports_its_estimates": first_row("estimate", lambda values: 1e6),
+    "no_county_is_at_a_bound": first_row("flags", lambda values: "at_bound"),
     "smoothing_converged": lambda f: f.assign(converged=False),
     "variances_were_smoothed": lambda f: f.iloc[:0],
     "model_converged": lambda f: f.assign(converged=False),
@@ -50,7 +59,9 @@ def test_a_check_can_fail(good, tmp_path, name):
     (tables, plan), check = good, CHECKS[name]
 
     def faults(**changed):
-        values = {"settings": plan.settings, "geography": plan.geography}
+        # The made-up North Carolina has only 60 counties.
+        states = {"09", "50"} if name == "states_have_their_counties" else plan.geography.states
+        values = {"settings": plan.settings, "geography": replace(plan.geography, states=states)}
         for table in set(check.parameters) & set(tables):
             changed.get(table, tables[table]).to_parquet(tmp_path / table, index=False)
             values[table] = Table(tmp_path / table)

@@ -78,6 +78,30 @@ def test_a_stratified_sample_needs_no_replicates(small):
     np.testing.assert_allclose(direct.variance, variance[direct.index].astype(float))
 
 
+def test_weights_that_a_stratified_design_would_ignore_are_refused(small):
+    world, households = small
+    households = households[["geoid", "children", "poor_children", "responded", "weight"]]
+    households.assign(stratum=households.geoid, stratum_size=20_000).to_parquet(world.data / FILE)
+    with pytest.raises(InputError, match="not stratum_size over the sample size"):
+        world.tables(YEAR)
+
+
+def test_the_replicate_multiplier_is_a_setting(small):
+    world, _ = small
+    usual, other = (world.tables(YEAR, QUICK, f"poverty.replicate_multiplier={m}") for m in (4, 1))
+    for table in ("direct_estimates", "direct_controls"):
+        np.testing.assert_allclose(
+            usual[table].filter(like="variance"), 4 * other[table].filter(like="variance")
+        )
+
+
+def test_a_file_that_counts_every_household_twice_stops_the_run(small):
+    world, households = small
+    pd.concat([households, households]).to_parquet(world.data / FILE)
+    tables = world.tables(YEAR, QUICK)
+    assert "counties_cover_their_states" in tables["faults"] and "release" not in tables
+
+
 def test_a_household_listed_twice_stops_the_run_without_showing_it(small):
     world, households = small
     identifiers = [f"secret{number}" for number in [0, *range(len(households) - 1)]]

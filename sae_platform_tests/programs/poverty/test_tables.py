@@ -39,8 +39,9 @@ def test_a_rate_is_its_count_over_its_universe(built):
     wide = built["release"].pivot(index="geoid", columns="measure")
     for column in ("estimate", "se", "lower", "upper"):
         expected = wide[column].poor_children / wide.universe.poor_children
-        np.testing.assert_allclose(wide[column].child_poverty_rate, expected, rtol=1e-7)
-    np.testing.assert_allclose(*(wide[c].child_poverty_rate["37"] for c in ("estimate", "direct")))
+        np.testing.assert_allclose(wide[column].child_poverty_rate["37001"], expected["37001"], rtol=1e-7)
+    state = wide.xs("child_poverty_rate", axis=1, level=1).loc["37"]
+    assert (state.estimate, state.se) == (state.direct, state.direct_se)
 
 
 def test_the_papers_model_matches_plain_matrix_algebra(world):
@@ -142,6 +143,22 @@ def test_five_year_counties_carry_their_period(world):
     (world.data / "ACSDT5Y2021.B17001-Data.csv").write_bytes(made.data_census_gov(survey(2021), 2021)[1])
     counts = world.counts(2021, "poverty.acs_period=5")
     assert counts.groupby("level").period.agg(set).to_dict() == {"county": {"2017-2021"}, "state": {"2021"}}
+    assert flags(counts, "37001") == {"mixed_periods"}
+
+
+def test_difference_benchmarking_moves_every_rate_in_a_state_alike(world):
+    rows = world.tables(2021, "poverty.benchmark=difference")["benchmarked_estimates"].query(
+        "level == 'county'"
+    )
+    shifts = ((rows.estimate - rows.unbenchmarked) / rows.universe).groupby(rows.geoid.str[:2])
+    assert shifts.std().max() < 1e-12 < shifts.mean().abs().min()
+
+
+def test_a_state_total_without_a_margin_is_refused(world):
+    name, content = made.data_census_gov(survey(2021) | {"37": survey(2021)["37001"] | {6: (5, "**")}}, 2021)
+    (world.data / "2021" / name).write_bytes(content)
+    with pytest.raises(InputError, match="state 37 has no poor child or lacks a margin"):
+        world.tables(2021, "geography.states=NC")
 
 
 def test_own_predictors_enter_the_model(world):
