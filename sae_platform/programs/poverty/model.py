@@ -185,7 +185,7 @@ def model_supports_its_estimates(
     for row in rows[(rows.estimate > rows.children) | (rows.mse > rows.estimate**2)].itertuples():
         if geography.publishes(row.Index):
             yield (
-                f"{row.Index} gets {row.estimate:,.0f} of {row.children:,.0f}, with error {row.mse**0.5:,.0f} "
+                f"{row.Index} gets {row.estimate:,.0f} of {row.children:,.0f}, error {row.mse**0.5:,.0f} "
                 "(check its predictors, or fit on more counties)"
             )
 
