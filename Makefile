@@ -29,3 +29,5 @@ lint: install
 evaluate: install
 	$(BIN)/python -m benchmarks.simulation_study
 	$(BIN)/python -m benchmarks.against_saipe
+	$(BIN)/python -m benchmarks.housing_study
+	$(BIN)/python -m benchmarks.against_census

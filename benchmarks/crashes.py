@@ -43,7 +43,7 @@ def kill_runs(root: Path, kills: int, seed: int) -> Counter[str]:
     """Each round revises an input, kills the run, and runs again. Returns how far the killed runs got."""
     generator, reached = random.Random(seed), Counter[str]()
     run = ["run", "poverty", "--year", YEAR, "--project", root]
-    sae("demo", root, "--counties", 40)
+    sae("demo", root, "--counties", 40, "--programs", "poverty")
     snap = root / "raw/poverty/simulated_cntysnap.csv"
     original = snap.read_text()
 

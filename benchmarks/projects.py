@@ -6,9 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from sae_platform.orchestration import building
+from sae_platform.orchestration import Program, building
 from sae_platform.orchestration.plan import Plan
 from sae_platform.programs import PROGRAMS, load_project
+from sae_platform.project import Project, ProjectSettings
+from sae_platform.project.writing import write_project
+from sae_platform.simulation import Nation
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SAE = [sys.executable, "-m", "sae_platform.cli"]
@@ -21,9 +24,21 @@ def sae(*arguments: object) -> None:
         raise SystemExit(result.stdout + result.stderr)
 
 
-def tables(root: Path, year: int, *overrides: str) -> dict[str, pd.DataFrame]:
-    """Build and audit a poverty year as a run does, and return its tables without publishing them."""
-    plan = Plan(load_project(root, overrides), PROGRAMS["poverty"], year)
+def simulate(root: Path, nation: Nation, program: Program) -> pd.DataFrame:
+    """Make a simulated project with a program's inputs in ``raw/<program>``, and return the truth."""
+    settings = ProjectSettings(
+        format_version=1, first_year=nation.year, last_year=nation.year, simulated=True
+    )
+    write_project(
+        Project(root, settings, {name: each.simulation.settings for name, each in PROGRAMS.items()})
+    )
+    (root / "raw" / program.name).mkdir(parents=True, exist_ok=True)
+    return program.simulation.write(nation, root / "raw" / program.name)
+
+
+def tables(root: Path, year: int, *overrides: str, program: str = "poverty") -> dict[str, pd.DataFrame]:
+    """Build and audit a year as a run does, and return its tables without publishing them."""
+    plan = Plan(load_project(root, overrides), PROGRAMS[program], year)
     if failed := building.rehearse(plan):
         raise SystemExit(building.failures(building.staged(plan, failed)))
     stores = {

@@ -13,12 +13,10 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.programs.poverty import PROGRAM, simulated
-from sae_platform.project import Project, ProjectSettings
-from sae_platform.project.writing import write_project
 from sae_platform.simulation import Nation, draw_nation, draw_sample
 from sae_platform.simulation.scoring import against_truth
 
-from .projects import tables
+from .projects import simulate, tables
 
 _DRAWS_FOR_TRUE_VARIANCE = 100
 
@@ -41,13 +39,9 @@ def study(seed: int, samples: int, counties: int, overrides: list[str]) -> pd.Da
     true_variance = true_log_variances(nation).rename("true_variance")
     with tempfile.TemporaryDirectory() as scratch:
         root, year = Path(scratch), nation.year
-        settings = ProjectSettings(
-            format_version=1, first_year=year, last_year=year, simulated=True, data="."
-        )
-        write_project(Project(root, settings, {"poverty": PROGRAM.simulation.settings}))
-        truth = simulated.write(nation, root)
+        truth = simulate(root, nation, PROGRAM)
         for draw in range(samples):
-            simulated.write_survey(nation, root, draw)
+            simulated.write_survey(nation, root / "raw/poverty", draw)
             built = tables(root, year, *overrides)
             scored = against_truth(built["release"], truth).query("measure == 'poor_children'")
             variances = built["smoothed_variances"].set_index("geoid")[["raw_variance", "variance"]]

@@ -205,6 +205,7 @@ def census_file():
 @dataclass
 class World:
     root: object
+    program: str = "poverty"
 
     @classmethod
     def make(cls, root, years=YEARS):
@@ -256,10 +257,10 @@ class World:
         return sae(*arguments, "--project", self.root)
 
     def run(self, year=2021, *overrides):
-        return self.sae("run", "poverty", "--year", year, *(f"--set={each}" for each in overrides))
+        return self.sae("run", self.program, "--year", year, *(f"--set={each}" for each in overrides))
 
     def plan(self, year=2021, *overrides):
-        return Plan(load_project(self.root, overrides), PROGRAMS["poverty"], year)
+        return Plan(load_project(self.root, overrides), PROGRAMS[self.program], year)
 
     def tables(self, year=2021, *overrides):
         """A year's tables, built and audited but not stored, with the failed checks under ``faults``."""

@@ -117,7 +117,9 @@ def demo(
             f"\nSimulated {name} against the truth (median absolute errors, and 90% intervals that hold it):"
         )
         scores = score(plan.store.table("release").frame(), truth)
-        display.frame(scores.map(lambda value: f"{value:.1%}" if isinstance(value, float) else value))
+        display.frame(
+            scores.map(lambda value: f"{value:.1%}" if isinstance(value, float) else value, "ignore")
+        )
         if release := plan.shelf.current():
             print(f"\nOpen the report:    {release.folder / 'report.html'}")
     where = f"--project {shlex.quote(str(folder))}"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from .changes import CHANGES, COMBINED, COUNTED_YEAR, COUNTY_COUNTS, Change
@@ -56,7 +57,11 @@ class Geography:
 
     def exists(self, county: str) -> bool:
         """False for a combined area, and for a code that was retired before this year or brought in after."""
-        return county not in COMBINED and not any(county in other - own for own, other, _ in self._sides())
+        return county not in self._absent
+
+    @cached_property
+    def _absent(self) -> frozenset[str]:
+        return frozenset(COMBINED).union(*(other - own for own, other, _ in self._sides()))
 
     def county_count(self, state: str) -> int:
         """How many counties a state has in this year."""

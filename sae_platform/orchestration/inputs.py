@@ -7,6 +7,7 @@ from typing import Literal
 
 from sae_platform import files
 from sae_platform.errors import InputError, listing
+from sae_platform.releases import Shelf
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import serves
 from sae_platform.warehouse.records import InputRecord
@@ -74,3 +75,16 @@ def resolve(wanted: Input, search: Search, setting: str, chosen: str | None) -> 
         f"It is {wanted.description}. {wanted.source}"
     )
     return Resolution(wanted, "missing", problem=problem)
+
+
+def resolve_release(wanted: Input, shelf: Shelf) -> Resolution:
+    """Another program's published table, if it is still as it was published."""
+    release = shelf.current()
+    if release is None:
+        return Resolution(
+            wanted, "missing", problem=f"{shelf.program} {shelf.year} has no release. {wanted.source}"
+        )
+    path = release.folder / "estimates.parquet"
+    if path.name in release.altered_files():
+        return Resolution(wanted, "unreadable", problem=f"{path} is not as it was published. Restore it.")
+    return Resolution(wanted, "found", [Location(path, path.relative_to(shelf.project.root).as_posix())])

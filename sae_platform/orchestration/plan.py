@@ -20,7 +20,7 @@ from sae_platform.warehouse.records import InputRecord
 from sae_platform.warehouse.sql import sql_folder
 from sae_platform.warehouse.store import Store
 
-from .inputs import Resolution, resolve
+from .inputs import Resolution, resolve, resolve_release
 from .program import Input, Program, Search
 from .steps import Step
 
@@ -107,6 +107,8 @@ class Plan:
             wanted = self._inputs[name]
             if self._given is not None:
                 found = Resolution(wanted, "found", self._given.get(name, ()))
+            elif wanted.release_of:
+                found = resolve_release(wanted, Shelf(self.project, wanted.release_of, self.year))
             elif wanted is CROSSWALK:
                 found = resolve(
                     wanted, self.search, "geography.crosswalk", self.project.settings.geography.crosswalk

@@ -36,6 +36,7 @@ class Input:
     unfit : why one of those, or a file that the user named, does not serve this year; else None
     download : how ``sae fetch`` gets it
     several : whether it may be spread over many files
+    release_of : another program, if the input is its current release for the year
     """
 
     name: str
@@ -46,6 +47,7 @@ class Input:
     download: Callable[[Search], Download] | None = None
     optional: bool = False
     several: bool = False
+    release_of: str | None = None
 
 
 @dataclass(frozen=True)

@@ -73,3 +73,24 @@ def scatter(
         "layer": [{"data": {"values": rows}, "mark": mark} for rows, mark in layers],
     }
     return Picture(title, caption, spec)
+
+
+def series(title: str, caption: str, values: pd.DataFrame, y_title: str) -> Picture:
+    """Plot each column in a colour and shape of its own, against the index in the order given."""
+    rows = values.rename_axis(index="x", columns="kind").stack().dropna().rename("y").reset_index()
+    names = {"field": "kind", "type": "nominal", "title": None, "sort": list(values.columns)}
+    axis = {"labelOverlap": True, "labelFontSize": 8, "ticks": False}
+    spec = {
+        "width": 420,
+        "height": 260,
+        "data": {"values": rows.to_dict("records")},
+        "mark": {"type": "point", "filled": True, "size": 24, "opacity": 0.8},
+        "encoding": {
+            "x": {"field": "x", "type": "ordinal", "sort": None, "title": values.index.name, "axis": axis},
+            "y": {"field": "y", "type": "quantitative", "title": y_title},
+            "color": names | {"scale": {"range": [_POINTS, _LINE, "#009E73", "#000000"]}},
+            "shape": names,
+        },
+        "config": {"legend": {"orient": "bottom"}},
+    }
+    return Picture(title, caption, spec)

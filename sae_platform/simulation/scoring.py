@@ -7,7 +7,8 @@ def against_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     """A release's county rows, with the true ``value``, relative errors, and the ``third`` by size."""
     rows = estimates[estimates.level == "county"].merge(truth, on=["geoid", "measure"])
     base = rows.value.where(rows.value > 0)
-    rank = rows.groupby("measure").universe.rank(method="first", pct=True)
+    size = rows[next(name for name in ("universe", "housing_units", "estimate") if name in rows)]
+    rank = size.groupby(rows.measure).rank(method="first", pct=True)
     return rows.assign(
         third=pd.cut(rank, [0, 1 / 3, 2 / 3, 1], labels=["smallest third", "middle third", "largest third"]),
         model_error=(rows.estimate - rows.value).abs() / base,

@@ -11,9 +11,9 @@ from .decoder import Location, normal, open_table
 from .extract import Extract, by_area
 
 
-def read(where: Location, year: int, columns: Sequence[str]) -> Extract:
-    """The named counts. If the table has a column ``year``, only that year's rows."""
-    reader = open_table(where, [AREA, *columns], whole=True)
+def read(where: Location, year: int, columns: Sequence[str], *, signed: bool = False) -> Extract:
+    """The named counts, or ``signed`` numbers. If the table has a column ``year``, only that year's rows."""
+    reader = open_table(where, [AREA, *columns], whole=not signed)
     area, numeric = AreaColumns.of(reader), [normal(column) for column in columns]
     if "year" in reader.header:
         years = reader.read(["year"], numeric[:1])
@@ -23,5 +23,7 @@ def read(where: Location, year: int, columns: Sequence[str]) -> Extract:
         cells = reader.read([*area.names, "year"], numeric, keep=("year", wanted.__contains__))
     else:
         cells = reader.read(area.names, numeric)
-    values = {column: np.asarray(cells.counts(normal(column))) for column in columns}
+    values = {
+        column: np.asarray((cells.numbers if signed else cells.counts)(normal(column))) for column in columns
+    }
     return by_area(reader, area, cells, dict(values))

@@ -60,3 +60,22 @@ def amount(name: str, description: str, unit: str = "", *, optional: bool = True
 def fraction(name: str, description: str, *, optional: bool = True) -> Column:
     """A number from 0 to 1."""
     return Column(name, "number", description, "fraction", optional, minimum=0, maximum=1)
+
+
+def household_contract(name: str, *counts: Column) -> Contract:
+    """A table of microdata: its sample design, and what is counted in each household."""
+    columns = (
+        Column("row", "integer", "The row of the input file"),
+        Column("household", "text", "The household's identifier, if the file has one", optional=True),
+        COUNTY,
+        Column("responded", "boolean", "Whether it responded, if the file says", optional=True),
+        Column("followup", "boolean", "Whether it was followed up, if the file says", optional=True),
+        *counts,
+        amount("weight", "Its final weight"),
+        Column("stratum", "text", "Its stratum, where there are no replicate weights", optional=True),
+        amount("stratum_size", "The households in that stratum", "households"),
+        Column("replicate", "number", "Its replicate weights", numbered=True),
+    )
+    return Contract(
+        name, "One row per sampled household. Confidential.", ("row",), columns, confidential=True
+    )

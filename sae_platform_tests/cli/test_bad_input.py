@@ -25,6 +25,12 @@ def collinear(world):
     world.configure('poverty.own_predictors = ["doubled"]')
 
 
+def too_few_to_fit(world):
+    world.put_survey(2021, {geoid: cells for geoid, cells in made.survey(2021).items() if geoid < "50009"})
+    world.configure("geography.fit_on = 'chosen'")
+    (world.root / "sae.toml").write_text((world.root / "sae.toml").read_text().replace("CT,NC,VT", "VT"))
+
+
 def cut_short(world):
     (world.data / ACS).write_bytes((world.data / ACS).read_bytes()[:-100])
 
@@ -35,7 +41,11 @@ CASES = [
     (duplicate_a_county, r"B17001-Data.csv, row \d+, column GEO_ID.*duplicate.*09003"),
     (negative_margin, r"row \d+, column B17001_005M: '-3'"),
     (collinear, "collinear.*doubled|doubled.*(collinear|combination)"),
-    (lambda w: w.put_survey(2021, dict(list(made.survey(2021).items())[:4])), "[Tt]oo few areas|at least"),
+    (
+        lambda w: w.put_survey(2021, dict(list(made.survey(2021).items())[:4])),
+        "too few counties: it lacks 38",
+    ),
+    (too_few_to_fit, "[Tt]oo few areas|at least"),
     (lambda w: w.configure("poverty.acs_perod = 5"), "poverty.acs_perod is not a setting.*'acs_period'"),
     (lambda w: w.configure("poverty.acs_period = 3"), "poverty.acs_period cannot be 3"),
     (lambda w: w.configure('poverty.predictors = ["snaps"]'), "Did you mean 'snap'"),

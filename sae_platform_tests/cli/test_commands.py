@@ -55,7 +55,10 @@ def test_sql_and_the_catalog_see_the_release_after_the_project_has_moved(publish
     assert str(rows[0]["estimate"]) in published.sae("sql", query).out
     with duckdb.connect(published.root / "warehouse.duckdb", read_only=True) as analyst:
         assert len(analyst.sql(query).fetchall()) == 3
-        assert str(published.root) in analyst.execute("SELECT sql FROM duckdb_views() LIMIT 1").fetchone()[0]
+        assert (
+            str(published.root)
+            in analyst.execute("SELECT sql FROM duckdb_views() WHERE NOT internal").fetchone()[0]
+        )
 
 
 def test_the_demo_publishes_and_says_that_it_is_simulated(tmp_path):
@@ -67,7 +70,8 @@ def test_the_demo_publishes_and_says_that_it_is_simulated(tmp_path):
     assert estimates["flags"].str.contains("simulated").all()
     assert json.loads((folder / "manifest.json").read_text())["simulated"]
     assert "simulated inputs" in (folder / "report.html").read_text()
-    assert "unchanged" in sae("demo", tmp_path, "--counties", 60).out
+    again = sae("demo", tmp_path, "--counties", 60)
+    assert again.status == 0 and again.out.count("unchanged") == 1 and again.out.count("coverage") == 3
 
 
 def test_the_demo_keeps_out_of_other_folders(world):

@@ -38,13 +38,13 @@ def materialize(world, *tables):
 
 def test_the_graph(world):
     graph = definitions(world).resolve_asset_graph()
-    nodes = {node.key.path[1]: node for node in graph.asset_nodes}
+    nodes = {node.key.path[1]: node for node in graph.asset_nodes if node.group_name == "poverty"}
     assert len(nodes) == 18
     assert {
         name: " ".join(sorted(key.path[1] for key in nodes[name].parent_keys)) for name in PARENTS
     } == PARENTS
-    for node in nodes.values():
-        assert node.description and node.group_name == "poverty" and len(node.check_keys) >= 2
+    for node in graph.asset_nodes:
+        assert node.description and node.group_name == node.key.path[0] and len(node.check_keys) >= 2
         assert node.partitions_def.get_partition_keys() == ["2021", "2022", "2023", "2024"]
         assert node.metadata["dagster/column_schema"].columns
 
@@ -61,8 +61,8 @@ def test_nothing_is_built_on_a_failed_check_in_that_run_or_a_later_one(published
     before = published.stored()
     published.lose_children()
     result = materialize(published)
-    assert [e.check_name for e in result.get_asset_check_evaluations() if not e.passed] == [
-        "counties_cover_their_states"
+    assert "counties_cover_their_states" in [
+        e.check_name for e in result.get_asset_check_evaluations() if not e.passed
     ]
     assert "counties" not in {event.asset_key.path[1] for event in result.get_asset_materialization_events()}
     for table in ("release", "benchmarked_estimates"):
@@ -86,7 +86,7 @@ def test_a_commands_run_is_in_the_history_with_its_figures_and_pictures(publishe
 
 
 def test_microdata_stays_out_of_the_history(tmp_path):
-    assert sae("demo", tmp_path, "--counties", 40).status == 0
+    assert sae("demo", tmp_path, "--counties", 40, "--programs", "poverty").status == 0
     with open_instance(load_project(tmp_path)) as instance:
         event = instance.get_latest_materialization_event(dg.AssetKey(["poverty", "raw_households"]))
     assert set(event.asset_materialization.metadata) == {

@@ -74,6 +74,12 @@ def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.Asset
     sources = {
         wanted.name: wanted.description for wanted in outline.program.inputs if wanted.name in step.needs
     }
+    parents = [dg.AssetKey([program, name]) for name in outline.upstream(step)]
+    parents += [
+        dg.AssetKey([w.release_of, "release"])
+        for w in outline.program.inputs
+        if w.release_of and w.name in sources
+    ]
 
     @dg.multi_asset(
         name=f"{program}__{step.name}",
@@ -82,7 +88,7 @@ def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.Asset
         specs=[
             dg.AssetSpec(
                 dg.AssetKey([program, contract.name]),
-                deps=[dg.AssetKey([program, name]) for name in outline.upstream(step)],
+                deps=parents,
                 description=simulated + contract.description,
                 group_name=program,
                 metadata={"dagster/column_schema": metadata.schema(contract)}

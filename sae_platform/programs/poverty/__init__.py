@@ -6,7 +6,7 @@ from sae_platform.orchestration.steps import Step
 
 from . import benchmarking, counties, direct, model, raw, release, simulated, smoothing
 from .inputs import INPUTS
-from .settings import PovertySettings
+from .settings import ModelSettings, PovertySettings
 
 
 def steps(settings: PovertySettings) -> list[Step]:
@@ -42,5 +42,7 @@ PROGRAM = Program(
     PovertySettings,
     steps,
     INPUTS,
-    Simulation(simulated.write, PovertySettings(source="microdata")),
+    Simulation(
+        simulated.write, PovertySettings(source="microdata", model=ModelSettings(allow_imprecise=True))
+    ),
 )

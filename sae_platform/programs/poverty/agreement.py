@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_platform.geography import Geography
 from sae_platform.orchestration import check
+from sae_platform.orchestration.matching import every_code_is_matched
 from sae_platform.warehouse import Table
 
 from .settings import PovertySettings
@@ -47,24 +48,13 @@ def universes_hold_the_surveyed_children(
         yield f"{geoid} has {universe[geoid]:,.0f} and the survey finds {survey.children[geoid]:,.0f}"
 
 
-def _unsurveyed(
-    counties: Table, direct_estimates: Table, geography: Geography, settings: PovertySettings
+def unsurveyed(
+    counties: pd.DataFrame, direct: pd.DataFrame, geography: Geography, settings: PovertySettings
 ) -> tuple[pd.Index, int]:
-    """The counties that should have a row in the survey and do not, and how many should."""
-    areas = _published(counties, geography)
+    """The published counties that should have a row in the survey and do not, and how many should."""
     least = _ALWAYS_REPORTED if (settings.source, settings.acs_period) == ("tables", 1) else _ALWAYS_SAMPLED
-    expected = areas.index[areas.population >= least]
-    return expected.difference(direct_estimates.by_area().index), len(expected)
-
-
-@check(blocking=True)
-def survey_table_is_whole(
-    counties: Table, direct_estimates: Table, geography: Geography, settings: PovertySettings
-) -> Iterator[str]:
-    """An ACS table has at least nine in ten of the counties that its period reports."""
-    absent, expected = _unsurveyed(counties, direct_estimates, geography, settings)
-    if settings.source == "tables" and len(absent) > max(0.1 * expected, 20):
-        yield f"{len(absent):,} of {expected:,} are absent, so it was cut short or is for another period"
+    expected = counties.index[(counties.population >= least) & counties.index.str[:2].isin(geography.states)]
+    return expected.difference(direct.index), len(expected)
 
 
 @check(blocking=False)
@@ -72,7 +62,7 @@ def survey_covers_its_counties(
     counties: Table, direct_estimates: Table, geography: Geography, settings: PovertySettings
 ) -> Iterator[str]:
     """Every county that the survey should report has a row in it."""
-    yield from _unsurveyed(counties, direct_estimates, geography, settings)[0]
+    yield from unsurveyed(counties.by_area(), direct_estimates.by_area(), geography, settings)[0]
 
 
 @check(blocking=False)
@@ -98,13 +88,6 @@ def states_have_their_counties(counties: Table, geography: Geography) -> Iterato
         for state, count in _published(counties, geography).index.str[:2].value_counts(sort=False).items():
             if count != geography.county_count(state):
                 yield f"state {state} has {count}, not {geography.county_count(state)}"
-
-
-@check(blocking=False)
-def every_code_is_matched(unmatched_codes: Table) -> Iterator[str]:
-    """Every figure in the inputs belongs to one of the year's counties."""
-    for row in unmatched_codes.frame().itertuples():
-        yield f"{row.geoid} in {row.input}"
 
 
 @check(blocking=False)
@@ -134,7 +117,6 @@ def predictors_are_plausible(predictors: Table, counties: Table, geography: Geog
 CHECKS = (
     counties_cover_their_states,
     universes_hold_the_surveyed_children,
-    survey_table_is_whole,
     survey_covers_its_counties,
     survey_tables_agree,
     states_have_their_counties,

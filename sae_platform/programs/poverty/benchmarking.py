@@ -19,8 +19,9 @@ from sae_platform.estimators import (
 from sae_platform.estimators.scales import invert
 from sae_platform.geography import NATION, NATION_STATES, Geography, level_of
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.releases.areas import sum_upward, unequal_sums
 from sae_platform.releases.table import join_flags
-from sae_platform.warehouse import Column, Contract, Table, query
+from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import FLAGS, GEOID, LEVEL, amount
 
 from .model import CountyModel, fit_models
@@ -45,20 +46,12 @@ BENCHMARKED_ESTIMATES = Contract(
 )
 
 
-def unequal_sums(estimates: pd.DataFrame) -> Iterator[str]:
-    """The areas whose ``value`` is not the sum of their parts'."""
-    for row in query(
-        "poverty/unequal_sums", {"estimates": estimates}, nation=sorted(NATION_STATES)
-    ).to_pylist():
-        yield f"{row['geoid']} has {row['total']} and its parts {row['parts']}"
-
-
 @check(blocking=True)
 def areas_add_up(benchmarked_estimates: Table) -> Iterator[str]:
     """Counties add up to their state and states to the nation, before and after rounding."""
     frame = benchmarked_estimates.frame()
     for column in ("estimate", "rounded"):
-        yield from unequal_sums(frame[["geoid", "level"]].assign(value=frame[column]))
+        yield from unequal_sums(frame, column)
 
 
 @check(blocking=False)
@@ -152,11 +145,10 @@ def _bootstrap(
 
 def _larger_areas(counties: pd.DataFrame, variances: pd.Series, geography: Geography) -> pd.DataFrame:
     """States are sampled independently, so the nation's variance is the sum of theirs."""
-    sums = counties.groupby("state")[["unbenchmarked", "estimate", "rounded", "universe"]].sum()
-    sums = sums.assign(mse=variances, estimate=sums.rounded)
-    if geography.has_nation:
-        sums.loc[NATION] = sums[sums.index.isin(NATION_STATES)].sum(skipna=False)
-    return sums.assign(flags="")
+    sums = sum_upward(counties[["unbenchmarked", "rounded", "universe"]], geography)
+    return sums.assign(
+        estimate=sums.rounded, mse=sum_upward(variances.to_frame(), geography).variance, flags=""
+    )
 
 
 @table_asset(

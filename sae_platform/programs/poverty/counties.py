@@ -9,11 +9,12 @@ from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
 from sae_platform.geography.vintage import Recoded
 from sae_platform.orchestration import Output, table_asset
+from sae_platform.orchestration.matching import UNMATCHED, unmatched
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, amount
 
-from .agreement import CHECKS
+from .agreement import CHECKS, unsurveyed
 from .inputs import POOR_LINES
 from .settings import PovertySettings
 
@@ -34,13 +35,6 @@ PREDICTORS = Contract(
     "One row per county and predictor.",
     ("geoid", "predictor"),
     (COUNTY, Column("predictor", "text", "Its name"), amount("value", "The count whose log is used")),
-)
-UNMATCHED = Contract(
-    "unmatched_codes",
-    "One row per code that has a figure in an input but is none of the year's counties.",
-    ("input", "geoid"),
-    (Column("input", "text", "The input"), COUNTY),
-    may_be_empty=True,
 )
 
 
@@ -160,6 +154,13 @@ def counties(
         }
     )
     _require_whole(frame, surveyed, geography)
+    absent, expected = unsurveyed(frame, direct, geography, settings)
+    if settings.source == "tables" and len(absent) > max(0.1 * expected, 20):
+        raise InputError(
+            f"The input acs_counties has too few counties: it lacks {len(absent):,} of the {expected:,} "
+            f"that a {settings.acs_period}-year table has ({listing(absent, 3)}). "
+            "Was it cut short, or is it misnamed?"
+        )
     frame = frame[frame.children.notna()]
 
     chosen = {name: name for name in settings.predictors} | {n: f"own {n}" for n in settings.own_predictors}
@@ -167,15 +168,9 @@ def counties(
         pd.DataFrame({"geoid": frame.index, "predictor": name, "value": values[column][frame.index].array})
         for name, column in chosen.items()
     )
-    figured = [(source, code) for (source, _), r in recoded.items() for code in (*r.values, *r.unplaced)]
-    figured += [("survey", code) for code in surveyed]
-    kept = set(frame.index)
-    unmatched = {pair for pair in figured if pair[1] not in kept} | {("survey", code) for code in unplaced}
-    return Output(
-        [
-            frame.reset_index(),
-            predictors,
-            pd.DataFrame(sorted(unmatched), columns=["input", "geoid"], dtype=str),
-        ],
-        figures={"counties": len(frame), "unmatched_codes": len(unmatched)},
-    )
+    codes = {"survey": surveyed | set(unplaced)}
+    for (source, _), moved in recoded.items():
+        codes.setdefault(source, set()).update(moved.values, moved.unplaced)
+    left = unmatched(codes, frame.index, geography)
+    figures = {"counties": len(frame), "unmatched_codes": len(left)}
+    return Output([frame.reset_index(), predictors, left], figures=figures)

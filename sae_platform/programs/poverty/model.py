@@ -163,6 +163,7 @@ def _estimates(model: CountyModel) -> pd.DataFrame:
         "flags": join_flags(
             None,
             missing_predictor=np.full(len(value), model.name != FULL),
+            imprecise=(prediction.mse > value**2) | (value * model.unit > model.children),
             mse_fallback=fit.mse_fallback,
             zero_model_variance=np.full(len(value), fit.at_boundary),
         ),
@@ -178,16 +179,15 @@ def model_converged(model_diagnostics: Table) -> Iterator[str]:
 
 @check(blocking=True)
 def model_supports_its_estimates(
-    model_estimates: Table, counties: Table, geography: Geography
+    model_estimates: Table, counties: Table, geography: Geography, settings: PovertySettings
 ) -> Iterator[str]:
-    """With 1,000 children, a county's estimate is below that count and above its own error."""
+    """With 1,000 children, a county's estimate is below that count and above its own error.
+    Check the predictors of any that is not, fit on more counties, or set poverty.model.allow_imprecise.
+    """
     rows = model_estimates.by_area().join(counties.by_area().children).query("children >= 1000")
-    for row in rows[(rows.estimate > rows.children) | (rows.mse > rows.estimate**2)].itertuples():
-        if geography.publishes(row.Index):
-            yield (
-                f"{row.Index} gets {row.estimate:,.0f} of {row.children:,.0f}, error {row.mse**0.5:,.0f} "
-                "(check its predictors, or fit on more counties)"
-            )
+    for row in rows[rows["flags"].str.contains("imprecise")].itertuples():
+        if geography.publishes(row.Index) and not settings.model.allow_imprecise:
+            yield f"{row.Index} gets {row.estimate:,.0f} of {row.children:,.0f}, error {row.mse**0.5:,.0f}"
 
 
 @check(blocking=False)

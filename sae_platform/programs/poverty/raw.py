@@ -14,7 +14,7 @@ from sae_platform.sources.decoder import Location
 from sae_platform.sources.extract import Extract
 from sae_platform.sources.households import Households
 from sae_platform.warehouse import Column, Contract, Table, query
-from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
+from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount, household_contract
 
 from .inputs import CENSUS_TABLE, SURVEY_TABLE
 from .settings import PovertySettings
@@ -65,24 +65,10 @@ PUMS = Contract(
     ("geoid", "quantity"),
     (GEOID, Column("quantity", "text", "Who is counted"), _ESTIMATE, _REPLICATES),
 )
-HOUSEHOLDS = Contract(
+HOUSEHOLDS = household_contract(
     "raw_households",
-    "One row per sampled household. Confidential.",
-    ("row",),
-    (
-        Column("row", "integer", "The row of the input file"),
-        Column("household", "text", "The household's identifier, if the file has one", optional=True),
-        COUNTY,
-        Column("responded", "boolean", "Whether it responded, if the file says", optional=True),
-        Column("followup", "boolean", "Whether it was followed up, if the file says", optional=True),
-        amount("children", "Its children aged 5 to 17", "children", optional=False),
-        amount("poor_children", "Those of them in poverty", "children", optional=False),
-        amount("weight", "Its final weight"),
-        Column("stratum", "text", "Its stratum, where there are no replicate weights", optional=True),
-        amount("stratum_size", "The households in that stratum", "households"),
-        Column("replicate", "number", "Its replicate weights", numbered=True),
-    ),
-    confidential=True,
+    amount("children", "Its children aged 5 to 17", "children", optional=False),
+    amount("poor_children", "Those of them in poverty", "children", optional=False),
 )
 
 

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.estimators.scales import interval
-from sae_platform.geography import NATION, NATION_STATES, STATES, Geography
+from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
+from sae_platform.releases.areas import larger_names, unequal_sums
 from sae_platform.releases.pictures import Picture, scatter
-from sae_platform.releases.table import SIMULATED, finish, join_flags
+from sae_platform.releases.table import SIMULATED, finish, join_flags, merge_flags
 from sae_platform.sources.acs import period_label
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
 
-from .benchmarking import unequal_sums
 from .settings import PovertySettings
 
 COUNT, RATE = "poor_children", "child_poverty_rate"
@@ -46,6 +46,7 @@ WORDING = Wording(
         "modelled_variance": "The survey gives no usable variance, so the variance function's was taken",
         "unsmoothed_variance": "The survey's variance could not be smoothed, and was used as it is",
         "no_variance": "The direct estimate has no usable variance, and was not used",
+        "imprecise": "The model's estimate is smaller than its error, or was above the count of children",
         "mse_fallback": "The corrected error was not positive, so the uncorrected one is given",
         "zero_model_variance": "The model variance is 0: the survey has no weight, and errors are too small",
         "at_bound": "Benchmarking stopped at no children or at all of them",
@@ -68,7 +69,7 @@ WORDING = Wording(
 def published_counts_add_up(release: Table) -> Iterator[str]:
     """Counties add up exactly to their state, and states to the nation."""
     counts = release.frame().query("measure == @COUNT")
-    yield from unequal_sums(counts[["geoid", "level"]].assign(value=counts.estimate))
+    yield from unequal_sums(counts, "estimate")
 
 
 @check(blocking=True)
@@ -152,19 +153,14 @@ def release(
         _survey(direct_estimates, direct_controls).reindex(areas.index),
         areas.level == "county",
     )
-    sources = [survey, named, smoothed_variances.by_area(), model, areas]
-    earlier = pd.concat([each["flags"].reindex(areas.index) for each in sources], axis=1).fillna("")
-    names = {code: name for code, (_, name) in STATES.items()} | {NATION: "United States"}
-    if geography.is_simulated:
-        names = {code: f"Simulated {name}" for code, name in names.items()}
     periods = [period_label(geography.year, years) for years in (settings.acs_period, settings.control_years)]
     areas = areas.assign(
-        name=named.name.reindex(areas.index).fillna(names),
+        name=named.name.reindex(areas.index).fillna(larger_names(geography)),
         period=np.where(is_county, *periods),
         method=model.method.reindex(areas.index).fillna("direct"),
         universe=areas.universe.round(2),
         flags=join_flags(
-            pd.Series(map(";".join, earlier.to_numpy().tolist())),
+            merge_flags(areas.index, survey, named, smoothed_variances.by_area(), model, areas),
             no_sample=survey.poor_children.isna(),
             mixed_periods=is_county & (periods[0] != periods[1]),
             zero_estimate=survey.poor_children == 0,

@@ -47,6 +47,11 @@ class ModelSettings(Section):
         description="The model variance is estimated from counties whose expected sampling error is at most "
         "this share of their estimate. Noisier ones have overstated variances, and still inform the rest.",
     )
+    allow_imprecise: bool = Field(
+        default=False,
+        description="Whether to publish, with a flag, if a county of 1,000 children gets an impossible "
+        "estimate or one smaller than its own error. That happens with few counties or very small samples.",
+    )
     mse: Literal["analytic", "bootstrap"] = Field(
         default="analytic", description="How errors are estimated. The bootstrap runs through benchmarking."
     )

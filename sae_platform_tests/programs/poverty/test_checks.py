@@ -7,14 +7,10 @@ import pytest
 from sae_platform.geography import NATION_STATES
 from sae_platform.programs.poverty import steps
 from sae_platform.programs.poverty.settings import PovertySettings
-from sae_platform.warehouse import Table
+from sae_platform_tests.checks import assert_can_fail, first_row
 from sae_platform_tests.world import World
 
 CHECKS = {check.name: check for step in steps(PovertySettings()) for check in step.checks}
-
-
-def first_row(column, change):
-    return lambda f: f.assign(**{column: f[column].mask(f.index == 1, change(f[column]))})
 
 
 def with_a_wrong_nation(frame):
@@ -30,11 +26,10 @@ FAULTS = {
     "survey_covers_its_counties": first_row("geoid", lambda values: "09999"),
     "predictors_cover_the_counties": lambda f: f.assign(value=f.value.where(f.geoid > "10")),
     "universes_hold_the_surveyed_children": first_row("children", lambda values: 0),
-    "survey_table_is_whole": lambda f: f.assign(geoid=f.geoid.str[:4] + "0" + f.geoid.str[4], population=1e5),
     "survey_tables_agree": lambda f: f.iloc[1:],
     "states_have_their_counties": lambda f: f.iloc[1:],
     "predictors_are_plausible": first_row("value", lambda values: 5),
-    "model_supports_its_estimates": first_row("estimate", lambda values: 1e6),
+    "model_supports_its_estimates": first_row("flags", lambda values: "imprecise"),
     "no_county_is_at_a_bound": first_row("flags", lambda values: "at_bound"),
     "smoothing_converged": lambda f: f.assign(converged=False),
     "variances_were_smoothed": lambda f: f.iloc[:0],
@@ -56,16 +51,8 @@ def good(tmp_path_factory):
 
 @pytest.mark.parametrize("name", CHECKS)
 def test_a_check_can_fail(good, tmp_path, name):
-    (tables, plan), check = good, CHECKS[name]
-
-    def faults(**changed):
-        # The made-up North Carolina has only 60 counties.
-        states = {"09", "50"} if name == "states_have_their_counties" else plan.geography.states
-        values = {"settings": plan.settings, "geography": replace(plan.geography, states=states)}
-        for table in set(check.parameters) & set(tables):
-            changed.get(table, tables[table]).to_parquet(tmp_path / table, index=False)
-            values[table] = Table(tmp_path / table)
-        return list(check(values))
-
-    assert faults() == []
-    assert faults(**{check.parameters[0]: FAULTS[name](tables[check.parameters[0]])})
+    tables, plan = good
+    # The made-up North Carolina has only 60 counties.
+    states = {"09", "50"} if name == "states_have_their_counties" else plan.geography.states
+    geography = replace(plan.geography, states=states)
+    assert_can_fail(CHECKS[name], FAULTS[name], tables, tmp_path, settings=plan.settings, geography=geography)

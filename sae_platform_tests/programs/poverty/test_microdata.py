@@ -4,24 +4,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import projects
 from sae_platform.errors import InputError
-from sae_platform.programs.poverty import simulated
+from sae_platform.programs.poverty import PROGRAM
 from sae_platform.simulation import draw_nation
 from sae_platform.simulation.scoring import against_truth
 from sae_platform_tests.world import World
 
-YEAR, FILE = 2024, "simulated_households_2024.parquet"
+YEAR, FILE = 2024, "poverty/simulated_households_2024.parquet"
 QUICK = "poverty.smoothing.degrees_of_freedom=sqrt_n"
 
 
 def simulate(root, nation):
-    world = World(root)
-    world.data.mkdir(parents=True)
-    (root / "sae.toml").write_text(
-        "format_version = 1\nfirst_year = 2024\nlast_year = 2024\nsimulated = true\n"
-        'poverty.source = "microdata"'
-    )
-    return world, simulated.write(nation, world.data)
+    return World(root), projects.simulate(root, nation, PROGRAM)
 
 
 @pytest.fixture

@@ -40,3 +40,7 @@ def test_the_yardstick_is_no_input(real):
 def test_a_model_of_a_dozen_large_counties_is_not_stretched_to_the_islands(real):
     tables = real.tables(2016, "geography.states=MA", "geography.fit_on=chosen")
     assert "release" not in tables and "25019" in str(tables["faults"]["model_supports_its_estimates"])
+    allowed = real.counts(
+        2016, "geography.states=MA", "geography.fit_on=chosen", "poverty.model.allow_imprecise=true"
+    )
+    assert "imprecise" in allowed["flags"]["25019"]

@@ -1,0 +1,48 @@
+"""Moving whole tables of county figures onto a year's codes."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from .vintage import Geography
+
+
+class Moved(NamedTuple):
+    """A table on the year's codes, the counties that a change touched, and the codes that have no place."""
+
+    frame: pd.DataFrame
+    changed: frozenset[str]
+    unplaced: list[str]
+
+
+def move_counts(
+    counts: pd.DataFrame,
+    geography: Geography,
+    sizes: Mapping[str, float] | None = None,
+    *,
+    keep_unplaced: bool = False,
+) -> Moved:
+    """Counts, by :meth:`Geography.recode`. The table is indexed by code, and its states are left out.
+
+    With ``keep_unplaced``, a county that cannot be moved back to the year's codes stays as the table has it.
+    """
+    counties = counts[counts.index.str.len() == 5]
+    moved = [geography.recode(column.to_dict(), sizes) for _, column in counties.items()]
+    frame = pd.DataFrame(dict(enumerate(pd.Series(each.values, dtype=float) for each in moved)))
+    frame = frame.set_axis(counts.columns, axis=1)
+    changed = frozenset[str]().union(*(each.changed for each in moved))
+    unplaced = sorted({code for each in moved for code in each.unplaced})
+    if keep_unplaced:
+        frame, changed, unplaced = pd.concat([frame, counties.loc[unplaced]]), changed | set(unplaced), []
+    return Moved(frame.sort_index().rename_axis("geoid"), changed, unplaced)
+
+
+def move_rates(rates: pd.DataFrame, geography: Geography) -> Moved:
+    """Rates can be neither added nor divided, so they follow only a new code for the same ground."""
+    codes = [code for code in rates.index if len(code) == 5 and geography.covers(code)]
+    placed = pd.Series(geography.place_samples(codes, complete=False), dtype=object)
+    kept = placed[placed.notna() & ~placed.duplicated(keep=False)]
+    lost = sorted(set(codes) - set(kept.index))
+    changed = frozenset(kept[kept != kept.index]).union(*map(geography.touched_by, lost))
+    return Moved(rates.loc[kept.index].set_axis(pd.Index(kept, dtype=str, name="geoid")), changed, lost)

@@ -1,0 +1,33 @@
+"""The table of codes that a join could not place, so that none is dropped silently."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sae_platform.geography import Geography
+from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.warehouse.contracts import COUNTY
+
+from .steps import check
+
+UNMATCHED = Contract(
+    "unmatched_codes",
+    "One row per code that has a figure in an input but is none of the year's counties.",
+    ("input", "geoid"),
+    (Column("input", "text", "The input"), COUNTY),
+    may_be_empty=True,
+)
+
+
+@check(blocking=False)
+def every_code_is_matched(unmatched_codes: Table) -> Iterator[str]:
+    """Every figure in the inputs belongs to one of the year's counties."""
+    for row in unmatched_codes.frame().itertuples():
+        yield f"{row.geoid} in {row.input}"
+
+
+def unmatched(codes: dict[str, set[str]], counties: pd.Index, geography: Geography) -> pd.DataFrame:
+    """The rows of ``UNMATCHED``, from each input's codes."""
+    known = set(counties)
+    rows = [(name, code) for name, held in codes.items() for code in held - known if geography.covers(code)]
+    return pd.DataFrame(sorted(rows), columns=["input", "geoid"], dtype=str)

@@ -1,0 +1,80 @@
+"""What the programs that carry a census forward share: its year, and the Population Estimates files."""
+
+import pandas as pd
+
+from sae_platform.errors import InputError, listing
+from sae_platform.sources import pep
+from sae_platform.sources.decoder import Location
+from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.warehouse.contracts import GEOID, NAME
+
+from .program import Input
+from .steps import Output
+
+_PRODUCTS = {
+    "components": ("county population totals with components of change", "co-est2023-alldata.csv"),
+    "housing": ("county housing unit estimates", "hu-est2020.csv"),
+}
+
+
+def base_census(year: int) -> int:
+    """The last census before a year. A census year's own count is thus never its input."""
+    return (year - 1) // 10 * 10
+
+
+def _decade(year: int, previous: bool) -> tuple[int, int]:
+    """The census, and the last year that is read."""
+    census = base_census(year)
+    return (census - 10, census - 1) if previous else (census, year)
+
+
+def estimates_input(
+    name: str, product: pep.Product, *, previous: bool = False, optional: bool = False
+) -> Input:
+    """A Population Estimates file for the year's own decade, or for the one before."""
+    what, example = _PRODUCTS[product]
+    return Input(
+        name,
+        f"the Census Bureau's {what}, {'for the decade before' if previous else 'since'} the last census",
+        f"Download a file such as {example} from its Population Estimates datasets.",
+        lambda search: pep.find(search.folder, product, _decade(search.year, previous)[0]),
+        lambda where, search: pep.mismatch(where, product, *_decade(search.year, previous)),
+        optional=optional,
+    )
+
+
+def estimates_contract(name: str, *, optional: bool = False) -> Contract:
+    """The raw table of such a file."""
+    columns = (
+        Column("item", "text", "What is counted. A base is the census count"),
+        Column("estimate_year", "integer", "It is for 1 July of this year, or the year up to then"),
+        Column("value", "number", "The count"),
+    )
+    description = "One row per area, item and year of a Population Estimates file."
+    return Contract(name, description, ("geoid", "item", "estimate_year"), (GEOID, NAME, *columns), optional)
+
+
+def read_estimates(
+    where: Location | None, product: pep.Product, year: int, *, previous: bool = False
+) -> Output:
+    """The rows of that table, or none if the file is absent."""
+    if where is None:
+        return Output([pd.DataFrame(columns=["geoid", "name", "item", "estimate_year", "value"])])
+    extract = pep.read(where, product, *_decade(year, previous))
+    frame = extract.frame[extract.frame.item == "base"].set_index("geoid").value
+    sums = frame[frame.index.str.len() == 5].groupby(lambda geoid: geoid[:2]).sum()
+    states = frame[frame.index.str.len() == 2]
+    if short := [state for state, total in states.items() if abs(sums.get(state, 0) - total) > 1e-4 * total]:
+        raise InputError(
+            f"In {where}, the counties of state {listing(short)} do not add up to it. Is it whole?"
+        )
+    return Output([extract.frame], extract.notes)
+
+
+def by_item(estimates: Table) -> pd.DataFrame:
+    """Such a table with a row per area, and a column for each item and year."""
+    return (
+        estimates.frame()
+        .pivot(index="geoid", columns=["item", "estimate_year"], values="value")
+        .sort_index(axis=1)
+    )

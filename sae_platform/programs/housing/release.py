@@ -1,0 +1,147 @@
+"""The published table, and what its reader is told."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sae_platform.estimators.direct import MARGIN_FACTOR
+from sae_platform.geography import NATION, Geography, level_of
+from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.releases import Wording, estimates_contract
+from sae_platform.releases.areas import larger_names, sum_upward, unequal_sums
+from sae_platform.releases.table import SIMULATED, finish, merge_flags
+from sae_platform.warehouse import Column, Table
+from sae_platform.warehouse.contracts import amount
+
+from .benchmarking import BOUNDS
+from .raw import MEASURES, OCCUPANCY, SIZE
+from .settings import HousingSettings
+
+PEOPLE = "household_population"
+RELEASE = estimates_contract(
+    amount("housing_units", "Housing units on 1 July of the year", "housing units", optional=False),
+    Column("survey_period", "text", "The survey period that the rates are carried forward to"),
+)
+WORDING = Wording(
+    title="Occupancy and household population",
+    measures={
+        PEOPLE: "People who live in housing units, on 1 July",
+        OCCUPANCY: "The share of housing units that is occupied, as the census defines it",
+        SIZE: "Persons per occupied housing unit, as the census defines it",
+    },
+    methods={
+        "national_model": "The census rate and the change from the national model",
+        "state_model": "The census rate and the change from the state's own model",
+        "housing_unit_method": "Housing units times the two rates",
+        "housing_unit_method_controlled": "The same, scaled to the state's total",
+        "sum_of_counties": "The counties taken together",
+        "state_estimate": "The Census Bureau's state estimate, less group quarters",
+    },
+    flags={
+        "no_sample": "The survey gives no change for this county, so the regression stands alone",
+        "changed_code": "The county's code or boundary differs in some input",
+        "no_census": "The census gives no rates for this county, so its state's median ones were taken",
+        "missing_predictor": "A predictor is missing, so the state's median was taken",
+        "collapsed_stratum": "A stratum's sample was too thin, and took the county's mean or variance",
+        "empty_stratum": "The sampled strata hold under 90% of the county's units, and stand for the rest",
+        "modelled_variance": "The survey gives no usable variance, so the variance function's was taken",
+        "no_variance": "The direct change has no usable variance, and was not used",
+        "no_state_model": "The state has too few sampled counties for a model, so the national one was used",
+        "zero_model_variance": "Empirical Bayes puts the model variance at 0. Full Bayes allows for more",
+        "mse_fallback": "The corrected error was not positive, so the uncorrected one is given",
+        "at_bound": "A rate was held at the limit of what is possible",
+        "simulated": SIMULATED,
+    },
+    cautions=(
+        "These are model-based estimates. The rates are for the survey period, and household population "
+        "applies them unchanged to the year's housing units.",
+        "The errors cover only the survey's change. They leave out error in the housing units and state "
+        "totals, change since the survey period, and drift between the survey and a census. Against a later "
+        "census the intervals are too narrow.",
+        "The survey's own rate, in the column direct, counts residents differently from the census.",
+        "With state controls, household population is no longer exactly the product of its parts.",
+    ),
+)
+
+
+@check(blocking=True)
+def published_counts_add_up(release: Table) -> Iterator[str]:
+    """Counties' household populations add up exactly to their state's, and states' to the nation's."""
+    frame = release.frame()
+    yield from unequal_sums(frame[frame.measure == PEOPLE], "estimate")
+
+
+@check(blocking=True)
+def rates_are_possible(release: Table) -> Iterator[str]:
+    """Occupancy and its interval are within 0 and 1, and household size and its interval are at least 1."""
+    frame = release.frame()
+    for measure, (least, most) in BOUNDS.items():
+        values = frame[frame.measure == measure].set_index("geoid")[["estimate", "lower", "upper"]]
+        for geoid in values.index[((values < least) | (values > most)).any(axis=1) | values.estimate.isna()]:
+            yield f"{measure} of {geoid}"
+
+
+def _with_errors(areas: pd.DataFrame, measure: str) -> pd.DataFrame:
+    estimate, se, bounds = areas[measure], np.sqrt(areas[f"{measure}_mse"]), BOUNDS.get(measure, (0, np.inf))
+    lower, upper = ((estimate + sign * MARGIN_FACTOR * se).clip(*bounds) for sign in (-1, 1))
+    return pd.DataFrame({"measure": measure, "estimate": estimate, "se": se, "lower": lower, "upper": upper})
+
+
+def _larger_areas(areas: pd.DataFrame, geography: Geography, settings: HousingSettings) -> pd.DataFrame:
+    sums = sum_upward(
+        areas[["units", "product", PEOPLE]].assign(occupied=areas.units * areas[OCCUPANCY]), geography
+    )
+    values = {
+        PEOPLE: sums[PEOPLE],
+        OCCUPANCY: sums.occupied / sums.units,
+        SIZE: sums["product"] / sums.occupied,
+    }
+    method = {PEOPLE: "state_estimate"} if settings.control else {}
+    return pd.concat(
+        pd.DataFrame({"measure": name, "estimate": value, "housing_units": sums.units}).assign(
+            method=method.get(name, "sum_of_counties"), flags=""
+        )
+        for name, value in values.items()
+    )
+
+
+@table_asset(RELEASE, checks=[published_counts_add_up, rates_are_possible])
+def release(
+    benchmarked_estimates: Table,
+    model_changes: Table,
+    smoothed_variances: Table,
+    direct_changes: Table,
+    counties: Table,
+    geography: Geography,
+    settings: HousingSettings,
+) -> Output:
+    """Sets each estimate beside its error, the survey's own figure and every caution, and publishes them."""
+    areas, named, rates = benchmarked_estimates.by_area(), counties.by_area(), []
+    for measure in MEASURES:
+        direct, smoothed, model = (
+            table.by_area().loc[lambda rows, wanted=measure: rows.measure == wanted].loc[areas.index]
+            for table in (direct_changes, smoothed_variances, model_changes)
+        )
+        rates.append(
+            _with_errors(areas, measure).assign(
+                direct=direct.current,
+                direct_se=np.sqrt(direct.current_variance),
+                method=np.where(model.area == NATION, "national_model", "state_model"),
+                flags=merge_flags(areas.index, named, direct, smoothed, model, areas),
+            )
+        )
+    method = "housing_unit_method" + "_controlled" * settings.control
+    people = _with_errors(areas, PEOPLE).assign(method=method, flags=merge_flags(areas.index, *rates))
+    parts = [part.assign(housing_units=areas.units) for part in (*rates, people)]
+    frame, period = pd.concat([*parts, _larger_areas(areas, geography, settings)]), direct.period.iloc[0]
+    frame = frame.rename_axis("geoid").reset_index()
+    frame = frame.assign(
+        level=frame.geoid.map(level_of),
+        name=frame.geoid.map(named.name.to_dict() | larger_names(geography)),
+        year=geography.year,
+        period=np.where(frame.measure == PEOPLE, str(geography.year), period),
+        survey_period=period,
+    )
+    figures = {"counties": len(areas), PEOPLE: int(areas[PEOPLE].sum()), "survey_period": period}
+    return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)

@@ -1,0 +1,94 @@
+"""The [housing] table of sae.toml."""
+
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sae_platform.errors import suggestion
+from sae_platform.estimators.occupancy import Formula
+from sae_platform.geography import state_code
+from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+
+PUBLIC_PREDICTORS = ("hispanic", "white", "density", "census_occupancy", "census_size", "housing_growth")
+
+
+class ModelSettings(Section):
+    """The models of change."""
+
+    method: Literal["reml", "ml", "em", "moment", "amrl", "amrl_yl"] = Field(
+        default="reml", description="How empirical Bayes estimates the model variance. The paper has ml."
+    )
+    full_bayes: bool = Field(
+        default=True, description="Whether to publish the full Bayes estimate, not the empirical Bayes one."
+    )
+    interactions: bool = Field(default=True, description="Whether products of predictors are candidates too.")
+    counties_per_term: int = Field(
+        default=15, ge=3, description="A model takes at most one term for this many sampled counties."
+    )
+    publish: Literal["auto", "national", "state"] = Field(
+        default="auto",
+        description="Which model a state uses. auto takes its own if that fits clearly better.",
+    )
+
+
+class HousingInputs(Section):
+    """Files that are named instead of being recognised."""
+
+    base_occupancy: FileChoice = Field(default="", description="ACS occupancy around the census.")
+    base_size: FileChoice = Field(default="", description="ACS household size around the census.")
+    current_occupancy: FileChoice = Field(default="", description="The latest ACS occupancy.")
+    current_size: FileChoice = Field(default="", description="The latest ACS household size.")
+    base_sample: FileChoice = Field(default="", description="Housing unit microdata for the census year.")
+    current_sample: FileChoice = Field(default="", description="Housing unit microdata for the year.")
+    census: FileChoice = Field(default="", description="The census's county housing counts.")
+    housing_units: FileChoice = Field(default="", description="County housing unit estimates.")
+    components: FileChoice = Field(default="", description="County population estimates with components.")
+    own_predictors: FileChoice = Field(default="", description="Your own table of county figures.")
+
+
+class HousingSettings(ProgramSettings):
+    """Occupancy, household size and household population."""
+
+    source: Literal["tables", "microdata"] = Field(
+        default="tables", description="Published ACS tables, or your own samples of housing units."
+    )
+    acs_period: Literal[1, 5] = Field(default=5, description="The years that the tables span.")
+    size_variance: Formula = Field(
+        default="full", description="For stratified samples. The paper's formula leaves out a covariance."
+    )
+    replicate_multiplier: float = Field(
+        default=4.0, gt=0, description="For replicate weights: 4 for the ACS's, R - 1 for a jackknife."
+    )
+    smoothing: bool = Field(default=True, description="Whether to smooth the variances of the changes.")
+    predictors: Names = Field(default=PUBLIC_PREDICTORS, description="The public main effects.")
+    own_predictors: Names = Field(
+        default=(), description="More main effects: columns of numbers in the input own_predictors."
+    )
+    adjustment: Literal["additive", "scaled"] = Field(
+        default="additive",
+        description="How a change is applied to the census. scaled first multiplies it by the state's ratio "
+        "of the census to the survey, for their different rules of residence.",
+    )
+    control: bool = Field(
+        default=True, description="Whether household population adds up to the Bureau's state estimates."
+    )
+    example_state: str = Field(default="MS", description="The state whose counties the report plots.")
+    model: ModelSettings = ModelSettings()
+    inputs: HousingInputs = HousingInputs()
+
+    @field_validator("example_state")
+    @classmethod
+    def _is_a_state(cls, state: str) -> str:
+        state_code(state)
+        return state
+
+    @model_validator(mode="after")
+    def _predictors_are_usable(self) -> Self:
+        if unknown := [name for name in self.predictors if name not in PUBLIC_PREDICTORS]:
+            raise ValueError(
+                f"{unknown[0]!r} is not a predictor. {suggestion(unknown[0], PUBLIC_PREDICTORS)}"
+            )
+        names = [*self.predictors, *self.own_predictors]
+        if len(set(names)) < max(len(names), 1):
+            raise ValueError("list at least one predictor, and each only once")
+        return self
