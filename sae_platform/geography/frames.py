@@ -34,7 +34,11 @@ def move_counts(
     changed = frozenset[str]().union(*(each.changed for each in moved))
     unplaced = sorted({code for each in moved for code in each.unplaced})
     if keep_unplaced:
-        frame, changed, unplaced = pd.concat([frame, counties.loc[unplaced]]), changed | set(unplaced), []
+        held = set(frame.index)
+        gone = [code for code in counties.index.difference(frame.index) if geography.covers(code)]
+        kept = [code for code in gone if not geography.touched_by(code) & held]
+        frame, changed = pd.concat([frame, counties.loc[kept]]), changed | set(kept)
+        unplaced = sorted(set(unplaced) - set(kept))
     return Moved(frame.sort_index().rename_axis("geoid"), changed, unplaced)
 
 
@@ -44,5 +48,6 @@ def move_rates(rates: pd.DataFrame, geography: Geography) -> Moved:
     placed = pd.Series(geography.place_samples(codes, complete=False), dtype=object)
     kept = placed[placed.notna() & ~placed.duplicated(keep=False)]
     lost = sorted(set(codes) - set(kept.index))
-    changed = frozenset(kept[kept != kept.index]).union(*map(geography.touched_by, lost))
+    reshaped = frozenset[str]().union(*map(geography.touched_by, lost))
+    changed, kept = reshaped | set(kept[kept != kept.index]), kept[~kept.isin(reshaped)]
     return Moved(rates.loc[kept.index].set_axis(pd.Index(kept, dtype=str, name="geoid")), changed, lost)

@@ -78,7 +78,8 @@ def scatter(
 def series(title: str, caption: str, values: pd.DataFrame, y_title: str) -> Picture:
     """Plot each column in a colour and shape of its own, against the index in the order given."""
     rows = values.rename_axis(index="x", columns="kind").stack().dropna().rename("y").reset_index()
-    names = {"field": "kind", "type": "nominal", "title": None, "sort": list(values.columns)}
+    names = {"field": "kind", "type": "nominal", "title": None}
+    domain = {"domain": list(values.columns)}
     axis = {"labelOverlap": True, "labelFontSize": 8, "ticks": False}
     spec = {
         "width": 420,
@@ -88,8 +89,8 @@ def series(title: str, caption: str, values: pd.DataFrame, y_title: str) -> Pict
         "encoding": {
             "x": {"field": "x", "type": "ordinal", "sort": None, "title": values.index.name, "axis": axis},
             "y": {"field": "y", "type": "quantitative", "title": y_title},
-            "color": names | {"scale": {"range": [_POINTS, _LINE, "#009E73", "#000000"]}},
-            "shape": names,
+            "color": names | {"scale": domain | {"range": [_POINTS, _LINE, "#009E73", "#000000"]}},
+            "shape": names | {"scale": domain},
         },
         "config": {"legend": {"orient": "bottom"}},
     }

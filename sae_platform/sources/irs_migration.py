@@ -9,16 +9,15 @@ import pandas as pd
 
 from sae_platform.errors import InputError
 
-from .decoder import Cells, Location, head_text, normal, parts
-from .decoder.cells import Cell, Style, restore_code
+from .decoder import Cells, Location, head_text, normal, open_table, parts
+from .decoder.cells import Style, restore_code
 from .decoder.containers import kind_of
-from .decoder.text import headless_rows
 from .decoder.workbooks import sheets
 from .extract import Extract
-from .folder import DataFolder
+from .folder import DataFolder, own_name
 
 _TITLE = r"county.to.county migration"
-_TITLES = {"state": "1", "county": "2", "other_state": "3", "other_county": "4", "exemptions": "8"}
+_PLACES = {"state": "1", "county": "2", "other_state": "3", "other_county": "4", "exemptions": "8"}
 _ALL_DOMESTIC = "97000"
 
 
@@ -37,28 +36,35 @@ def find(folder: DataFolder, years: range) -> list[Location]:
     return [where for where in folder.tables if (year_of(where) or 0) in years]
 
 
-def _tables(where: Location) -> Iterator[tuple[Location, str, Iterator[tuple[int, Sequence[Cell]]]]]:
-    """Each table of county flows, with its direction. A workbook may also have sheets for the state."""
-    text = ((number, list[Cell](cells)) for number, cells in headless_rows(where))
-    found = sheets(where) if kind_of(where) == "workbook" else [(where, text)]
-    for place, rows in found:
+def _of_workbook(where: Location) -> Iterator[tuple[str, Cells]]:
+    """Each sheet of county flows, with its direction. Their headers vary, but their columns' places do not."""
+    for sheet, rows in sheets(where):
         first = list(islice(rows, 6))
         head = " ".join(normal(cell) for _, cells in first for cell in cells)
-        if head.startswith(("y1_", "y2_")):
-            yield place, "inflow" if head.startswith("y2_") else "outflow", chain(first, rows)
-        elif re.search(_TITLE, head) and (direction := re.search("inflow|outflow", head)):
-            yield place, direction[0], chain(first, rows)
+        if re.search(_TITLE, head) and (direction := re.search("inflow|outflow", head)):
+            data = [
+                (n, cells) for n, cells in chain(first, rows) if len(cells) >= 9 and restore_code(cells[0], 2)
+            ]
+            if not data:
+                raise InputError(f"{sheet} does not have the nine columns of an IRS migration table.")
+            columns = {name: [cells[int(place) - 1] for _, cells in data] for name, place in _PLACES.items()}
+            numbers = np.array([number for number, _ in data])
+            yield direction[0], Cells(sheet, numbers, columns, _PLACES, ["exemptions"], Style(whole=True))
 
 
-def _totals(where: Location, rows: Iterator[tuple[int, Sequence[Cell]]]) -> pd.DataFrame:
+def _of_national_file(where: Location) -> Iterator[tuple[str, Cells]]:
+    """The county that a row is about is the second year's in an inflow file, and the first's in an outflow."""
+    if direction := re.search("inflow|outflow", own_name(where)):
+        own, other = ("y2", "y1") if direction[0] == "inflow" else ("y1", "y2")
+        names = [*(f"{side}_{code}fips" for side in (own, other) for code in ("state", "county")), "n2"]
+        reader = open_table(where, names, whole=True)
+        for name, ours in zip(names, _PLACES, strict=True):
+            reader.header[reader.header.index(name)] = ours
+        yield direction[0], reader.read(list(_PLACES)[:4], ["exemptions"])
+
+
+def _totals(cells: Cells) -> pd.DataFrame:
     """Totals are mixed with flows: a county paired with itself stayed, and 97000 is all domestic movers."""
-    data = [(number, cells) for number, cells in rows if cells and restore_code(cells[0], 2)]
-    if not data or (short := [number for number, cells in data if len(cells) < 9]):
-        place = f", row {short[0]}" if data else ""
-        raise InputError(f"{where}{place}: there are not the nine columns of an IRS migration table.")
-    columns = {name: [cells[int(place) - 1] for _, cells in data] for name, place in _TITLES.items()}
-    numbers = np.array([number for number, _ in data])
-    cells = Cells(where, numbers, columns, _TITLES, ["exemptions"], Style(whole=True))
     geoid = cells.codes("state", 2) + cells.codes("county", 3)
     other = cells.codes("other_state", 2) + cells.codes("other_county", 3)
     frame = pd.DataFrame(
@@ -66,7 +72,7 @@ def _totals(where: Location, rows: Iterator[tuple[int, Sequence[Cell]]]) -> pd.D
     )
     wanted = (frame.stayed | (other == _ALL_DOMESTIC)) & ~frame.geoid.str.endswith("000")
     cells.refuse_repeats(
-        [f"{a} {b}" if w else n for a, b, w, n in zip(geoid, other, wanted, numbers, strict=True)],
+        [f"{a} {b}" if w else n for a, b, w, n in zip(geoid, other, wanted, cells.rows, strict=True)],
         "county",
         "flow",
     )
@@ -78,14 +84,16 @@ def read(files: Sequence[Location]) -> Extract:
     found: dict[tuple[str, int], dict[str, float]] = {}
     origin: dict[tuple[str, int, str], Location] = {}
     for file in (part for each in files for part in parts(each)):
-        year, tables = year_of(file), list(_tables(file))
+        is_workbook = kind_of(file) == "workbook" and re.search(_TITLE, head_text(file))
+        year, tables = year_of(file), list((_of_workbook if is_workbook else _of_national_file)(file))
         if year is None or not tables:
             raise InputError(
-                f"{file} does not say which years and direction it holds. Keep the IRS's title rows, "
+                f"{file} does not say which years and direction it holds. Keep the IRS's workbook, "
                 "or its name, as in countyinflow1718.csv."
             )
-        for where, direction, rows in tables:
-            for geoid, moved, stayed in _totals(where, rows).itertuples():
+        for direction, cells in tables:
+            where = cells.where
+            for geoid, moved, stayed in _totals(cells).itertuples():
                 if (earlier := origin.setdefault((geoid, year, direction), where)) != where:
                     raise InputError(
                         f"The {year} {direction} of {geoid} is in both {earlier} and {where}. Keep one."

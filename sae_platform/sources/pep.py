@@ -36,13 +36,16 @@ _ITEMS: dict[Product, dict[str, str]] = {
 _SIGNED = ("international", "domestic")
 
 
+@lru_cache(maxsize=1024)
+def _span_in(head: str, product: Product) -> tuple[int, int] | None:
+    base, annual = (re.findall(rf"\b{pattern}\b", head) for pattern in list(_ITEMS[product].values())[:2])
+    is_whole = product == "housing" or "domesticmig" in head
+    return (int(base[0]), int(max(annual))) if base and annual and is_whole else None
+
+
 def span(where: Location, product: Product) -> tuple[int, int] | None:
     """The census that a file starts from and its last year, or None if it is not this product."""
-    base, annual = (
-        re.findall(rf"\b{pattern}\b", head_text(where)) for pattern in list(_ITEMS[product].values())[:2]
-    )
-    is_whole = product == "housing" or "domesticmig" in head_text(where)
-    return (int(base[0]), int(max(annual))) if base and annual and is_whole else None
+    return _span_in(head_text(where), product)
 
 
 @lru_cache(maxsize=64)

@@ -1,8 +1,10 @@
+import pandas as pd
 import pytest
 
 from sae_platform.errors import InputError
 from sae_platform.geography import NATION_STATES, Geography, with_own
 from sae_platform.geography.changes import CHANGES
+from sae_platform.geography.frames import move_counts, move_rates
 from sae_platform.sources import county_lists, crosswalk
 from sae_platform.sources.decoder import Location
 
@@ -61,3 +63,27 @@ def test_a_crosswalk_adds_a_change_and_must_keep_every_count(tmp_path):
     (tmp_path / "walk.csv").write_text("from,to,share\n1001,1901,0.25\n")
     with pytest.raises(InputError, match=r"row 2.*do not sum to 1"):
         crosswalk.read(Location.parse("walk.csv", tmp_path))
+
+
+@pytest.mark.parametrize("year", range(2001, 2025))
+def test_a_file_on_other_boundaries_loses_no_count(year):
+    codes = [
+        "08001",
+        "08014",
+        "02063",
+        "02066",
+        "02105",
+        "02230",
+        "02158",
+        "09110",
+        "09120",
+        "46102",
+        "51019",
+    ]
+    moved = move_counts(pd.DataFrame({"n": 10.0}, index=codes), Geography(year), keep_unplaced=True)
+    assert moved.frame.n.sum() == 10 * len(codes)
+
+
+def test_a_rate_follows_a_new_code_but_not_a_new_shape():
+    moved = move_rates(pd.DataFrame({"r": [1, 2, 3]}, index=["46113", "51019", "51515"]), Geography(2020))
+    assert moved.frame.r.to_dict() == {"46102": 1} and moved.changed == {"46102", "51019"}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sae_platform.errors import InputError
-from sae_platform.sources import housing_rates, irs_migration, pep
+from sae_platform.sources import housing_rates, indicators, irs_migration, pep
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import DataFolder
 from sae_platform_tests.world import as_csv
@@ -95,8 +95,14 @@ def test_a_suppressed_flow_is_missing_and_a_second_copy_is_refused(tmp_path):
     text = head + "37,1,96,0,NC,All,9,99,9\n37,1,97,0,NC,US,-1,-1,-1\n37,1,37,1,NC,Stayed,5,70,9\n"
     files = [Location.parse(name, tmp_path) for name in ("countyinflow1718.csv", "copy_countyinflow1718.csv")]
     for where in files:
-        where.path.write_text(text)
+        where.path.write_text("A title\n" + text.replace(",", ";"))
     (row,) = irs_migration.read(files[:1]).frame.itertuples()
     assert (row.geoid, row.flow_year, row.stayed) == ("37001", 2018, 70) and np.isnan(row.inflow)
     with pytest.raises(InputError, match="is in both"):
         irs_migration.read(files)
+
+
+def test_an_indicator_may_be_spelt_with_spaces_and_an_unused_one_is_noted(tmp_path):
+    (tmp_path / "i.csv").write_text("geoid,year,School Enrollment,Cars\n37001,2020,5,7\n")
+    extract = indicators.read(Location.parse("i.csv", tmp_path), [], ["school_enrollment"])
+    assert extract.frame.value.tolist() == [5] and "cars" in extract.notes[0]

@@ -34,7 +34,7 @@ WORDING = Wording(
         "national_model": "The census rate and the change from the national model",
         "state_model": "The census rate and the change from the state's own model",
         "housing_unit_method": "Housing units times the two rates",
-        "housing_unit_method_controlled": "The same, scaled to the state's total",
+        "housing_unit_method_controlled": "Housing units times the two rates, scaled to the state's total",
         "sum_of_counties": "The counties taken together",
         "state_estimate": "The Census Bureau's state estimate, less group quarters",
     },

@@ -37,6 +37,11 @@ def test_a_number_that_could_be_either_needs_evidence_or_a_setting(tmp_path):
     assert numbers(tmp_path, either + "r;0,5\n") == [1.234, 5, 0.5]
 
 
+@pytest.mark.parametrize("text", ["a,y\np,1.332E+03\n", "a;y\np;1,332E+03\n"])
+def test_a_count_with_an_exponent_has_no_thousands(tmp_path, text):
+    assert numbers(tmp_path, text, whole=True) == [1332]
+
+
 TABLE = "a,y,z\n" + "".join(f"p{n},{n},{n * n}\n" for n in range(500))
 
 
