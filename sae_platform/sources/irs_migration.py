@@ -37,7 +37,7 @@ def find(folder: DataFolder, years: range) -> list[Location]:
 
 
 def _of_workbook(where: Location) -> Iterator[tuple[str, Cells]]:
-    """Each sheet of county flows, with its direction. Their headers vary, but their columns' places do not."""
+    """Each sheet of county flows, with its direction. Headers vary, but the columns' places do not."""
     for sheet, rows in sheets(where):
         first = list(islice(rows, 6))
         head = " ".join(normal(cell) for _, cells in first for cell in cells)
@@ -53,7 +53,7 @@ def _of_workbook(where: Location) -> Iterator[tuple[str, Cells]]:
 
 
 def _of_national_file(where: Location) -> Iterator[tuple[str, Cells]]:
-    """The county that a row is about is the second year's in an inflow file, and the first's in an outflow."""
+    """A row is about the second year's county in an inflow file, and the first's in an outflow."""
     if direction := re.search("inflow|outflow", own_name(where)):
         own, other = ("y2", "y1") if direction[0] == "inflow" else ("y1", "y2")
         names = [*(f"{side}_{code}fips" for side in (own, other) for code in ("state", "county")), "n2"]

@@ -21,7 +21,8 @@ _EXPONENT = r"(?:e[+-]?\d+)?"
 # A number with an exponent has no thousands separator, so 1.332E+03 is never 1332000.
 _SHAPES = {
     ".": re.compile(
-        rf"[+-]?(?:[1-9]\d{{0,2}}(?:(?:,\d{{3}})+|(?:[ ']\d{{3}})+)(?:\.\d*)?|(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT})"
+        rf"[+-]?(?:[1-9]\d{{0,2}}(?:(?:,\d{{3}})+|(?:[ ']\d{{3}})+)(?:\.\d*)?"
+        rf"|(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT})"
     ),
     ",": re.compile(
         rf"[+-]?(?:[1-9]\d{{0,2}}(?:(?:\.\d{{3}})+|(?:[ ']\d{{3}})+)(?:,\d+)?|(?:\d*,\d+|\d+){_EXPONENT})"
