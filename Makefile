@@ -31,3 +31,4 @@ evaluate: install
 	$(BIN)/python -m benchmarks.against_saipe
 	$(BIN)/python -m benchmarks.housing_study
 	$(BIN)/python -m benchmarks.against_census
+	$(BIN)/python -m benchmarks.nonresponse_study

@@ -1,11 +1,11 @@
-"""The table of codes that a join could not place, so that none is dropped silently."""
+"""Showing that no county was dropped in a join, and that no household is counted twice."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
 from sae_platform.geography import Geography
-from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY
 
 from .steps import check
@@ -31,3 +31,9 @@ def unmatched(codes: dict[str, set[str]], counties: pd.Index, geography: Geograp
     known = set(counties)
     rows = [(name, code) for name, held in codes.items() for code in held - known if geography.covers(code)]
     return pd.DataFrame(sorted(rows), columns=["input", "geoid"], dtype=str)
+
+
+def repeated_households(households: Table) -> Iterator[str]:
+    """The rows of microdata whose household identifier is repeated within a county."""
+    for repeat in query("repeated_households", {"households": households}).to_pylist():
+        yield f"row {repeat['last_row']} repeats row {repeat['first_row']}"

@@ -61,20 +61,22 @@ def read_estimates(
     if where is None:
         return Output([pd.DataFrame(columns=["geoid", "name", "item", "estimate_year", "value"])])
     extract = pep.read(where, product, *_decade(year, previous))
-    frame = extract.frame[extract.frame.item == "base"].set_index("geoid").value
-    sums = frame[frame.index.str.len() == 5].groupby(lambda geoid: geoid[:2]).sum()
-    states = frame[frame.index.str.len() == 2]
-    if short := [state for state, total in states.items() if abs(sums.get(state, 0) - total) > 1e-4 * total]:
-        raise InputError(
-            f"In {where}, the counties of state {listing(short)} do not add up to it. Is it whole?"
+    wide = _wide(extract.frame)
+    states, counties = (wide[wide.index.str.len() == width] for width in (2, 5))
+    gaps = (counties.groupby(counties.index.str[:2]).sum().reindex(states.index, fill_value=0) - states).abs()
+    wrong = gaps.gt(1e-4 * states["base"].iloc[:, 0], axis=0).stack([0, 1])
+    if wrong.any():
+        places = listing(
+            (f"state {state} in {item} of {when}" for state, item, when in wrong.index[wrong]), 3
         )
+        raise InputError(f"In {where}, the counties do not add up to {places}. Was it cut short or edited?")
     return Output([extract.frame], extract.notes)
+
+
+def _wide(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.pivot(index="geoid", columns=["item", "estimate_year"], values="value").sort_index(axis=1)
 
 
 def by_item(estimates: Table) -> pd.DataFrame:
     """Such a table with a row per area, and a column for each item and year."""
-    return (
-        estimates.frame()
-        .pivot(index="geoid", columns=["item", "estimate_year"], values="value")
-        .sort_index(axis=1)
-    )
+    return _wide(estimates.frame())

@@ -95,3 +95,24 @@ def series(title: str, caption: str, values: pd.DataFrame, y_title: str) -> Pict
         "config": {"legend": {"orient": "bottom"}},
     }
     return Picture(title, caption, spec)
+
+
+def bars(title: str, caption: str, values: pd.DataFrame) -> Picture:
+    """Panels of grouped bars. The columns are the panel's row and column, the group, bar and height."""
+    row, column, group, bar, height = (
+        {"field": name, "sort": None, "title": None} for name in values.columns
+    )
+    encoding = {
+        "x": group | {"type": "nominal"},
+        "xOffset": {"field": bar["field"], "sort": None},
+        "y": {"field": height["field"], "type": "quantitative", "title": None},
+        "color": bar | {"type": "nominal", "scale": {"range": [_POINTS, _LINE, "#009E73"]}},
+    }
+    spec = {
+        "data": {"values": values.to_dict("records")},
+        "facet": {"row": row, "column": column | {"sort": list(values.iloc[:, 1].unique())}},
+        "spec": {"width": 150, "height": 90, "mark": "bar", "encoding": encoding},
+        "resolve": {"scale": {"y": "independent"}},
+        "config": {"legend": {"orient": "bottom"}},
+    }
+    return Picture(title, caption, spec)

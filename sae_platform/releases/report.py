@@ -26,7 +26,7 @@ def render(frame: pd.DataFrame, manifest: Manifest, wording: Wording, pictures: 
 
     environment = Environment(loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined)
     environment.filters["show"] = show
-    larger = frame[frame.level != "county"]
+    larger = frame[frame.level.isin(["nation", "state", "district"])]
     return environment.get_template("report.html").render(
         manifest=manifest,
         wording=wording,
@@ -38,6 +38,7 @@ def render(frame: pd.DataFrame, manifest: Manifest, wording: Wording, pictures: 
         methods=frame.groupby("method").geoid.nunique().to_dict(),
         settings=flatten(manifest.settings),
         totals={
-            measure: larger[larger.measure == measure].to_dict("records") for measure in wording.measures
+            measure: larger[larger.measure == measure].to_dict("records")
+            for measure in dict.fromkeys([*wording.measures, *larger.measure])
         },
     )

@@ -11,6 +11,8 @@ import pandas as pd
 from .manifest import Manifest
 from .table import SIMULATED, Wording, count_flags
 
+# Excel's sheets have no more rows than this, under the header.
+_SHEET_ROWS = 2**20 - 1
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -45,6 +47,13 @@ def write_workbook(frame: pd.DataFrame, manifest: Manifest, wording: Wording, pa
     """A sheet of estimates, in which codes are text, and a sheet of notes."""
     import xlsxwriter
 
+    remarks = list(_notes(frame, manifest, wording))
+    while len(frame) > _SHEET_ROWS:
+        level = frame.level.mode()[0]
+        frame = frame[frame.level != level]
+        remarks.insert(
+            1, ("Left out", f"The {level} rows do not fit in a sheet. They are in the other files.")
+        )
     # Built in memory, so that a full disk is an ordinary error from one write.
     data = io.BytesIO()
     with xlsxwriter.Workbook(data, {"in_memory": True}) as book:
@@ -67,7 +76,7 @@ def write_workbook(frame: pd.DataFrame, manifest: Manifest, wording: Wording, pa
         notes = book.add_worksheet("notes")
         notes.set_column(0, 0, 32)
         notes.set_column(1, 1, 110)
-        for row, (term, meaning) in enumerate(_notes(frame, manifest, wording)):
+        for row, (term, meaning) in enumerate(remarks):
             notes.write_string(row, 0, term, bold)
             notes.write_string(row, 1, meaning, wrapped)
     path.write_bytes(data.getvalue())

@@ -13,7 +13,7 @@ def against_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
         third=pd.cut(rank, [0, 1 / 3, 2 / 3, 1], labels=["smallest third", "middle third", "largest third"]),
         model_error=(rows.estimate - rows.value).abs() / base,
         direct_error=(rows.direct - rows.value).abs() / base,
-        covered=rows.value.between(rows.lower, rows.upper),
+        covered=rows.value.between(rows.lower, rows.upper).astype(float).where(rows.lower.notna()),
     )
 
 
@@ -29,5 +29,5 @@ def score(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
             "coverage": part.covered.mean(),
         }
         for measure, group in rows.groupby("measure")
-        for name, part in [("all", group), *list(group.groupby("third", observed=True))]
+        for name, part in [("all", group), *list(group.groupby("third", observed=True)) * (len(group) >= 20)]
     )

@@ -72,9 +72,9 @@ class Households:
         not_county = np.array([len(geoid) != 5 for geoid in geoids], dtype=bool)
         cells.refuse(not_county, self._area.key, "is not a county's code, such as 37183.")
         nothing = pa.nulls(len(cells))
-        responded = _yes_no(cells, "responded", np.ones(len(cells), dtype=bool))
+        responded = yes_no(cells, "responded", np.ones(len(cells), dtype=bool))
         needed = np.ones(len(cells), dtype=bool) if responded is None else responded
-        followup = _yes_no(cells, "followup", needed)
+        followup = yes_no(cells, "followup", needed)
         columns = {
             "row": cells.rows,
             "household": cells.text(self._identifier) if self._identifier else nothing,
@@ -114,7 +114,8 @@ def _filled(cells: Cells, column: str, values: np.ndarray, needed: np.ndarray) -
     return np.where(missing, 0, values)
 
 
-def _yes_no(cells: Cells, column: str, needed: np.ndarray) -> np.ndarray | None:
+def yes_no(cells: Cells, column: str, needed: np.ndarray) -> np.ndarray | None:
+    """A column of answers, or None if the file lacks it. Only the ``needed`` rows must have one."""
     if column not in cells.columns:
         return None
     values, index = cells.distinct(column)

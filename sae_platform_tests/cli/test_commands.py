@@ -6,7 +6,7 @@ from datetime import date
 import duckdb
 import pandas as pd
 
-from sae_platform.programs import load_project
+from sae_platform.programs import PROGRAMS, load_project
 from sae_platform_tests.world import sae
 
 
@@ -71,7 +71,11 @@ def test_the_demo_publishes_and_says_that_it_is_simulated(tmp_path):
     assert json.loads((folder / "manifest.json").read_text())["simulated"]
     assert "simulated inputs" in (folder / "report.html").read_text()
     again = sae("demo", tmp_path, "--counties", 60)
-    assert again.status == 0 and again.out.count("unchanged") == 1 and again.out.count("coverage") == 3
+    assert (
+        again.status == 0
+        and again.out.count("unchanged") == 1
+        and again.out.count("coverage") == len(PROGRAMS)
+    )
 
 
 def test_the_demo_keeps_out_of_other_folders(world):

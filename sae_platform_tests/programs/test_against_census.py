@@ -22,6 +22,9 @@ def test_housing(root):
     rows = counties(tables, "household_population")
     assert rows.estimate.count() == 3143 and set(rows.survey_period) == {"2014-2018"}
     assert {"changed_code", "no_sample"} <= set(rows["flags"]["02063"].split(";"))
+    assert rows.estimate["02066"] == pytest.approx(
+        2919, rel=0.1
+    )  # a divided county, near the Bureau's figure
     assert all("no_state_model" in rows["flags"][geoid] for geoid in ("10001", "11001", "15001", "44001"))
     errors = against_census.housing_errors(tables, against_census.census_2020())
     assert errors.household_population["model, controlled"] <= 4.0
@@ -35,7 +38,7 @@ def test_an_earlier_year_takes_an_earlier_period_and_warns_of_its_overlap(root):
 
 def test_population(root):
     tables = World(root, "population").tables(2020)
-    assert counties(tables, "population").se.count() == 3143
+    assert counties(tables, "population").se.count() == 3142  # all but the District of Columbia
     errors = against_census.population_errors(tables["release"], against_census.census_2020())["all"]
     assert errors["ratio_correlation"] <= 4.8 and errors["combined"] <= 3.3
 

@@ -5,6 +5,7 @@ from python_calamine import CalamineWorkbook
 
 from sae_platform import __version__
 from sae_platform.files import file_hash
+from sae_platform.releases import sheets
 
 COLUMNS = "geoid level name year period measure estimate se lower upper direct direct_se method flags"
 
@@ -38,3 +39,12 @@ def test_text_from_a_file_stays_text(world):
     report = (folder / "report.html").read_text()
     assert "cntysnap&lt;b&gt;.csv" in report and "<b>" not in report
     assert name in world.sae("sql", "SELECT name FROM poverty.release WHERE geoid = '37001'").out
+
+
+def test_rows_that_do_not_fit_in_a_sheet_are_left_out_with_a_note(published, tmp_path, monkeypatch):
+    monkeypatch.setattr(sheets, "_SHEET_ROWS", 100)
+    plan = published.plan()
+    release = plan.shelf.current()
+    sheets.write_workbook(release.estimates(), release.manifest, plan.program.wording, tmp_path / "t.xlsx")
+    book = pd.read_excel(tmp_path / "t.xlsx", sheet_name=None, engine="calamine")
+    assert set(book["estimates"].level) == {"state"} and "county rows do not fit" in book["notes"].to_csv()

@@ -76,8 +76,27 @@ def survey_agrees_with_the_census(direct_changes: Table, counties: Table) -> Ite
                 yield f"the {time} {measure} is {ratio:.2f} times the census's"
 
 
-def _or_the_states(values: pd.DataFrame) -> pd.DataFrame:
+def _or_the_states(values: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
     return values.fillna(values.groupby(values.index.str[:2]).transform("median")).fillna(values.median())
+
+
+def _require_agreement(
+    census: pd.DataFrame, bases: pd.DataFrame, units: pd.DataFrame, geography: Geography
+) -> None:
+    """The two estimates files must list the same counties, and start from the census that is given."""
+    if odd := [code for code in bases.index.symmetric_difference(units.index) if geography.publishes(code)]:
+        raise InputError(f"County {listing(odd)} is in only one of the inputs components and housing_units.")
+    state = units.index.str[:2]
+    ratios = census.units.groupby(state).sum() / units.base.groupby(state).sum()
+    if off := [
+        f"{code} ({ratio:.0%})"
+        for code, ratio in ratios.items()
+        if geography.publishes(code) and abs(ratio - 1) > 0.02
+    ]:
+        raise InputError(
+            f"The input census does not have the housing units that the estimates start from "
+            f"in state {listing(off)}. Is it the whole census of {base_census(geography.year)}?"
+        )
 
 
 def _changes(
@@ -143,20 +162,18 @@ def counties(
             f"The input housing_units has no county of state {listing(empty)}. See geography.states."
         )
     counted = move_counts(raw_census.by_area().drop(columns="name"), geography, sizes)
-    people = move_counts(by_item(raw_components).xs(census_year, axis=1, level=1), geography, sizes)
-    census, bases = counted.frame.reindex(index), people.frame.reindex(index)
-    population, occupied = census.population.fillna(bases.base), census.occupied.where(census.occupied > 0)
-    rates = pd.DataFrame(
-        {
-            OCCUPANCY: occupied / census.units,
-            SIZE: ((population - bases.group_quarters_base) / occupied).clip(lower=1),
-        }
-    )
-    if rates.isna().any(axis=1).mean() > 0.1:
-        lacking = listing(index[rates.isna().any(axis=1)])
-        raise InputError(
-            f"The inputs census and components give no rates for county {lacking}. Are they whole?"
-        )
+    bases = move_counts(
+        by_item(raw_components).xs(census_year, axis=1, level=1), geography, keep_unplaced=True
+    ).frame
+    census = counted.frame.reindex(index)
+    _require_agreement(census, bases, units.frame, geography)
+    # A divided county's census count could only be shared out. The estimates' base has each part's own.
+    bases = bases.reindex(index)
+    population = census.population.mask(index.isin(counted.changed)).fillna(bases.base)
+    occupancy = (census.occupied / census.units).where(census.occupied > 0)
+    occupied = census.occupied.where(occupancy.notna(), _or_the_states(occupancy) * units.frame.base)
+    size = ((population - bases.group_quarters_base) / occupied.where(occupied > 0)).clip(lower=1)
+    rates = pd.DataFrame({OCCUPANCY: occupancy, SIZE: size})
     frame = _or_the_states(rates).assign(units=units.frame.units, census_units=units.frame.base)
 
     public = {

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sae_platform.errors import InputError, listing
 from sae_platform.estimators import DirectEstimate, replicate_variance
 from sae_platform.estimators.occupancy import occupancy_and_size
 from sae_platform.orchestration import Output, check, table_asset
@@ -62,6 +63,10 @@ def _of_sample(sample: Table, settings: HousingSettings) -> pd.DataFrame:
         columns = (
             column.to_numpy() for column in query("housing/stratified_units", {"sample": sample}).columns
         )
+        if uneven := query("housing/uneven_strata", {"sample": sample})["place"].to_pylist():
+            raise InputError(
+                f"In a housing sample, the stratum_size of {listing(uneven)} varies or is too small."
+            )
         result = occupancy_and_size(*columns, formula=settings.size_variance)
         rates = [result.occupancy, result.household_size]
         shared = {"geoid": result.areas} | {

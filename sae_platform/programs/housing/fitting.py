@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from sae_platform.errors import InputError
 from sae_platform.estimators import FayHerriotFit, fay_herriot
 from sae_platform.estimators.model_variance import Method
 from sae_platform.estimators.selection import forward_selection, term_cost
@@ -87,6 +88,11 @@ def _select(
 
 def fit_models(sample: pd.DataFrame, terms: pd.DataFrame, settings: ModelSettings) -> list[Model]:
     """The nation's model, and then that of each state with enough sampled counties."""
+    if sample.change.count() < LEAST_COUNTIES:
+        raise InputError(
+            f"A model needs {LEAST_COUNTIES} sampled counties, and there are {sample.change.count()}. "
+            "Give files with more states, and set geography.fit_on to all."
+        )
     spread = fay_herriot(sample.change, sample.variance).model_variance
     nation = _select(NATION, np.ones(len(sample), dtype=bool), sample, terms, spread, settings)
     state = sample.index.str[:2]

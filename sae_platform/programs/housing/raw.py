@@ -1,16 +1,19 @@
 """The first floor: each input file as a tidy table, on the file's own codes."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.orchestration import Output, table_asset
+from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.matching import repeated_households
 from sae_platform.orchestration.postcensal import estimates_contract, read_estimates
 from sae_platform.sources import census_housing, housing_rates, own_table
 from sae_platform.sources.acs import period_label
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.households import Households
 from sae_platform.sources.housing_rates import Rate
-from sae_platform.warehouse import Column, Contract
+from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, PERIOD, amount, household_contract
 
 from .settings import HousingSettings
@@ -89,13 +92,25 @@ def _units(where: Location) -> Output:
     return Output([reader.batches()], reader.notes)
 
 
-@table_asset(household_contract("raw_base_sample", _PERSONS))
+@check(blocking=True)
+def base_units_are_listed_once(raw_base_sample: Table) -> Iterator[str]:
+    """No household identifier is repeated within a county."""
+    yield from repeated_households(raw_base_sample)
+
+
+@table_asset(household_contract("raw_base_sample", _PERSONS), checks=[base_units_are_listed_once])
 def raw_base_sample(base_sample: Location) -> Output:
     """Streams the census year's sample into the warehouse."""
     return _units(base_sample)
 
 
-@table_asset(household_contract("raw_current_sample", _PERSONS))
+@check(blocking=True)
+def current_units_are_listed_once(raw_current_sample: Table) -> Iterator[str]:
+    """No household identifier is repeated within a county."""
+    yield from repeated_households(raw_current_sample)
+
+
+@table_asset(household_contract("raw_current_sample", _PERSONS), checks=[current_units_are_listed_once])
 def raw_current_sample(current_sample: Location) -> Output:
     """Streams the year's sample into the warehouse."""
     return _units(current_sample)

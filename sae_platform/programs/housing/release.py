@@ -41,10 +41,10 @@ WORDING = Wording(
     flags={
         "no_sample": "The survey gives no change for this county, so the regression stands alone",
         "changed_code": "The county's code or boundary differs in some input",
-        "no_census": "The census gives no rates for this county, so its state's median ones were taken",
+        "no_census": "The census gives no occupancy here, so the state's median was taken, with no error",
         "missing_predictor": "A predictor is missing, so the state's median was taken",
         "collapsed_stratum": "A stratum's sample was too thin, and took the county's mean or variance",
-        "empty_stratum": "The sampled strata hold under 90% of the county's units, and stand for the rest",
+        "empty_stratum": "The strata or weights cover under 90% of the county's units, and stand for all",
         "modelled_variance": "The survey gives no usable variance, so the variance function's was taken",
         "no_variance": "The direct change has no usable variance, and was not used",
         "no_state_model": "The state has too few sampled counties for a model, so the national one was used",
@@ -136,6 +136,9 @@ def release(
     parts = [part.assign(housing_units=areas.units) for part in (*rates, people)]
     frame, period = pd.concat([*parts, _larger_areas(areas, geography, settings)]), direct.period.iloc[0]
     frame = frame.rename_axis("geoid").reset_index()
+    # A county that is its whole state has the state's total, whose error is unknown and not zero.
+    unknown = frame["flags"].str.contains("no_census") | (frame.se < 1e-9 * frame.estimate)
+    frame.loc[unknown, ["se", "lower", "upper"]] = np.nan
     frame = frame.assign(
         level=frame.geoid.map(level_of),
         name=frame.geoid.map(named.name.to_dict() | larger_names(geography)),

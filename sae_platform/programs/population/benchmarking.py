@@ -148,10 +148,12 @@ def benchmarked_estimates(
     held = benchmark(average.fillna(counties.by_area().census), totals.to_dict(), state).estimate
     estimate = pd.Series(round_to_totals(held, totals.to_dict(), state), now.index)
     span = (now.max(axis=1) - now.min(axis=1)).where(now.count(axis=1) > 1) / estimate.where(estimate > 0)
-    combined = _average(tried, weights)
+    # The trial says something of this average only where it had every method that has weight.
+    combined = _average(tried, weights).where(tried.loc[:, weights > 0].notna().all(axis=1))
     spread = _spread(
         np.log(combined / census).dropna(), size_class(census)[combined.notna()], size_class(estimate)
     )
+    spread.loc[~state.duplicated(keep=False)] = np.nan  # a whole state's error is not ours to give
     flags = join_flags(
         None,
         missing_method=now.loc[:, weights > 0].isna().any(axis=1),

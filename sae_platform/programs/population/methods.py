@@ -64,6 +64,7 @@ class Decade:
         They change as Medicare enrollment does. What ageing and deaths do not explain is their migration.
         """
         enrolled = self.over("medicare", range(self.census, self.last + 1))
+        enrolled = np.where(enrolled > 0, enrolled, np.nan)  # no county has none, so a zero is a gap
         people = self.at("over_65")[:, None] + enrolled - enrolled[:, :1]
         moved = (
             np.diff(people) - self.over("turning_65", self.years) + self.over("deaths_over_65", self.years)

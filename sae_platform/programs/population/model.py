@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sae_platform.errors import listing
 from sae_platform.estimators.demography import ratio_correlation, share_ratios
 from sae_platform.geography import NATION
 from sae_platform.orchestration import Output, check, table_asset
@@ -57,10 +58,12 @@ MODEL_COEFFICIENTS = Contract(
 
 
 @check(blocking=False)
-def methods_were_tried(model_trials: Table) -> Iterator[str]:
+def methods_were_tried(model_trials: Table, settings: PopulationSettings) -> Iterator[str]:
     """The decade before the census is there, for ratio-correlation, the weights and the intervals."""
     if not model_trials.rows:
         yield "the input previous_components is absent"
+    elif settings.indicators and not model_trials.frame().ratio_correlation.count():
+        yield "ratio-correlation lacks one of its indicators for that decade, or has too few counties"
 
 
 def _ratio_correlation(
@@ -114,6 +117,7 @@ def model_estimates(
     bureau = last * (1 + 0.75 * by_state[0] / np.maximum(by_state[1], 1))
     gap = methods.migration_gap(before, counted - (bureau - last))
     by_components, sources = methods.component(now, settings)
+    component_trial, earlier_sources = methods.component(before, settings)
     by_units = methods.housing_unit(now)
     if raw_housing_release:
         households = raw_housing_release.by_area().household_population.reindex(areas.index).to_numpy()
@@ -123,16 +127,22 @@ def model_estimates(
     estimates["flags"] = join_flags(
         None,
         **sources,
+        untried_migration=~sources["bureau_migration"]
+        & earlier_sources["bureau_migration"]
+        & ~np.isnan(bureau),
         no_migration_gap=estimates.component_ii.notna() & np.isnan(gap),
         no_state_model=estimates.ratio_correlation.notna() & ~own_fit & settings.state_regressions,
     )
-    values = [methods.component(before, settings)[0], methods.component_ii(before, 0), ratio_trial]
+    values = [component_trial, methods.component_ii(before, 0), ratio_trial]
     tried = dict(zip(METHODS, [*values, methods.housing_unit(before)], strict=True))
     trials = _positive(
         tried | {"bureau": bureau, "census": counted, "earlier_census": before.at("base")}, areas.index
     )
     tables = [estimates.reset_index(), trials.dropna(subset="bureau").reset_index()]
     figures = {f"counties by {name}": int(estimates[name].count()) for name in METHODS}
+    partial = ~np.isnan(now.over("filed", now.years)).all(axis=1) & sources["bureau_migration"]
+    states = listing(areas.index[partial].str[:2].unique())
+    notes = [f"State {states} has IRS flows for only some years, so none of them is used."] * bool(states)
     return Output(
-        [*tables, pd.DataFrame(coefficients, columns=["area", "term", "coefficient"])], figures=figures
+        [*tables, pd.DataFrame(coefficients, columns=["area", "term", "coefficient"])], notes, figures
     )

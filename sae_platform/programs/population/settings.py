@@ -2,12 +2,14 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
 
 METHODS = ("component", "component_ii", "ratio_correlation", "housing_unit")
 PUBLIC_INDICATORS = ("births", "deaths", "housing_units")
+# The names of other series.
+_TAKEN = ("base", "population", "international", "domestic", "group_quarters", "inflow", "outflow", "stayed")
 
 
 class Weights(Section):
@@ -57,3 +59,10 @@ class PopulationSettings(ProgramSettings):
     )
     weights: Weights = Weights()
     inputs: PopulationInputs = PopulationInputs()
+
+    @field_validator("indicators")
+    @classmethod
+    def _are_distinct(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if len(set(names)) < len(names) or set(names) & set(_TAKEN):
+            raise ValueError(f"list each once, and name none of your own {', '.join(_TAKEN)}")
+        return names

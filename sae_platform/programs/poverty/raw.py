@@ -7,13 +7,14 @@ import pandas as pd
 from sae_platform.errors import InputError
 from sae_platform.geography import Level, level_of
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.matching import repeated_households
 from sae_platform.sources import acs, county_lists, own_table, pums
 from sae_platform.sources import snap as snap_file
 from sae_platform.sources import universes as universe_file
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.extract import Extract
 from sae_platform.sources.households import Households
-from sae_platform.warehouse import Column, Contract, Table, query
+from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount, household_contract
 
 from .inputs import CENSUS_TABLE, SURVEY_TABLE
@@ -158,8 +159,7 @@ def raw_pums(pums_persons: list[Location], year: int, settings: PovertySettings)
 @check(blocking=True)
 def households_are_listed_once(raw_households: Table) -> Iterator[str]:
     """No household identifier is repeated within a county."""
-    for repeat in query("poverty/repeated_households", {"raw_households": raw_households}).to_pylist():
-        yield f"row {repeat['last_row']} repeats row {repeat['first_row']}"
+    yield from repeated_households(raw_households)
 
 
 @table_asset(HOUSEHOLDS, checks=[households_are_listed_once])

@@ -157,6 +157,34 @@ def test_an_estimates_file_that_was_cut_short_is_refused(tmp_path):
         world.tables(YEAR)
 
 
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("housing/simulated_census_2020.csv", lambda f: f[f.geoid > "02"], r"in state 01 \(0%\)"),
+        (
+            "housing/simulated_census_2020.csv",
+            lambda f: f.assign(census_units=f.census_units + "0"),
+            "census of 2020",
+        ),
+        (
+            "estimates/simulated_hu-est2024.csv",
+            first_row("HUESTIMATE2024", lambda v: "9"),
+            "01 in units of 2024",
+        ),
+        (
+            "estimates/simulated_hu-est2024.csv",
+            first_row("COUNTY", lambda v: "777"),
+            "01001, 01777 is in only one",
+        ),
+    ],
+)
+def test_inputs_that_disagree_are_refused(tmp_path, name, change, message):
+    world, _ = make(tmp_path, 60)
+    change(pd.read_csv(world.data / name, dtype=str)).to_csv(world.data / name, index=False)
+    with pytest.raises(InputError, match=message):
+        world.tables(YEAR)
+
+
 def test_intervals_cover_the_truth_and_the_model_beats_the_survey(tmp_path):
     world, truth = make(tmp_path, 1500, seed=21)
     rows = against_truth(world.tables(YEAR)["release"], truth).groupby("measure")
@@ -166,6 +194,8 @@ def test_intervals_cover_the_truth_and_the_model_beats_the_survey(tmp_path):
 
 CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.simulation.settings) for check in step.checks}
 FAULTS = {
+    "base_units_are_listed_once": lambda f: f.assign(household="same"),
+    "current_units_are_listed_once": lambda f: f.assign(household="same"),
     "census_agrees_with_the_estimates": lambda f: f.assign(units=3 * f.units),
     "survey_agrees_with_the_census": lambda f: f.assign(current=f.current / 2),
     "every_code_is_matched": lambda f: f.reindex([0]).assign(input="census", geoid="01999"),

@@ -107,6 +107,15 @@ def test_without_the_decade_before_there_are_equal_weights_and_no_intervals(tmp_
         world.tables(YEAR, "population.weights.ratio_correlation=1")
 
 
+def test_an_interval_is_not_borrowed_from_another_method(tmp_path):
+    world, _ = make(tmp_path, 60)
+    path = world.data / "population/simulated_population_indicators.csv"
+    pd.read_csv(path, dtype=str).query("year >= '2020'").to_csv(path, index=False)
+    (world.data / "population/simulated_countyinflow1415.csv").unlink()
+    rows = world.tables(YEAR, "population.weights.component_ii=1")["release"].query("level == 'county'")
+    assert rows.se.isna().all() and rows["flags"].str.contains("untried_migration").all()
+
+
 def test_the_housing_unit_method_can_take_the_housing_release(tmp_path):
     world, _ = make(tmp_path, 60)
     simulate(tmp_path, draw_nation(60, seed=2), PROGRAMS["housing"])
@@ -139,4 +148,11 @@ FAULTS = {
 
 @pytest.mark.parametrize("name", CHECKS)
 def test_a_check_can_fail(usual, tmp_path, name):
-    assert_can_fail(CHECKS[name], FAULTS[name], usual[1], tmp_path, geography=usual[0].plan(YEAR).geography)
+    assert_can_fail(
+        CHECKS[name],
+        FAULTS[name],
+        usual[1],
+        tmp_path,
+        geography=usual[0].plan(YEAR).geography,
+        settings=PROGRAM.settings(),
+    )

@@ -1,6 +1,6 @@
 -- Where a household is listed twice. Only row numbers leave this query.
 SELECT min("row") AS first_row, max("row") AS last_row
-FROM raw_households
+FROM households
 WHERE household <> ''
 GROUP BY geoid, household
 HAVING count(*) > 1

@@ -1,0 +1,107 @@
+"""The program's input files, and each as a table."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sae_platform.orchestration import Input, Output, Search, check, table_asset
+from sae_platform.sources import rosters
+from sae_platform.sources.decoder import Location
+from sae_platform.warehouse import Column, Contract, Table, query
+from sae_platform.warehouse.contracts import COUNTY
+
+from .settings import NonresponseSettings
+
+
+def _named(pattern: str, search: Search) -> list[Location]:
+    return [where for where in search.folder.named(pattern) if str(search.year) in str(where)]
+
+
+INPUTS = (
+    Input(
+        "roster",
+        "your census roster, with a row per housing unit",
+        "Name it with roster and the year, as in roster_2030.parquet.",
+        lambda search: _named(r"(?<!complete[-_ ])roster", search),
+    ),
+    Input(
+        "block_covariates",
+        "figures for each block, such as rent, for the vacancy model",
+        "Name it with block_covariates and the year.",
+        lambda search: _named(r"block[-_ ]?covariates", search),
+        optional=True,
+    ),
+    Input(
+        "study_roster",
+        "a roster in which every unit's type is known, for the simulation study",
+        "Name it with complete_roster and the year, or set nonresponse.study.samples to 0.",
+        lambda search: _named(r"complete[-_ ]roster", search),
+    ),
+)
+
+DISTRICT = Column("district", "text", "The district, which is fitted on its own")
+AREA = Column("area", "text", "The area within it")
+BLOCK = Column("block", "text", "The block")
+ROW = Column("row", "integer", "The unit's row in the input file")
+_UNITS = (
+    ROW,
+    Column("unit", "text", "Its identifier, if the file has one", optional=True),
+    COUNTY,
+    DISTRICT,
+    AREA,
+    BLOCK,
+    Column("responded", "boolean", "Whether it answered without a follow-up"),
+    Column("type", "text", "Its household type, or vacant; empty if it was not followed up", optional=True),
+)
+ROSTER = Contract(
+    "raw_roster", "One row per housing unit. Confidential.", ("row",), _UNITS, confidential=True
+)
+STUDY_ROSTER = Contract(
+    "raw_study_roster",
+    "One row per unit of a complete roster. Confidential.",
+    ("row",),
+    _UNITS,
+    confidential=True,
+)
+COVARIATES = Contract(
+    "raw_block_covariates",
+    "One row per block and covariate.",
+    ("district", "block", "covariate"),
+    (
+        DISTRICT,
+        BLOCK,
+        Column("covariate", "text", "The column"),
+        Column("value", "number", "Its value", optional=True),
+    ),
+    may_be_empty=True,
+)
+
+
+@check(blocking=True)
+def units_are_listed_once(raw_roster: Table) -> Iterator[str]:
+    """No unit's identifier is repeated within a block."""
+    for repeat in query("nonresponse/repeated_units", {"roster": raw_roster}).to_pylist():
+        yield f"row {repeat['last_row']} repeats row {repeat['first_row']}"
+
+
+@table_asset(ROSTER, checks=[units_are_listed_once])
+def raw_roster(roster: Location, settings: NonresponseSettings) -> Output:
+    """Streams the roster into the warehouse."""
+    reader = rosters.Roster(roster, settings.household_types.variables, complete=False)
+    return Output([reader.batches()], reader.notes)
+
+
+@table_asset(STUDY_ROSTER)
+def raw_study_roster(study_roster: Location, settings: NonresponseSettings) -> Output:
+    """Streams the complete roster into the warehouse."""
+    reader = rosters.Roster(study_roster, settings.household_types.variables, complete=True)
+    return Output([reader.batches()], reader.notes)
+
+
+@table_asset(COVARIATES)
+def raw_block_covariates(block_covariates: Location | None) -> Output:
+    """Reads the blocks' covariates, which are optional."""
+    if block_covariates is None:
+        return Output([pd.DataFrame(columns=[column.name for column in COVARIATES.columns])])
+    extract = rosters.read_covariates(block_covariates)
+    return Output([extract.frame], extract.notes)

@@ -1,0 +1,84 @@
+"""The [nonresponse] table of sae.toml."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+
+from .types import Types
+
+Method = Literal["loglinear", "stratified_ratio", "ratio"]
+Design = Literal["unit", "block"]
+Rate = Annotated[float, Field(gt=0, lt=1)]
+
+
+class StudySettings(Section):
+    """The paper's simulation study, on a roster in which every unit's type is known."""
+
+    samples: int = Field(
+        default=0, ge=0, le=1000, description="Follow-up samples to draw. 0 runs no study; the paper has 30."
+    )
+    rate: Rate = Field(default=0.3, description="The share of each area that is followed up.")
+    design: Design = Field(default="unit", description="What is sampled.")
+
+
+class NonresponseInputs(Section):
+    """Files that are named instead of being recognised."""
+
+    roster: FileChoice = Field(default="", description="The housing units.")
+    block_covariates: FileChoice = Field(default="", description="Figures for each block.")
+    study_roster: FileChoice = Field(default="", description="A complete roster, for the study.")
+
+
+class NonresponseSettings(ProgramSettings):
+    """Imputing census nonrespondents."""
+
+    types: Names = Field(
+        default=("size: small | medium | large", "race: hispanic | black | other", "tenure: owner | renter"),
+        description="The roster's columns that define a household's type, each with its categories.",
+    )
+    method: Method = Field(
+        default="loglinear", description="How occupied nonrespondents are shared among types."
+    )
+    x1: str = Field(default="size * race * tenure", description="What is matched in the whole district.")
+    x2: str = Field(default="race * tenure + size", description="What is matched in each block.")
+    x3: str = Field(default="race * size", description="What is matched among the district's nonrespondents.")
+    x4: str = Field(default="tenure", description="What is matched among each area's nonrespondents.")
+    pseudo_households: float = Field(
+        default=1.0, gt=0, description="Respondents added to each block, to smooth it."
+    )
+    most_cycles: int = Field(default=2000, ge=1, description="A fit that needs more cycles stops the run.")
+    stratify_by: str = Field(
+        default="race", description="The variable that the stratified ratio method groups by."
+    )
+    seed: int = Field(default=1, ge=0, description="Another seed gives another rounding and other donors.")
+    folds: int = Field(
+        default=5, ge=2, le=50, description="The groups that cross-validation leaves out in turn."
+    )
+    projected_rates: tuple[Rate, ...] = Field(
+        default=(0.1, 0.5), description="Other sampling rates that the errors are projected to."
+    )
+    study: StudySettings = StudySettings()
+    inputs: NonresponseInputs = NonresponseInputs()
+
+    @property
+    def household_types(self) -> Types:
+        """``types``, parsed."""
+        return Types.parse(self.types)
+
+    @model_validator(mode="after")
+    def _expressions_are_usable(self) -> Self:
+        types = self.household_types
+        for name in ("x1", "x2", "x3", "x4"):
+            try:
+                types.expression(getattr(self, name))
+            except ValueError as error:
+                raise ValueError(f"in {name}, {error}") from None
+        if self.stratify_by not in types.variables and (
+            self.method == "stratified_ratio" or self.study.samples
+        ):
+            raise ValueError(f"stratify_by is {self.stratify_by!r}, which is not a variable of the types")
+        if self.study.samples == 1:
+            raise ValueError("a study needs at least 2 samples")
+        return self

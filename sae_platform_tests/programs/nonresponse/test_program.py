@@ -1,0 +1,202 @@
+"""The nonresponse program on simulated districts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks import nonresponse_study
+from benchmarks.projects import simulate
+from sae_platform.errors import InputError
+from sae_platform.programs.nonresponse import PROGRAM
+from sae_platform.simulation import draw_nation
+from sae_platform.simulation.districts import TABLE_1, draw_district
+from sae_platform_tests.checks import assert_can_fail, first_row
+from sae_platform_tests.world import World
+
+YEAR, ROSTER = 2024, "nonresponse/simulated_roster_2024.parquet"
+NO_STUDY = "nonresponse.study.samples=0"
+
+
+def make(root):
+    simulate(root, draw_nation(20), PROGRAM)
+    world = World(root, "nonresponse")
+    return world, pd.read_parquet(world.data / ROSTER)
+
+
+@pytest.fixture(scope="module")
+def usual(tmp_path_factory):
+    world, roster = make(tmp_path_factory.mktemp("nonresponse"))
+    return world, world.tables(YEAR), roster
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Builds the first district, after a change to its roster."""
+    world, roster = make(tmp_path)
+
+    def build(change, *overrides):
+        change(roster[roster.district == 1].copy()).to_parquet(world.data / ROSTER)
+        return world.tables(YEAR, NO_STUDY, *overrides)
+
+    return build
+
+
+def test_observed_households_stay_and_the_others_copy_a_donor_of_their_type(usual):
+    _, tables, roster = usual
+    made = tables["imputed_roster"].set_index("row").sort_index()
+    given = roster.set_index(made.index)
+    kind = (given["size"] + "_" + given.race + "_" + given.tenure).mask(given.vacant.fillna(False), "vacant")
+    known = given.responded | given.followup
+    assert (made["type"][known] == kind[known]).all() and (made.donor_row.isna() == known).all()
+    donors = made.donor_row[~known].astype(int)
+    assert (kind[donors].to_numpy() == made["type"][~known]).all()
+    assert (given.district[donors].to_numpy() == given.district[~known]).all()
+    assert (given.block[donors].to_numpy() == given.block[~known]).mean() > 0.5
+
+
+def test_the_release_is_the_completed_roster_counted(usual):
+    _, tables, roster = usual
+    units = roster.assign(type=tables["imputed_roster"].sort_values("row")["type"].to_numpy())
+    area = "d" + units.district.astype(str) + "-a" + units.area.astype(str)
+    published = tables["release"].query("estimate > 0").set_index(["level", "geoid", "measure"]).estimate
+    for level, codes in {
+        "county": units.geoid,
+        "area": area,
+        "block": area + "-b" + units.block.astype(str),
+    }.items():
+        assert published[level].to_dict() == units.groupby([codes, "type"]).size().to_dict()
+    assert not {"row", "unit", "donor_row"} & set(tables["release"])
+    assert tables["release"].query("level != 'county'").rmwmse.notna().all()
+
+
+def test_a_seed_fixes_the_roster_and_districts_do_not_affect_each_other(usual, run):
+    first = usual[1]["imputed_roster"].query("district == '1'")
+    pd.testing.assert_frame_equal(run(lambda roster: roster)["imputed_roster"], first)
+    assert not run(lambda roster: roster, "nonresponse.seed=2")["imputed_roster"]["type"].equals(
+        first["type"]
+    )
+
+
+def test_the_order_of_the_rows_changes_no_count(usual, run):
+    shuffled = run(lambda roster: roster.sample(frac=1, random_state=0))["benchmarked_counts"]
+    pd.testing.assert_frame_equal(shuffled, usual[1]["benchmarked_counts"].query("district == '1'"))
+
+
+def test_the_ratio_method_gives_every_block_the_follow_ups_shares(run):
+    tables = run(lambda roster: roster, "nonresponse.method=ratio")
+    fitted = (
+        tables["model_counts"].query("type != 'vacant'").pivot(index="block", columns="type", values="fitted")
+    )
+    expected = (
+        tables["raw_roster"].query("not responded and type != 'vacant'")["type"].value_counts(normalize=True)
+    )
+    shares = fitted.div(fitted.sum(axis=1), axis=0).dropna()
+    np.testing.assert_allclose(
+        shares, np.tile(expected.reindex(shares.columns, fill_value=0), (len(shares), 1))
+    )
+
+
+def test_types_and_expressions_are_settings(run):
+    own = ["types=tenure: owner|renter, size: small|medium|large", "x1=size*tenure", "x2=tenure", "x3=size"]
+    tables = run(lambda roster: roster, *(f"nonresponse.{setting}" for setting in own))
+    assert tables["release"].measure.nunique() == 7 and "renter_small" in set(tables["release"].measure)
+
+
+def test_block_sampling_is_recognised(usual, run):
+    complete = pd.read_parquet(usual[0].data / "nonresponse/simulated_complete_roster_2024.parquet").query(
+        "district == 1"
+    )
+    tables = run(lambda _: complete.assign(followup=complete.block % 3 == 0))
+    assert tables["model_diagnostics"].design.tolist() == ["block"]
+    blocks = tables["release"].query("level == 'block'")
+    assert (blocks.method[blocks.name.str[6:].astype(int) % 3 == 0] == "observed").all()
+
+
+def test_thin_data_fits_with_flags(run):
+    def thin(roster):
+        roster.loc[roster.area == 2, "followup"] = False
+        roster.loc[roster.block == 7, ["responded", "followup"]] = False
+        return roster.assign(
+            race=roster.race.mask((roster["size"] == "large") & (roster.race == "hispanic"), "other")
+        )
+
+    tables = run(thin)
+    rows = tables["release"].set_index("geoid")
+    assert rows["flags"]["d1-a2"].str.contains("no_followup").all()
+    assert not rows["flags"]["d1-a1"].str.contains("no_followup|no_respondents").any()
+    assert (
+        rows["flags"]["d1-a1-b7"].str.contains("no_respondents").all() and rows.imputed["d1-a1-b7"].sum() > 0
+    )
+    unseen = rows[rows.measure == "large_hispanic_owner"]
+    assert not unseen.estimate.any() and unseen["flags"].str.contains("type_not_seen").all()
+    assert "large_hispanic_owner" in tables["faults"]["every_type_was_seen"][0]
+
+
+def test_a_fit_that_has_not_converged_is_not_published(run):
+    tables = run(lambda roster: roster, "nonresponse.most_cycles=3")
+    assert "fits_converged" in tables["faults"] and "release" not in tables
+
+
+@pytest.mark.parametrize(
+    ("change", "setting", "message"),
+    [
+        (
+            lambda r: r.replace({"renter": "tenant"}),
+            "seed=1",
+            r"row \d+, column tenure: 'tenant' is not one of",
+        ),
+        (lambda r: r.assign(area=np.arange(len(r)) % 2), "seed=1", "in more than one area"),
+        (lambda r: r.assign(followup=False), "seed=1", "District 1 has too few"),
+        (lambda r: r, "x3=race * block", "'race \\* block' is inestimable"),
+        (lambda r: r, "x2=tenur", "in x2, 'tenur' is not one of"),
+    ],
+)
+def test_refusals(run, change, setting, message):
+    with pytest.raises(InputError, match=message):
+        run(change, f"nonresponse.{setting}")
+
+
+def test_the_simulator_is_like_the_papers_first_district():
+    units, _ = draw_district(TABLE_1[0], np.random.default_rng(0))
+    shares = [
+        (units.race == "black").mean(),
+        (units.tenure == "renter").mean(),
+        units.vacant.mean(),
+        units.responded.mean(),
+    ]
+    assert shares == pytest.approx([0.144, 0.302, 0.06, 0.726], abs=0.01)
+    renting = (units.tenure == "renter")[~units.vacant].groupby(units.responded).mean()
+    assert renting[False] > renting[True] + 0.1
+
+
+def test_the_studys_measures_add_up(usual):
+    rows = usual[1]["model_study"].query("level == 'block' and rmwsb > 0")
+    np.testing.assert_allclose(rows.rmwsb**2 + rows.rmwv**2, rows.rmwmse**2)
+
+
+@pytest.mark.parametrize("design", ["unit", "block"])
+def test_the_model_beats_the_ratio_methods_for_tenure_and_knows_its_own_error(design):
+    """A short version of benchmarks/nonresponse_study.py."""
+    district = nonresponse_study.complete_district(TABLE_1[0])
+    true = nonresponse_study.true_errors(district, design, 0.3, 6)
+    for level in ("block", "area"):
+        assert true.loc[level, "tenure: renter"].idxmin() == "loglinear"
+    ratios = (nonresponse_study.validated_errors(district, design)[0.3] / true.loglinear)["block"].dropna()
+    assert ratios.between(0.85, 1.15).all()
+
+
+CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.settings()) for check in step.checks}
+FAULTS = {
+    "units_are_listed_once": lambda f: f.assign(unit="same"),
+    "fits_converged": lambda f: f.assign(converged=False),
+    "every_type_was_seen": lambda f: f.assign(unseen_types="vacant"),
+    "rounding_keeps_the_totals": first_row("imputed", lambda values: values + 1),
+    "roster_is_complete_and_unaltered": first_row("type", lambda values: "other"),
+    "every_level_holds_the_roster": lambda f: f[f.geoid != "d1-a1"],
+}
+
+
+@pytest.mark.parametrize("name", CHECKS)
+def test_a_check_can_fail(usual, tmp_path, name):
+    tables = usual[1] | {"raw_roster": usual[1]["raw_roster"].astype({"unit": "string"})}
+    assert_can_fail(CHECKS[name], FAULTS[name], tables, tmp_path)
