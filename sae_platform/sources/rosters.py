@@ -10,6 +10,8 @@ from sae_platform.errors import InputError, listing
 
 from .areas import AREA, AreaColumns
 from .decoder import Cells, Location, normal, open_table
+from .decoder.cells import as_text, restore_code
+from .decoder.numerals import is_number
 from .extract import Extract
 from .households import yes_no
 
@@ -22,7 +24,9 @@ def _code(cells: Cells, column: str) -> np.ndarray:
     texts = cells.text(column)
     cells.refuse(texts == "", column, "is missing.")
     labels, index = np.unique(texts.astype(str), return_inverse=True)
-    return np.array([str(int(t)) if t.isascii() and t.isdigit() else t for t in labels], dtype=object)[index]
+    return np.array([str(int(code)) if (code := restore_code(t, 30)) else t for t in labels], dtype=object)[
+        index
+    ]
 
 
 def _types(cells: Cells, variables: Mapping[str, Sequence[str]], occupied: np.ndarray) -> np.ndarray:
@@ -77,7 +81,7 @@ class Roster:
 
 
 def read_covariates(where: Location) -> Extract:
-    """One row per ``district``, ``block`` and ``covariate``: every other column, as a number."""
+    """One row per ``district``, ``block`` and ``covariate``: every other column that holds numbers."""
     reader = open_table(where, ["district", "block"])
     names = [name for name in reader.header if name and name not in (*_PLACES, "geoid", "name")]
     cells = reader.read(["district", "block"], names)
@@ -85,5 +89,9 @@ def read_covariates(where: Location) -> Extract:
     cells.refuse_repeats(
         [f"{b} of district {d}" for d, b in zip(*keys.values(), strict=True)], "block", "block"
     )
-    wide = pd.DataFrame(keys | {name: cells.numbers(name) for name in names})
-    return Extract(wide.melt(list(keys), var_name="covariate"), reader.notes)
+    text = [name for name in names if not any(is_number(as_text(cell)) for cell in cells.distinct(name)[0])]
+    wide = pd.DataFrame(
+        keys | {name.replace(" ", "_"): cells.numbers(name) for name in names if name not in text}
+    )
+    notes = [f"{where}: column {listing(text)} holds no number, and is no covariate."] * bool(text)
+    return Extract(wide.melt(list(keys), var_name="covariate"), [*reader.notes, *notes])

@@ -108,7 +108,7 @@ class Body:
         if start.lower().rstrip(":") in _TOTALS:
             return True
         whole = len(cells) >= len(self.header)
-        if whole and any(numerals.is_number(cells[i]) for i in self.numeric):
+        if whole and any(numerals.is_number(cells[i]) for i in self.numeric or range(1, len(self.header))):
             return False
         if NOTE.match(start) or self._held:
             return True

@@ -96,3 +96,8 @@ def test_a_row_that_is_not_data_is_noted(tmp_path):
     reader = open_table(Location.parse("t.csv", tmp_path), ["a", "y"])
     assert len(reader.read(["a"], ["y"])) == 2
     assert len(reader.notes) == 1 and "5" in reader.notes[0]
+
+
+def test_a_row_that_starts_like_a_note_does_not_take_the_rest_of_a_table_of_text_with_it(tmp_path):
+    (tmp_path / "t.csv").write_text("a,y\n1,1\n#REF!,2\np,3\n")
+    assert len(open_table(Location.parse("t.csv", tmp_path), ["a", "y"]).read(["a", "y"], [])) == 3
