@@ -20,13 +20,14 @@ _PLACES = ("district", "area", "block")
 
 
 def _code(cells: Cells, column: str) -> np.ndarray:
-    """A code of digits loses its leading zeros, so that a file that a spreadsheet saved still matches."""
+    """A code as it is written, except that a spreadsheet's 12.0 is 12."""
     texts = cells.text(column)
     cells.refuse(texts == "", column, "is missing.")
     labels, index = np.unique(texts.astype(str), return_inverse=True)
-    return np.array([str(int(code)) if (code := restore_code(t, 30)) else t for t in labels], dtype=object)[
-        index
-    ]
+    return np.array(
+        [str(int(code)) if not t.isdigit() and (code := restore_code(t, 30)) else t for t in labels],
+        dtype=object,
+    )[index]
 
 
 def _types(cells: Cells, variables: Mapping[str, Sequence[str]], occupied: np.ndarray) -> np.ndarray:
@@ -38,8 +39,11 @@ def _types(cells: Cells, variables: Mapping[str, Sequence[str]], occupied: np.nd
         unknown = ~np.isin(texts, categories)[index] & occupied
         if unknown.any():
             place = int(unknown.argmax())
+            # Free text that one row alone has may be a name or an address from a shifted column.
+            text = texts[index[place]][:30]
+            shown = repr(text) if " " not in text or (index == index[place]).sum() > 2 else "the value"
             raise InputError(
-                f"{cells.where}, row {cells.rows[place]}, column {name}: {texts[index[place]][:30]!r} "
+                f"{cells.where}, row {cells.rows[place]}, column {name}: {shown} "
                 f"is not one of {listing(categories)}. Correct it, or add it to nonresponse.types."
             )
         parts.append(texts[index] + "_" * (len(parts) + 1 < len(variables)))

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from sae_platform.errors import InputError, listing
 from sae_platform.estimators.loglinear import fit_loglinear
@@ -63,13 +64,36 @@ class District:
 
     @property
     def design(self) -> Design:
-        """``block`` if no block was followed up in part."""
-        partial = self.per_block(self.followed) * self.per_block(self.kind == UNKNOWN)
-        return "unit" if partial.any() else "block"
+        """``block`` if the sampled blocks were followed up whole, but for a few missed units."""
+        sampled = self.per_block(self.followed) > 0
+        partial = sampled & (self.per_block(self.kind == UNKNOWN) > 0)
+        return "unit" if partial.sum() > 0.05 * sampled.sum() else "block"
+
+    @property
+    def is_sampled_evenly(self) -> bool:
+        """Whether the areas' sampling rates differ by no more than chance, at the level of 1 in 10,000."""
+        clusters = self.clusters(self.design)
+        first = (
+            np.flatnonzero(each)[np.unique(clusters[each], return_index=True)[1]]
+            for each in (self.followed, ~self.responded)
+        )
+        sampled, eligible = (
+            np.bincount(self.area[self.block[each]], minlength=self.area.max() + 1) for each in first
+        )
+        rate, held = sampled.sum() / max(eligible.sum(), 1), eligible > 0
+        if rate in (0, 1) or held.sum() < 2:
+            return True
+        statistic = ((sampled - rate * eligible)[held] ** 2 / (eligible[held] * rate * (1 - rate))).sum()
+        return bool(chdtrc(held.sum() - 1, statistic) > 1e-4)
 
     def clusters(self, design: Design) -> np.ndarray:
         """What each unit is sampled as a part of."""
         return self.block if design == "block" else np.arange(len(self.block))
+
+
+def _matchable(frame: pd.DataFrame) -> pd.DataFrame:
+    """Codes without their leading zeros, which a spreadsheet may have taken from one file only."""
+    return pd.DataFrame({name: frame[name].astype(str).str.lstrip("0") for name in ("district", "block")})
 
 
 def districts(roster: Table, covariates: Table, settings: NonresponseSettings) -> Iterator[District]:
@@ -81,11 +105,16 @@ def districts(roster: Table, covariates: Table, settings: NonresponseSettings) -
         raise InputError(
             f"The roster has block {named} in more than one area or county. Give each block one code."
         )
-    figures = covariates.frame().pivot(index=["district", "block"], columns="covariate", values="value")
+    given = covariates.frame()
+    figures = given.assign(**_matchable(given)).pivot(
+        index=["district", "block"], columns="covariate", values="value"
+    )
+    if len(figures) and not pd.MultiIndex.from_frame(_matchable(blocks)).isin(figures.index).any():
+        raise InputError("No district and block of the input block_covariates is in the roster.")
     for name, own in blocks.groupby("district"):
         units = query("nonresponse/units", tables, district=name, types=types.names)
         row, block, responded, kind = (column.to_numpy() for column in units.columns)
-        known = figures.reindex(pd.MultiIndex.from_frame(own[["district", "block"]])).reset_index(drop=True)
+        known = figures.reindex(pd.MultiIndex.from_frame(_matchable(own))).reset_index(drop=True)
         yield District(str(name), types, own.reset_index(drop=True), known, row, block, responded, kind)
 
 
@@ -172,7 +201,12 @@ def predict(district: District, settings: NonresponseSettings, method: Method) -
             return fit.shares
 
         shares = fitted(x1, x2, x3, x4)
-        unsampled = (_within(district.area, followed).sum(axis=1) == 0) | np.isnan(shares[:, 0])
+        # A handful of households must not decide a whole area, or rule a category out of it.
+        in_area = _within(district.area, followed)
+        unsampled = (in_area.sum(axis=1) < settings.least_area_followup) | np.isnan(shares[:, 0])
+        for groups in x4:
+            margins = in_area @ np.eye(groups.max() + 1)[groups]
+            unsampled |= ((margins == 0) & margins.any(axis=0)).any(axis=1)
         if unsampled.any():  # x4 is then matched in the district instead
             shares[unsampled] = _shares(np.nan_to_num(fitted(x1, x2, x3 + x4, [])), overall)[unsampled]
     flags = {

@@ -41,9 +41,7 @@ class Levels:
 def _shares(district: District, settings: NonresponseSettings, method: Method) -> np.ndarray:
     prediction = predict(district, settings, method)
     if not prediction.converged:
-        raise RunError(
-            f"A trial fit in district {district.name} did not converge. Raise nonresponse.most_cycles."
-        )
+        raise RunError(f"A trial fit in district {district.name} did not converge.")
     return prediction.shares
 
 
@@ -108,6 +106,8 @@ def cross_validate(
     levels, design, folds, followed = Levels(district), district.design, settings.folds, district.followed
     clusters, unknown = district.clusters(design), district.per_block(district.kind == UNKNOWN)
     actual = len(np.unique(clusters[followed])) / len(np.unique(clusters[~district.responded]))
+    if len(np.unique(clusters[followed])) < 4 * folds:
+        raise RunError(f"Fewer than {4 * folds} {design}s were followed up.")
     fold = np.full(len(followed), -1)
     starts = random.integers(folds, size=district.area.max() + 1)[district.area[district.block[followed]]]
     fold[followed] = (_ranks(district, followed, design, random)[0] + starts) % folds

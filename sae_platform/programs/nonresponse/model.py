@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import listing
+from sae_platform.errors import InputError, RunError, listing
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases.pictures import Picture, bars
 from sae_platform.releases.table import join_flags
@@ -53,6 +53,7 @@ MODEL_DIAGNOSTICS = Contract(
         Column("unknown", "integer", "Those that were not"),
         Column("cycles", "integer", "The cycles of proportional fitting"),
         Column("converged", "boolean", "Whether both models converged"),
+        Column("is_sampled_evenly", "boolean", "Whether its areas were followed up at one rate"),
         Column("unseen_types", "text", "Types that no observed household has"),
     ),
 )
@@ -91,7 +92,7 @@ def generator(settings: NonresponseSettings, district: str, purpose: str) -> np.
 
 @check(blocking=True)
 def fits_converged(model_diagnostics: Table) -> Iterator[str]:
-    """Every district's models converged. If one did not, raise nonresponse.most_cycles or simplify x2."""
+    """Every district's models converged. If one did not, simplify x3 and x4, or merge it if it is tiny."""
     for row in model_diagnostics.frame().query("not converged").itertuples():
         yield f"district {row.district} after {row.cycles} cycles"
 
@@ -103,6 +104,13 @@ def every_type_was_seen(model_diagnostics: Table) -> Iterator[str]:
         yield f"district {row.district} has no {row.unseen_types}"
 
 
+@check(blocking=False)
+def areas_are_sampled_alike(model_diagnostics: Table) -> Iterator[str]:
+    """A district's areas are followed up at one rate. If not, its totals are biased: split it by rate."""
+    for row in model_diagnostics.frame().query("not is_sampled_evenly").itertuples():
+        yield f"district {row.district}"
+
+
 def _prediction(district: District, unseen: np.ndarray, settings: NonresponseSettings) -> Prediction:
     """A type that was never seen has no donor, so it gets no share, whatever the model says."""
     if not (district.kind == UNKNOWN).any():
@@ -112,7 +120,9 @@ def _prediction(district: District, unseen: np.ndarray, settings: NonresponseSet
     return Prediction(shares / shares.sum(axis=1, keepdims=True), fit.flags, fit.converged, fit.cycles)
 
 
-@table_asset(MODEL_COUNTS, MODEL_DIAGNOSTICS, checks=[fits_converged, every_type_was_seen])
+@table_asset(
+    MODEL_COUNTS, MODEL_DIAGNOSTICS, checks=[fits_converged, every_type_was_seen, areas_are_sampled_alike]
+)
 def model_counts(raw_roster: Table, raw_block_covariates: Table, settings: NonresponseSettings) -> Output:
     """Fits each district's vacancy model and household model, and predicts the units not followed up."""
     counts, diagnostics, names = [], [], np.array(settings.household_types.names)
@@ -124,6 +134,9 @@ def model_counts(raw_roster: Table, raw_block_covariates: Table, settings: Nonre
         unseen, width = observed.sum(axis=0) == 0, len(names)
         fit = _prediction(district, unseen, settings)
         raised = {flag: np.repeat(mask & (unknown > 0), width) for flag, mask in fit.flags.items()}
+        even, ruled_out = district.is_sampled_evenly, (unknown @ fit.shares == 0) & ~unseen & unknown.any()
+        raised["unequal_rates"] = np.repeat((unknown > 0) & (not even), width)
+        raised["type_not_followed_up"] = np.tile(ruled_out, len(unknown))
         counts.append(
             district.blocks.loc[district.blocks.index.repeat(width)].assign(
                 type=np.tile(names, len(unknown)),
@@ -135,7 +148,7 @@ def model_counts(raw_roster: Table, raw_block_covariates: Table, settings: Nonre
         diagnostics.append(
             {"district": district.name, "design": district.design, "units": len(district.kind)}
             | {"followed": district.followed.sum(), "unknown": unknown.sum(), "cycles": fit.cycles}
-            | {"converged": fit.converged, "unseen_types": listing(names[unseen])}
+            | {"converged": fit.converged, "is_sampled_evenly": even, "unseen_types": listing(names[unseen])}
         )
     summary = pd.DataFrame(diagnostics)
     figures = {name: int(summary[name].sum()) for name in ("units", "followed", "unknown")}
@@ -143,24 +156,18 @@ def model_counts(raw_roster: Table, raw_block_covariates: Table, settings: Nonre
 
 
 @table_asset(MODEL_ERRORS)
-def model_errors(
-    raw_roster: Table, raw_block_covariates: Table, model_diagnostics: Table, settings: NonresponseSettings
-) -> Output:
+def model_errors(raw_roster: Table, raw_block_covariates: Table, settings: NonresponseSettings) -> Output:
     """Refits each district without each part of its follow-up sample, and projects the errors."""
-    summary = model_diagnostics.frame().set_index("district")
-    able = (summary.unknown > 0) & (summary.followed >= 10 * settings.folds)
-    parts = [
-        rows.assign(district=district.name)
-        for district in districts(raw_roster, raw_block_covariates, settings)
-        if able[district.name]
-        for rows in cross_validate(
-            district, settings, settings.projected_rates, generator(settings, district.name, "folds")
-        )
-    ]
-    small = listing(summary.index[~able & (summary.unknown > 0)])
-    notes = [f"District {small} has too small a follow-up sample for its errors to be estimated."] * bool(
-        small
-    )
+    parts, notes = list[pd.DataFrame](), []
+    for district in districts(raw_roster, raw_block_covariates, settings):
+        if not (district.kind == UNKNOWN).any():
+            continue
+        random = generator(settings, district.name, "folds")
+        try:
+            rows = pd.concat(cross_validate(district, settings, settings.projected_rates, random))
+            parts.append(rows.assign(district=district.name))
+        except (InputError, RunError) as error:
+            notes.append(f"No errors are given for district {district.name}. In cross-validation: {error}")
     empty = pd.DataFrame(columns=[column.name for column in MODEL_ERRORS.columns])
     return Output([pd.concat(parts) if parts else empty], notes)
 

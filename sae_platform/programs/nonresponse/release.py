@@ -40,10 +40,12 @@ WORDING = Wording(
         "observed": "Every unit responded or was followed up",
     },
     flags={
-        "no_followup": "An area or stratum has no occupied follow-up unit, so the district's stood in",
+        "no_followup": "An area or stratum has too thin a follow-up sample, so the district's stood in",
         "no_respondents": "No household in the block responded, so it is taken to be like the district",
         "missing_covariate": "A covariate of the block is missing, so the district's mean was taken",
         "type_not_seen": "No observed household in the district has this type, so none was imputed",
+        "type_not_followed_up": "The follow-up found none like this type, so none was imputed",
+        "unequal_rates": "The district's areas were followed up at different rates, which biases its counts",
         "simulated": SIMULATED,
     },
     cautions=(
@@ -89,7 +91,8 @@ def _with_errors(rows: pd.DataFrame, errors: pd.DataFrame, level: str) -> pd.Dat
     keys = [rows.district, rows["type"]]
     rounding = ((rows.imputed - rows.fitted) ** 2 / rows.units).groupby(keys).transform("sum")
     known = errors[(errors.level == level) & errors.is_actual].set_index(["district", "category"]).rmwmse
-    fitting = known.reindex(pd.MultiIndex.from_arrays(keys)).to_numpy(dtype=float)
+    # An error of zero only means that the follow-up never met the type.
+    fitting = known[known > 0].reindex(pd.MultiIndex.from_arrays(keys)).to_numpy(dtype=float)
     return rows.assign(
         rmwmse=np.sqrt(fitting**2 + rounding / rows.units.groupby(keys).transform("sum")).round(6)
     )

@@ -66,7 +66,8 @@ def test_the_release_is_the_completed_roster_counted(usual):
     }.items():
         assert published[level].to_dict() == units.groupby([codes, "type"]).size().to_dict()
     assert not {"row", "unit", "donor_row"} & set(tables["release"])
-    assert tables["release"].query("level != 'county'").rmwmse.notna().all()
+    errors = tables["release"].query("level != 'county'").rmwmse
+    assert errors.notna().mean() > 0.8 and errors.min() > 0
 
 
 def test_a_seed_fixes_the_roster_and_districts_do_not_affect_each_other(usual, run):
@@ -129,7 +130,31 @@ def test_thin_data_fits_with_flags(run):
     )
     unseen = rows[rows.measure == "large_hispanic_owner"]
     assert not unseen.estimate.any() and unseen["flags"].str.contains("type_not_seen").all()
+    assert "areas_are_sampled_alike" in tables["faults"] and "unequal_rates" in rows["flags"]["d1"].iloc[0]
     assert "large_hispanic_owner" in tables["faults"]["every_type_was_seen"][0]
+
+
+def test_one_household_does_not_decide_an_area(run):
+    def one_renter(roster):
+        first = roster.query("area == 2 and followup and tenure == 'renter'").index[0]
+        return roster.assign(followup=roster.followup & ((roster.area != 2) | (roster.index == first)))
+
+    rows = run(one_renter)["release"].query("geoid == 'd1-a2'")
+    assert rows["flags"].str.contains("no_followup").all()
+    assert rows.imputed[rows.measure.str.endswith("owner")].sum() > 0.25 * rows.imputed.sum()
+
+
+def test_a_sample_too_thin_to_cross_validate_is_published_without_errors(run):
+    tables = run(lambda roster: roster.assign(followup=roster.followup & (roster.followup.cumsum() <= 15)))
+    assert tables["release"].rmwmse.isna().all()
+    assert tables["release"]["flags"].str.contains("type_not_followed_up").any()
+
+
+def test_codes_keep_their_zeros_and_still_match_the_covariates(run):
+    release = run(lambda roster: roster.assign(block=roster.block.map("{:04d}".format)))["release"]
+    assert (
+        "d1-a1-b0007" in set(release.geoid) and not release["flags"].str.contains("missing_covariate").any()
+    )
 
 
 def test_a_fit_that_has_not_converged_is_not_published(run):
@@ -148,6 +173,12 @@ def test_a_fit_that_has_not_converged_is_not_published(run):
         (lambda r: r.assign(area=np.arange(len(r)) % 2), "seed=1", "in more than one area"),
         (lambda r: r.assign(followup=False), "seed=1", "District 1 has too few"),
         (lambda r: r, "x3=race * block", "'race \\* block' is inestimable"),
+        (lambda r: r.assign(district="A"), "seed=1", "No district and block"),
+        (
+            lambda r: r.assign(race=r.race + " at " + r.index.astype(str)),
+            "seed=1",
+            "race: the value is not one",
+        ),
         (lambda r: r, "x2=tenur", "in x2, 'tenur' is not one of"),
     ],
 )
@@ -187,6 +218,7 @@ def test_the_model_beats_the_ratio_methods_for_tenure_and_knows_its_own_error(de
 
 CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.settings()) for check in step.checks}
 FAULTS = {
+    "areas_are_sampled_alike": lambda f: f.assign(is_sampled_evenly=False),
     "units_are_listed_once": lambda f: f.assign(unit="same"),
     "fits_converged": lambda f: f.assign(converged=False),
     "every_type_was_seen": lambda f: f.assign(unseen_types="vacant"),
