@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.estimators.controlled_rounding import controlled_round
-from sae_platform.programs.nonresponse import raw
+from sae_platform.programs.nonresponse import model, raw
 from sae_platform.programs.nonresponse.district import UNKNOWN, District, districts, predict
 from sae_platform.programs.nonresponse.evaluation import cross_validate, follow_up, study
 from sae_platform.programs.nonresponse.settings import NonresponseSettings
@@ -27,19 +27,24 @@ from sae_platform.sources.decoder import Location
 from sae_platform.warehouse.store import Store
 
 
+def raw_tables(profile: Profile, folder: Path) -> dict[str, object]:
+    """One simulated district, through the program's own readers, with the settings beside it."""
+    write_districts(draw_nation(20), folder, [profile])
+    files = {"roster": "roster_2024.parquet", "study_roster": "complete_roster_2024.parquet"}
+    files["block_covariates"] = "block_covariates_2024.csv"
+    values = {name: Location.parse(f"simulated_{file}", folder) for name, file in files.items()}
+    values["settings"], store = NonresponseSettings(), Store(folder, "study", 2024)
+    steps = (raw.raw_roster, raw.raw_study_roster, raw.raw_block_covariates)
+    return values | {
+        step.name: store.write(step.contracts[0], step.build(values).tables[0]) for step in steps
+    }
+
+
 def complete_district(profile: Profile) -> District:
-    """One simulated district, through the program's own readers."""
-    settings = NonresponseSettings()
+    """One simulated district in which every type is known."""
     with tempfile.TemporaryDirectory() as scratch:
-        folder, store = Path(scratch), Store(Path(scratch), "study", 2024)
-        write_districts(draw_nation(20), folder, [profile])
-        values = {"settings": settings}
-        values["study_roster"] = Location.parse("simulated_complete_roster_2024.parquet", folder)
-        values["block_covariates"] = Location.parse("simulated_block_covariates_2024.csv", folder)
-        steps = (raw.raw_study_roster, raw.raw_block_covariates)
-        return next(
-            districts(*(store.write(s.contracts[0], s.build(values).tables[0]) for s in steps), settings)
-        )
+        values = raw_tables(profile, Path(scratch))
+        return next(districts(values["raw_study_roster"], values["raw_block_covariates"], values["settings"]))
 
 
 def true_errors(district: District, design: str, rate: float, samples: int) -> pd.DataFrame:
@@ -71,32 +76,28 @@ def compare(number: int, design: str) -> pd.DataFrame:
     return errors.assign(**ratios, district=number, design=design).reset_index()
 
 
-def speed(times: int) -> tuple[float, float, float]:
-    """Seconds to fit and to round the largest district, or a multiple of it, and the fit's peak megabytes."""
-    profile, random = TABLE_1[1], np.random.default_rng(1)
-    district = complete_district(profile._replace(blocks=times * profile.blocks, units=times * profile.units))
-    district = follow_up(district, "unit", 0.3, random)
-    fitting, unknown = (
-        partial(predict, district, NonresponseSettings(), "loglinear"),
-        district.kind == UNKNOWN,
-    )
-    tracemalloc.start()
-    table, peak = fitting().shares * district.per_block(unknown)[:, None], tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    seconds = (
-        min(timeit.repeat(task, number=1, repeat=3))
-        for task in (fitting, partial(controlled_round, table, random))
-    )
-    return *seconds, peak / 2**20
+def speed(times: int) -> dict[str, float]:
+    """Seconds, at best of three, and the fit's megabytes, for a multiple of the largest district."""
+    profile = TABLE_1[1]._replace(blocks=times * TABLE_1[1].blocks, units=times * TABLE_1[1].units)
+    with tempfile.TemporaryDirectory() as scratch:
+        values = raw_tables(profile, Path(scratch))
+        district = next(districts(values["raw_roster"], values["raw_block_covariates"], values["settings"]))
+        fit = partial(predict, district, values["settings"], "loglinear")
+        tracemalloc.start()
+        table = fit().shares * district.per_block(district.kind == UNKNOWN)[:, None]
+        megabytes = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+        tasks = {"step": partial(model.model_counts.build, values), "fit alone": fit}
+        tasks["rounding"] = partial(controlled_round, table, np.random.default_rng(1))
+        return {name: min(timeit.repeat(task, number=1, repeat=3)) for name, task in tasks.items()} | {
+            "MB": megabytes
+        }
 
 
 def main() -> None:
     """Print each result."""
-    for times in (1, 10):
-        print(
-            "{} x 15,470 blocks: fit {:.2f} s, rounding {:.2f} s, {:.0f} MB".format(times, *speed(times)),
-            flush=True,
-        )
+    costs = pd.DataFrame({"15,470 blocks": speed(1), "ten times as many": speed(10)})
+    print(costs.assign(ratio=costs.iloc[:, 1] / costs.iloc[:, 0]).round(2).to_string(), flush=True)
     with ProcessPoolExecutor() as pool:
         rows = pd.concat(pool.map(compare, *zip(*product((2, 3, 1), ("unit", "block")), strict=True)))
     tenure = rows[rows.category == "tenure: renter"].set_index(["design", "level", "district"]).sort_index()

@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.projects import SAE
+from sae_platform.programs import PROGRAMS
 from sae_platform_tests.servers import free_port, is_listening, require, running, wait_for, web_server
 
 BACKFILL = """mutation ($years: [String!]) {
@@ -110,6 +111,9 @@ def test_a_browser_opens_the_graph_materializes_a_year_and_sees_a_failed_check(w
         page.route(lambda url: not url.startswith(address), lambda route: route.abort())
         try:
             page.goto(f"{address}/asset-groups")
+            for program in PROGRAMS:
+                expect(page.locator("foreignObject").get_by_text(program, exact=True).first).to_be_attached()
+            page.goto(f"{address}/locations/sae_platform/asset-groups/poverty")
             for name in ("raw_acs_counties", "smoothed_variances", "release"):
                 expect(page.locator("foreignObject").get_by_text(name, exact=True)).to_be_attached()
             materialize(page, address, 2021)
