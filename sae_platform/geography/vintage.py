@@ -1,7 +1,7 @@
 """The counties of one year, and moving other years' figures onto them."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -55,6 +55,10 @@ class Geography:
         """Whether all the states that make up the nation are published."""
         return self.states >= NATION_STATES
 
+    def states_without(self, geoids: Iterable[str]) -> list[str]:
+        """The published states in which none of some areas lies."""
+        return [] if self.is_simulated else sorted(self.states - {geoid[:2] for geoid in geoids})
+
     def exists(self, county: str) -> bool:
         """False for a combined area, and for a code that was retired before this year or brought in after."""
         return county not in self._absent
@@ -77,16 +81,6 @@ class Geography:
         """Each change, the furthest in time first."""
         yield from (_Sides(c.new, c.old, c.shares) for c in self.changes if c.year <= self.year)
         yield from (_Sides(c.old, c.new, {}) for c in reversed(self.changes) if c.year > self.year)
-
-    def successor(self, county: str) -> str | None:
-        """This year's county that holds all of a code's ground, or None if the code was divided."""
-        for own, other, shares in self._sides():
-            if county in other - own:
-                heirs = {new for old, new in shares if old == county} or own
-                if len(heirs) != 1:
-                    return None
-                (county,) = heirs
-        return None if county in COMBINED else county
 
     def place_samples(self, codes: Collection[str], *, complete: bool) -> dict[str, str | None]:
         """The county whose direct estimate each of a survey's codes adds to, if there is one.

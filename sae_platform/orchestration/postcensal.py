@@ -80,3 +80,16 @@ def _wide(frame: pd.DataFrame) -> pd.DataFrame:
 def by_item(estimates: Table) -> pd.DataFrame:
     """Such a table with a row per area, and a column for each item and year."""
     return _wide(estimates.frame())
+
+
+def area_names(estimates: Table, geoids: pd.Index) -> pd.Series:
+    """Some areas' names in such a table. One that it lacks is called by its code."""
+    return estimates.by_area().name.groupby("geoid").first().reindex(geoids).fillna(geoids.to_series())
+
+
+def state_estimates(components: Table, states: pd.Index, year: int) -> pd.DataFrame:
+    """Some states' own rows in one year, with a column for each item."""
+    rows = by_item(components).xs(year, axis=1, level=1).reindex(states)
+    if len(lacking := rows.index[rows.population.isna()]):
+        raise InputError(f"The input components has no row for state {listing(lacking)}.")
+    return rows

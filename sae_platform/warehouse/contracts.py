@@ -39,6 +39,11 @@ class Contract:
     may_be_empty: bool = False
     confidential: bool = False
 
+    @property
+    def names(self) -> list[str]:
+        """Its columns' names."""
+        return [column.name for column in self.columns]
+
 
 GEOID = Column(
     "geoid", "text", "FIPS code: 00 the nation, 2 digits a state, 5 a county", pattern=r"\d\d(\d{3})?"

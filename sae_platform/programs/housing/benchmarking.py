@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
 from sae_platform.estimators import benchmark, benchmarked_mse, round_to_totals
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.postcensal import by_item
+from sae_platform.orchestration.postcensal import state_estimates
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
@@ -87,12 +86,8 @@ def benchmarked_estimates(
     )
     totals = people.groupby(state).sum()
     if settings.control:
-        estimates = by_item(raw_components).xs(geography.year, axis=1, level=1)
-        controls = (estimates.population - estimates.group_quarters).reindex(totals.index)
-        if controls.isna().any():
-            raise InputError(
-                f"The input components has no row for state {listing(controls.index[controls.isna()])}."
-            )
+        estimates = state_estimates(raw_components, totals.index, geography.year)
+        controls = estimates.population - estimates.group_quarters
         moved = benchmark(people, controls.to_dict(), state)
         scaled = mse * state.map(controls / totals).to_numpy() ** 2
         mse = benchmarked_mse(scaled, moved.share, dict.fromkeys(totals.index, 0), state)

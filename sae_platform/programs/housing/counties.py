@@ -10,7 +10,7 @@ from sae_platform.geography import Geography
 from sae_platform.geography.frames import move_counts, move_rates
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.matching import UNMATCHED, every_code_is_matched, unmatched
-from sae_platform.orchestration.postcensal import base_census, by_item
+from sae_platform.orchestration.postcensal import area_names, base_census, by_item
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, PERIOD, amount, fraction
@@ -157,7 +157,7 @@ def counties(
     )
     units = move_counts(stock, geography, keep_unplaced=True)
     index, sizes = units.frame.index, units.frame.base.to_dict()
-    if not geography.is_simulated and (empty := sorted(geography.states - set(index.str[:2]))):
+    if empty := geography.states_without(index):
         raise InputError(
             f"The input housing_units has no county of state {listing(empty)}. See geography.states."
         )
@@ -201,9 +201,8 @@ def counties(
     if effects.empty:
         raise InputError("The inputs give none of the predictors. See the setting housing.predictors.")
 
-    names = raw_components.by_area().name.groupby("geoid").first()
     frame = frame.assign(
-        name=names.reindex(index).fillna(index.to_series()),
+        name=area_names(raw_components, index),
         flags=join_flags(
             None,
             changed_code=index.isin(units.changed | counted.changed),

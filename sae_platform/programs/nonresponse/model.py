@@ -168,7 +168,7 @@ def model_errors(raw_roster: Table, raw_block_covariates: Table, settings: Nonre
             parts.append(rows.assign(district=district.name))
         except (InputError, RunError) as error:
             notes.append(f"No errors are given for district {district.name}. In cross-validation: {error}")
-    empty = pd.DataFrame(columns=[column.name for column in MODEL_ERRORS.columns])
+    empty = pd.DataFrame(columns=MODEL_ERRORS.names)
     return Output([pd.concat(parts) if parts else empty], notes)
 
 

@@ -102,6 +102,6 @@ def raw_study_roster(study_roster: Location, settings: NonresponseSettings) -> O
 def raw_block_covariates(block_covariates: Location | None) -> Output:
     """Reads the blocks' covariates, which are optional."""
     if block_covariates is None:
-        return Output([pd.DataFrame(columns=[column.name for column in COVARIATES.columns])])
+        return Output([pd.DataFrame(columns=COVARIATES.names)])
     extract = rosters.read_covariates(block_covariates)
     return Output([extract.frame], extract.notes)

@@ -120,7 +120,7 @@ def release(
         estimate=rows.observed + rows.imputed,
         method=np.where(rows.is_whole, "observed", settings.method),
         **dict.fromkeys(("se", "lower", "upper", "direct", "direct_se"), np.nan),
-    )[[column.name for column in RELEASE.columns]]
+    )[RELEASE.names]
     figures = {"blocks": int((rows.level == "block").sum()) // counts["type"].nunique()}
     figures |= {"units": int((counts.observed + counts.imputed).sum()), "imputed": int(counts.imputed.sum())}
     return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)

@@ -10,7 +10,7 @@ from sae_platform.estimators import benchmark, round_to_totals
 from sae_platform.estimators.demography import best_weights
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.postcensal import base_census, by_item
+from sae_platform.orchestration.postcensal import base_census, state_estimates
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
@@ -135,9 +135,7 @@ def benchmarked_estimates(
     """Averages the methods within each state's total, and takes intervals from their errors a decade ago."""
     raw = model_estimates.by_area()[list(METHODS)].loc[lambda rows: rows.index.str[:2].isin(geography.states)]
     state, year = raw.index.str[:2], geography.year
-    totals = by_item(raw_components)["population", year].reindex(state.unique())
-    if totals.isna().any():
-        raise InputError(f"The input components has no row for state {listing(totals.index[totals.isna()])}.")
+    totals = state_estimates(raw_components, state.unique(), year).population
     now, trials = _controlled(raw, totals), model_trials.by_area()
     tried = _controlled(trials[list(METHODS)], trials.bureau.groupby(trials.index.str[:2]).sum())
     census = trials.census.dropna()

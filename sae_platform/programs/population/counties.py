@@ -9,7 +9,7 @@ from sae_platform.geography import Geography
 from sae_platform.geography.frames import Moved, move_counts
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.matching import UNMATCHED, every_code_is_matched, unmatched
-from sae_platform.orchestration.postcensal import base_census, by_item
+from sae_platform.orchestration.postcensal import area_names, base_census, by_item
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, amount
@@ -51,6 +51,10 @@ def components_add_up(direct_series: Table, geography: Geography) -> Iterator[st
         yield f"state {state} reaches {reached[state]:,.0f}, not {sums.population[state]:,.0f}"
 
 
+def _housing(estimates: Table) -> pd.DataFrame:
+    return by_item(estimates).rename(columns={"base": "housing_base", "units": "housing_units"}, level=0)
+
+
 def _flows(raw_migration: Table) -> pd.DataFrame:
     """Exemptions by county, with a column for each kind and year. A suppressed cell counts in ``filed``."""
     frame = raw_migration.frame().assign(filed=1.0)
@@ -77,20 +81,15 @@ def counties(
     census = base_census(geography.year)
     main = move_counts(by_item(raw_components), geography, keep_unplaced=True)
     index, sizes = main.frame.index, main.frame["base", census].to_dict()
-    if not geography.is_simulated and (empty := sorted(geography.states - set(index.str[:2]))):
+    if empty := geography.states_without(index):
         raise InputError(
             f"The input components has no county of state {listing(empty)}. See geography.states."
         )
     now, before = (census, range(census, geography.year + 1)), (census - 10, range(census - 10, census + 1))
-    renamed = {"base": "housing_base", "units": "housing_units"}
     sources = {
         "previous_components": (raw_previous_components, by_item, [before]),
-        "housing_units": (raw_housing_units, lambda t: by_item(t).rename(columns=renamed, level=0), [now]),
-        "previous_housing_units": (
-            raw_previous_housing_units,
-            lambda t: by_item(t).rename(columns=renamed, level=0),
-            [before],
-        ),
+        "housing_units": (raw_housing_units, _housing, [now]),
+        "previous_housing_units": (raw_previous_housing_units, _housing, [before]),
         "migration": (raw_migration, _flows, [now, before]),
         "indicators": (raw_indicators, by_item, [now, before]),
     }
@@ -103,11 +102,7 @@ def counties(
             (reshaped if name.startswith("previous") else changed).update(moved.changed)
     frame = pd.DataFrame(
         {
-            "name": raw_components.by_area()
-            .name.groupby("geoid")
-            .first()
-            .reindex(index)
-            .fillna(index.to_series()),
+            "name": area_names(raw_components, index),
             "census": main.frame["base", census],
             "is_comparable": ~index.isin(reshaped),
             "flags": join_flags(None, changed_code=index.isin(changed)),

@@ -89,10 +89,6 @@ HOUSING = Contract(
 )
 
 
-def _empty(contract: Contract) -> Output:
-    return Output([pd.DataFrame(columns=[column.name for column in contract.columns])])
-
-
 @table_asset(estimates_contract("raw_components"))
 def raw_components(components: Location, year: int) -> Output:
     """Reads the census base and the components of change up to the year."""
@@ -132,7 +128,7 @@ def raw_indicators(indicators: Location | None, settings: PopulationSettings) ->
             raise InputError(
                 f"population.indicators has {own[0]!r}, but there is no input indicators to hold it."
             )
-        return _empty(INDICATORS)
+        return Output([pd.DataFrame(columns=INDICATORS.names)])
     extract = indicator_file.read(indicators, own, [SCHOOL, *OVER_65, *AGES])
     return Output([extract.frame], extract.notes)
 

@@ -95,7 +95,7 @@ def _require_whole(frame: pd.DataFrame, surveyed: set[str], geography: Geography
             f"The survey has county {listing(unknown)}, which no other input has for {geography.year}. "
             "Correct the code, add it to the poverty universes, or give a crosswalk."
         )
-    if not geography.is_simulated and (empty := sorted(geography.states - set(frame.index.str[:2]))):
+    if empty := geography.states_without(frame.index):
         raise InputError(f"No input has any county of state {listing(empty)}. See geography.states.")
     if blank := [code for code in frame.index[frame.children.isna()] if geography.publishes(code)]:
         raise InputError(

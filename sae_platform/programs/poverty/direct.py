@@ -66,7 +66,7 @@ def _counties(frame: pd.DataFrame, placed: pd.Series, codes: int, period: str) -
         period=period,
         flags=join_flags(None, delta_method=frame.delta_method, changed_code=frame.index.isin(moved)),
     )
-    frame = frame.reindex(columns=[column.name for column in DIRECT_ESTIMATES.columns])
+    frame = frame.reindex(columns=DIRECT_ESTIMATES.names)
     notes = [f"{codes - len(placed):,} of the survey's counties are outside the states that are modelled."]
     figures = {
         "counties": int(frame.poor_children.notna().sum()),
@@ -122,7 +122,7 @@ def _controls(frame: pd.DataFrame, geography: Geography, settings: PovertySettin
             f"In the input {name}, state {listing(states)} has no poor child or lacks a margin of error, "
             "so its counties cannot be benchmarked to it. See the setting poverty.controls."
         )
-    if not geography.is_simulated and (lacking := sorted(geography.states - known)):
+    if lacking := geography.states_without(known):
         raise InputError(
             f"The input {name} gives no total for state {listing(lacking)}. Add it, or choose the states "
             "to publish with the setting geography.states."

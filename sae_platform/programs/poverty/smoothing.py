@@ -148,7 +148,7 @@ def _comparison(candidates: list[VarianceCandidate], chosen: VarianceCandidate |
         ]
         for each in candidates
     ]
-    return pd.DataFrame(rows, columns=[column.name for column in SMOOTHED_CANDIDATES.columns])
+    return pd.DataFrame(rows, columns=SMOOTHED_CANDIDATES.names)
 
 
 @table_asset(
