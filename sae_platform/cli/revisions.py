@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import getpass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -36,6 +36,21 @@ def _place(releases: list[Release], name: str | None) -> int:
     return names.index(wanted)
 
 
+def _growth_revisions(plan: Plan, before: Release, after: Release) -> list[dict[str, Any]]:
+    """Each release is set against the one that stood for the year before when it was made, else the first."""
+    from sae_platform.releases import Shelf, compare
+
+    earlier = Shelf(plan.project, plan.program.name, plan.year - 1).releases()
+    if not earlier or before == after:
+        return []
+
+    def with_last_year(release: Release) -> tuple[Any, Any]:
+        stood = [each for each in earlier if each.manifest.created_at <= release.manifest.created_at]
+        return (stood or earlier[:1])[-1].estimates(), release.estimates()
+
+    return compare.growth_revisions(with_last_year(before), with_last_year(after))
+
+
 def diff(
     program: ProgramName,
     year: Year,
@@ -58,10 +73,11 @@ def diff(
     inputs = compare.input_changes(was.inputs, now.inputs)
     settings = compare.setting_changes(was.settings, now.settings)
     rows = compare.estimate_changes(before.estimates(), after.estimates())
+    growth = _growth_revisions(plan, before, after)
     if as_json:
         display.as_json(
             {"from": before.name, "to": after.name, "inputs": inputs, "settings": settings}
-            | {"code_changed": was.code != now.code}
+            | {"code_changed": was.code != now.code, "revisions": growth}
             | {"rows": rows.astype(object).where(rows.notna(), None).to_dict("records")}
         )
     elif before == after and not old:
@@ -77,6 +93,9 @@ def diff(
             display.frame(rows.head(_ROWS_SHOWN))
         if len(rows) > _ROWS_SHOWN:
             print("These are the largest relative changes. --json gives them all.")
+        if growth and len(rows):
+            print(f"\nRevisions to the change since {plan.year - 1}, as fractions:")
+            display.table(list(growth[0]), (list(row.values()) for row in growth))
 
 
 def verify(

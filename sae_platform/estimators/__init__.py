@@ -9,15 +9,18 @@ from .direct import DirectEstimate, published_proportion, published_sum, replica
 from .rounding import round_to_totals
 from .scales import Prediction, back_transform, transform
 from .stratified import stratified_estimate
+from .unit_level import AreaMeans, NestedErrorFit, nested_error
 from .variance_candidates import VarianceCandidate, compare_variance_functions
 from .variance_function import VarianceFit, smooth_variances
 
 __all__ = [
+    "AreaMeans",
     "Benchmarked",
     "DirectEstimate",
     "EstimationError",
     "FayHerriotFit",
     "Level",
+    "NestedErrorFit",
     "Prediction",
     "VarianceCandidate",
     "VarianceFit",
@@ -29,6 +32,7 @@ __all__ = [
     "bootstrap_mse",
     "compare_variance_functions",
     "fay_herriot",
+    "nested_error",
     "published_proportion",
     "published_sum",
     "replicate_log",

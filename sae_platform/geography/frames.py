@@ -1,10 +1,11 @@
 """Moving whole tables of county figures onto a year's codes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import pandas as pd
 
+from .changes import COMBINED
 from .vintage import Geography
 
 
@@ -51,3 +52,15 @@ def move_rates(rates: pd.DataFrame, geography: Geography) -> Moved:
     reshaped = frozenset[str]().union(*map(geography.touched_by, lost))
     changed, kept = reshaped | set(kept[kept != kept.index]), kept[~kept.isin(reshaped)]
     return Moved(rates.loc[kept.index].set_axis(pd.Index(kept, dtype=str, name="geoid")), changed, lost)
+
+
+def holders(codes: Collection[str], areas: Collection[str], geography: Geography) -> dict[str, str]:
+    """The one of some areas that holds the whole ground of each code. A code with none is left out."""
+    steps = {part: whole for whole, parts in COMBINED.items() for part in parts if whole in areas}
+    for change in geography.changes:
+        for parts, whole in ((change.old, change.new), (change.new, change.old)):
+            if len(whole) == 1 and all(code in areas or code in steps for code in whole):
+                steps |= dict.fromkeys(parts - whole - steps.keys(), *whole)
+    found = {code: code if code in areas else steps.get(code, "") for code in codes}
+    found = {code: area if area in areas else steps.get(area, "") for code, area in found.items()}
+    return {code: area for code, area in found.items() if area in areas}

@@ -78,8 +78,10 @@ def resolve(wanted: Input, search: Search, setting: str, chosen: str | None) -> 
 
 
 def resolve_release(wanted: Input, shelf: Shelf) -> Resolution:
-    """Another program's published table, if it is still as it was published."""
+    """A published table, if it is still as it was published."""
     release = shelf.current()
+    if release is None and wanted.optional:
+        return Resolution(wanted, "absent")
     if release is None:
         return Resolution(
             wanted, "missing", problem=f"{shelf.program} {shelf.year} has no release. {wanted.source}"

@@ -108,7 +108,8 @@ class Plan:
             if self._given is not None:
                 found = Resolution(wanted, "found", self._given.get(name, ()))
             elif wanted.release_of:
-                found = resolve_release(wanted, Shelf(self.project, wanted.release_of, self.year))
+                shelf = Shelf(self.project, wanted.release_of, self.year - wanted.years_before)
+                found = resolve_release(wanted, shelf)
             elif wanted is CROSSWALK:
                 found = resolve(
                     wanted, self.search, "geography.crosswalk", self.project.settings.geography.crosswalk

@@ -36,7 +36,8 @@ class Input:
     unfit : why one of those, or a file that the user named, does not serve this year; else None
     download : how ``sae fetch`` gets it
     several : whether it may be spread over many files
-    release_of : another program, if the input is its current release for the year
+    release_of : a program, if the input is its current release for the year
+    years_before : or for the year that many before
     """
 
     name: str
@@ -48,6 +49,7 @@ class Input:
     optional: bool = False
     several: bool = False
     release_of: str | None = None
+    years_before: int = 0
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,7 @@ class Simulation:
 
 @dataclass(frozen=True)
 class Program:
-    """A program. ``steps`` gives them in order for some settings, and the last builds the table ``release``.
-
-    One that ``reads_earlier_release`` is backfilled a year at a time.
-    """
+    """A program. ``steps`` gives them in order for some settings, and the last builds ``release``."""
 
     name: str
     wording: Wording
@@ -74,4 +73,8 @@ class Program:
     steps: Callable[[Any], Sequence[Step]]
     inputs: Sequence[Input]
     simulation: Simulation | None = None
-    reads_earlier_release: bool = False
+
+    @property
+    def reads_earlier_release(self) -> bool:
+        """Whether a year builds on an earlier one, so that a backfill must go a year at a time."""
+        return any(wanted.years_before for wanted in self.inputs)

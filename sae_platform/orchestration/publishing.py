@@ -12,7 +12,7 @@ from sae_platform import __version__
 from sae_platform.errors import InputError, RunError, listing
 from sae_platform.project import Project
 from sae_platform.project.reading import with_settings
-from sae_platform.releases import Manifest, Release, Shelf, archive, compare
+from sae_platform.releases import Manifest, Release, Shelf, archive, compare, suppression
 from sae_platform.sources.decoder import Location
 from sae_platform.warehouse.records import CheckResult
 
@@ -78,6 +78,21 @@ def _against_last_year(plan: Plan) -> tuple[CheckResult, list[str]]:
     return JUMPS.result(list(JUMPS.find(values))), notes
 
 
+def _require_still_hidden(plan: Plan) -> None:
+    """Two releases that are each safe can give a figure away, if they combine areas differently."""
+    table = plan.store.table("release")
+    if suppression.COMBINED_IN not in table.columns or not (earlier := plan.shelf.releases()):
+        return
+    frames = [release.estimates() for release in earlier]
+    if revealed := suppression.revealed([*frames, table.frame()]):
+        held = sorted({code for each in frames for code in each.geoid[each[suppression.COMBINED_IN].notna()]})
+        raise RunError(
+            f"{plan} cannot be released: beside its earlier releases, "
+            f"it would give away {listing(revealed)}. "
+            f"Keep withholding these with {plan.program.name}.disclosure.also_suppress: {','.join(held)}"
+        )
+
+
 def publish(plan: Plan) -> Release:
     """Release the year's stored tables, unless that would repeat a release. The caller holds the lock."""
     if stale := [step.name for step in plan.steps if not plan.is_built(step, plan.store)]:
@@ -87,6 +102,7 @@ def publish(plan: Plan) -> Release:
     if same := matching_release(plan):
         plan.shelf.tidy(keep_waiting=same.is_waiting)
         return same
+    _require_still_hidden(plan)
     records = {name: record for step in plan.steps for name, record in building.stored(plan, step).items()}
     jumps, notes = _against_last_year(plan)
     sources = [where.path for name in plan.input_names() for where in plan.resolution(name).files]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sae_platform.estimators.accuracy import revisions
 from sae_platform.project.settings import flatten
 from sae_platform.warehouse.records import InputRecord
 
@@ -104,3 +105,19 @@ def periods_overlap(last_year: pd.DataFrame, this_year: pd.DataFrame) -> bool:
         return {year for first, last in ends for year in range(first, last + 1)}
 
     return bool(years(last_year) & years(this_year))
+
+
+def growth_revisions(
+    preliminary: tuple[pd.DataFrame, pd.DataFrame], final: tuple[pd.DataFrame, pd.DataFrame]
+) -> list[dict[str, Any]]:
+    """The revision measures of each measure and level. Each side is last year's release and this year's."""
+
+    def growth(years: tuple[pd.DataFrame, pd.DataFrame]) -> pd.Series:
+        both = _paired(*years, "inner").set_index(["measure", "level_new", "geoid", "place"])
+        return both.estimate_new / both.estimate_old.where(both.estimate_old > 0) - 1
+
+    changes = pd.DataFrame({"preliminary": growth(preliminary), "final": growth(final)}).dropna()
+    return [
+        {"measure": measure, "level": level, "figures": len(rows), **revisions(rows.preliminary, rows.final)}
+        for (measure, level), rows in changes.groupby(level=[0, 1])
+    ]

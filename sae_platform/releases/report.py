@@ -40,5 +40,6 @@ def render(frame: pd.DataFrame, manifest: Manifest, wording: Wording, pictures: 
         totals={
             measure: larger[larger.measure == measure].to_dict("records")
             for measure in dict.fromkeys([*wording.measures, *larger.measure])
+            if measure in set(larger.measure)
         },
     )

@@ -1,7 +1,8 @@
 """The table that every program publishes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,6 @@ FIGURES = ("estimate", "se", "lower", "upper", "direct", "direct_se")
 SIMULATED = "Made from simulated inputs. It describes no real place."
 
 _COLUMNS = (
-    GEOID,
-    LEVEL,
     NAME,
     Column("year", "integer", "The year that was run"),
     PERIOD,
@@ -42,12 +41,19 @@ class Wording:
     flags: Mapping[str, str]
     cautions: Sequence[str]
 
+    def meaning(self, measure: str) -> str:
+        """What a measure is. A key such as ``*_yield`` stands for every name with that ending."""
+        return next((text for name, text in self.measures.items() if fnmatchcase(measure, name)), "")
 
-def estimates_contract(*extra: Column) -> Contract:
-    """The columns that every release starts with, and a program's own after them."""
-    return Contract(
-        "release", "One row per area, period and measure, as published.", KEY, (*_COLUMNS, *extra)
-    )
+
+def estimates_contract(*extra: Column, codes: str = "") -> Contract:
+    """The columns that every release starts with, and a program's own after them.
+
+    ``codes`` describes the areas' codes, in a release that has more than counties, states and the nation.
+    """
+    places = (Column("geoid", "text", codes), replace(LEVEL, pattern=None)) if codes else (GEOID, LEVEL)
+    columns = (*places, *_COLUMNS, *extra)
+    return Contract("release", "One row per area, period and measure, as published.", KEY, columns)
 
 
 def finish(frame: pd.DataFrame, *, simulated: bool) -> pd.DataFrame:

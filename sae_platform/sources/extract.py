@@ -1,12 +1,14 @@
 """What a reader returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
+from sae_platform.errors import InputError, listing
+
 from .areas import OTHER, AreaColumns
-from .decoder import Cells, Reader
+from .decoder import Cells, Location, Reader
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,37 @@ class Extract:
 
     frame: pd.DataFrame
     notes: Sequence[str] = ()
+
+    def refuse_repeats(self, where: Location, key: list[str]) -> None:
+        """Raise if two rows have one key. The frame has a column ``row``."""
+        first = self.frame.groupby(key).row.transform("first")
+        if (again := first != self.frame.row).any():
+            row = self.frame[again].iloc[0]
+            raise InputError(
+                f"{where}, row {row.row}: "
+                f"{', '.join(f'{name} {row[name]}' for name in key if row[name] != '')} "
+                f"is also in row {first[again].iloc[0]}. Keep one."
+            )
+
+    @classmethod
+    def merged(
+        cls, extracts: Mapping[Location, "Extract"], key: list[str], columns: list[str], tolerance: float = 0
+    ) -> "Extract":
+        """Several files as one. Where they overlap, their ``value`` must agree within the tolerance."""
+        notes = [note for extract in extracts.values() for note in extract.notes]
+        frames = [each.frame.assign(file=str(where)) for where, each in extracts.items() if len(each.frame)]
+        if not frames:
+            return cls(pd.DataFrame(columns=columns), notes)
+        rows = pd.concat(frames, ignore_index=True).sort_values([*key, "value"])
+        twins = rows[rows.duplicated(key, keep=False)]
+        for place, values in twins[
+            twins.value - twins.groupby(key).value.transform("min") > tolerance
+        ].groupby(key):
+            files = twins.file[(twins[key] == values[key].iloc[0]).all(axis=1)]
+            raise InputError(
+                f"{listing(files)} differ on {listing(place)}. Remove the one that is out of date."
+            )
+        return cls(rows.drop_duplicates(key)[columns], notes)
 
 
 def by_area(reader: Reader, area: AreaColumns, cells: Cells, values: dict[str, object]) -> Extract:

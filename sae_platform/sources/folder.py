@@ -12,6 +12,7 @@ from .decoder import Location, head_text, parts
 from .decoder.containers import Decimal
 
 _TABLE = re.compile(r"\.(csv|tsv|txt|dat|psv|prn|(geo)?json|xlsx?|xlsm|ods|parquet|pq)(\.gz)?$|\.gz$", re.I)
+_WORKBOOK = re.compile(r"\.(xls|ods)")
 _HOLDER = re.compile(r"\.(zip|duckdb|ddb|db)$", re.I)
 # Documentation that comes with a download, and files that an editor or a browser is still using.
 _IGNORED = re.compile(r"^(\.|~\$|readme|fetched\.json$)|metadata|table[-_]?(notes|title)|footnotes", re.I)
@@ -59,6 +60,18 @@ class DataFolder:
         named = self.named(name)
         fitting = [where for where in named if content(head_text(where))] if len(named) > 1 else named
         return fitting or named or [where for where in self.tables if content(head_text(where))]
+
+    def all_of(self, name: str, content: Callable[[str], object]) -> list[Location]:
+        """Every table known by name or by its first rows.
+
+        Workbooks are slow to open, and go by name alone.
+        """
+        named = set(self.named(name))
+        return [
+            where
+            for where in self.tables
+            if where in named or (not _WORKBOOK.search(own_name(where)) and content(head_text(where)))
+        ]
 
 
 def serves(where: Location, year: int) -> bool:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import pandas as pd
+
 Kind = Literal["text", "integer", "number", "boolean"]
 
 
@@ -43,6 +45,10 @@ class Contract:
     def names(self) -> list[str]:
         """Its columns' names."""
         return [column.name for column in self.columns]
+
+    def empty(self) -> pd.DataFrame:
+        """Its table when an optional input is absent."""
+        return pd.DataFrame(columns=self.names)
 
 
 GEOID = Column(

@@ -78,7 +78,7 @@ def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.Asset
     parents += [
         dg.AssetKey([w.release_of, "release"])
         for w in outline.program.inputs
-        if w.release_of and w.name in sources
+        if w.release_of and not w.years_before and w.name in sources
     ]
 
     @dg.multi_asset(

@@ -1,7 +1,6 @@
 """The published tables, and what their reader is told."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,15 +20,11 @@ _LEVELS = {
     "district": ["district"],
     "county": ["geoid"],
 }
-_OWN = (
-    Column("geoid", "text", "A county's code, or d1 for a district, d1-a2 for an area, d1-a2-b3 for a block"),
-    Column("level", "text", "The kind of area", pattern="|".join(_LEVELS)),
-)
-_USUAL = estimates_contract(
+RELEASE = estimates_contract(
     Column("imputed", "integer", "How many of the units are imputed", "housing units", minimum=0),
     amount("rmwmse", "The typical error of such an area in its district, with rounding", "share of units"),
+    codes="A county's code, or d1 for a district, d1-a2 for an area, d1-a2-b3 for a block",
 )
-RELEASE = replace(_USUAL, columns=(*_OWN, *_USUAL.columns[len(_OWN) :]))
 WORDING = Wording(
     title="Households by type",
     measures={"vacant": "Vacant housing units. Each other measure counts the households of one type"},

@@ -1,7 +1,5 @@
 """The program's input files, and each as a tidy table."""
 
-import pandas as pd
-
 from sae_platform.errors import InputError
 from sae_platform.orchestration import Input, Output, Search, table_asset
 from sae_platform.orchestration.postcensal import (
@@ -128,7 +126,7 @@ def raw_indicators(indicators: Location | None, settings: PopulationSettings) ->
             raise InputError(
                 f"population.indicators has {own[0]!r}, but there is no input indicators to hold it."
             )
-        return Output([pd.DataFrame(columns=INDICATORS.names)])
+        return Output([INDICATORS.empty()])
     extract = indicator_file.read(indicators, own, [SCHOOL, *OVER_65, *AGES])
     return Output([extract.frame], extract.notes)
 
