@@ -32,3 +32,4 @@ evaluate: install
 	$(BIN)/python -m benchmarks.housing_study
 	$(BIN)/python -m benchmarks.against_census
 	$(BIN)/python -m benchmarks.nonresponse_study
+	$(BIN)/python -m benchmarks.income_and_crops

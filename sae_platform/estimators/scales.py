@@ -11,6 +11,8 @@ from .area_level import FayHerriotFit
 from .arguments import EstimationError, Floats, refuse, require_choice, vector
 from .direct import DirectEstimate
 
+# A 90% interval reaches this many standard errors each way.
+Z90 = float(ndtri(0.95))
 Scale = Literal["identity", "log", "arcsine"]
 Correction = Literal["conditional", "mse", "none"]
 

@@ -25,7 +25,7 @@ from .steps import Check, Injected, Output, Step, check, table_asset
 
 POOL = Column(COMBINED_IN, "text", "For a suppressed area, the combined row that holds it", optional=True)
 METHODS = {
-    SUPPRESSED: "Withheld, to protect a respondent here or in an area that it is combined with",
+    SUPPRESSED: "Withheld, because too little is known of it or to protect a respondent here or elsewhere",
     COMBINED: "The sum of areas that are suppressed",
 }
 FLAGS = {SUPPRESSED: "No figure is published. The column combined_in names any row that includes it"}
@@ -112,7 +112,9 @@ def _pooled(rows: pd.DataFrame, pool: pd.Series, names: pd.Series) -> pd.DataFra
     )
 
 
-def _protect(rows: pd.DataFrame, reports: pd.DataFrame, settings: DisclosureSettings) -> pd.DataFrame:
+def _protect(
+    rows: pd.DataFrame, reports: pd.DataFrame, settings: DisclosureSettings, kept: Sequence[str]
+) -> pd.DataFrame:
     """One family's rows as they may be published."""
     cells, rule = _cells(rows, reports), _rule(reports, settings)
     parents = rows.dropna(subset="parent").set_index("geoid").parent.to_dict()
@@ -129,7 +131,7 @@ def _protect(rows: pd.DataFrame, reports: pd.DataFrame, settings: DisclosureSett
     }
     shown = rows[~hidden].copy()
     shown.loc[shown.geoid.isin(exposed), ["direct", "direct_se"]] = np.nan
-    blank = rows.loc[hidden, list(_KEPT)].assign(
+    blank = rows.loc[hidden, [*_KEPT, *kept]].assign(
         method=SUPPRESSED, flags=SUPPRESSED, **{COMBINED_IN: pool[hidden]}
     )
     parts = [
@@ -191,9 +193,16 @@ def largest_areas_are_shown(release: Table, unprotected_estimates: Table) -> Ite
 
 
 def protected_release(
-    contract: Contract, *, checks: Sequence[Check] = (), pictures: Sequence[Injected[Picture]] = ()
+    contract: Contract,
+    *,
+    checks: Sequence[Check] = (),
+    pictures: Sequence[Injected[Picture]] = (),
+    kept: Sequence[str] = (),
 ) -> Step:
-    """The step. The contract must have the column ``POOL``. Pictures must draw on ``release`` alone."""
+    """The step. The contract must have the column ``POOL``. Pictures must draw on ``release`` alone.
+
+    A suppressed row keeps only what names it, and the program's own columns that are listed as ``kept``.
+    """
 
     def release(
         unprotected_estimates: Table, respondent_reports: Table, settings: Any, geography: Geography
@@ -205,7 +214,9 @@ def protected_release(
             raise InputError(
                 f"disclosure.also_suppress has {listing(unknown)}, which is none of the smallest areas."
             )
-        frame = pd.concat(_protect(own, reports, settings.disclosure) for _, own in rows.groupby("family"))
+        frame = pd.concat(
+            _protect(own, reports, settings.disclosure, kept) for _, own in rows.groupby("family")
+        )
         frame = frame.reindex(columns=contract.names)
         hidden = frame.geoid[(frame.method == SUPPRESSED) & frame.geoid.isin(smallest)].nunique()
         figures = {"areas": len(smallest), SUPPRESSED: hidden}

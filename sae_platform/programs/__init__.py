@@ -8,11 +8,18 @@ from sae_platform.project import Project, project_folder
 from sae_platform.project.reading import read_project
 from sae_platform.warehouse.store import check_format
 
-from . import housing, income, nonresponse, population, poverty
+from . import crops, housing, income, nonresponse, population, poverty
 
 PROGRAMS: dict[str, Program] = {
     program.name: program
-    for program in [poverty.PROGRAM, housing.PROGRAM, population.PROGRAM, nonresponse.PROGRAM, income.PROGRAM]
+    for program in [
+        poverty.PROGRAM,
+        housing.PROGRAM,
+        population.PROGRAM,
+        nonresponse.PROGRAM,
+        income.PROGRAM,
+        crops.PROGRAM,
+    ]
 }
 
 

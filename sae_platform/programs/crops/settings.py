@@ -1,0 +1,142 @@
+"""The [crops] table of sae.toml."""
+
+import re
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sae_platform.estimators.unit_level import UnitMethod
+from sae_platform.orchestration.disclosure import DisclosureSettings
+from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+
+# In the order of estimation: each is bounded by, or worked out from, the one before.
+KINDS = ("planted", "harvested", "production")
+LAST_YEAR = "last_year"
+
+
+def _plain_names(names: tuple[str, ...]) -> tuple[str, ...]:
+    names = tuple(name.casefold() for name in names)
+    if len(set(names)) < len(names) or not all(re.fullmatch(r"[a-z][a-z0-9_]*", name) for name in names):
+        raise ValueError("list each once, in letters, digits and underscores, such as wheat_winter")
+    return names
+
+
+class Weights(Section):
+    """Each indication's weight in the composite."""
+
+    expansion: float = Field(
+        default=0.1,
+        ge=0,
+        description="The list survey's direct expansion. The weights must add up to 1. "
+        "Where an indication is "
+        "absent, the others share its weight.",
+    )
+    ratio: float = Field(default=0.2, ge=0, description="The survey's ratio to an auxiliary figure.")
+    regression: float = Field(default=0.1, ge=0, description="The survey's regression on that figure.")
+    satellite: float = Field(default=0.25, ge=0, description="The estimate from segments and pixels.")
+    last_year: float = Field(
+        default=0.15, ge=0, description="Last year's release, or else Quick Stats's survey."
+    )
+    census: float = Field(default=0.05, ge=0, description="The last Census of Agriculture before the year.")
+    administrative: float = Field(default=0.15, ge=0, description="Your own county figures.")
+
+    @model_validator(mode="after")
+    def _add_up(self) -> Self:
+        weights = self.model_dump()
+        if abs(sum(weights.values()) - 1) > 1e-6:
+            listed = ", ".join(f"{name} {weight:g}" for name, weight in weights.items())
+            raise ValueError(f"they add up to {sum(weights.values()):g}, not to 1 ({listed})")
+        return self
+
+
+INDICATIONS = tuple(Weights.model_fields)
+
+
+class SatelliteSettings(Section):
+    """The estimate from area segments and classified pixels."""
+
+    method: Literal[
+        "nested_error",
+        "battese_fuller",
+        "huddleston_ray",
+        "cardenas_ratio",
+        "cardenas_separate",
+        "cardenas_combined",
+        "pixel_count",
+        "pixel_ratio",
+        "synthetic",
+    ] = Field(default="nested_error", description="The estimator.")
+    variance_method: UnitMethod = Field(default="reml", description="How its two variances are estimated.")
+    delta: Literal["optimal"] | float = Field(
+        default="optimal",
+        description="For battese_fuller, the weight of a county's residual: optimal, or 0 to 1.",
+    )
+    adjust: bool = Field(
+        default=False,
+        description="Whether a regression stratum's counties are shifted to add up to its own estimate.",
+    )
+    other_pixels: Names = Field(
+        default=(), description="Classes whose pixels are predictors beside the crop's own."
+    )
+    fewest_segments: int = Field(
+        default=10, ge=4, description="A stratum with fewer covered segments is synthetic."
+    )
+    pixel_area: float = Field(
+        default=0.222395, gt=0, description="For pixel_count. A 30 m pixel is 0.222395 acres."
+    )
+
+    _names = field_validator("other_pixels")(_plain_names)
+
+    @field_validator("delta")
+    @classmethod
+    def _is_weight(cls, delta: str | float) -> str | float:
+        if isinstance(delta, float) and not 0 <= delta <= 1:
+            raise ValueError("it must be optimal, or from 0 to 1")
+        return delta
+
+
+class CropsInputs(Section):
+    """Files that are named instead of being recognised."""
+
+    state_totals: FileChoice = Field(default="", description="The official state figures.")
+    quick_stats: FileChoice = Field(default="", description="An export from NASS's Quick Stats.")
+    county_figures: FileChoice = Field(
+        default="", description="Your districts, administrative figures and bounds."
+    )
+    segments: FileChoice = Field(default="", description="The sampled area segments.")
+    segment_frame: FileChoice = Field(default="", description="Each county's segments and pixels.")
+    list_survey: FileChoice = Field(default="", description="The farms' reports.")
+    list_frame: FileChoice = Field(default="", description="Each county's farms, by stratum.")
+
+
+class CropsSettings(ProgramSettings):
+    """County crop estimates."""
+
+    crops: Names = Field(
+        default=("corn",), min_length=1, description="The crops, such as corn or wheat_winter."
+    )
+    control: Literal["state", "none"] = Field(
+        default="state",
+        description="state composites all indications to the state's totals. none publishes the satellite "
+        "estimate alone, as for part of a state.",
+    )
+    auxiliary: str = Field(
+        default=LAST_YEAR,
+        pattern=r"^[a-z][a-z0-9_]*$",
+        description="What the survey's acres are set against: last_year, or a column such as cropland that "
+        "both the survey and the county figures have.",
+    )
+    weighted_ratios: bool = Field(default=True, description="Whether ratios weight each stratum by its size.")
+    acres_rounding: int = Field(default=100, ge=1, description="Acres are published in multiples of this.")
+    production_rounding: int = Field(default=1000, ge=1, description="And production in multiples of this.")
+    weights: Weights = Weights()
+    satellite: SatelliteSettings = SatelliteSettings()
+    disclosure: DisclosureSettings = DisclosureSettings()
+    inputs: CropsInputs = CropsInputs()
+
+    _names = field_validator("crops")(_plain_names)
+
+    @property
+    def measures(self) -> list[str]:
+        """Every figure that adds up."""
+        return [f"{crop}_{kind}" for crop in self.crops for kind in KINDS]

@@ -1,0 +1,145 @@
+"""Simulated crops, from the inputs to everything that a reader or the UI is shown."""
+
+import html
+import json
+import re
+import zipfile
+
+import pandas as pd
+import pytest
+from dagster import DagsterInstance
+
+from benchmarks.projects import simulate
+from sae_platform.orchestration import building
+from sae_platform.programs.crops import PROGRAM
+from sae_platform.simulation import draw_nation
+from sae_platform.simulation.scoring import against_truth
+from sae_platform_tests.checks import assert_can_fail, first_row
+from sae_platform_tests.programs.crops.test_program import COUNTIES, project, put
+from sae_platform_tests.world import World
+
+YEAR = 2024
+# Unrounded figures are distinctive enough to be searched for.
+EXACT = ("crops.acres_rounding=1", "crops.production_rounding=1")
+
+
+@pytest.fixture(scope="module")
+def usual(tmp_path_factory):
+    root = tmp_path_factory.mktemp("crops")
+    truth = simulate(root, draw_nation(60, seed=3), PROGRAM)
+    world = World(root, "crops")
+    return world, world.tables(YEAR, *EXACT), truth
+
+
+def test_the_composite_beats_the_survey_and_its_average_indication(usual):
+    _, tables, truth = usual
+    rows = (
+        against_truth(tables["release"], truth).query("measure == 'corn_planted'").dropna(subset="estimate")
+    )
+    scaled = tables["benchmarked_indications"].merge(rows[["geoid", "measure", "value"]])
+    errors = (scaled.scaled / scaled.value - 1).abs().groupby(scaled.indication).median()
+    assert len(errors) == 6 and rows.model_error.median() < min(errors.mean(), errors["expansion"] / 2)
+
+
+def test_no_suppressed_figure_is_in_any_released_file_or_in_the_ui(usual):
+    world, tables, _ = usual
+    assert world.run(YEAR, *EXACT).status == 0
+    out, inner = tables["release"], tables["unprotected_estimates"]
+    hidden = out[out.method == "suppressed"]
+    assert hidden.geoid.nunique() >= 4 and hidden[
+        ["estimate", "se", "lower", "upper", "direct", "direct_se"]
+    ].isna().all(axis=None)
+    assert set(hidden["flags"]) == {"suppressed;simulated"}
+    assert out.direct[out.level != "county"].isna().all()
+    secrets = inner.merge(hidden[["geoid", "measure"]])[["estimate", "direct"]].stack().dropna()
+    shown = set(out[["estimate", "direct", "direct_se"]].stack().dropna().round())
+    secrets = {round(value) for value in secrets if value > 3000} - shown
+    assert len(secrets) >= 8
+
+    plan = world.plan(YEAR, *EXACT)
+    folder = plan.shelf.current().folder
+    texts = [(folder / name).read_text() for name in ("estimates.csv", "manifest.json", "report.html")]
+    texts.append(pd.read_parquet(folder / "estimates.parquet").to_csv())
+    with zipfile.ZipFile(folder / "estimates.xlsx") as book:
+        texts += [
+            book.read(name).decode() for name in book.namelist() if "sheet" in name or "Strings" in name
+        ]
+    texts += [json.dumps(picture.spec) for step in plan.steps for _, picture in building.pictures(plan, step)]
+    with DagsterInstance.from_config(str(world.root / ".dagster")) as instance:
+        events = [event for run in instance.get_runs() for event in instance.all_logs(run.run_id)]
+    described = [e.asset_materialization for e in events if e.asset_materialization]
+    texts += [str(value.value) for each in described for value in each.metadata.values()] + [
+        e.message for e in events
+    ]
+    previews = {each.asset_key.path[-1] for each in described if "preview" in each.metadata}
+    assert previews == {
+        "raw_quick_stats",
+        "raw_state_totals",
+        "raw_last_release",
+        "counties",
+        "model_fits",
+        "release",
+    }
+
+    def numbers(text):
+        text = re.sub(r"base64,[\w+/=]+|[0-9a-f-]{12,}|pid: \d+|\(\d+\)", "", html.unescape(text))
+        return {
+            round(float(each))
+            for each in re.findall(r"\d+(?:\.\d+)?", re.sub(r"(?<=\d),(?=\d{3}\b)", "", text))
+        }
+
+    found = set().union(*map(numbers, texts))
+    assert len(shown & found) > 100 and not secrets & found
+
+
+def test_a_revision_may_not_give_away_what_the_last_release_hid(tmp_path):
+    world = project(tmp_path)
+    put(world, "crop_totals", state=[27], corn_planted=10_000)
+    put(world, "crop_counties", geoid=COUNTIES, corn_planted=[1000, 2000, 3000, 4000])
+    assert world.run(2022, "crops.disclosure.also_suppress=27003,27005").status == 0
+    result = world.run(2022, "crops.disclosure.also_suppress=27003,27001")
+    assert (
+        result.status == 1
+        and "would give away 27003" in result.err
+        and "also_suppress: 27003,27005" in result.err
+    )
+    assert world.run(2022, "crops.disclosure.also_suppress=27003,27005,27001").status == 0
+
+
+def test_a_waiver_lets_a_dominated_county_be_published(tmp_path):
+    world, geoids = project(tmp_path), [code for code in COUNTIES for _ in range(3)]
+    put(world, "crop_totals", state=[27], corn_planted=10_000)
+    put(world, "list_frame", geoid=COUNTIES, operations=3)
+    for answer, count in [("", 2), ("yes", 0)]:
+        put(
+            world,
+            "list_survey",
+            geoid=geoids,
+            corn_planted=[900, 50, 50, *[1000] * 9],
+            waived=[answer, *[""] * 11],
+        )
+        assert (world.tables(2022)["release"].method == "suppressed").sum() == count
+
+
+def show_one(rows):
+    """Publish one member of a pool."""
+    hidden = rows.geoid == rows.geoid[rows.combined_in.notna()].iloc[0]
+    return rows.assign(estimate=rows.estimate.mask(hidden, 1.0), combined_in=rows.combined_in.mask(hidden))
+
+
+CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.settings()) for check in step.checks}
+FAULTS = {
+    "indications_are_near_the_state": lambda rows: rows.assign(value=rows.value * 10),
+    "every_stratum_has_a_report": lambda rows: rows.assign(empty_stratum=True),
+    "pixels_predict_area": lambda rows: rows.assign(value=-1.0),
+    "counties_meet_the_state": first_row("estimate", lambda v: v + 100),
+    "bounds_are_kept": lambda rows: rows.assign(estimate=0.0),
+    "nothing_sensitive_is_shown": show_one,
+    "largest_areas_are_shown": lambda rows: rows.assign(method="suppressed"),
+    "published_figures_add_up": first_row("estimate", lambda v: v + 100),
+}
+
+
+@pytest.mark.parametrize("name", CHECKS)
+def test_each_check_can_fail(name, usual, tmp_path):
+    assert_can_fail(CHECKS[name], FAULTS[name], usual[1], tmp_path, settings=PROGRAM.settings())
