@@ -17,7 +17,15 @@ from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
 from sae_platform.project.settings import Names, Section
 from sae_platform.releases.pictures import Picture
-from sae_platform.releases.suppression import COMBINED, COMBINED_IN, SUPPRESSED, Cell, Rule, suppress
+from sae_platform.releases.suppression import (
+    COMBINED,
+    COMBINED_IN,
+    SUPPRESSED,
+    Cell,
+    Rule,
+    suppress,
+    with_larger,
+)
 from sae_platform.releases.table import finish
 from sae_platform.warehouse import Column, Contract, Table
 
@@ -47,7 +55,7 @@ _KEPT = ("geoid", "level", "name", "year", "period", "measure")
 
 
 class DisclosureSettings(Section):
-    """When a figure is withheld. The rule applies only where some figure rests on respondents' reports."""
+    """When a figure is withheld. The rule applies only to the states and measures that have reports."""
 
     fewest_respondents: int = Field(default=3, ge=1, description="A figure needs this many respondents.")
     dominance: float = Field(
@@ -76,9 +84,7 @@ def unprotected_contract(release: Contract) -> Contract:
 
 def _rule(reports: pd.DataFrame, settings: DisclosureSettings) -> Rule:
     agreed = reports.groupby("respondent").waived.all()
-    return Rule(
-        settings.fewest_respondents * bool(len(reports)), settings.dominance, set(agreed.index[agreed])
-    )
+    return Rule(settings.fewest_respondents, settings.dominance, set(agreed.index[agreed]))
 
 
 def _cells(rows: pd.DataFrame, reports: pd.DataFrame) -> dict[str, dict[str, Cell]]:
@@ -88,8 +94,11 @@ def _cells(rows: pd.DataFrame, reports: pd.DataFrame) -> dict[str, dict[str, Cel
         amounts.setdefault((geoid, measure), {})[who] = value
     cells: dict[str, dict[str, Cell]] = {}
     smallest = rows[rows.numerator.isna() & ~rows.geoid.isin(rows.parent)]
+    parents = rows.dropna(subset="parent").set_index("geoid").parent.to_dict()
+    surveyed = {(with_larger(geoid, parents)[-1], measure) for geoid, measure in amounts}
     for geoid, measure, estimate in smallest[["geoid", "measure", "estimate"]].to_numpy():
-        cells.setdefault(geoid, {})[measure] = Cell(estimate, amounts.get((geoid, measure), {}))
+        asked = (with_larger(geoid, parents)[-1], measure) in surveyed
+        cells.setdefault(geoid, {})[measure] = Cell(estimate, amounts.get((geoid, measure), {}), asked)
     return cells
 
 
@@ -166,7 +175,7 @@ def nothing_sensitive_is_shown(
                 geoid
             )
         for block, members in blocks.items():
-            larger = [_shown_above(geoid, parents, shown) for geoid in members]
+            larger = [shown.intersection(with_larger(geoid, parents)[1:]) for geoid in members]
             if not block:
                 yield from (
                     f"{a} has withheld parts that no combined row holds" for a in set().union(*larger)
@@ -175,11 +184,6 @@ def nothing_sensitive_is_shown(
                 yield f"{measure} in {block} can be divided by subtraction"
             elif not rule.allows([cells[geoid] for geoid in members]):
                 yield f"{measure} in {block} does not pass the rule"
-
-
-def _shown_above(geoid: str, parents: dict[str, str], shown: set[str]) -> set[str]:
-    parent = parents.get(geoid)
-    return set() if parent is None else ({parent} & shown) | _shown_above(parent, parents, shown)
 
 
 @check(blocking=False)

@@ -1,6 +1,7 @@
 """One program and year: its files, and the fingerprint that each of its tables should have."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -105,6 +106,8 @@ class Plan:
         """An input's files, or why it has none."""
         if name not in self._resolutions:
             wanted = self._inputs[name]
+            if any(self.resolution(other).state not in ("absent", "missing") for other in wanted.unless):
+                wanted = replace(wanted, optional=True)
             if self._given is not None:
                 found = Resolution(wanted, "found", self._given.get(name, ()))
             elif wanted.release_of:

@@ -35,6 +35,7 @@ class Input:
     find : the files that claim to be it
     unfit : why one of those, or a file that the user named, does not serve this year; else None
     download : how ``sae fetch`` gets it
+    unless : other inputs, any of which makes this one optional
     several : whether it may be spread over many files
     release_of : a program, if the input is its current release for the year
     years_before : or for the year that many before
@@ -47,6 +48,7 @@ class Input:
     unfit: Callable[[Location, Search], str | None] = lambda where, search: None
     download: Callable[[Search], Download] | None = None
     optional: bool = False
+    unless: tuple[str, ...] = ()
     several: bool = False
     release_of: str | None = None
     years_before: int = 0

@@ -36,7 +36,10 @@ def render(frame: pd.DataFrame, manifest: Manifest, wording: Wording, pictures: 
         periods=sorted(frame.period.unique()),
         flags=count_flags(frame),
         methods=frame.groupby("method").geoid.nunique().to_dict(),
-        settings=flatten(manifest.settings),
+        # Whoever knows the rule's limits, or which areas were asked for, can guess better.
+        settings={
+            name: value for name, value in flatten(manifest.settings).items() if ".disclosure." not in name
+        },
         totals={
             measure: larger[larger.measure == measure].to_dict("records")
             for measure in dict.fromkeys([*wording.measures, *larger.measure])

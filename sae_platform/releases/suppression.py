@@ -22,10 +22,14 @@ COMBINED_IN = "combined_in"
 
 @dataclass(frozen=True)
 class Cell:
-    """One measure of one area: its estimate, and the positive amount that each respondent reported."""
+    """One measure of one area: its estimate, and the positive amount that each respondent reported.
+
+    Where a measure is not ``surveyed`` anywhere around, having no respondent is no reason to withhold it.
+    """
 
     estimate: float
     reports: Mapping[Hashable, float] = field(default_factory=dict)
+    surveyed: bool = True
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Rule:
         for cell in cells:
             reports.update(cell.reports)
         if not reports:
-            return self.fewest == 0 or not any(cell.estimate for cell in cells)
+            return not any(cell.estimate and cell.surveyed for cell in cells)
         guarded = [amount for who, amount in reports.items() if who not in self.waived]
         # A cell with no respondent may follow from public sources, so it gives the others no cover.
         cover = math.fsum(cell.estimate for cell in cells if cell.reports)
@@ -82,11 +86,11 @@ def suppress(
         return all(rule.allows([cells[a][m] for a in block if m in cells[a]]) for m in measures)
 
     def hides(pool: list[str]) -> bool:
-        # Nothing is negative, so a pool that adds up to zero gives away each member.
-        totals = Counter[str]()
+        # Neighbours know where there is none of a crop, so only members with some give cover.
+        positive = Counter[str]()
         for area in pool:
-            totals.update({measure: cell.estimate for measure, cell in cells[area].items()})
-        return len(pool) > 1 and all(totals.values()) and is_safe(pool)
+            positive.update({measure: int(cell.estimate > 0) for measure, cell in cells[area].items()})
+        return all(count > 1 for count in positive.values()) and is_safe(pool)
 
     def size(block: list[str]) -> tuple[bool, float]:
         own = [cell for area in block for cell in cells[area].values()]
@@ -114,7 +118,7 @@ def suppress(
         return [*blocks, pattern.pools[area]], []
 
     for top in sorted((set(children) | set(cells)) - set(parents)):
-        pattern.withheld.update(*(_with_larger(area, parents) for area in settle(top)[1]))
+        pattern.withheld.update(*(with_larger(area, parents) for area in settle(top)[1]))
     # A pool that a larger one took in is no longer published.
     latest = {member: area for area, members in pattern.pools.items() for member in members}
     for area, members in list(pattern.pools.items()):
@@ -122,13 +126,14 @@ def suppress(
             del pattern.pools[area]
             continue
         for member in members:
-            chain = _with_larger(member, parents)
+            chain = with_larger(member, parents)
             pattern.withheld.update(chain[: chain.index(area)])
     return pattern
 
 
-def _with_larger(area: str, parents: Mapping[str, str]) -> list[str]:
-    return [area, *(_with_larger(parents[area], parents) if area in parents else [])]
+def with_larger(area: str, parents: Mapping[str, str]) -> list[str]:
+    """An area, and each one above it in turn."""
+    return [area, *(with_larger(parents[area], parents) if area in parents else [])]
 
 
 def _pool_sums(release: pd.DataFrame) -> Iterable[list[str]]:

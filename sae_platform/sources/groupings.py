@@ -10,9 +10,11 @@ from sae_platform.errors import InputError
 from .areas import AreaColumns
 from .decoder import Location, Need, head_text, open_table
 from .extract import Extract
+from .records import labels
 
 COLUMNS = ["geoid", "grouping", "code", "name"]
 _LEVELS = ("nation", "state", "county", "combined")
+_NO_GROUP = ("", "-", "--", ".", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
 def _delineation(where: Location) -> Extract:
@@ -46,6 +48,6 @@ def read(where: Location) -> Extract:
     cells = reader.read([*area.names, *names], [])
     geoids = area.unique_geoids(cells)
     cells.refuse(np.array([len(geoid) != 5 for geoid in geoids]), area.key, "is not a county's code.")
-    wide = pd.DataFrame({words[name]: cells.text(name) for name in names}, pd.Index(geoids, name="geoid"))
+    wide = pd.DataFrame({words[name]: labels(cells, name) for name in names}, pd.Index(geoids, name="geoid"))
     long = wide.melt(var_name="grouping", value_name="code", ignore_index=False).reset_index()
-    return Extract(long[long.code != ""].assign(name=long.code), reader.notes)
+    return Extract(long[~long.code.str.casefold().isin(_NO_GROUP)].assign(name=long.code), reader.notes)

@@ -88,9 +88,24 @@ def _read_one(where: Location, crops: Sequence[str], years: range) -> Extract:
     return Extract(used.frame, notes_of(reader, reader.passed_over + len(frame) - len(used.frame)))
 
 
-def read(files: Sequence[Location], crops: Sequence[str], years: range) -> Extract:
-    """One row per program, year, area and measure, such as ``corn_harvested``."""
-    return Extract.merged({where: _read_one(where, crops, years) for where in files}, KEY, COLUMNS)
+def _used_for(extract: Extract, year: int) -> Extract:
+    rows = extract.frame
+    age, is_state = year - rows.estimate_year, rows.geoid.astype(str).str.len() == 2
+    used = np.where(is_state, age == 0, (age == 1) | ((age > 0) & (rows.program == "census")))
+    return Extract(rows.assign(value=rows.value.where(used)), extract.notes)
+
+
+def read(
+    files: Sequence[Location], crops: Sequence[str], years: range, for_year: int | None = None
+) -> Extract:
+    """One row per program, year, area and measure, such as ``corn_harvested``.
+
+    With ``for_year``, figures that no estimate of that year uses are emptied, so exports may differ on them.
+    """
+    extracts = {where: _read_one(where, crops, years) for where in files}
+    if for_year is not None:
+        extracts = {where: _used_for(extract, for_year) for where, extract in extracts.items()}
+    return Extract.merged(extracts, KEY, COLUMNS)
 
 
 def _states(cells: Cells, column: str) -> list[str]:
@@ -131,8 +146,9 @@ def _read_totals(where: Location, crops: Sequence[str], year: int) -> Extract:
     wide = wide[cells.codes("year", 4) == str(year)] if dated else wide
     Extract(wide).refuse_repeats(where, ["geoid"])
     for crop in crops:
-        if {f"{crop}_yield", f"{crop}_harvested"} <= set(wide) and f"{crop}_production" not in wide:
-            wide[f"{crop}_production"] = (wide[f"{crop}_yield"] * wide[f"{crop}_harvested"]).round()
+        if {f"{crop}_yield", f"{crop}_harvested"} <= set(wide):
+            product = (wide[f"{crop}_yield"] * wide[f"{crop}_harvested"]).round()
+            wide[f"{crop}_production"] = wide.get(f"{crop}_production", product).fillna(product)
     long = wide.drop(columns="row").melt("geoid", var_name="measure")
     return Extract(long[~long.measure.str.endswith("_yield")], notes_of(reader, len(cells) - len(wide)))
 

@@ -11,6 +11,7 @@ from .decoder import Cells, Location, Need, Reader, open_table
 from .decoder.cells import restore_code
 from .extract import Extract, notes_of
 from .folder import DataFolder
+from .records import labels
 
 _AREA = Need("area_fips", r"(area[_ ])?fips|geoid")
 _WAGES = Need("total_annual_wages", r"tot(al)?[_ ](annual[_ ])?wages")
@@ -32,7 +33,11 @@ def find(folder: DataFolder) -> list[Location]:
 def _rows(reader: Reader, cells: Cells, years: range) -> pd.DataFrame:
     def text(need: Need, default: str) -> np.ndarray:
         column = reader.find(need)
-        return cells.text(column) if column else np.full(len(cells), default, dtype=object)
+        return (
+            (cells.text(column) if need is _AREA else labels(cells, column))
+            if column
+            else np.full(len(cells), default, dtype=object)
+        )
 
     wages, areas = cells.counts(str(reader.find(_WAGES))), text(_AREA, "")
     restored = {area: restore_code(area, 5) or "" for area in set(areas)}
@@ -63,11 +68,13 @@ def _read_one(where: Location, years: range) -> Extract:
     reader = open_table(where, [_AREA, "year", _WAGES], whole=True)
     level = reader.find(_DETAIL["agglvl_code"])
     text = [name for need in (_AREA, *_DETAIL.values(), _WITHHELD) if (name := reader.find(need))]
-    keep = (level, _COUNTY_LEVELS.__contains__) if level else None
+    keep = (level, lambda text: restore_code(text, 2) in _COUNTY_LEVELS) if level else None
     parts, seen = [], 0
     for cells in reader.runs([*text, "year"], [str(reader.find(_WAGES))], keep):
-        parts.append(_rows(reader, cells, years))
+        parts += [_rows(reader, cells, years)] if len(cells) else []
         seen += len(cells)
+    if not parts:
+        return Extract(pd.DataFrame(columns=COLUMNS), notes_of(reader, reader.passed_over))
     rows, key = pd.concat(parts), COLUMNS[:3]
     Extract(rows).refuse_repeats(where, [*key, "owner"])
     totals = rows[rows.owner == "0"].set_index(key).value

@@ -37,6 +37,11 @@ def test_a_lone_sensitive_county_takes_the_smallest_neighbour_that_hides_it():
     assert found.pools == {"north": ["a", "c"]} and found.withheld == {"a", "c"}
 
 
+def test_a_county_with_none_of_the_crop_gives_no_cover():
+    cells = {"a": cell(1, 1, 1, name="a"), "b": cell(), "c": cell(4, 4, 4, name="c")}
+    assert suppress(cells, dict.fromkeys("abc", "n"), Rule(), always={"a", "b"}).withheld == {"a", "b", "c"}
+
+
 def test_two_single_farms_do_not_hide_each_other_and_one_farm_in_two_counties_counts_once():
     assert pattern_of(dict.fromkeys("abc", "n"), a=[5], b=[5], c=[4, 4, 4]).withheld == {"a", "b", "c"}
     cells = {"a": cell(5, 5), "b": cell(5, 5), "c": cell(4, 4, 4, name="c")}

@@ -93,7 +93,25 @@ def _states(
             "To "
             "publish a satellite estimate alone, set crops.control to none."
         )
+    given = set(totals.measure[totals.geoid.isin(usable)].str.rpartition("_")[0]) if len(totals) else set()
+    if settings.control == "state" and (absent := [crop for crop in settings.crops if crop not in given]):
+        raise InputError(
+            f"There is no state total of {listing(absent)} in {geography.year}. Add one, or see crops.crops."
+        )
     return sorted(usable)
+
+
+def _require_real(own: set[str], published: set[str], geography: Geography) -> None:
+    """A mistyped code in a user's file would be given a share of the state."""
+    wrong = {code for code in own if code[2:] >= "900" or not geography.exists(code)}
+    for state in {code[:2] for code in own} & geography.states:
+        if sum(code[:2] == state for code in own | published) > geography.county_count(state):
+            wrong |= {code for code in own - published if code[:2] == state}
+    if wrong and not geography.is_simulated:
+        raise InputError(
+            f"Your crops inputs have a code that is no county in {geography.year}, among "
+            f"{listing(sorted(wrong))}."
+        )
 
 
 @check(blocking=False)
@@ -144,6 +162,8 @@ def counties(
         if settings.control == "state"
         else [segments]
     )
+    mine = {code for each in (own, raw_list_frame.frame(), segments) for code in each.geoid.unique()}
+    _require_real(mine, {code for code in export.geoid.unique() if not code.endswith(OTHERS)}, geography)
     listed = {code for each in sources for code in each.geoid.unique() if not code.endswith(OTHERS)}
     states = _states({code[:2] for code in listed}, raw_state_totals.frame(), settings, geography)
     # Older years add the counties that were combined last year and withheld or absent in the census.

@@ -71,6 +71,15 @@ class State:
             .astype(float)
         )
 
+    def _other_acres(self, measure: str) -> pd.Series:
+        """Counties' sizes by harvested acres for planted ones, and the reverse. The census has only
+        harvested."""
+        crop, _, kind = measure.rpartition("_")
+        other = self._plain(f"{crop}_{'harvested' if kind == 'planted' else 'planted'}")
+        return pd.Series(
+            compositing.common_sizes(other.loc[self.district.index].to_numpy()), self.district.index
+        )
+
     def _filled(
         self, values: pd.DataFrame, measure: str, acres: pd.Series | None
     ) -> tuple[pd.DataFrame, pd.Series]:
@@ -85,23 +94,25 @@ class State:
                 self._given(measure.replace("_production", "_harvested"), "pool").loc[index].isna()
             )
         sizes = pd.Series(compositing.common_sizes(values.to_numpy()), index)
-        if acres is None:
-            guesses = [
-                sizes.where(sizes > 0).groupby(by).transform("min") for by in (self.district, index.str[:2])
-            ]
-        else:
-            both = pd.DataFrame({"size": sizes, "acres": acres.where(sizes.notna())})
-            sums = [both.groupby(by).transform("sum") for by in (self.district, index.str[:2])]
-            guesses = [acres * each["size"] / each.acres.where(each.acres > 0) for each in sums]
-        full = sizes.fillna(guesses[0]).fillna(guesses[1]).fillna(0).to_numpy()
+        related = self._other_acres(measure) if acres is None else acres
+        both = pd.DataFrame({"size": sizes.where(related.notna()), "related": related.where(sizes.notna())})
+        full, wholes = sizes, (self.district, index.str[:2])
+        for sums in (both.groupby(whole).transform("sum") for whole in wholes):
+            full = full.fillna(related * sums["size"] / sums.related.where(sums.related > 0))
+        unknown = full.isna() if acres is None else sizes.isna()
+        for whole in wholes if acres is None else ():
+            full = full.fillna(sizes.where(sizes > 0).groupby(whole).transform("min"))
         columns = {
             name: compositing.fill(
-                own.to_numpy(), full, pd.factorize(pools[name])[0], totals[name].to_numpy(dtype=float)
+                own.to_numpy(),
+                full.fillna(0).to_numpy(),
+                pd.factorize(pools[name])[0],
+                totals[name].to_numpy(dtype=float),
             )
             for name, own in values.items()
             if own.notna().any()
         }
-        return pd.DataFrame(columns, index), sizes.isna()
+        return pd.DataFrame(columns, index), unknown
 
     def _with_districts(self, counties: pd.Series) -> pd.Series:
         return pd.concat([counties, counties.groupby(self.district).sum(skipna=False)])
@@ -141,6 +152,11 @@ class State:
             known = self._filled(values, measure, None)[0].get(LAST_YEAR, pd.Series(np.nan, index))
         else:
             known = self.figure(auxiliary)
+            if survey.expansion.notna().any() and (known.isna().all() or survey.ratio.isna().all()):
+                raise InputError(
+                    f"crops.auxiliary is {auxiliary}, so the inputs list_survey and county_figures both need "
+                    f"that column for state {self.code}."
+                )
         known = self._with_districts(known)
         values = values.assign(
             ratio=survey.ratio * known, regression=(survey.intercept + survey.slope * known).clip(lower=0)

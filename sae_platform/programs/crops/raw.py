@@ -35,7 +35,7 @@ INPUTS = (
         "each state's official acres and production, unless Quick Stats's state rows give them",
         "Put crop_totals in its name.",
         _find_totals,
-        optional=True,
+        unless=("quick_stats", "segments"),
         several=True,
     ),
     Input(
@@ -179,7 +179,7 @@ def raw_quick_stats(
     settings: CropsSettings,
 ) -> Output:
     """Reads what has been published. NASS's county figures for the year itself are never an input."""
-    export = nass.read(quick_stats, settings.crops, range(year - _YEARS_BACK, year + 1))
+    export = nass.read(quick_stats, settings.crops, range(year - _YEARS_BACK, year + 1), for_year=year)
     own, rows = nass.read_totals(state_totals, settings.crops, year), export.frame
     is_state = rows.geoid.astype(str).str.len() == 2
     official = rows[is_state & (rows.estimate_year == year) & (rows.program == "survey")]

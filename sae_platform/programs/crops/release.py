@@ -127,8 +127,9 @@ def _composite_rows(
     counties = final.assign(
         level="county",
         parent=final.geoid.map(districts),
-        direct=own.expansion,
-        direct_se=own.expansion_se,
+        # An empty stratum has a larger area's mean, which may be that of one farm in a withheld county.
+        direct=own.expansion.mask(own.empty_stratum.eq(True)),
+        direct_se=own.expansion_se.mask(own.empty_stratum.eq(True)),
         flags=join_flags(flags, empty_stratum=own.empty_stratum.eq(True)),
         withhold=final.is_guess,
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from sae_platform.errors import InputError, listing
 from sae_platform.estimators import EstimationError, NestedErrorFit, crop_area, nested_error
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.disclosure import DisclosureSettings
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount
@@ -137,7 +138,7 @@ def _with_synthetic(frame: pd.DataFrame, sample: pd.DataFrame, settings: Satelli
     return frame
 
 
-def _counties(frame: pd.DataFrame, sample: pd.DataFrame, fewest: int) -> pd.DataFrame:
+def _counties(frame: pd.DataFrame, sample: pd.DataFrame, rule: DisclosureSettings) -> pd.DataFrame:
     """Parts of one stratum share their county effect, so their errors are added before they are squared."""
     key = ["geoid", "stratum"]
     parts = frame.assign(
@@ -145,10 +146,13 @@ def _counties(frame: pd.DataFrame, sample: pd.DataFrame, fewest: int) -> pd.Data
     )
     strata = parts.groupby(key)[["estimate", "se", "segments"]].sum(skipna=False)
     own = sample.groupby(key).y.agg(["size", "mean", "var"]).reindex(strata.index)
-    own, size = own.where(own["size"] >= fewest), strata.segments
+    own, size = own.where(own["size"] >= max(rule.fewest_respondents, 2)), strata.segments
     columns = {"estimate": strata.estimate, "se": strata.se**2, "direct": size * own["mean"]}
     columns["direct_se"] = size * (size - own["size"]).clip(lower=0) * own["var"] / own["size"]
     rows = pd.DataFrame(columns).groupby("geoid").sum(skipna=False)
+    grown = sample[sample.y > 0].groupby("geoid").y
+    telling = (grown.size() < rule.fewest_respondents) | (grown.max() > rule.dominance * grown.sum())
+    rows.loc[telling.index[telling], ["direct", "direct_se"]] = np.nan
     synthetic = parts.estimate.where(parts.synthetic, 0).groupby(parts.geoid).sum()
     flags = join_flags(
         None,
@@ -210,6 +214,10 @@ def model_satellite(
     chosen, states = settings.satellite, set(counties.frame().geoid.str[:2])
     segments, parts = _wide(raw_segments, states), _wide(raw_segment_frame, states)
     estimates, fits, notes = [], [], []
+    if settings.control == "none" and (
+        absent := [c for c in settings.crops if f"{c}_planted" not in segments]
+    ):
+        raise InputError(f"The input segments has no column {absent[0]}_planted. Add it, or see crops.crops.")
     for crop in [crop for crop in settings.crops if f"{crop}_planted" in segments]:
         others = chosen.other_pixels * (chosen.method in _MODELLED)
         pixels = [f"{name}_pixels" for name in dict.fromkeys([crop, *others])]
@@ -234,9 +242,7 @@ def model_satellite(
                     f"For {crop} in analysis district {name} of state {state}, {note}" for note in scene.notes
                 ]
             filled = _with_synthetic(pd.concat(done), sample, chosen)
-            estimates.append(
-                _counties(filled, sample, max(settings.disclosure.fewest_respondents, 2)).assign(crop=crop)
-            )
+            estimates.append(_counties(filled, sample, settings.disclosure).assign(crop=crop))
     return Output(
         [pd.concat(estimates or [SATELLITE.empty()]), pd.concat(fits or [FITS.empty()])],
         notes,

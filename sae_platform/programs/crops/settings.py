@@ -136,6 +136,24 @@ class CropsSettings(ProgramSettings):
 
     _names = field_validator("crops")(_plain_names)
 
+    @field_validator("auxiliary")
+    @classmethod
+    def _is_figure(cls, name: str) -> str:
+        if name in (
+            "geoid",
+            "state",
+            "county",
+            "name",
+            "year",
+            "row",
+            "district",
+            "stratum",
+            "respondent",
+            "waived",
+        ):
+            raise ValueError("that column names or sorts the farms. Give one of acres, such as cropland")
+        return name
+
     @property
     def measures(self) -> list[str]:
         """Every figure that adds up."""

@@ -17,7 +17,7 @@ from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, GEOID
 
 from .raw import YEAR
-from .settings import BY_PLACE_OF_WORK, COMPONENTS, POPULATION, QCEW, IncomeSettings, terms
+from .settings import BY_PLACE_OF_WORK, COMPONENTS, MAY_BE_NEGATIVE, POPULATION, QCEW, IncomeSettings, terms
 
 COMPONENT = Column("component", "text", "The component of income")
 MODEL_COMPONENTS = Contract(
@@ -125,10 +125,19 @@ class _Year:
                 f"{'the nation' if whole == NATION else f'state {whole}'} for "
                 f"{self.year}: {error}. See income.indicators.{component}."
             ) from None
+        if component not in MAY_BE_NEGATIVE and (shared < 0).any():
+            raise InputError(
+                f"{component} would be negative in {listing(parts[shared < 0])} for {self.year}. Its "
+                "indicator is "
+                f"negative there, or exceeds the total. See income.indicators.{component} and its units."
+            )
         years = np.array([*(source.year for source in sources), np.nan, np.nan])[origin]
         flags = join_flags(
             None,
             no_indicator=np.isnan(shared),
+            known_exceeds_total=np.full(
+                len(parts), by is not None and component not in MAY_BE_NEGATIVE and values.sum() > total
+            ),
             earlier_shares=years < self.year,
             population_share=origin == len(sources),
             gains_and_losses=np.full(len(parts), by is None and has_both_signs(values)),

@@ -80,6 +80,24 @@ def _moved(rows: pd.DataFrame, codes: dict[str, str], factors: set[str]) -> pd.D
     return sums.loc[~(sums.parts < needed) | (sums.own == sums.geoid), SERIES.names]
 
 
+def _covered(
+    flows: pd.DataFrame, codes: dict[str, str], areas: pd.Index, geography: Geography
+) -> dict[str, str]:
+    """The codes of the counties that have a row for those who work at home.
+
+    Any other county is in the file only as the far end of a trip, and its few rows would take all its
+    earnings.
+    """
+    own = set(flows.home[flows.home == flows.work].map(codes).dropna())
+    if lacking := sorted(set(areas.str[:2]) & geography.states - {code[:2] for code in own}):
+        raise InputError(
+            "The input commuting has no row with the same county as home and work in state "
+            f"{listing(lacking)}. "
+            "It must have all workers, not only those who cross a county line. See also geography.states."
+        )
+    return {code: area for code, area in codes.items() if area in own}
+
+
 def _flows(flows: pd.DataFrame, codes: dict[str, str]) -> pd.DataFrame:
     """A flow with no earnings of its own has the mean of its workplace and industry."""
     pay = flows.earnings
@@ -161,7 +179,7 @@ def counties(
     tables = [
         pd.DataFrame({"name": names, POPULATION: population}).reset_index(),
         _moved(rows, codes, settings.factors()),
-        _flows(flows, codes),
+        _flows(flows, _covered(flows, codes, population.index, geography)),
         unmatched(seen, pd.Index(list(codes)), geography),
     ]
     return Output(tables, figures={"counties": len(population)})

@@ -45,7 +45,9 @@ WORDING = Wording(
         "population_share": "The county is in no year of the indicator, so its population stands in",
         "no_indicator": "A component has no indicator for the state, so the figure is left empty",
         "gains_and_losses": "The indicator has both signs, so the gap to the total was shared by its size",
-        "no_commuting": "The county is not in the commuting flows, so its earnings are left where they are",
+        "known_exceeds_total": "The known parts add up to more than the total, so the excess was taken off",
+        "no_commuting": "The commuting flows do not cover the county, so its earnings are left where they "
+        "are",
         "outside_commuters": (
             "Over 2% of its commuters cross to places that are not modelled, and are ignored"
         ),

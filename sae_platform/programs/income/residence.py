@@ -145,6 +145,11 @@ def model_residence(
     inflow, outflows = _gross_flows(flows, income[base])
     outflow = outflows.sum(axis=1)
     clusters = group_members(raw_clusters.frame(), counties.by_area().index, geography, "clusters")
+    known = counties.by_area().index
+    if len(
+        unknown := clusters.geoid[~clusters.geoid.isin(known) & clusters.geoid.str[:2].isin(known.str[:2])]
+    ):
+        raise InputError(f"The input clusters has {listing(unknown)}, which is none of the year's counties.")
     cluster, gain = pd.factorize(clusters.set_index("geoid").code.reindex(areas))[0], np.zeros(len(areas))
     at_home = subject[base].to_numpy() + inflow - outflow
     if (cluster >= 0).any():

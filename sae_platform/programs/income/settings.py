@@ -19,6 +19,7 @@ SIGNS = {
 }
 COMPONENTS = tuple(SIGNS)
 BY_PLACE_OF_WORK = COMPONENTS[:3]
+MAY_BE_NEGATIVE = ("farm", "nonfarm")
 QCEW, POPULATION = "qcew", "population"
 RESIDENT_WAGES, CENSUS_WAGES = "resident_wages", "census_wages"
 

@@ -121,6 +121,17 @@ def test_a_waiver_lets_a_dominated_county_be_published(tmp_path):
         assert (world.tables(2022)["release"].method == "suppressed").sum() == count
 
 
+def test_a_state_with_no_survey_is_published_and_a_borrowed_mean_is_not(tmp_path):
+    world, iowa = project(tmp_path, "MN,IA"), ["19001", "19003"]
+    put(world, "crop_totals", state=[27, 19], corn_planted=10_000)
+    put(world, "crop_counties", geoid=COUNTIES + iowa, corn_planted=1000)
+    put(world, "list_frame", geoid=[*COUNTIES, "27003", "27005"], stratum=[1] * 4 + [2] * 2, operations=3)
+    put(world, "list_survey", geoid=[*COUNTIES * 3, "27003"], stratum=[1] * 12 + [2], corn_planted=100)
+    rows = world.tables(2022)["release"].set_index("geoid")
+    assert list(rows.estimate[iowa]) == [5000, 5000]
+    assert list(rows.direct[COUNTIES].notna()) == [True, False, True, True]
+
+
 def show_one(rows):
     """Publish one member of a pool."""
     hidden = rows.geoid == rows.geoid[rows.combined_in.notna()].iloc[0]

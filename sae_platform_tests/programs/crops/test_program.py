@@ -133,6 +133,36 @@ def test_withheld_and_combined_counties_keep_their_share(small):
     assert list(published(small, column="flags")[COUNTIES]) == ["", *["missing_indication"] * 3]
 
 
+def test_combined_planted_acres_are_shared_by_the_censuss_harvested_ones(small):
+    (small.data / "crop_counties.csv").unlink()
+    census = zip(COUNTIES, DISTRICTS, [1000, 3000, 500, 5500], strict=True)
+    quick_stats(
+        small,
+        *[("CENSUS", 2017, d, c[2:], "ACRES HARVESTED", v) for c, d, v in census],
+        *[
+            ("SURVEY", 2021, d, c, "ACRES PLANTED", v)
+            for d, c, v in [(10, "003", 2000), (10, "005", 6000), (20, "", 12_000)]
+        ],
+    )
+    assert list(published(small)[COUNTIES]) == [2000, 6000, 1000, 11_000]
+
+
+def test_what_would_be_passed_over_is_refused(small):
+    with pytest.raises(InputError, match="no state total of oats"):
+        published(small, "crops.crops=corn,oats")
+    assert "names or sorts the farms" in small.run(2022, "crops.auxiliary=district").err
+    put(small, "list_survey", geoid=COUNTIES, corn_planted=5)
+    put(small, "list_frame", geoid=COUNTIES, operations=9)
+    with pytest.raises(InputError, match="both need that column"):
+        published(small, "crops.auxiliary=cropland")
+    put(small, "crop_counties", geoid=[*COUNTIES, "27998"], corn_planted=1)
+    with pytest.raises(InputError, match="no county in 2022, among 27998"):
+        published(small)
+    for path in small.data.iterdir():
+        path.unlink()
+    assert small.run(2022).err.count("state_totals for 2022 is missing") == 1
+
+
 def test_production_is_each_indications_yield_on_this_years_acres(small):
     put(small, "crop_totals", state=["MN"], acres=10_000, **{"yield": 150})
     put(small, "crop_counties", geoid=COUNTIES, district=DISTRICTS, corn_harvested=[1000, 3000, 2000, 4000])

@@ -163,6 +163,40 @@ def test_a_component_with_no_indicator_is_left_empty_with_a_warning(small):
     assert "farm is left empty in state 37" in tables["faults"]["every_indicator_is_current"][0]
 
 
+def test_a_county_that_the_flows_do_not_cover_keeps_its_earnings(small):
+    put(small, "commuting", [flow for flow in FLOWS if flow[0] != B], ["home", "work", "workers"])
+    assert list(published(small).residence_adjustment[COUNTIES]) == pytest.approx(
+        [-660 / 7, 0, 660 / 7], abs=1e-3
+    )
+    assert list(published(small, column="flags").residence_adjustment[[A, B]]) == [
+        "outside_commuters",
+        "no_commuting",
+    ]
+    put(small, "commuting", [flow for flow in FLOWS if flow[0] != flow[1]], ["home", "work", "workers"])
+    with pytest.raises(InputError, match="no row with the same county as home and work in state 37"):
+        published(small)
+
+
+def test_only_proprietors_can_have_losses(small):
+    wages(small, y2022=[700, 300, 100])
+    assert published(small, "remainders.wages=population", column="flags").wages[A] == "known_exceeds_total"
+    wages(small, y2022=[4000, 300, 100])
+    with pytest.raises(InputError, match="wages would be negative in 37003, 37005"):
+        published(small, "remainders.wages=population")
+
+
+def test_codes_as_a_spreadsheet_saves_them(small):
+    rows = [(c, 2022, "0.0", "10.0", "70.0", v) for c, v in zip(COUNTIES, [2, 1, 1], strict=True)]
+    columns = ["area_fips", "year", "own_code", "industry_code", "agglvl_code", "total_annual_wages"]
+    put(small, "qcew", rows, columns)
+    put(small, "qcew_states", [("37000", 2022, 0, 10, 50, 4)], columns)
+    put(small, "groupings", [(A, "7.0"), (B, "7"), (C, "#N/A")], ["geoid", "region"])
+    assert published(small).wages.filter(like="region").to_dict() == {"region-7": 750}
+    put(small, "income_clusters", [(A, "x"), ("37099", "x")], ["geoid", "cluster"])
+    with pytest.raises(InputError, match="clusters has 37099"):
+        published(small)
+
+
 def test_flows_by_industry_and_with_earnings(small):
     flows = [(A, A, "23", 10, 1), (B, A, "23", 10, 3), (A, A, "52", 30, 1), (C, A, "52", 10, 1)]
     put(
