@@ -33,3 +33,4 @@ evaluate: install
 	$(BIN)/python -m benchmarks.against_census
 	$(BIN)/python -m benchmarks.nonresponse_study
 	$(BIN)/python -m benchmarks.income_and_crops
+	$(BIN)/python -m benchmarks.medians_labor_health

@@ -44,5 +44,7 @@ def tables(root: Path, year: int, *overrides: str, program: str = "poverty") -> 
     stores = {
         step: plan.store if plan.is_built(step, plan.store) else plan.store.staging for step in plan.steps
     }
-    built = [step for step in plan.steps if not step.contracts[0].confidential]
+    built = [
+        step for step in plan.steps if not (step.name.startswith("raw_") and step.contracts[0].confidential)
+    ]
     return {name: stores[step].table(name).frame() for step in built for name in step.tables}

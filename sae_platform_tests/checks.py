@@ -3,6 +3,10 @@
 from sae_platform.warehouse import Table
 
 
+def checks_of(program):
+    return [check for step in program.steps(program.simulation.settings) for check in step.checks]
+
+
 def first_row(column, change):
     return lambda f: f.assign(**{column: f[column].mask(f.index == 1, change(f[column]))})
 

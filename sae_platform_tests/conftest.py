@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from sae_platform_tests.world import World
+from sae_platform_tests.world import World, sae
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -26,6 +26,14 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("there is no folder ../shared with the reference cases and real data")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def real(shared, tmp_path_factory):
+    """A project on the real files. Each program's tests may publish in it."""
+    root = tmp_path_factory.mktemp("real")
+    assert sae("init", root, "--data", shared / "data").status == 0
+    return root
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shlex
 from datetime import date
 from pathlib import Path
@@ -13,7 +14,7 @@ from sae_platform.errors import InputError, listing
 
 from . import display
 from .options import Opened, program_named
-from .runs import end_with, run_one
+from .runs import end_with, summarise
 
 if TYPE_CHECKING:
     from sae_platform.orchestration import Program
@@ -85,6 +86,7 @@ def demo(
     programs: Annotated[str, typer.Option(help="Programs, with commas between; by default all.")] = "",
 ) -> None:
     """Simulate a nation, run the programs on a survey of it, and score them against the truth."""
+    from sae_platform.orchestration.running import run_year, side_by_side
     from sae_platform.programs import PROGRAMS
     from sae_platform.project import Project, ProjectSettings
     from sae_platform.project.writing import write_project
@@ -110,18 +112,26 @@ def demo(
             truths[name] = simulation.write(nation, root / "raw" / name)
             truths[name].to_csv(root / "truth" / f"simulated_{name}.csv", index=False)
     opened = Opened.at(root, None)
-    for name, truth in truths.items():
-        plan = opened.plan(name, nation.year)
-        end_with([run_one(plan)])
-        print(
-            f"\nSimulated {name} against the truth (median absolute errors, and 90% intervals that hold it):"
-        )
-        scores = score(plan.store.table("release").frame(), truth)
-        display.frame(
-            scores.map(lambda value: f"{value:.1%}" if isinstance(value, float) else value, "ignore")
-        )
-        if release := plan.shelf.current():
-            print(f"\nOpen the report:    {release.folder / 'report.html'}")
+    plans = [opened.plan(name, nation.year) for name in truths]
+    jobs, outcomes = min(os.cpu_count() or 1, len(plans)), {}
+    with display.progress(f"Running {listing(truths, 20)}") as announce:
+        for outcome in side_by_side(opened.plan, plans, jobs) if jobs > 1 else map(run_year, plans):
+            outcomes[outcome.program] = outcome
+            announce(f"{len(outcomes)} done")
+    for plan in plans:
+        name, release = plan.program.name, plan.shelf.current()
+        summarise(plan, outcomes[name])
+        if release and not outcomes[name].message:
+            print(
+                f"\nSimulated {name} against the truth (median absolute errors, and 90% intervals that hold "
+                "it):"
+            )
+            scores = score(release.estimates(), truths[name])
+            display.frame(
+                scores.map(lambda value: f"{value:.1%}" if isinstance(value, float) else value, "ignore")
+            )
+            print(f"\nOpen the report:    {release.folder / 'report.html'}\n")
+    end_with(list(outcomes.values()))
     where = f"--project {shlex.quote(str(folder))}"
     print(f"Browse the lineage: sae ui {where}")
     print(f'Query the tables:   sae sql "FROM {next(iter(truths))}.release LIMIT 10" {where}')

@@ -30,9 +30,13 @@ def end_with(outcomes: Sequence[Outcome]) -> None:
         raise typer.Exit(worst)
 
 
-def _summarise(plan: Plan, outcome: Outcome) -> None:
+def summarise(plan: Plan, outcome: Outcome) -> None:
+    """Say how a year ended."""
     from sae_platform.releases.report import show
 
+    if outcome.message:
+        print(f"Error: {plan}, {outcome.result}: {outcome.message}", file=sys.stderr)
+        return
     waits = outcome.result == "waiting for approval"
     release = plan.shelf.waiting() if waits else plan.shelf.current()
     if release is None:
@@ -56,10 +60,7 @@ def run_one(plan: Plan) -> Outcome:
 
     with display.progress(f"Running {plan}") as announce:
         outcome = run_year(plan, announce)
-    if outcome.message:
-        print(f"Error: {plan}, {outcome.result}: {outcome.message}", file=sys.stderr)
-    else:
-        _summarise(plan, outcome)
+    summarise(plan, outcome)
     return outcome
 
 

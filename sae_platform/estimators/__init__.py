@@ -6,6 +6,7 @@ from .benchmarking import Benchmarked, Level, benchmark, benchmark_levels, bench
 from .bootstrap import bootstrap_mse
 from .degrees_of_freedom import bootstrap_degrees_of_freedom
 from .direct import DirectEstimate, published_proportion, published_sum, replicate_log, replicate_variance
+from .multivariate import MultivariateFit, multivariate_fay_herriot
 from .rounding import round_to_totals
 from .scales import Prediction, back_transform, transform
 from .stratified import stratified_estimate
@@ -20,6 +21,7 @@ __all__ = [
     "EstimationError",
     "FayHerriotFit",
     "Level",
+    "MultivariateFit",
     "NestedErrorFit",
     "Prediction",
     "VarianceCandidate",
@@ -32,6 +34,7 @@ __all__ = [
     "bootstrap_mse",
     "compare_variance_functions",
     "fay_herriot",
+    "multivariate_fay_herriot",
     "nested_error",
     "published_proportion",
     "published_sum",

@@ -55,7 +55,7 @@ def resolve(wanted: Input, search: Search, setting: str, chosen: str | None) -> 
         reasons = {
             where: _unusable(where.path) or wanted.unfit(where, search)
             for where in claims
-            if chosen or serves(where, search.year)
+            if chosen or wanted.any_year or serves(where, search.year)
         }
     except InputError as error:
         return Resolution(wanted, "unreadable", problem=str(error))

@@ -36,6 +36,7 @@ class Input:
     unfit : why one of those, or a file that the user named, does not serve this year; else None
     download : how ``sae fetch`` gets it
     unless : other inputs, any of which makes this one optional
+    any_year : whether it may be kept in a folder that is named after another year
     several : whether it may be spread over many files
     release_of : a program, if the input is its current release for the year
     years_before : or for the year that many before
@@ -49,9 +50,18 @@ class Input:
     download: Callable[[Search], Download] | None = None
     optional: bool = False
     unless: tuple[str, ...] = ()
+    any_year: bool = False
     several: bool = False
     release_of: str | None = None
     years_before: int = 0
+
+
+def own_input(name: str, description: str, words: str, **options: Any) -> Input:
+    """A user's own file, which is known by the words in its name."""
+    pattern = words.replace("_", "[-_ ]?")
+    return Input(
+        name, description, f"Put {words} in its name.", lambda search: search.folder.named(pattern), **options
+    )
 
 
 @dataclass(frozen=True)

@@ -145,21 +145,38 @@ def backfill(
                 yield run_year(plan)
             else:
                 waiting.append(plan)
-        yield from _side_by_side(make_plan, waiting, min(jobs, len(waiting)))
+        yield from side_by_side(make_plan, waiting, jobs)
 
 
-def _side_by_side(make_plan: Callable[[str, int], Plan], waiting: list[Plan], jobs: int) -> Iterator[Outcome]:
-    """Each worker has a pool of its own, so that one that dies takes no other year with it."""
+def _reads(plan: Plan, other: Plan) -> bool:
+    """Whether one plan takes the other's release as an input."""
+    needed = {(wanted.release_of, plan.year - wanted.years_before) for wanted in plan.program.inputs}
+    return (other.program.name, other.year) in needed
+
+
+def side_by_side(
+    make_plan: Callable[[str, int], Plan], plans: Sequence[Plan], jobs: int
+) -> Iterator[Outcome]:
+    """Run plans in worker processes, in order, each after any whose release it reads.
+
+    Each worker has a pool of its own, so that one that dies takes no other year with it.
+    """
+    waiting = list(plans)
 
     def new_pool() -> ProcessPoolExecutor:
         return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
 
-    idle = [new_pool() for _ in range(jobs)]
+    idle = [new_pool() for _ in range(min(jobs, len(plans)))]
     busy: dict[Future[Outcome], tuple[ProcessPoolExecutor, Plan]] = {}
     try:
         while waiting or busy:
-            while waiting and idle:
-                pool, plan = idle.pop(), waiting.pop(0)
+            for plan in list(waiting):
+                if not idle or any(
+                    _reads(plan, other) for other in [*waiting, *(each for _, each in busy.values())]
+                ):
+                    continue
+                pool = idle.pop()
+                waiting.remove(plan)
                 busy[pool.submit(_in_worker, make_plan, plan.program.name, plan.year)] = pool, plan
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 pool, plan = busy.pop(future)

@@ -8,7 +8,7 @@ from sae_platform.project import Project, project_folder
 from sae_platform.project.reading import read_project
 from sae_platform.warehouse.store import check_format
 
-from . import crops, housing, income, nonresponse, population, poverty
+from . import crops, health, housing, income, labor, median_income, nonresponse, population, poverty
 
 PROGRAMS: dict[str, Program] = {
     program.name: program
@@ -19,6 +19,9 @@ PROGRAMS: dict[str, Program] = {
         nonresponse.PROGRAM,
         income.PROGRAM,
         crops.PROGRAM,
+        median_income.PROGRAM,
+        labor.PROGRAM,
+        health.PROGRAM,
     ]
 }
 

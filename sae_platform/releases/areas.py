@@ -1,17 +1,34 @@
 """States and the nation in a release: their names, and that their parts add up to them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from sae_platform.geography import NATION, NATION_STATES, STATES, Geography
-from sae_platform.warehouse import query
+from sae_platform.geography import NATION, NATION_STATES, STATES, Geography, level_of
+from sae_platform.warehouse import Contract, query
+
+from .table import finish
 
 
 def larger_names(geography: Geography) -> dict[str, str]:
     """The name of each state and of the nation."""
     names = {code: name for code, (_, name) in STATES.items()} | {NATION: "United States"}
     return {code: f"{'Simulated ' * geography.is_simulated}{name}" for code, name in names.items()}
+
+
+def labelled(
+    rows: pd.DataFrame, contract: Contract, geography: Geography, names: Mapping[str, str] = {}
+) -> pd.DataFrame:
+    """A release, from rows with a ``geoid`` and figures. The period is the year, unless the rows have one."""
+    rows = rows[rows.geoid.str[:2].isin([*geography.states, NATION])]
+    rows = rows.assign(
+        level=rows.geoid.map(level_of),
+        name=rows.geoid.map({**names, **larger_names(geography)}).replace("", None).fillna(rows.geoid),
+        year=geography.year,
+        period=rows.get("period", str(geography.year)),
+        flags=rows["flags"].fillna(""),
+    )
+    return finish(rows.reindex(columns=contract.names), simulated=geography.is_simulated)
 
 
 def sum_upward(counties: pd.DataFrame, geography: Geography) -> pd.DataFrame:

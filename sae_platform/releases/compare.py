@@ -40,8 +40,14 @@ def setting_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]
 
 
 def _paired(old: pd.DataFrame, new: pd.DataFrame, how: str) -> pd.DataFrame:
-    """Rows are matched by area, measure and place within the year, since periods differ between years."""
-    old, new = (side.assign(place=side.groupby(["geoid", "measure"]).cumcount()) for side in (old, new))
+    """Rows are matched by area, measure and where their period ends, counted from the release's own year."""
+
+    def placed(side: pd.DataFrame) -> pd.DataFrame:
+        is_month = side.period.str.len() == 7
+        years = side.period.str[-4:].mask(is_month, side.period.str[:4]).astype(int) - side.year
+        return side.assign(place=years.astype(str) + side.period.str[4:].where(is_month, ""))
+
+    old, new = placed(old), placed(new)
     return old.merge(
         new, how=how, on=["geoid", "measure", "place"], suffixes=("_old", "_new"), indicator=True
     )
@@ -68,6 +74,7 @@ def estimate_changes(old: pd.DataFrame, new: pd.DataFrame, tolerance: float = 0)
             "level": both.level_new.fillna(both.level_old),
             "name": both.name_new.fillna(both.name_old),
             "measure": both.measure,
+            "period": both.period_new.fillna(both.period_old),
             "old": both.estimate_old,
             "new": both.estimate_new,
             "change": change,
@@ -99,12 +106,10 @@ def periods_overlap(last_year: pd.DataFrame, this_year: pd.DataFrame) -> bool:
     """Whether some figures of the two years describe some of the same years, as 5-year estimates do."""
 
     def years(frame: pd.DataFrame) -> set[int]:
-        ends = [
-            (int(text[:4]), int(text[-4:] if len(text) == 9 else text[:4])) for text in frame.period.unique()
-        ]
+        ends = [(int(text[:4]), int(text[-4:])) for text in frame.period.unique() if len(text) == 9]
         return {year for first, last in ends for year in range(first, last + 1)}
 
-    return bool(years(last_year) & years(this_year))
+    return bool(years(this_year) & {*years(last_year), *last_year.year.unique()})
 
 
 def growth_revisions(

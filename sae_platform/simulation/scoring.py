@@ -2,10 +2,14 @@
 
 import pandas as pd
 
+from sae_platform.releases.table import KEY
+
 
 def against_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
-    """A release's county rows, with the true ``value``, relative errors, and the ``third`` by size."""
-    rows = estimates[estimates.level == "county"].merge(truth, on=["geoid", "measure"])
+    """A release's rows for the truth's smallest areas, with the true ``value``, relative errors, and the
+    ``third`` by size."""
+    level = "county" if (truth.geoid.str.len() == 5).any() else "state"
+    rows = estimates[estimates.level == level].merge(truth, on=list(truth.columns.intersection(KEY)))
     base = rows.value.where(rows.value > 0)
     size = rows[next(name for name in ("universe", "housing_units", "estimate") if name in rows)]
     rank = size.groupby(rows.measure).rank(method="first", pct=True)
@@ -18,12 +22,12 @@ def against_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
 
 
 def score(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
-    """Median errors and coverage for each measure, in all counties and in each third."""
+    """Median errors and coverage for each measure, in all areas and in each third."""
     rows = against_truth(estimates, truth)
     return pd.DataFrame(
         {
             "measure": measure,
-            "counties": name,
+            "areas": name,
             "model error": part.model_error.median(),
             "direct error": part.direct_error.median(),
             "coverage": part.covered.mean(),

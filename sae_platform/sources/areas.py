@@ -1,15 +1,16 @@
 """Which area each row describes, under any of the ways that files say so."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sae_platform.geography import NATION
+from sae_platform.geography import NATION, STATES, Level, level_of, state_code
 
 from .decoder import Cells, Need, Reader
-from .decoder.cells import restore_code
+from .decoder.cells import Cell, as_text, restore_code
 
 _FULL_ID = Need("GEO_ID", r"geo[._ ]?id(fq)?|id|ucgid|geography|(county|area|geo)?[_ ]?fips([_ ]code)?")
 _ROW_ID = Need("GCT_STUB.target-geo-id")
@@ -46,6 +47,21 @@ def _geoid(text: str) -> str | None:
     if len(digits) <= 2:
         return digits.zfill(2) if len(text) < 5 or not digits else None
     return None if len(digits) == 3 else digits.zfill(5).removesuffix("000")
+
+
+def state_codes(cells: Cells, column: str) -> NDArray[np.object_]:
+    """Two digits for each row, from a state's code, abbreviation or name."""
+
+    def code(cell: Cell) -> str:
+        try:
+            return restore_code(cell, 2) or state_code(as_text(cell))
+        except ValueError:
+            return ""
+
+    values, index = cells.distinct(column)
+    codes = np.array([code(value) for value in values], dtype=object)[index]
+    cells.refuse(codes == "", column, "is not a state's code, abbreviation or name.")
+    return codes
 
 
 @dataclass(frozen=True)
@@ -98,7 +114,7 @@ class AreaColumns:
             return found[index]
         if self.state is None:
             return np.full(len(cells), NATION, dtype=object)
-        geoids = cells.codes(self.state, 2)
+        geoids = state_codes(cells, self.state)
         if self.county is not None:
             county = cells.codes(self.county, 5, blank=True)
             prefix, own = (np.array([code[part] for code in county], dtype=object) for part in np.s_[:2, 2:])
@@ -107,6 +123,17 @@ class AreaColumns:
             )
             geoids = geoids + np.where(own == "000", "", own)
         return geoids if self.finer is None else np.where(cells.text(self.finer) == "", geoids, OTHER)
+
+    def geoids_at(self, cells: Cells, levels: Sequence[Level]) -> NDArray[np.object_]:
+        """The same, refusing any other kind of area."""
+        geoids = self.geoids(cells)
+        wrong = [
+            code
+            for code in set(geoids)
+            if code == OTHER or level_of(code) not in levels or code[:2] not in (NATION, *STATES)
+        ]
+        cells.refuse(np.isin(geoids, wrong), self.key, f"is not the code of a {' or a '.join(levels)}.")
+        return geoids
 
     def unique_geoids(self, cells: Cells) -> NDArray[np.object_]:
         """The same, refusing an area that has two rows."""

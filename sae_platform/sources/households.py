@@ -9,12 +9,12 @@ import pyarrow as pa
 from sae_platform.errors import InputError, listing
 
 from .areas import AREA, AreaColumns
-from .decoder import Cells, Location, Need, open_table
+from .decoder import Cells, Location, Need, Reader, open_table
 from .folder import DataFolder, own_name
 
-_WEIGHT = Need("weight", r"weight|wgtp|wgt|final[_ ]?weight")
+WEIGHT = Need("weight", r"weight|wgtp|wgt|final[_ ]?weight")
 _REPLICATE = re.compile(r"(?:rep(?:licate)?(?:[_ ]?(?:weight|wgt|wt))?|weight|wgtp?)[_ ]?(\d+)")
-_DESIGN = Need("weight (or stratum and stratum_size)", f"{_WEIGHT.pattern}|stratum_size")
+_DESIGN = Need("weight (or stratum and stratum_size)", f"{WEIGHT.pattern}|stratum_size")
 _IDENTIFIER = Need("household", r"household|household[_ ]?id|serialno")
 _YES_NO = {"1": 1, "true": 1, "yes": 1, "y": 1, "0": 0, "false": 0, "no": 0, "n": 0}
 
@@ -29,6 +29,16 @@ def find(folder: DataFolder, year: int) -> list[Location]:
     return found
 
 
+def replicate_columns(reader: Reader) -> list[str]:
+    """The columns of replicate weights, in order."""
+    numbered = {int(match[1]): name for name in reader.header if (match := _REPLICATE.fullmatch(name))}
+    if gaps := set(range(1, max(numbered, default=0))) - set(numbered):
+        raise InputError(f"{reader.where} has no column for replicate weight {listing(sorted(gaps))}.")
+    if 0 in numbered:
+        raise InputError(f"{reader.where} numbers its replicate weights from 0. Number them from 1.")
+    return [numbered[number] for number in sorted(numbered)]
+
+
 class Households:
     """Streams a file as checked Arrow batches, so that it never has to fit in memory.
 
@@ -40,13 +50,8 @@ class Households:
     def __init__(self, where: Location, counts: Sequence[str]) -> None:
         self._reader = reader = open_table(where, [AREA, _DESIGN, *counts], confidential=True)
         self._area, self._counts, self.notes = AreaColumns.of(reader), counts, reader.notes
-        self._weight, self._identifier = reader.find(_WEIGHT), reader.find(_IDENTIFIER)
-        numbered = {int(match[1]): name for name in reader.header if (match := _REPLICATE.fullmatch(name))}
-        self._replicates = [numbered[number] for number in sorted(numbered)]
-        if gaps := set(range(1, max(numbered, default=0))) - set(numbered):
-            raise InputError(f"{where} has no column for replicate weight {listing(sorted(gaps))}.")
-        if 0 in numbered:
-            raise InputError(f"{where} numbers its replicate weights from 0. Number them from 1.")
+        self._weight, self._identifier = reader.find(WEIGHT), reader.find(_IDENTIFIER)
+        self._replicates = replicate_columns(reader)
         self.is_stratified = not (self._weight and len(self._replicates) >= 2)
         if self.is_stratified and not {"stratum", "stratum_size"} <= set(reader.header):
             raise InputError(

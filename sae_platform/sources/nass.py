@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.geography import state_code
 
-from .decoder import Cells, Location, Need, head_text, open_table
+from .areas import state_codes
+from .decoder import Location, Need, head_text, open_table
 from .extract import Extract, notes_of
 from .folder import DataFolder, own_name
 from .records import labels, word
@@ -108,16 +108,6 @@ def read(
     return Extract.merged(extracts, KEY, COLUMNS)
 
 
-def _states(cells: Cells, column: str) -> list[str]:
-    codes = []
-    for place, text in enumerate(labels(cells, column)):
-        try:
-            codes.append(state_code(text))
-        except ValueError:
-            cells.fail(place, column, "is not a state's code, abbreviation or name.")
-    return codes
-
-
 def _read_totals(where: Location, crops: Sequence[str], year: int) -> Extract:
     if is_quick_stats(head_text(where)):
         export = read([where], crops, range(year, year + 1))
@@ -141,7 +131,8 @@ def _read_totals(where: Location, crops: Sequence[str], year: int) -> Extract:
     place, dated = str(reader.find(state)), ["year"] * ("year" in reader.header)
     cells = reader.read([place, *dated], list(columns.values()))
     wide = pd.DataFrame(
-        {"geoid": _states(cells, place), "row": cells.rows} | {m: cells.counts(c) for m, c in columns.items()}
+        {"geoid": state_codes(cells, place), "row": cells.rows}
+        | {m: cells.counts(c) for m, c in columns.items()}
     )
     wide = wide[cells.codes("year", 4) == str(year)] if dated else wide
     Extract(wide).refuse_repeats(where, ["geoid"])

@@ -1,4 +1,4 @@
-"""A user's own table with any number of rows per county: sampled units, frames or figures."""
+"""A user's own table with any number of rows per area: sampled units, frames or figures."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
+from sae_platform.geography import Level
 
 from .areas import AREA, AreaColumns
 from .decoder import Cells, Location, Need, open_table
@@ -29,14 +30,14 @@ def labels(cells: Cells, column: str) -> np.ndarray:
 
 def read(
     where: Location,
-    year: int,
+    year: int | None,
     *,
     required: Sequence[str] = (),
     numbers: Callable[[str], object],
     codes: Mapping[str, str] = {},
     answers: Sequence[str] = (),
     signed: bool = False,
-    states: bool = False,
+    levels: Sequence[Level] = ("county",),
     confidential: bool = False,
 ) -> Extract:
     """The rows of a year, or all if there is no column ``year``, with ``row``, ``geoid`` and ``name``.
@@ -46,18 +47,21 @@ def read(
     numbers : which columns to read as numbers, of those that the table has
     codes : columns of labels, each with the value that it has if the table lacks it
     answers : columns of yes or no; a blank or absent one is no
-    signed, states : whether numbers may be negative, and whether rows may be for states or the nation
+    year : None keeps every year, in a column ``year``
+    signed : whether numbers may be negative
+    levels : the kinds of area that rows may be for. A table for the nation alone needs no codes
     """
     needs = [Need(name, re.escape(name).replace("_", "[_ ]")) for name in required]
-    reader = open_table(where, [AREA, *needs], confidential=confidential)
+    dated = ["year"] * (year is None)
+    reader = open_table(
+        where, [*[AREA] * (tuple(levels) != ("nation",)), *needs, *dated], confidential=confidential
+    )
     area = AreaColumns.of(reader)
     spelt = {word(name): name for name in reader.header if name and name not in area.names}
     text = [spelt[name] for name in (*codes, *answers, "year") if name in spelt]
     numeric = {name: column for name, column in spelt.items() if column not in text and numbers(name)}
     cells = reader.read([*area.names, *text], list(numeric.values()))
-    geoids = area.geoids(cells)
-    wrong = np.array([len(geoid) not in (5, 2 if states else 5) for geoid in geoids])
-    cells.refuse(wrong, area.key, f"is not the code of a county{' or a state' * states}.")
+    geoids = area.geoids_at(cells, levels)
     frame = pd.DataFrame({"row": cells.rows, "geoid": geoids, "name": area.area_names(cells)})
     for name, default in codes.items():
         frame[name] = labels(cells, spelt[name]) if name in spelt else default
@@ -72,7 +76,9 @@ def read(
     notes = list(reader.notes)
     if unused := [column for column in spelt.values() if column not in (*text, *numeric.values())]:
         notes.append(f"{where}: nothing uses the column {listing(unused)}.")
-    if "year" in spelt:
+    if year is None:
+        frame["year"] = cells.codes("year", 4).astype(int)
+    elif "year" in spelt:
         frame = frame[cells.codes("year", 4) == str(year)]
         notes += [f"{where}: {len(cells) - len(frame):,} row(s) are for other years."] * (
             len(frame) < len(cells)

@@ -55,6 +55,7 @@ GEOID = Column(
     "geoid", "text", "FIPS code: 00 the nation, 2 digits a state, 5 a county", pattern=r"\d\d(\d{3})?"
 )
 COUNTY = Column("geoid", "text", "The county's FIPS code", pattern=r"\d{5}")
+STATE = Column("geoid", "text", "The state's FIPS code", pattern=r"\d\d")
 LEVEL = Column("level", "text", "The kind of area", pattern="nation|state|county")
 NAME = Column("name", "text", "The area's name")
 FLAGS = Column("flags", "text", "Cautions, separated by semicolons; empty if there are none")
@@ -71,6 +72,20 @@ def amount(name: str, description: str, unit: str = "", *, optional: bool = True
 def fraction(name: str, description: str, *, optional: bool = True) -> Column:
     """A number from 0 to 1."""
     return Column(name, "number", description, "fraction", optional, minimum=0, maximum=1)
+
+
+def sample_contract(name: str, what: str, *keys: Column) -> Contract:
+    """Microdata that has been added up into cells."""
+    columns = (
+        GEOID,
+        *keys,
+        Column("records", "integer", "The records in the cell", minimum=1),
+        amount("weight", "Their total weight", optional=False),
+        amount("squares", "The sum of their squared weights", optional=False),
+        Column("replicate", "number", "Their total under each set of replicate weights", numbered=True),
+    )
+    key = ("geoid", *(column.name for column in keys))
+    return Contract(name, f"One row per {what} in the sample. Confidential.", key, columns, confidential=True)
 
 
 def household_contract(name: str, *counts: Column) -> Contract:

@@ -1,18 +1,9 @@
 """Income and crops from the real files."""
 
-import pytest
-
 from benchmarks.income_and_crops import against_bea, against_nass, relative_errors
 from sae_platform.sources import bea, commuting, groupings, nass, qcew
 from sae_platform.sources.decoder import Location
-from sae_platform_tests.world import as_csv, sae
-
-
-@pytest.fixture(scope="module")
-def real(shared, tmp_path_factory):
-    root = tmp_path_factory.mktemp("real")
-    assert sae("init", root, "--data", shared / "data").status == 0
-    return root
+from sae_platform_tests.world import as_csv
 
 
 def at(folder, name):

@@ -1,9 +1,12 @@
 """The program's input files, and each as a tidy table."""
 
+from functools import partial
+
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.orchestration import Input, Output, Search, table_asset
+from sae_platform.orchestration.program import own_input
 from sae_platform.releases.suppression import COMBINED_IN
 from sae_platform.sources import nass, records
 from sae_platform.sources.decoder import Location
@@ -17,10 +20,7 @@ from .settings import INDICATIONS, LAST_YEAR, CropsSettings
 _YEARS_BACK = 7
 
 
-def _own(name: str, description: str, *words: str) -> Input:
-    pattern = "[-_ ]?".join(words)
-    source = f"Put {'_'.join(words)} in its name."
-    return Input(name, description, source, lambda search: search.folder.named(pattern), optional=True)
+_own = partial(own_input, optional=True)
 
 
 def _find_totals(search: Search) -> list[Location]:
@@ -46,13 +46,11 @@ INPUTS = (
         optional=True,
         several=True,
     ),
-    _own("county_figures", "your districts, administrative figures, bounds and weights", "crop", "counties"),
-    _own(
-        "segments", "the sampled area segments, with reported area and classified pixels", "crop", "segments"
-    ),
-    _own("segment_frame", "each county's number of segments and of classified pixels", "segment", "frame"),
-    _own("list_survey", "the reports of farms sampled from the list", "list", "survey"),
-    _own("list_frame", "each county's number of farms on the list, by stratum", "list", "frame"),
+    _own("county_figures", "your districts, administrative figures, bounds and weights", "crop_counties"),
+    _own("segments", "the sampled area segments, with reported area and classified pixels", "crop_segments"),
+    _own("segment_frame", "each county's number of segments and of classified pixels", "segment_frame"),
+    _own("list_survey", "the reports of farms sampled from the list", "list_survey"),
+    _own("list_frame", "each county's number of farms on the list, by stratum", "list_frame"),
     Input(
         "last_release",
         "this program's release for the year before",

@@ -11,6 +11,7 @@ from .containers import Location
 from .text import NOTE, Row
 
 _TOTALS = ("total", "totals", "grand total", "sum")
+_OTHER_STARTS = {word[:3] for word in (*_TOTALS, "data", "source", "note", "footnote", "legend")}
 
 
 @dataclass
@@ -37,7 +38,7 @@ class Body:
                 and not self._held
                 and _starts_with_digit(cells[probe])
             )
-            if usual and _starts_with_digit(cells[0]):
+            if usual and _starts_a_record(cells[0]):
                 self.rows_passed += 1
                 self._after_gap = False
                 yield row
@@ -120,6 +121,13 @@ class Body:
 
 def _is_sentence(start: str, filled: list[Cell]) -> bool:
     return len(filled) == 1 and (len(start.split()) >= 5 or ": " in start)
+
+
+def _starts_a_record(cell: Cell) -> bool:
+    """Plainly neither a total nor a note, in a row that has a number where one belongs."""
+    return _starts_with_digit(cell) or (
+        str(cell)[:1].isalpha() and str(cell)[:3].lower() not in _OTHER_STARTS
+    )
 
 
 def _starts_with_digit(cell: Cell) -> bool:

@@ -11,6 +11,8 @@ Mark = Literal[".", ","]
 MISSING = frozenset(
     {"", ".", "..", "...", "-", "--", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "n", "x", "d"}
     | {"*", "**", "***", "(x)", "(na)", "(n)", "(d)", "(l)", "(s)", "(z)", "(nm)"}
+    # A median in an open-ended class.
+    | {"250,000+", "200,000+", "2,500-"}
 )
 CONTROLLED = "*****"
 # The Census API's codes for the same marks.

@@ -1,0 +1,148 @@
+"""The synthetic estimator, its adjustments, Woodruff's estimator and the composite."""
+
+import numpy as np
+import pandas as pd
+
+from sae_platform.estimators import EstimationError, benchmark, replicate_variance
+from sae_platform.estimators import synthetic as family
+from sae_platform.estimators.scales import interval
+from sae_platform.geography import NATION, NATION_STATES
+from sae_platform.geography.codes import regions_of
+from sae_platform.orchestration import Output, table_asset
+from sae_platform.releases.table import join_flags
+from sae_platform.warehouse import Table
+
+from .direct import samples_of
+from .estimates import ESTIMATES, counties_average_to_their_state, covariates_of
+from .settings import HealthSettings
+
+
+def _means(values: pd.DataFrame, sizes: pd.Series, groups: pd.Index) -> pd.DataFrame:
+    return values.mul(sizes, axis=0).groupby(groups).sum().div(sizes.groupby(groups).sum(), axis=0)
+
+
+def _adjusted(
+    plain: pd.DataFrame, direct: pd.DataFrame, covariates: Table, settings: HealthSettings
+) -> tuple[pd.DataFrame, pd.Series]:
+    """The smallest areas' indirect rates in each sample, and which of them lie in a region with no sample."""
+    sizes, region = direct.population[plain.index], plain.index.str[:2].map(regions_of(settings.regions))
+    if settings.method in ("synthetic", "nearly_unbiased", "woodruff"):
+        return plain, pd.Series(False, plain.index)
+    means = _means(plain, sizes, region)
+    biases = samples_of(direct, "rate").loc[means.index] / means.where(means > 0) - 1
+    if settings.method == "regression_adjusted":
+        x = covariates_of(covariates, plain.index, settings)
+        own = family.regression_adjustment(
+            biases.to_numpy(), _means(x, sizes, region).to_numpy(), x.to_numpy()
+        )
+        return plain * (1 + own), pd.Series(False, plain.index)
+    own = biases.loc[region].set_axis(plain.index)
+    return plain * (1 + own.fillna(0)), own.rate.isna()
+
+
+def _steady_variance(direct: pd.DataFrame, indirect: pd.Series) -> pd.Series:
+    """A small sample's own variance follows its rate, and is zero if nobody has the outcome.
+
+    It is replaced by the binomial one at the indirect rate, times the areas' mean design effect.
+    """
+    if direct.effective_size.isna().all():
+        return direct.variance
+    own = direct.rate * (1 - direct.rate) / (direct.effective_size - 1).where(direct.effective_size > 2)
+    usable = (own > 0) & (direct.variance > 1e-6 * own)
+    effect = max((direct.variance / own)[usable].mean(), 1) if usable.any() else 1
+    return effect * (indirect * (1 - indirect)).clip(lower=1e-6) / direct.effective_size
+
+
+def _level(indirect: pd.DataFrame, direct: pd.DataFrame, settings: HealthSettings) -> pd.DataFrame:
+    """States, or counties, from their indirect rates in each sample."""
+    direct, rate, method = direct.loc[indirect.index], indirect.rate.clip(0, 1), settings.method
+    rows = pd.DataFrame({"estimate": rate, "mse": np.nan, "direct_weight": np.nan, "sampling_se": np.nan})
+    rows["method"] = {"composite": "ratio_adjusted", "woodruff": "synthetic"}.get(method, method)
+    if indirect.shape[1] > 2:
+        rows["sampling_se"] = np.sqrt(
+            replicate_variance(indirect.rate, indirect.iloc[:, 1:], multiplier=settings.replicate_multiplier)
+        )
+    variance = _steady_variance(direct, rate)
+    try:
+        blend = family.composite_weights(direct.rate.to_numpy(), variance.to_numpy(), rate.to_numpy())
+    except EstimationError:
+        return rows.assign(flags="no_error_estimate")
+    rows["mse"] = np.fmax(blend.indirect_mse, rows.sampling_se**2)
+    if method == "composite":
+        estimate = rate + blend.weight * (direct.rate - rate).fillna(0)
+        rows = rows.assign(
+            estimate=estimate,
+            mse=blend.mse,
+            direct_weight=blend.weight,
+            method=rows.method.mask(direct.rate.notna(), method),
+        )
+    elif method == "woodruff":
+        own = (direct.records >= settings.fewest_records) & (direct.woodruff_variance > 1e-6 * variance)
+        rows.loc[own, ["estimate", "mse", "method"]] = pd.DataFrame(
+            {"estimate": direct.woodruff.clip(0, 1), "mse": direct.woodruff_variance, "method": method}
+        )[own]
+    rows["sampling_se"] = rows.sampling_se.mask(rows.method.isin(["composite", "woodruff"]))
+    return rows.assign(flags="")
+
+
+def _counties(
+    indirect: pd.DataFrame,
+    before: pd.DataFrame,
+    states: pd.DataFrame,
+    direct: pd.DataFrame,
+    settings: HealthSettings,
+) -> pd.DataFrame:
+    """Counties start from their state's final rate, and are held to it."""
+    state, sizes = indirect.index.str[:2], direct.population[indirect.index]
+    shift = (states.estimate / before.rate.where(before.rate > 0)).fillna(1)[state].to_numpy()
+    rows = _level(indirect.mul(shift, axis=0), direct, settings)
+    totals = (states.estimate * direct.population[states.index])[state.unique()].to_dict()
+    moved = benchmark(rows.estimate.clip(lower=1e-12), totals, state, weights=sizes, bounds=(0, 1)).estimate
+    # The direct rates share their state's sampling error, so their spread does not show it.
+    shared = (
+        states.mse[state].to_numpy()
+        * (1 - rows.direct_weight.fillna(0)) ** 2
+        * (settings.method == "composite")
+    )
+    return rows.assign(estimate=moved, mse=rows.mse + (moved - rows.estimate) ** 2 + shared.fillna(0))
+
+
+@table_asset(ESTIMATES, checks=[counties_average_to_their_state])
+def model_estimates(
+    direct_estimates: Table,
+    direct_classes: Table,
+    direct_cells: Table,
+    raw_covariates: Table,
+    settings: HealthSettings,
+) -> Output:
+    """Weights the classes' rates by each area's own population, and adjusts that as the method says."""
+    direct, classes = direct_estimates.by_area(), direct_classes.frame().set_index("class")
+    people = direct_cells.frame().pivot(index="geoid", columns="class", values="population")[classes.index]
+    rates, sizes = samples_of(classes, "rate"), people.sum(axis=1)
+    plain = pd.DataFrame(family.synthetic(people.to_numpy(), rates.to_numpy()), people.index, rates.columns)
+    indirect, unadjusted = _adjusted(plain, direct, raw_covariates, settings)
+    before = _means(indirect, sizes, people.index.str[:2])
+    states = _level(before, direct, settings)
+    counties = indirect[indirect.index.str.len() == 5]
+    parts = [states, *([_counties(counties, before, states, direct, settings)] if len(counties) else [])]
+    if NATION in direct.index:
+        within = states[states.index.isin(NATION_STATES)]
+        rate = np.average(within.estimate, weights=direct.population[within.index])
+        mse = direct.variance[NATION] + (rate - direct.rate[NATION]) ** 2
+        parts.append(pd.DataFrame({"estimate": rate, "mse": mse, "method": "sum", "flags": ""}, [NATION]))
+    rows = pd.concat(parts).astype({"estimate": float, "mse": float})
+
+    def anywhere(marked: pd.Series) -> np.ndarray:
+        return rows.index.isin([*marked.index[marked], *marked.index[marked].str[:2]])
+
+    lower, upper = interval(rows.estimate.to_numpy(), rows.mse.to_numpy(), "arcsine")
+    flags = join_flags(
+        rows["flags"],
+        no_sample=direct.rate[rows.index].isna() & direct.rate.notna().any(),
+        widened_class=anywhere(people.loc[:, classes.is_widened].any(axis=1)),
+        unadjusted=anywhere(unadjusted),
+    )
+    rows = rows.assign(
+        population=direct.population, se=np.sqrt(rows.mse), lower=lower, upper=upper, flags=flags
+    )
+    return Output([rows.rename_axis("geoid").reset_index()[ESTIMATES.names]])

@@ -1,0 +1,103 @@
+"""The [labor] table of sae.toml."""
+
+import re
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+from scipy.linalg import toeplitz
+
+from sae_platform.estimators.monthly import rotation_autocorrelations
+from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+from sae_platform.simulation.rotation import PERSISTENCE
+
+RATE, EMPLOYMENT = SERIES = ("unemployment_rate", "employment")
+OTHER_STATES = "other_states"
+
+
+class RateSettings(Section):
+    """The model of one series."""
+
+    scale: Literal["log", "identity"] = Field(
+        default="log", description="The scale that the series is modelled on."
+    )
+    regressors: Names = Field(
+        default=(OTHER_STATES,),
+        description="Columns of the survey file, such as a claims rate; or other_states, the mean of the "
+        "other states' surveys.",
+    )
+    autocorrelations: tuple[float, ...] = Field(
+        default=rotation_autocorrelations(*PERSISTENCE[RATE]),
+        description="Of the sampling error, from lag 1. The default is assumed for a 4-8-4 rotation: give "
+        "your survey's own.",
+    )
+    ar: tuple[float, ...] = Field(default=(), description="Or the error's autoregressive coefficients.")
+    ma: tuple[float, ...] = Field(
+        default=(), description="And its moving average ones. Either replaces the autocorrelations."
+    )
+
+    @model_validator(mode="after")
+    def _is_stationary(self) -> Self:
+        if np.linalg.eigvalsh(toeplitz([1, *self.autocorrelations]))[0] <= 1e-8:
+            raise ValueError("no series has these autocorrelations: their matrix is not positive definite")
+        if (np.abs(np.roots([1, *(-each for each in self.ar)])) >= 1 - 1e-8).any():
+            raise ValueError("ar is not stationary")
+        return self
+
+
+class EmploymentSettings(RateSettings):
+    """The same for employment."""
+
+    autocorrelations: tuple[float, ...] = Field(
+        default=rotation_autocorrelations(*PERSISTENCE[EMPLOYMENT]),
+        description="Of the sampling error, from lag 1.",
+    )
+
+
+class LaborInputs(Section):
+    """Files that are named instead of being recognised."""
+
+    survey: FileChoice = Field(default="", description="Your monthly survey estimates for states.")
+    laus_states: FileChoice = Field(default="", description="BLS's monthly state series.")
+    counties: FileChoice = Field(default="", description="BLS's county file for the year, or your own.")
+
+
+class LaborSettings(ProgramSettings):
+    """State and county labor force."""
+
+    source: Literal["survey", "weakened_laus"] = Field(
+        default="survey",
+        description="weakened_laus adds simulated sampling error to BLS's published series. It is for "
+        "trying the model, not for publication.",
+    )
+    seed: int = Field(default=1, ge=0, description="Of that simulated error.")
+    years: int = Field(default=20, ge=4, le=60, description="The model is fitted to at most this many years.")
+    revised_years: int = Field(
+        default=2, ge=0, le=10, description="A finished year's release also revises this many before it."
+    )
+    benchmark: bool = Field(
+        default=True, description="Whether finished years are held to the survey's annual averages."
+    )
+    outlier_months: Names = Field(
+        default=("2020-04", "2020-05", "2020-06", "2020-07"),
+        description="Months in which the level may jump by any amount.",
+    )
+    outlier_threshold: float = Field(
+        default=4, ge=3, description="A month this many standard deviations from its forecast is one too."
+    )
+    unemployment_rate: RateSettings = RateSettings()
+    employment: EmploymentSettings = EmploymentSettings()
+    inputs: LaborInputs = LaborInputs()
+
+    @field_validator("outlier_months")
+    @classmethod
+    def _are_months(cls, months: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", month) for month in months):
+            raise ValueError("write each as a year and month, such as 2020-04")
+        return months
+
+    @property
+    def own_regressors(self) -> list[str]:
+        """The columns that the survey file must have."""
+        names = (*self.unemployment_rate.regressors, *self.employment.regressors)
+        return [name.casefold() for name in dict.fromkeys(names) if name != OTHER_STATES]

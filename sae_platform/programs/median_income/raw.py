@@ -1,0 +1,185 @@
+"""The program's input files, and each as a tidy table."""
+
+import numpy as np
+import pandas as pd
+
+from sae_platform.errors import InputError
+from sae_platform.estimators.medians import CLASS_WIDTH
+from sae_platform.geography import STATES
+from sae_platform.orchestration import Input, Output, Search, table_asset
+from sae_platform.orchestration.program import own_input
+from sae_platform.sources import acs, bea, records, samples
+from sae_platform.sources.acs.finding import vintage
+from sae_platform.sources.decoder import Cells, Location
+from sae_platform.sources.extract import Extract
+from sae_platform.warehouse import Column, Contract
+from sae_platform.warehouse.contracts import STATE, amount, sample_contract
+
+from .settings import SIZES, MedianIncomeSettings
+
+# A family size is on the line of its own number.
+_LINES = acs.Lines("B19119", {size: f"{size}-person" for size in SIZES})
+_FIRST_ACS = 2005
+# The API's figures for a median in the lowest and the highest class.
+_OPEN_CLASSES = (2499, 200_001, 250_001)
+_WHERE = "Download ACS 1-year table B19119 for all states from data.census.gov."
+
+
+def _find_base(search: Search) -> list[Location]:
+    years = (
+        acs.find(search.folder, _LINES.table, year, 1, "state") for year in range(_FIRST_ACS, search.year)
+    )
+    return next(filter(None, years), [])
+
+
+def _unfit_base(where: Location, search: Search) -> str | None:
+    year = vintage(where)[0]
+    return None if year and year < search.year else f"is not named as the file of a year before {search.year}"
+
+
+INPUTS = (
+    Input(
+        "acs_states",
+        "median family income by family size",
+        _WHERE,
+        lambda search: acs.find(search.folder, _LINES.table, search.year, 1, "state"),
+        lambda where, search: acs.mismatch(where, _LINES.table, search.year, 1),
+    ),
+    own_input("families", "your sample of families, with state, size, income and weight", "families"),
+    own_input(
+        "census_medians",
+        "each state's census median_3, median_4 and median_5, by year",
+        "census_medians",
+        optional=True,
+        any_year=True,
+    ),
+    Input(
+        "acs_base",
+        "table B19119 for an earlier year, which stands in where there are no census_medians",
+        _WHERE,
+        _find_base,
+        _unfit_base,
+        unless=("census_medians",),
+        any_year=True,
+    ),
+    Input(
+        "accounts",
+        "BEA's state per capita personal income",
+        "Download table SAINC1 from its regional data pages.",
+        lambda search: search.folder.named(r"(?<![a-z])sainc1(?![0-9a-z])") or bea.find(search.folder),
+        several=True,
+    ),
+)
+
+SIZE = Column("size", "integer", "Persons in the family", minimum=0)
+YEAR = Column("income_year", "integer", "The year that the income was received in")
+MEDIAN = amount("median", "The median; empty if it is missing or in an open-ended class", "dollars")
+ACS = Contract(
+    "raw_acs",
+    "One row per state and family size.",
+    ("geoid", "size"),
+    (STATE, SIZE, MEDIAN, amount("margin", "Its 90% margin", "dollars")),
+)
+FAMILIES = sample_contract(
+    "raw_families",
+    "state, family size and class of income",
+    SIZE,
+    amount("income", "The class's lower end", "dollars", optional=False),
+)
+BASE = Contract(
+    "raw_base",
+    "One row per state, earlier year and family size.",
+    ("geoid", "income_year", "size"),
+    (STATE, YEAR, SIZE, MEDIAN, Column("is_survey", "boolean", "Whether the ACS stands in for a census")),
+)
+ACCOUNTS = Contract(
+    "raw_accounts",
+    "One row per state and year.",
+    ("geoid", "income_year"),
+    (STATE, YEAR, amount("per_capita_income", "BEA's figure", "dollars")),
+)
+
+
+def _published(where: Location) -> Extract:
+    extract = acs.read(where, _LINES)
+    rows = extract.frame[extract.frame.geoid.isin(list(STATES))]
+    return Extract(
+        rows.assign(size=rows.line, median=rows.estimate.mask(rows.estimate.isin(_OPEN_CLASSES))),
+        extract.notes,
+    )
+
+
+@table_asset(ACS)
+def raw_acs(acs_states: Location) -> Output:
+    """Reads the published medians."""
+    extract = _published(acs_states)
+    return Output([extract.frame[ACS.names]], extract.notes)
+
+
+@table_asset(FAMILIES)
+def raw_families(families: Location, year: int, settings: MedianIncomeSettings) -> Output:
+    """Tabulates the sample in classes of $2,500. Other sizes of family are kept as size 0, for the design."""
+
+    def known(cells: Cells, column: str) -> np.ndarray:
+        values = cells.numbers(column)
+        cells.refuse(np.isnan(values), column, "is missing. Impute it first.")
+        return values
+
+    keys: dict[str, samples.Key] = {
+        "size": lambda cells, column: np.where(np.isin(sizes := known(cells, column), SIZES), sizes, 0),
+        "income": lambda cells, column: (
+            known(cells, column).clip(0, settings.top_class) // CLASS_WIDTH * CLASS_WIDTH
+        ),
+    }
+    extract = samples.read(families, year, keys, ("state", "county"), settings.replicate_multiplier)
+    rows = (
+        extract.frame.assign(geoid=extract.frame.geoid.str[:2])
+        .groupby(list(FAMILIES.key))
+        .sum()
+        .copy()
+        .reset_index()
+    )
+    return Output([rows], extract.notes, {"families": int(rows.records.sum())})
+
+
+@table_asset(BASE)
+def raw_base(census_medians: Location | None, acs_base: Location | None, year: int) -> Output:
+    """Reads the medians of earlier censuses, or else of the earliest ACS."""
+    if census_medians is None and acs_base is not None:
+        extract, then = _published(acs_base), vintage(acs_base)[0]
+        note = f"There is no census base, so the ACS of {then} stands in for it, with its sampling error."
+        return Output(
+            [extract.frame.assign(income_year=then, is_survey=True)[BASE.names]], [note, *extract.notes]
+        )
+    assert census_medians is not None
+    names = [f"median_{size}" for size in SIZES]
+    extract = records.read(
+        census_medians, None, required=names, numbers=names.__contains__, levels=("state",)
+    )
+    extract.refuse_repeats(census_medians, ["geoid", "year"])
+    rows = extract.frame[extract.frame.year < year]
+    if rows.empty:
+        raise InputError(f"{census_medians} has no year before {year}.")
+    long = pd.concat(
+        rows.assign(size=size, median=rows[f"median_{size}"], income_year=rows.year, is_survey=False)
+        for size in SIZES
+    )
+    return Output([long[BASE.names]], extract.notes)
+
+
+@table_asset(ACCOUNTS)
+def raw_accounts(accounts: list[Location], year: int) -> Output:
+    """Reads per capita income, from the newest table that has the year, so that its growth is of one
+    vintage."""
+    extract = bea.read(accounts, range(1929, year + 1))
+    rows = extract.frame[
+        (extract.frame["item"] == "per_capita_income") & extract.frame.geoid.isin(list(STATES))
+    ]
+    states = rows[rows.estimate_year == year].groupby("vintage").value.count()
+    if not states.any():
+        raise InputError(f"The input accounts has no state's per capita personal income for {year}.")
+    rows = rows[rows.vintage == states.index[states == states.max()].max()]
+    return Output(
+        [rows.assign(income_year=rows.estimate_year, per_capita_income=rows.value)[ACCOUNTS.names]],
+        extract.notes,
+    )

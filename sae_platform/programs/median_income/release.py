@@ -1,0 +1,87 @@
+"""The published table, and what its reader is told."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sae_platform.estimators.medians import family_share
+from sae_platform.estimators.scales import Z90
+from sae_platform.geography import Geography
+from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.releases import Wording, estimates_contract
+from sae_platform.releases.areas import labelled
+from sae_platform.releases.table import SIMULATED
+from sae_platform.warehouse import Table
+
+from .settings import MedianIncomeSettings
+
+RELEASE = estimates_contract()
+WORDING = Wording(
+    title="Median family income",
+    measures={
+        "median_income_4": "The median income of families of four, in the year's dollars",
+        "median_income_*": "That figure, scaled to a family of this size by the statutory schedule",
+        "eligibility_limit_*": "By default 60% of the figure for a family of this size",
+    },
+    methods={
+        "bivariate": "A blend of the survey and a regression, which also draws on families of three and five",
+        "limited": "A blend of the survey and a regression, kept within one standard error of the survey",
+        "schedule": "A fixed multiple of the figure for families of four",
+    },
+    flags={
+        "no_median": "The survey's median is missing, is in an open-ended class, or rests on too few "
+        "families",
+        "no_combined_median": "The same for families of three or five, so nothing is borrowed from them",
+        "singular_covariance": "A median has no sampling variance above zero, and was left out of the fit",
+        "survey_base": "There is no census base, so the earliest ACS year stands in for it",
+        "limited": "The blend was over one standard error from the survey, and was held there",
+        "zero_model_variance": "The model variance is estimated as zero, so the figure is the regression's",
+        "simulated": SIMULATED,
+    },
+    cautions=(
+        "These are indirect estimates. They assume that medians grow with per capita income alike in all "
+        "states.",
+        "Only the figure for families of four is estimated. The other sizes are fixed multiples of it, and "
+        "their "
+        "errors are too: they are not the medians of such families.",
+    ),
+)
+
+
+@check(blocking=True)
+def larger_families_have_higher_limits(release: Table) -> Iterator[str]:
+    """Within a state each figure is positive, and rises with the size of the family."""
+    rows = release.frame()
+    parts = rows.measure.str.rpartition("_")
+    ordered = rows.assign(kind=parts[0], size=parts[2].astype(int)).sort_values("size")
+    steps = ordered.groupby(["geoid", "kind"]).estimate.diff().fillna(ordered.estimate)
+    yield from sorted(set(ordered.geoid[steps <= 0]))
+
+
+@table_asset(RELEASE, checks=[larger_families_have_higher_limits])
+def release(
+    model_estimates: Table, direct_estimates: Table, settings: MedianIncomeSettings, geography: Geography
+) -> Output:
+    """Rounds the median for four to dollars, and scales that to each size of family and to its limit."""
+    rows, direct = model_estimates.frame(), direct_estimates.frame()
+    parts = []
+    for size in range(1, settings.largest_family + 1):
+        for kind, share in {"median_income": 1, "eligibility_limit": settings.eligibility_share}.items():
+            factor = share * family_share(size)
+            estimate, se = (rows.estimate.round() * factor).round(), np.sqrt(rows.mse) * factor
+            part = rows.assign(
+                measure=f"{kind}_{size}",
+                estimate=estimate,
+                se=se,
+                lower=estimate - Z90 * se,
+                upper=estimate + Z90 * se,
+                method="schedule",
+            )
+            if (kind, size) == ("median_income", 4):
+                part = part.assign(
+                    direct=direct.four, direct_se=np.sqrt(direct.four_variance), method=settings.model
+                )
+            parts.append(part)
+    frame = labelled(pd.concat(parts), RELEASE, geography)
+    return Output([frame], figures={"states": frame.geoid.nunique()})

@@ -1,0 +1,72 @@
+"""The [median_income] table of sae.toml."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from sae_platform.project.settings import FileChoice, ProgramSettings, Section
+
+# The family sizes that are read, with their shares of the combined median.
+SIZES = (3, 4, 5)
+COMBINED = {3: 0.75, 5: 0.25}
+
+
+class MedianIncomeInputs(Section):
+    """Files that are named instead of being recognised."""
+
+    acs_states: FileChoice = Field(default="", description="The year's ACS table B19119 for states.")
+    families: FileChoice = Field(default="", description="Your family microdata.")
+    census_medians: FileChoice = Field(default="", description="The states' medians at one or more censuses.")
+    acs_base: FileChoice = Field(default="", description="An earlier B19119, to stand in for the census.")
+    accounts: FileChoice = Field(default="", description="BEA's state per capita income.")
+
+
+class MedianIncomeSettings(ProgramSettings):
+    """State median family income."""
+
+    source: Literal["acs", "microdata"] = Field(
+        default="acs", description="Where the direct medians come from."
+    )
+    model: Literal["bivariate", "limited"] = Field(
+        default="bivariate",
+        description="bivariate borrows from families of three and five. limited is the older model, which "
+        "stays within one standard error of the survey.",
+    )
+    covariance_method: Literal["reml", "ml", "multiple", "projected"] = Field(
+        default="reml",
+        description="How the model covariance A is set: freely, as a fitted multiple of the census's, or as "
+        "the census's grown with incomes.",
+    )
+    census_covariance: tuple[float, ...] = Field(
+        default=(),
+        description="The census's A in the base year's dollars: two variances and then their covariance. If "
+        "empty, it is fitted to the last two censuses.",
+    )
+    sampling_correlation: float = Field(
+        default=0.11,
+        gt=-1,
+        lt=1,
+        description="Between the sampling errors of the four-person and the combined median.",
+    )
+    top_class: int = Field(
+        default=250_000, ge=25_000, description="In microdata, where the open top class of income starts."
+    )
+    replicate_multiplier: float = Field(
+        default=4, gt=0, description="Of the microdata's replicate weights: 4 for successive differences."
+    )
+    largest_family: int = Field(
+        default=8, ge=4, le=20, description="Figures are published for families up to this size."
+    )
+    eligibility_share: float = Field(
+        default=0.6, gt=0, le=2, description="The limit, as a share of the median."
+    )
+    inputs: MedianIncomeInputs = MedianIncomeInputs()
+
+    @field_validator("census_covariance")
+    @classmethod
+    def _is_covariance(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if values and not (
+            len(values) == 3 and min(values[:2]) > 0 and values[2] ** 2 <= values[0] * values[1]
+        ):
+            raise ValueError("give two variances, and a covariance that is at most the root of their product")
+        return values

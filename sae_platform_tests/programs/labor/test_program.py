@@ -1,0 +1,150 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.medians_labor_health import WEAKENED, labor_against_laus
+from benchmarks.projects import simulate
+from sae_platform.errors import InputError
+from sae_platform.programs.labor import PROGRAM
+from sae_platform.releases.compare import estimate_changes
+from sae_platform.simulation import draw_nation
+from sae_platform.sources import laus
+from sae_platform.sources.decoder import Location
+from sae_platform_tests.checks import assert_can_fail, checks_of, first_row
+from sae_platform_tests.world import World
+
+
+def made(root):
+    simulate(root, draw_nation(30, seed=2), PROGRAM)
+    return World(root, "labor")
+
+
+@pytest.fixture(scope="module")
+def usual(tmp_path_factory):
+    world = made(tmp_path_factory.mktemp("labor"))
+    return world, world.tables(2024)
+
+
+def state(tables, column="estimate"):
+    return tables["release"].query("geoid == '01'").pivot(index="period", columns="measure", values=column)
+
+
+def change(world, how):
+    path = world.data / "labor" / "simulated_labor_survey.csv"
+    how(pd.read_csv(path)).to_csv(path, index=False)
+
+
+def test_a_finished_year_meets_the_survey_and_loses_its_season(usual):
+    rows, direct = state(usual[1]), state(usual[1], "direct")
+    assert list(rows.index[rows.index.str.len() == 4]) == ["2022", "2023", "2024"]
+    months = rows[rows.index.str.len() == 7]
+    np.testing.assert_allclose(months.unemployment[-12:].mean(), direct.unemployment[-12:].mean(), atol=1)
+    np.testing.assert_allclose(rows.unemployment_rate, rows.unemployment / rows.labor_force)
+    assert months.employment_adjusted.diff().std() < months.employment.diff().std() / 2
+
+
+def test_a_partly_finished_year_with_a_missing_month(tmp_path):
+    world = made(tmp_path)
+    change(world, lambda rows: rows.query("year < 2024 or (month <= 8 and not (geoid == 1 and month == 3))"))
+    tables = world.tables(2024)
+    assert list(state(tables).index) == [f"2024-{month:02d}" for month in range(1, 9)]
+    assert set(state(tables, "method").stack()) == {"filtered"} and state(tables).notna().all(axis=None)
+    assert state(tables, "flags").employment["2024-03"] == "missing_month;simulated"
+    assert tables["faults"]["no_month_is_missing"] == ["state 01 lacks 2024-03"]
+
+
+def test_later_months_revise_a_partial_release(tmp_path):
+    world = made(tmp_path)
+    path = world.data / "labor" / "simulated_labor_survey.csv"
+    whole = path.read_bytes()
+    change(world, lambda rows: rows.query("year < 2024 or month <= 8"))
+    assert world.run(2024).status == 0
+    path.write_bytes(whole)
+    assert world.run(2024).status == 0
+    changes = estimate_changes(*(release.estimates() for release in world.plan(2024).shelf.releases()))
+    assert set(changes.period[changes.differs != "added"]) == {f"2024-{month:02d}" for month in range(1, 9)}
+
+
+@pytest.mark.parametrize(
+    ("how", "message"),
+    [
+        (
+            lambda rows: rows.assign(unemployment_rate=100 * rows.unemployment_rate),
+            "must be a fraction below 1",
+        ),
+        (
+            lambda rows: rows.assign(employment_se=rows.employment_se.mask(rows.index == 5)),
+            "row 7, column employment_se",
+        ),
+        (
+            lambda rows: rows.assign(claims_rate=rows.claims_rate.mask(rows.index == 5)),
+            "no figure for state 01 in 2017-06",
+        ),
+        (lambda rows: rows.query("year > 2022"), "needs 36 months of the survey, and there are 24"),
+        (lambda rows: rows.replace({"month": {12: 13}}), "from 1 to 12"),
+    ],
+)
+def test_bad_surveys_are_named(tmp_path, how, message):
+    world = made(tmp_path)
+    change(world, how)
+    with pytest.raises(InputError, match=message):
+        world.tables(2024)
+
+
+def test_the_plain_scale_with_an_arma_error_agrees(usual):
+    world, tables = usual
+    other = world.tables(2024, "labor.unemployment_rate.scale=identity", "labor.unemployment_rate.ar=[0.5]")
+    gaps = (state(other).unemployment_rate / state(tables).unemployment_rate - 1).abs()
+    assert 0 < gaps.mean() < 0.04
+    assert "not stationary" in world.run(2024, "labor.employment.ar=[1.0]").err
+
+
+def test_the_model_cuts_the_error_of_the_weakened_real_series_and_controls_real_counties(real):
+    tables = World(real, "labor").tables(2019, WEAKENED, "geography.states=AZ,CA,HI,ME,NC,ND,OH,TX,UT,VT")
+    found = labor_against_laus(tables).loc["unemployment_rate"]
+    assert found.cut.min() > 0.28 and found.coverage.between(0.84, 0.96).all()
+    rows = tables["release"].query(
+        "period == '2019' and measure == 'unemployment' and geoid.str.startswith('37')"
+    )
+    assert (
+        len(rows) == 101
+        and rows.estimate.sum() == 2 * rows.estimate.max()
+        and set(rows["flags"]) == {"weakened"}
+    )
+    assert "the_survey_is_real" in tables["faults"] and "every_county_is_there" not in tables["faults"]
+    assert "raw_laus_states" not in {
+        name for step in PROGRAM.steps(PROGRAM.settings())[3:] for name in step.needs
+    }
+
+
+def test_the_county_text_files_read(shared):
+    path = shared / "data" / "laus" / "laucnty10.txt"
+    rows = laus.read_counties(Location(path, path.name), 2010).frame
+    assert len(rows) == 3219 and list(rows.iloc[0]) == ["01001", "Autauga County, AL", 23_431, 2282]
+    with pytest.raises(InputError, match="is not 2011"):
+        laus.read_counties(Location(path, path.name), 2011)
+
+
+FAULTS = {
+    "no_month_is_missing": lambda rows: rows.assign(direct=np.nan),
+    "every_fit_converged": lambda rows: rows.assign(converged=False),
+    "years_meet_the_survey": first_row("estimate", lambda v: v + 1),
+    "benchmarking_moves_little": lambda rows: rows.assign(change=0.3),
+    "counties_are_near_their_state": lambda rows: rows.assign(employment_factor=1.5),
+    "every_county_is_there": lambda rows: rows.assign(employment=np.nan),
+    "published_counts_add_up": first_row("estimate", lambda v: v + 1),
+}
+
+
+@pytest.mark.parametrize(
+    "check", [c for c in checks_of(PROGRAM) if c.name != "the_survey_is_real"], ids=lambda check: check.name
+)
+def test_each_check_can_fail(check, usual, tmp_path):
+    plan, test = usual[0].plan(2024), check.name.removeprefix("innovations_show_no_")
+    spoil = FAULTS.get(check.name, lambda rows: rows.assign(**{test: 1e-9}))
+    tables = usual[1] | {
+        "release": usual[1]["release"].query("measure == 'employment'").reset_index(drop=True)
+    }
+    assert_can_fail(
+        check, spoil, tables, tmp_path, year=2024, settings=plan.settings, geography=plan.geography
+    )
