@@ -1,6 +1,6 @@
 """Median income, labor and health: on the real files, in simulation, and against the clock.
 
-python -m benchmarks.medians_labor_health [real | coverage | speed]
+python -m benchmarks.medians_labor_health [real | coverage [PROGRAM] | speed]
 """
 
 import sys
@@ -95,6 +95,8 @@ def coverage(root: Path) -> None:
         ),
     ]
     for program, nations, counties, setting in studies:
+        if sys.argv[2:] not in ([], [program]):
+            continue
         rows = pd.concat(
             simulated(root, program, seed, counties, f"{program}.{setting}") for seed in range(nations)
         )

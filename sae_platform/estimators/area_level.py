@@ -1,14 +1,15 @@
 """The Fay-Herriot area-level model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import Floats, Mask, design_matrix, refuse, require_choice, require_estimable, vector
+from .arguments import Floats, Mask, refuse, require_choice, require_estimable, vector
 from .likelihood import Profile
+from .model_fit import Areas, ModelFit
 from .model_variance import Method, estimate_model_variance, posterior_nodes, spare_areas, variance_and_bias
 
 
@@ -162,6 +163,12 @@ def _average_over_posterior(
     return mean, average, average.g1 + average.g2 + np.maximum(estimate_spread, 0)
 
 
+def as_model_fit(fit: FayHerriotFit) -> ModelFit:
+    """The part of a fit that the other area-level models also give."""
+    shared = {each.name: getattr(fit, each.name) for each in fields(ModelFit) if hasattr(fit, each.name)}
+    return ModelFit(model="fay_herriot", parameters={"model_variance": fit.model_variance}, **shared)
+
+
 def fit_checked(
     y: Floats,
     sampling: Floats,
@@ -252,13 +259,9 @@ def fay_herriot(
     (3.6667, array([1.429, 3.   , 2.214, 5.357, 3.   ]))
     """
     require_choice(method, Method, "method")
-    y = vector(direct, "direct", missing=True)
-    variance = vector(sampling_variance, "sampling_variance", y.size, missing=True)
-    refuse(variance < 0, "The sampling variance is negative")
-    refuse(np.isnan(variance) & ~np.isnan(y), "A direct estimate has no sampling variance")
-    design, terms = design_matrix(predictors, y.size, names, intercept)
-    used = ~np.isnan(y) & (variance > 0)
-    require_estimable(design[used], terms, spare_areas(method), f"a {method} fit")
+    y, variance, design, terms, used = Areas.checked(
+        direct, sampling_variance, predictors, names, intercept, spare_areas(method), f"a {method} fit"
+    )
     extra = np.zeros(y.size) if extra_variance is None else vector(extra_variance, "extra_variance", y.size)
     refuse(extra < 0, "The extra variance is negative")
     informs = used

@@ -6,8 +6,6 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
-from scipy.optimize import minimize
 
 from .arguments import EstimationError, Floats, design_matrix, refuse, require_choice, require_estimable
 
@@ -53,7 +51,7 @@ class MultivariateFit:
         )
 
 
-class _At:
+class JointAt:
     """Generalised least squares at one A. A missing response has no row or column in the weights W."""
 
     def __init__(self, covariance: Floats, y: Floats, sampling: Floats, design: Floats) -> None:
@@ -62,12 +60,12 @@ class _At:
         total = np.where(pairs, covariance + sampling, np.eye(y.shape[1]))
         self.weight = np.linalg.inv(total) * pairs
         self.weighted = self.weight @ design
-        information = np.einsum("mkp,mkq->pq", design, self.weighted)
+        information = np.tensordot(design, self.weighted, ((0, 1), (0, 1)))
         self.spread = np.linalg.inv(information)
         self.coefficients = self.spread @ np.einsum("mkp,mk->p", self.weighted, np.nan_to_num(y))
         residual = np.nan_to_num(y - design @ self.coefficients)
         self.pull = np.einsum("mkl,ml->mk", self.weight, residual)
-        self.leverage = np.einsum("mkp,mlp->kl", self.weighted @ self.spread, self.weighted)
+        self.leverage = np.tensordot(self.weighted @ self.spread, self.weighted, ((0, 2), (0, 2)))
         deviance = (
             seen.sum() * np.log(2 * np.pi) + np.linalg.slogdet(total)[1].sum() + np.sum(self.pull * residual)
         )
@@ -77,9 +75,11 @@ class _At:
         )
 
     def height(self, restricted: bool) -> float:
+        """The log-likelihood."""
         return self.log_likelihood + restricted * self.restriction
 
     def slope(self, restricted: bool) -> Floats:
+        """Its derivative in each entry of A."""
         return 0.5 * (self.pull.T @ self.pull - self.weight.sum(axis=0) + restricted * self.leverage)
 
 
@@ -87,6 +87,8 @@ def _maximise(
     data: tuple[Floats, Floats, Floats], shape: Floats | None, restricted: bool
 ) -> tuple[Floats, bool]:
     """A is searched as L L', or as a square times ``shape``, so that its boundary can be reached."""
+    from scipy.optimize import minimize
+
     k = data[0].shape[1]
     lower = np.tril_indices(k)
     roots = np.linalg.eigh(np.eye(k) if shape is None else shape / np.trace(shape) * k)
@@ -101,11 +103,13 @@ def _maximise(
 
     def objective(free: Floats) -> tuple[float, Floats]:
         half = factor(free)
-        at = _At(half @ half.T, *data)
+        at = JointAt(half @ half.T, *data)
         slope = 2 * at.slope(restricted) @ half
         return -at.height(restricted), -(slope[lower] if shape is None else np.array([np.sum(slope * root)]))
 
-    spread = np.sqrt(np.nanmean((data[0] - data[2] @ _At(np.eye(k), *data).coefficients) ** 2, axis=0)) + 1e-3
+    spread = (
+        np.sqrt(np.nanmean((data[0] - data[2] @ JointAt(np.eye(k), *data).coefficients) ** 2, axis=0)) + 1e-3
+    )
     start = np.diag(spread)[lower] if shape is None else np.array([spread.mean()])
     tries = [
         minimize(objective, start * size, jac=True, method="BFGS", options={"gtol": 1e-9})
@@ -116,8 +120,8 @@ def _maximise(
     return half @ half.T, bool(np.abs(best.jac * np.maximum(np.abs(best.x), 1)).max() < 1e-3)
 
 
-def _mse(
-    at: _At, covariance: Floats, design: Floats, directions: Floats, biased: bool
+def joint_mse(
+    at: JointAt, covariance: Floats, design: Floats, directions: Floats, biased: bool
 ) -> tuple[Floats, Floats]:
     """Datta and Lahiri's expansion. ``directions`` are the derivatives of A in its free parameters."""
     shrinkage = np.eye(len(covariance)) - covariance @ at.weight
@@ -176,6 +180,8 @@ def multivariate_fay_herriot(
     >>> fit.estimate[3].round(2)
     array([3.8, 5.5])
     """
+    from scipy.linalg import block_diag
+
     require_choice(method, JointMethod, "method")
     y, sampling = np.array(direct, dtype=np.float64), np.array(sampling_covariance, dtype=np.float64)
     if y.ndim != 2 or sampling.shape != (*y.shape, y.shape[1]):
@@ -222,8 +228,8 @@ def multivariate_fay_herriot(
         covariance, converged = _maximise(data, shape, method == "reml")
         cells = [np.outer(np.eye(k)[a], np.eye(k)[b]) for a, b in zip(*np.tril_indices(k), strict=True)]
         directions = np.array([np.maximum(cell, cell.T) for cell in cells] if shape is None else [shape])
-    at = _At(covariance, *data)
-    naive, mse = _mse(at, covariance, design, directions, method == "ml")
+    at = JointAt(covariance, *data)
+    naive, mse = joint_mse(at, covariance, design, directions, method == "ml")
     synthetic, height = design @ at.coefficients, at.log_likelihood - float(seen.sum(axis=0) @ np.log(unit))
     return MultivariateFit(
         method,

@@ -1,18 +1,19 @@
 """Moving estimates to the scale on which they are modelled, and back."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from .area_level import FayHerriotFit
 from .arguments import EstimationError, Floats, refuse, require_choice, vector
 from .direct import DirectEstimate
+from .model_fit import ModelFit
 
 # A 90% interval reaches this many standard errors each way.
-Z90 = float(ndtri(0.95))
+Z90 = NormalDist().inv_cdf(0.95)
 Scale = Literal["identity", "log", "arcsine"]
 Correction = Literal["conditional", "mse", "none"]
 
@@ -65,6 +66,13 @@ def invert(values: Floats, scale: Scale) -> Floats:
     return np.exp(values) if scale == "log" else values
 
 
+def normal_cdf(z: ArrayLike) -> Floats:
+    """SciPy is loaded only when it is needed, so that a plain fit starts fast."""
+    from scipy.special import ndtr
+
+    return np.asarray(ndtr(z))
+
+
 def _mean_proportion(centre: Floats, variance: Floats) -> Floats:
     """E[sin^2 Z] for normal Z, counting angles below 0 as 0 and angles above pi/2 as 1."""
     sd = np.sqrt(np.where(variance > 0, variance, 1.0))
@@ -73,18 +81,18 @@ def _mean_proportion(centre: Floats, variance: Floats) -> Floats:
     half = (high - low) / 2
     z = (low + half)[:, None] + half[:, None] * nodes
     inside = half * ((np.sin(centre[:, None] + sd[:, None] * z) ** 2 * np.exp(-(z**2) / 2)) @ weights)
-    mean = np.minimum(inside / np.sqrt(2 * np.pi) + ndtr(-high), 1)
+    mean = np.minimum(inside / np.sqrt(2 * np.pi) + normal_cdf(-high), 1)
     return np.where(variance > 0, mean, invert(centre, "arcsine"))
 
 
 def _normal_quantile(level: float) -> float:
     if not 0 < level < 1:
         raise EstimationError(f"level must be between 0 and 1, such as 0.9, not {level}.")
-    return float(ndtri((1 + level) / 2))
+    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def back_transform(
-    fit: FayHerriotFit, *, scale: Scale, correction: Correction = "conditional", level: float = 0.9
+    fit: FayHerriotFit | ModelFit, *, scale: Scale, correction: Correction = "conditional", level: float = 0.9
 ) -> Prediction:
     """Return a fit's estimates to the original scale.
 

@@ -201,6 +201,10 @@ def diagnose(innovations: Floats) -> dict[str, float]:
     """The p-values of section 5.4's five tests that the innovations are white noise."""
     seen = ~np.isnan(innovations)
     z, n = innovations[seen], int(seen.sum())
+    if n < 12:
+        return dict.fromkeys(
+            ("autocorrelation", "seasonality", "heteroscedasticity", "non_normality", "bias"), np.nan
+        )
     centred = np.where(seen, innovations - z.mean(), 0)
 
     def portmanteau(lags: Sequence[int]) -> float:

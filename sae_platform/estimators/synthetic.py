@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .area_level import fay_herriot
-from .arguments import EstimationError, Floats
+from .arguments import EstimationError, Floats, Index
 
 
 def synthetic(population: Floats, class_rates: Floats) -> Floats:
@@ -41,15 +41,23 @@ class Composite(NamedTuple):
     indirect_mse: Floats
 
 
-def composite_weights(direct: Floats, variance: Floats, indirect: Floats) -> Composite:
+def composite_weights(
+    direct: Floats, variance: Floats, indirect: Floats, groups: Index | None = None
+) -> Composite:
     """Schaible's weight, ``MSE(indirect) / (MSE(indirect) + variance)``.
 
     The indirect MSE is taken as one multiple of ``p * (1 - p)`` in all areas. It is estimated from how far
-    the direct rates stray beyond their sampling error, by an adjusted likelihood that never gives 0.
+    the direct rates stray beyond their sampling error, by Li and Lahiri's adjusted likelihood, which never
+    gives 0. Indirect rates that were scaled to the direct ones in ``groups`` are judged within those groups,
+    if those leave 5 to spare.
     """
-    scale = (indirect * (1 - indirect)).clip(1e-6)
-    fit = fay_herriot((direct - indirect) / np.sqrt(scale), variance / scale, method="amrl_yl")
-    level = float(fit.coefficients[0]) ** 2
-    spread = scale * (fit.model_variance + level)
-    weight = np.where(np.isnan(direct), 0, spread / (spread + np.nan_to_num(variance)))
-    return Composite(weight, scale * (fit.mse + (1 - weight) ** 2 * level), spread)
+    scale = indirect * (1 - indirect)
+    scale, seen = scale.clip(max(np.median(scale) / 10, 1e-6)), ~np.isnan(direct)
+    if groups is not None and seen.sum() < np.unique(groups[seen]).size + 5:
+        groups = None
+    dummies = None if groups is None else groups[:, None] == np.unique(groups[seen])[1:]
+    fit = fay_herriot((direct - indirect) / np.sqrt(scale), variance / scale, dummies, method="amrl")
+    spread = scale * (fit.model_variance + (groups is None) * float(fit.coefficients[0]) ** 2)
+    total = np.where(seen, spread + variance, np.inf)
+    weight, doubt = spread / total, 2 * scale**2 / np.sum((scale / total) ** 2)
+    return Composite(weight, (1 - weight) * spread + 2 * (1 - weight) ** 2 * doubt / total, spread)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -76,6 +76,13 @@ class Geography:
             )
             count += gained * ((change.year <= self.year) - (0 < change.year <= COUNTED_YEAR))
         return count
+
+    def fewest_counties(self, state: str) -> int:
+        """The rows that a whole file has at least. It may be on today's codes, and have Kalawao within
+        Maui."""
+        if self.is_simulated:
+            return 1
+        return min(self.county_count(state), replace(self, year=9999).county_count(state)) - (state == "15")
 
     def _sides(self) -> Iterator[_Sides]:
         """Each change, the furthest in time first."""

@@ -37,6 +37,7 @@ def read(
     codes: Mapping[str, str] = {},
     answers: Sequence[str] = (),
     signed: bool = False,
+    whole: bool = False,
     levels: Sequence[Level] = ("county",),
     confidential: bool = False,
 ) -> Extract:
@@ -48,13 +49,16 @@ def read(
     codes : columns of labels, each with the value that it has if the table lacks it
     answers : columns of yes or no; a blank or absent one is no
     year : None keeps every year, in a column ``year``
-    signed : whether numbers may be negative
+    signed, whole : whether numbers may be negative, and whether they are counts, so that 1,234 is a thousand
     levels : the kinds of area that rows may be for. A table for the nation alone needs no codes
     """
     needs = [Need(name, re.escape(name).replace("_", "[_ ]")) for name in required]
     dated = ["year"] * (year is None)
     reader = open_table(
-        where, [*[AREA] * (tuple(levels) != ("nation",)), *needs, *dated], confidential=confidential
+        where,
+        [*[AREA] * (tuple(levels) != ("nation",)), *needs, *dated],
+        whole=whole,
+        confidential=confidential,
     )
     area = AreaColumns.of(reader)
     spelt = {word(name): name for name in reader.header if name and name not in area.names}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -30,12 +31,35 @@ def parts_of(names: pd.Index, columns: Sequence[str]) -> pd.DataFrame:
 
 def _ages(label: str) -> tuple[float, float]:
     """The first and last year of ``7``, ``18-34``, ``under 5`` or ``75+``."""
-    numbers = [float(each) for each in re.findall(r"\d+(?:\.\d+)?", label)]
-    if not numbers:
-        return np.nan, np.nan
-    if re.match("under|<|less", label):
-        return 0, numbers[0] - 1
-    return numbers[0], np.inf if re.search(r"\+|over|older", label) else numbers[-1]
+    text, number = re.sub(r"\s*\b(ages?d?|years?|yrs?)\b\s*", " ", label).strip(), r"(\d+(?:\.\d+)?)"
+    if found := re.fullmatch(rf"(?:under|less than|<) ?{number}", text):
+        return 0, float(found[1]) - 1
+    if found := re.fullmatch(
+        rf"{number} ?(?:\+|plus|(?:and|or) (?:over|older|up|above|more))|>= ?{number}", text
+    ):
+        return float(found[1] or found[2]), np.inf
+    if found := re.fullmatch(rf"{number}(?:(?:-| to ){number})?", text):
+        return float(found[1]), float(found[2] or found[1])
+    return np.nan, np.nan
+
+
+def require_distinct(names: pd.Index, columns: Sequence[str], source: object) -> None:
+    """A row of totals, or two ranges of age that overlap, would count people twice."""
+    parts = parts_of(names, columns)
+    twice = {
+        label
+        for label in parts.to_numpy().ravel()
+        if re.fullmatch(r"total.*|all( ages| races| persons)?|both( sexes)?", label)
+    }
+    if "age" in columns:
+        others = [parts[name] for name in columns if name != "age"] or np.zeros(len(parts))
+        for _, labels in parts.age.groupby(others):
+            ranges = sorted((*_ages(label), label) for label in labels if not np.isnan(_ages(label)[0]))
+            twice |= {later[2] for earlier, later in pairwise(ranges) if later[0] <= earlier[1]}
+    if twice:
+        raise InputError(
+            f"In {source}, the class {listing(sorted(twice))} holds people of other classes. Remove it."
+        )
 
 
 def matched(names: pd.Index, known: pd.Index, columns: Sequence[str], source: str) -> dict[str, str]:
@@ -62,7 +86,7 @@ def _splines(parts: pd.DataFrame) -> pd.DataFrame:
     if (
         {"sex", "age"} - set(parts)
         or not parts.sex.isin(_SEXES.values()).all()
-        or np.isnan([_ages(each) for each in parts.age]).any()
+        or not np.max([_ages(each) for each in parts.age]) > 13
     ):
         raise InputError(
             "The terms age_splines need the classes sex, as male or female, and age, in years. Or set "

@@ -101,6 +101,12 @@ def _population(
             "one kind."
         )
     wide = own.pivot(index="geoid", columns="class", values="population").fillna(0).astype(float)
+    counts = wide.index[wide.index.astype(str).str.len() == 5].astype(str).str[:2].value_counts()
+    if short := sorted(state for state, count in counts.items() if count < geography.fewest_counties(state)):
+        raise InputError(
+            f"The input class_population lacks some county of state {listing(short)}. It needs all, sampled "
+            "or not."
+        )
     if acs is not None:
         states = acs.pivot(index="geoid", columns="class", values="persons")
         if len(wide):
@@ -113,10 +119,11 @@ def _population(
             ratio = states.sum(axis=1).reindex(state).to_numpy() / wide.sum(axis=1).groupby(state).transform(
                 "sum"
             )
-            if len(wrong := state[~ratio.between(0.85, 1.1)].unique()):
+            by_class = wide.groupby(state).sum() / states.reindex(state.unique())
+            if len(wrong := by_class.index[~((by_class > 0.75) & (by_class < 1.33)).all(axis=1)]):
                 raise InputError(
-                    "The input class_population does not hold the ACS's population of state "
-                    f"{listing(wrong)}. Is a county missing?"
+                    "The input class_population is far from the ACS in some class of sex and age in state "
+                    f"{listing(wrong)}."
                 )
             states = pd.concat([wide.mul(ratio, axis=0), states[~states.index.isin(state)]]).sort_index()
         wide = states

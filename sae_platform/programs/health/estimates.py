@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
@@ -41,6 +42,11 @@ def covariates_of(table: Table, areas: pd.Index, settings: HealthSettings) -> pd
     if len(lacking := areas[wide.isna().any(axis=1)]):
         raise InputError(f"The input covariates has no row for {listing(lacking)}.")
     return wide.astype(float)
+
+
+def anywhere(areas: pd.Index, marked: pd.Series) -> np.ndarray:
+    """Which areas are marked, or are the state of one that is."""
+    return np.asarray(areas.isin([*marked.index[marked], *marked.index[marked].str[:2]]))
 
 
 @check(blocking=True)

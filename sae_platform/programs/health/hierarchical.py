@@ -14,7 +14,7 @@ from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import amount
 
 from .classes import terms_of
-from .estimates import ESTIMATES, counties_average_to_their_state, covariates_of
+from .estimates import ESTIMATES, anywhere, counties_average_to_their_state, covariates_of
 from .settings import HealthSettings
 
 # Diagnosing every county would take as long as sampling. These are spread from the largest sample to none.
@@ -133,7 +133,11 @@ def model_estimates(
     )
     rows = rows.assign(
         population=direct.population[geoids].to_numpy(),
-        flags=join_flags(None, no_sample=direct.rate[geoids].isna()),
+        flags=join_flags(
+            None,
+            no_sample=direct.rate[geoids].isna(),
+            widened_class=anywhere(geoids, cells.population.loc[:, ~records.any(axis=0)].any(axis=1)),
+        ),
     )
     free = varying[:, None] | (np.arange(covariates.shape[1]) == 0)
     parts = [

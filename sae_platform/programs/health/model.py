@@ -13,8 +13,12 @@ from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Table
 
 from .direct import samples_of
-from .estimates import ESTIMATES, counties_average_to_their_state, covariates_of
+from .estimates import ESTIMATES, anywhere, counties_average_to_their_state, covariates_of
 from .settings import HealthSettings
+
+_UNADJUSTED = ("synthetic", "nearly_unbiased", "woodruff")
+# A line through a few regions can run wild in a county.
+_MOST_FACTOR = 3
 
 
 def _means(values: pd.DataFrame, sizes: pd.Series, groups: pd.Index) -> pd.DataFrame:
@@ -23,21 +27,25 @@ def _means(values: pd.DataFrame, sizes: pd.Series, groups: pd.Index) -> pd.DataF
 
 def _adjusted(
     plain: pd.DataFrame, direct: pd.DataFrame, covariates: Table, settings: HealthSettings
-) -> tuple[pd.DataFrame, pd.Series]:
-    """The smallest areas' indirect rates in each sample, and which of them lie in a region with no sample."""
+) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
+    """The smallest areas' indirect rates in each sample, and flags for them."""
     sizes, region = direct.population[plain.index], plain.index.str[:2].map(regions_of(settings.regions))
-    if settings.method in ("synthetic", "nearly_unbiased", "woodruff"):
-        return plain, pd.Series(False, plain.index)
-    means = _means(plain, sizes, region)
-    biases = samples_of(direct, "rate").loc[means.index] / means.where(means > 0) - 1
+    if settings.method in _UNADJUSTED:
+        return plain, {}
+    means, usable = (
+        _means(plain, sizes, region),
+        ~(direct.records < settings.fewest_records) & (direct.rate > 0),
+    )
+    biases = samples_of(direct[usable], "rate").reindex(means.index) / means.where(means > 0) - 1
     if settings.method == "regression_adjusted":
         x = covariates_of(covariates, plain.index, settings)
-        own = family.regression_adjustment(
+        factors = 1 + family.regression_adjustment(
             biases.to_numpy(), _means(x, sizes, region).to_numpy(), x.to_numpy()
         )
-        return plain * (1 + own), pd.Series(False, plain.index)
+        held = factors.clip(1 / _MOST_FACTOR, _MOST_FACTOR)
+        return plain * held, {"bounded_adjustment": pd.Series(held[:, 0] != factors[:, 0], plain.index)}
     own = biases.loc[region].set_axis(plain.index)
-    return plain * (1 + own.fillna(0)), own.rate.isna()
+    return plain * (1 + own.fillna(0)), {"unadjusted": own.rate.isna()}
 
 
 def _steady_variance(direct: pd.DataFrame, indirect: pd.Series) -> pd.Series:
@@ -53,8 +61,14 @@ def _steady_variance(direct: pd.DataFrame, indirect: pd.Series) -> pd.Series:
     return effect * (indirect * (1 - indirect)).clip(lower=1e-6) / direct.effective_size
 
 
-def _level(indirect: pd.DataFrame, direct: pd.DataFrame, settings: HealthSettings) -> pd.DataFrame:
-    """States, or counties, from their indirect rates in each sample."""
+def _level(
+    indirect: pd.DataFrame, direct: pd.DataFrame, above: pd.DataFrame, settings: HealthSettings
+) -> pd.DataFrame:
+    """States, or counties, from their indirect rates in each sample.
+
+    A rate that was scaled to a larger area has that area's sampling error, which the direct rates share and
+    so cannot show. ``above`` has that ``area``, its ``variance``, and each area's ``weight`` in it.
+    """
     direct, rate, method = direct.loc[indirect.index], indirect.rate.clip(0, 1), settings.method
     rows = pd.DataFrame({"estimate": rate, "mse": np.nan, "direct_weight": np.nan, "sampling_se": np.nan})
     rows["method"] = {"composite": "ratio_adjusted", "woodruff": "synthetic"}.get(method, method)
@@ -63,24 +77,29 @@ def _level(indirect: pd.DataFrame, direct: pd.DataFrame, settings: HealthSetting
             replicate_variance(indirect.rate, indirect.iloc[:, 1:], multiplier=settings.replicate_multiplier)
         )
     variance = _steady_variance(direct, rate)
+    groups = pd.factorize(above.area)[0] if above.weight.any() else None
     try:
-        blend = family.composite_weights(direct.rate.to_numpy(), variance.to_numpy(), rate.to_numpy())
+        blend = family.composite_weights(direct.rate.to_numpy(), variance.to_numpy(), rate.to_numpy(), groups)
     except EstimationError:
         return rows.assign(flags="no_error_estimate")
-    rows["mse"] = np.fmax(blend.indirect_mse, rows.sampling_se**2)
+    rows["mse"] = blend.indirect_mse + np.fmax(above.variance, rows.sampling_se**2)
     if method == "composite":
+        rest, covariance = 1 - blend.weight, (above.weight * variance).fillna(0)
+        mse = blend.mse + rest**2 * above.variance + 2 * blend.weight * rest * covariance
         estimate = rate + blend.weight * (direct.rate - rate).fillna(0)
         rows = rows.assign(
             estimate=estimate,
-            mse=blend.mse,
+            mse=mse,
             direct_weight=blend.weight,
             method=rows.method.mask(direct.rate.notna(), method),
         )
     elif method == "woodruff":
-        own = (direct.records >= settings.fewest_records) & (direct.woodruff_variance > 1e-6 * variance)
-        rows.loc[own, ["estimate", "mse", "method"]] = pd.DataFrame(
-            {"estimate": direct.woodruff.clip(0, 1), "mse": direct.woodruff_variance, "method": method}
-        )[own]
+        own, gain = (
+            direct.records >= settings.fewest_records,
+            direct.woodruff_variance.sum() / max(direct.variance.sum(), 1e-300),
+        )
+        found = {"estimate": direct.woodruff.clip(0, 1), "mse": variance * (gain or 1), "method": method}
+        rows.loc[own, list(found)] = pd.DataFrame(found)[own]
     rows["sampling_se"] = rows.sampling_se.mask(rows.method.isin(["composite", "woodruff"]))
     return rows.assign(flags="")
 
@@ -95,16 +114,27 @@ def _counties(
     """Counties start from their state's final rate, and are held to it."""
     state, sizes = indirect.index.str[:2], direct.population[indirect.index]
     shift = (states.estimate / before.rate.where(before.rate > 0)).fillna(1)[state].to_numpy()
-    rows = _level(indirect.mul(shift, axis=0), direct, settings)
+    own = states.direct_weight.fillna(states.method.eq("woodruff").astype(float))
+    above = {
+        "variance": (states.mse * (own > 0)).fillna(0)[state].to_numpy(),
+        "weight": sizes * (own / direct.population)[state].to_numpy(),
+    }
+    rows = _level(indirect.mul(shift, axis=0), direct, pd.DataFrame(above).assign(area=state), settings)
     totals = (states.estimate * direct.population[states.index])[state.unique()].to_dict()
     moved = benchmark(rows.estimate.clip(lower=1e-12), totals, state, weights=sizes, bounds=(0, 1)).estimate
-    # The direct rates share their state's sampling error, so their spread does not show it.
-    shared = (
-        states.mse[state].to_numpy()
-        * (1 - rows.direct_weight.fillna(0)) ** 2
-        * (settings.method == "composite")
+    return rows.assign(estimate=moved, mse=rows.mse + (moved - rows.estimate) ** 2)
+
+
+def _regions(states: pd.Series, direct: pd.DataFrame, settings: HealthSettings) -> pd.DataFrame:
+    """For each state, its region's sampling variance and its weight in that region."""
+    region = direct.loc[states.index.map(regions_of(settings.regions))].set_axis(states.index)
+    variance = np.fmax(region.variance, _steady_variance(region, states)).fillna(0)
+    above = pd.DataFrame(
+        {"variance": variance, "weight": direct.population[states.index] / region.population}
     )
-    return rows.assign(estimate=moved, mse=rows.mse + (moved - rows.estimate) ** 2 + shared.fillna(0))
+    return (above * (settings.method not in _UNADJUSTED)).assign(
+        area=states.index.map(regions_of(settings.regions))
+    )
 
 
 @table_asset(ESTIMATES, checks=[counties_average_to_their_state])
@@ -120,9 +150,9 @@ def model_estimates(
     people = direct_cells.frame().pivot(index="geoid", columns="class", values="population")[classes.index]
     rates, sizes = samples_of(classes, "rate"), people.sum(axis=1)
     plain = pd.DataFrame(family.synthetic(people.to_numpy(), rates.to_numpy()), people.index, rates.columns)
-    indirect, unadjusted = _adjusted(plain, direct, raw_covariates, settings)
+    indirect, raised = _adjusted(plain, direct, raw_covariates, settings)
     before = _means(indirect, sizes, people.index.str[:2])
-    states = _level(before, direct, settings)
+    states = _level(before, direct, _regions(before.rate, direct, settings), settings)
     counties = indirect[indirect.index.str.len() == 5]
     parts = [states, *([_counties(counties, before, states, direct, settings)] if len(counties) else [])]
     if NATION in direct.index:
@@ -132,15 +162,12 @@ def model_estimates(
         parts.append(pd.DataFrame({"estimate": rate, "mse": mse, "method": "sum", "flags": ""}, [NATION]))
     rows = pd.concat(parts).astype({"estimate": float, "mse": float})
 
-    def anywhere(marked: pd.Series) -> np.ndarray:
-        return rows.index.isin([*marked.index[marked], *marked.index[marked].str[:2]])
-
     lower, upper = interval(rows.estimate.to_numpy(), rows.mse.to_numpy(), "arcsine")
     flags = join_flags(
         rows["flags"],
         no_sample=direct.rate[rows.index].isna() & direct.rate.notna().any(),
-        widened_class=anywhere(people.loc[:, classes.is_widened].any(axis=1)),
-        unadjusted=anywhere(unadjusted),
+        widened_class=anywhere(rows.index, people.loc[:, classes.is_widened].any(axis=1)),
+        **{name: anywhere(rows.index, marked) for name, marked in raised.items()},
     )
     rows = rows.assign(
         population=direct.population, se=np.sqrt(rows.mse), lower=lower, upper=upper, flags=flags

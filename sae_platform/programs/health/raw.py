@@ -14,7 +14,7 @@ from sae_platform.sources.households import yes_no
 from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import GEOID, NAME, STATE, amount, fraction, sample_contract
 
-from .classes import SEPARATOR, names_of
+from .classes import SEPARATOR, names_of, require_distinct
 from .settings import HealthSettings
 
 _AGES = {
@@ -137,17 +137,24 @@ def raw_persons(persons: Location, year: int, settings: HealthSettings) -> Outpu
 
 def _by_class(where: Location, year: int, value: str, settings: HealthSettings) -> Extract:
     columns = settings.class_columns
-    # Rows may be finer than the classes, so only a repeat of every column of text is a mistake.
     extract = records.read(
         where,
         year,
         required=[*columns, value],
         numbers=value.__eq__,
+        whole=value == "population",
         codes=dict.fromkeys([*columns, *settings.classes, "stratum"], ""),
         levels=("nation",) if value == "rate" else ("county", "state"),
     )
-    extract.refuse_repeats(where, list(dict.fromkeys(["geoid", *columns, *settings.classes, "stratum"])))
-    return Extract(extract.frame.assign(**{"class": names_of(extract.frame, columns)}), extract.notes)
+    try:
+        extract.refuse_repeats(where, list(dict.fromkeys(["geoid", *columns, *settings.classes, "stratum"])))
+    except InputError as error:
+        raise InputError(
+            f"{error} If they differ in another column, add them up, or add it to health.classes."
+        ) from None
+    names = names_of(extract.frame, columns)
+    require_distinct(pd.Index(names.unique()), columns, where)
+    return Extract(extract.frame.assign(**{"class": names}), extract.notes)
 
 
 @table_asset(RATES)

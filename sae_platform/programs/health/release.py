@@ -35,8 +35,9 @@ WORDING = Wording(
     },
     flags={
         "no_sample": "The area has no sample of its own",
-        "widened_class": "One of its classes has no sample anywhere, and took a wider class's rate",
-        "unadjusted": "Its region has no sample, so the synthetic rate is not adjusted",
+        "widened_class": "One of its classes has no sample anywhere, and took its rate from other classes",
+        "unadjusted": "Its region has too small a sample, or no case, so the synthetic rate is not adjusted",
+        "bounded_adjustment": "The regression would move the rate by over 3 times, and was held to that",
         "no_error_estimate": "Too few areas have a direct rate to estimate the error, or a composite's "
         "weights",
         "simulated": SIMULATED,
@@ -62,6 +63,18 @@ def published_counts_add_up(release: Table) -> Iterator[str]:
     yield from (geoid for geoid, total in sums.items() if counts.get(geoid, total) != total)
 
 
+def _may_be_shown(records: pd.Series, fewest: int) -> pd.Series:
+    """Where the hidden parts of an area have few records together, subtraction would give them away.
+
+    The next smallest part is then hidden too.
+    """
+    shown, parts = ~(records < fewest), records.drop(NATION, errors="ignore").dropna()
+    for _, own in parts.groupby(np.where(parts.index.str.len() == 5, parts.index.str[:2], NATION)):
+        if 0 < own[own < fewest].sum() < fewest <= own.max():
+            shown[own[own >= fewest].idxmin()] = False
+    return shown
+
+
 @table_asset(RELEASE, checks=[published_counts_add_up])
 def release(
     model_estimates: Table, direct_estimates: Table, settings: HealthSettings, geography: Geography
@@ -69,7 +82,7 @@ def release(
     """Publishes rates, and whole persons that add up. A direct rate from few records is left out."""
     rows = model_estimates.by_area()
     survey = direct_estimates.by_area().loc[rows.index]
-    shown = ~(survey.records < settings.fewest_records)
+    shown = _may_be_shown(survey.records, settings.fewest_records)
     rates = rows.assign(
         universe=rows.population.round(),
         direct=survey.rate.where(shown),

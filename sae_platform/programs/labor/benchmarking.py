@@ -17,6 +17,8 @@ from .model import noise_of
 from .settings import EMPLOYMENT, RATE, SERIES, LaborSettings
 
 UNEMPLOYMENT, LABOR_FORCE, ADJUSTED = "unemployment", "labor_force", "_adjusted"
+# A year with fewer months of the survey is not benchmarked.
+_FEWEST_MONTHS = 10
 METHOD = Column("method", "text", "How it was made")
 FIGURES = (amount("estimate", "The figure", optional=False), amount("se", "Its root mean squared error"))
 BENCHMARKED = Contract(
@@ -101,6 +103,8 @@ def _annual_se(se: pd.DataFrame, settings: LaborSettings) -> pd.DataFrame:
 
 def _state(wide: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """``wide`` has a row for each month, and a column for each figure and series."""
+    observed = wide.index[wide.direct.notna().any(axis=1)]
+    wide = wide.loc[: observed[-1]]
     finished = pd.Series(np.arange(len(wide)) < len(wide) // 12 * 12, wide.index)
     year = wide.index.str[:4]
 
@@ -109,6 +113,7 @@ def _state(wide: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, p
 
     model, survey = _levels(signal("")), _levels(wide.direct.astype(float))
     counted = survey[[EMPLOYMENT, UNEMPLOYMENT]].notna().mul(finished, axis=0)
+    counted &= counted.groupby(year).transform("sum") >= _FEWEST_MONTHS
     factors = pd.DataFrame(
         {
             name: annual_factors(
@@ -143,15 +148,16 @@ def _state(wide: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, p
         rows = _long(
             estimate=annual, se=se if settings.benchmark else se * np.nan, direct=theirs, direct_se=se
         )
-        parts.append(
-            rows.assign(method="annual_average", flags=np.where(rows.direct.isna(), "missing_month", ""))
-        )
+        outlying = rows.period.isin(year[wide.is_outlier.any(axis=1)])
+        flags = join_flags(None, missing_month=rows.direct.isna(), outlier_month=outlying)
+        parts.append(rows.assign(method="annual_average", flags=flags))
     sides = {"estimate": levels, "direct": survey, "before": model}
     years = _long(
         **{name: each[counted.columns].where(counted).groupby(year).mean() for name, each in sides.items()}
     ).dropna()
     years["change"] = (years.estimate - years.before).abs() / np.maximum(years.estimate, years.before)
-    return pd.concat(parts), years.drop(columns="before")
+    rows = pd.concat(parts)
+    return rows[rows.period >= observed[0].removesuffix("-01")], years.drop(columns="before")
 
 
 @check(blocking=True)

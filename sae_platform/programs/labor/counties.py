@@ -33,22 +33,21 @@ CONTROLLED = Contract(
 
 @check(blocking=True)
 def counties_are_near_their_state(benchmarked_counties: Table) -> Iterator[str]:
-    """A state's counties have its employment to within a fifth before control, as they will if all are
-    there."""
+    """Before control, counties have their state's employment within a fifth, and unemployment within 3
+    times."""
     rows = benchmarked_counties.frame()
-    wrong = rows[(rows.employment_factor < 0.8) | (rows.employment_factor > 1.25)]
+    factors = np.abs(np.log(rows[["employment_factor", "unemployment_factor"]].astype(float)))
+    wrong = rows[(factors > np.log([1.25, 3])).any(axis=1)]
     yield from (f"state {state}" for state in sorted({code[:2] for code in wrong.geoid}))
 
 
 @check(blocking=False)
-def every_county_is_there(benchmarked_counties: Table, geography: Geography) -> Iterator[str]:
+def every_county_is_there(benchmarked_counties: Table) -> Iterator[str]:
     """Each state has a figure for all its counties, so that none is handed another's share."""
     rows = benchmarked_counties.frame()
     for (state, period), own in rows.groupby([rows.geoid.astype(str).str[:2], "period"]):
-        # BLS counts Kalawao within Maui.
-        expected = 1 if geography.is_simulated else geography.county_count(state) - (state == "15")
-        if own.employment.count() < expected:
-            yield f"state {state} has {own.employment.count()} of {expected} in {period}"
+        if own.employment.isna().any():
+            yield f"state {state} lacks a county or a figure in {period}, and its counties are left empty"
 
 
 @table_asset(CONTROLLED, checks=[counties_are_near_their_state, every_county_is_there])
@@ -62,6 +61,7 @@ def benchmarked_counties(raw_counties: Table, benchmarked_estimates: Table, geog
             later.add(period)
             continue
         whole = own[[EMPLOYMENT, UNEMPLOYMENT]].notna().all(axis=None)
+        whole &= len(own) >= geography.fewest_counties(state)
         for name in (EMPLOYMENT, UNEMPLOYMENT):
             if whole and not own[name].any():
                 raise InputError(

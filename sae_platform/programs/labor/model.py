@@ -19,7 +19,7 @@ from sae_platform.warehouse.contracts import STATE, amount, fraction
 
 from .direct import MEASURE
 from .raw import MONTH
-from .settings import OTHER_STATES, SERIES, LaborSettings, RateSettings
+from .settings import EMPLOYMENT, OTHER_STATES, SERIES, LaborSettings, RateSettings
 
 if TYPE_CHECKING:
     from sae_platform.estimators.signal_noise import Noise, Path
@@ -154,10 +154,40 @@ def every_fit_converged(model_fits: Table) -> Iterator[str]:
     )
 
 
+def _found_jumps(model_signal: Table, settings: LaborSettings) -> pd.DataFrame:
+    rows = model_signal.frame()
+    rows["ratio"] = rows.filtered / rows.groupby(["geoid", "measure"]).filtered.shift()
+    rows["text"] = (
+        rows.measure
+        + " of state "
+        + rows.geoid
+        + " in "
+        + rows.period
+        + rows.ratio.map(" by {:.3g} times".format)
+    )
+    return rows[rows.is_outlier & ~rows.period.isin(settings.outlier_months)]
+
+
+@check(blocking=True)
+def no_month_is_mistyped(model_signal: Table, settings: LaborSettings) -> Iterator[str]:
+    """No rate jumps by 4 times, and no employment by half. If one really did, add it to
+    labor.outlier_months."""
+    rows = _found_jumps(model_signal, settings)
+    most = np.where(rows.measure == EMPLOYMENT, 1.5, 4)
+    yield from rows.text[(rows.ratio > most) | (rows.ratio < 1 / most)]
+
+
+@check(blocking=False)
+def no_unexpected_outlier(model_signal: Table, settings: LaborSettings, year: int) -> Iterator[str]:
+    """No month of the year is so far from its forecast that the level had to jump."""
+    rows = _found_jumps(model_signal, settings)
+    yield from rows.text[rows.period >= str(year)]
+
+
 def _innovation_check(test: str, claim: str) -> Check:
     def faults(model_fits: Table) -> Iterator[str]:
         rows = model_fits.frame()
-        for _, row in rows[rows[test] < 0.01 / len(rows)].iterrows():
+        for _, row in rows[~(rows[test] >= 0.01 / len(rows))].iterrows():
             yield f"{row.measure} in state {row.geoid} (p = {row[test]:.1g})"
 
     faults.__name__ = f"innovations_show_no_{test}"
@@ -166,7 +196,14 @@ def _innovation_check(test: str, claim: str) -> Check:
 
 
 @table_asset(
-    SIGNAL, FITS, checks=[every_fit_converged, *(_innovation_check(*each) for each in _TESTS.items())]
+    SIGNAL,
+    FITS,
+    checks=[
+        every_fit_converged,
+        no_month_is_mistyped,
+        no_unexpected_outlier,
+        *(_innovation_check(*each) for each in _TESTS.items()),
+    ],
 )
 def model_signal(
     direct_estimates: Table, direct_regressors: Table, settings: LaborSettings, geography: Geography
@@ -188,7 +225,7 @@ def model_signal(
                 f"{_FEWEST_OTHERS + 1} states."
             )
         for state in y.columns[y.columns.isin(geography.states)]:
-            regressors = [own[name.casefold()][state] for name in chosen.regressors if name != OTHER_STATES]
+            regressors = [own[name][state] for name in chosen.regressors if name != OTHER_STATES]
             if gaps := sorted(
                 {month for each in regressors for month in each.index[each.isna() & y[state].notna()]}
             ):

@@ -94,9 +94,9 @@ def raw_survey(survey: Location, year: int, settings: LaborSettings) -> Output:
     faults = {f"{RATE}: it must be a fraction below 1, such as 0.052": rows[RATE] >= 1}
     for name in SERIES:
         faults[f"{name}: it is negative"] = rows[name] < 0
-        faults[f"{name}_se: it must be above zero where there is an estimate"] = (rows[name] > 0) & ~(
-            rows[f"{name}_se"] > 0
-        )
+        faults[f"{name}_se: it must be in the estimate's units, and at least 0.0001 of it"] = (
+            rows[name] > 0
+        ) & ~(rows[f"{name}_se"] >= 1e-4 * rows[name])
     faults[f"{RATE}_se: it must be a fraction too"] = rows[f"{RATE}_se"] > 0.2
     for cause, wrong in faults.items():
         if wrong.any():

@@ -35,8 +35,7 @@ WORDING = Wording(
         "sum": "The sum of the states",
     },
     flags={
-        "missing_month": "The survey lacks the month, or one in the year, and the model's estimate stands "
-        "alone",
+        "missing_month": "The survey lacks the month, or one in the year. It is estimated from the others",
         "outlier_month": "The level was free to jump, so the estimate follows the survey closely",
         "incomplete_state": "A county of the state has no figure, so none can be controlled",
         "weakened": "The survey is a published series with simulated error added. This is no estimate of "
@@ -109,9 +108,8 @@ def release(
         )
     ] * bool(len(own))
     if geography.has_nation:
-        sums = (
-            states[states.geoid.isin(NATION_STATES)].groupby(["period", "measure"]).estimate.sum().unstack()
-        )
+        within = states[states.geoid.isin(NATION_STATES)]
+        sums = within.groupby(["period", "measure"]).estimate.sum(min_count=within.geoid.nunique()).unstack()
         parts += [_rows(sums, end).dropna().assign(geoid=NATION, method="sum") for end in ("", ADJUSTED)]
     rows = pd.concat(parts, ignore_index=True)
     rows["flags"] = join_flags(rows["flags"], weakened=np.full(len(rows), settings.source != "survey"))

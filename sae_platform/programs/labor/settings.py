@@ -36,6 +36,14 @@ class RateSettings(Section):
         default=(), description="And its moving average ones. Either replaces the autocorrelations."
     )
 
+    @field_validator("regressors")
+    @classmethod
+    def _are_not_the_survey(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        names = tuple(re.sub(r"[\s_]+", "_", name.casefold()) for name in names)
+        if any(name.removesuffix("_se") in (*SERIES, "year", "month") for name in names):
+            raise ValueError("a regressor must not share the survey's sampling error, or be its date")
+        return names
+
     @model_validator(mode="after")
     def _is_stationary(self) -> Self:
         if np.linalg.eigvalsh(toeplitz([1, *self.autocorrelations]))[0] <= 1e-8:
@@ -100,4 +108,4 @@ class LaborSettings(ProgramSettings):
     def own_regressors(self) -> list[str]:
         """The columns that the survey file must have."""
         names = (*self.unemployment_rate.regressors, *self.employment.regressors)
-        return [name.casefold() for name in dict.fromkeys(names) if name != OTHER_STATES]
+        return [name for name in dict.fromkeys(names) if name != OTHER_STATES]

@@ -154,7 +154,7 @@ def raw_base(census_medians: Location | None, acs_base: Location | None, year: i
     assert census_medians is not None
     names = [f"median_{size}" for size in SIZES]
     extract = records.read(
-        census_medians, None, required=names, numbers=names.__contains__, levels=("state",)
+        census_medians, None, required=names, numbers=names.__contains__, levels=("state",), whole=True
     )
     extract.refuse_repeats(census_medians, ["geoid", "year"])
     rows = extract.frame[extract.frame.year < year]
@@ -164,7 +164,11 @@ def raw_base(census_medians: Location | None, acs_base: Location | None, year: i
         rows.assign(size=size, median=rows[f"median_{size}"], income_year=rows.year, is_survey=False)
         for size in SIZES
     )
-    return Output([long[BASE.names]], extract.notes)
+    last = rows.year.max()
+    note = (
+        f"The census medians are taken as income of {last}. A census usually asks about the year before it."
+    )
+    return Output([long[BASE.names]], [*extract.notes, *[note] * int(last % 10 == 0)])
 
 
 @table_asset(ACCOUNTS)

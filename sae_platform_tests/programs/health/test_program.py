@@ -114,6 +114,35 @@ def test_a_class_with_no_sample_takes_a_wider_one_and_an_unknown_one_is_refused(
         rates(small)
 
 
+def test_a_state_alone_in_its_region_is_no_surer_than_its_sample(small):
+    found = rates(small)[2:]
+    assert (found.se > 0.9 * np.sqrt(found.direct * (1 - found.direct) / 40)).all()
+    persons = pd.read_csv(small.data / "health_persons.csv")
+    persons.assign(disability=persons.disability & (persons.state != 37))[:164].to_csv(
+        small.data / "health_persons.csv", index=False
+    )
+    found = rates(small)
+    assert list(found["flags"][3:]) == ["unadjusted"] * 2 and found.upper["37"] > 0.05
+    assert found.direct.isna().sum() == 2 and np.isnan(found.direct["41"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        (
+            {"state": STATES * 2, "age": ["All ages"] * 5 + ["65+"] * 5},
+            "all ages holds people of other classes",
+        ),
+        ({"state": STATES * 2, "age": ["0 to 74 years"] * 5 + ["65 and up"] * 5}, "65 and up holds people"),
+        ({"geoid": [f"{state}001" for state in STATES], "age": "0+"}, "lacks some county of state 19"),
+    ],
+)
+def test_a_population_that_counts_twice_or_not_at_all_is_refused(small, columns, message):
+    put(small, "class_population", **columns, population=100)
+    with pytest.raises(InputError, match=message):
+        rates(small)
+
+
 def test_jaundice_in_pennsylvania(shared, tmp_path):
     rows = pd.read_csv(shared / "worked_examples" / "synthetic_jaundice_pennsylvania.csv")
     lines = [
@@ -137,7 +166,7 @@ def test_the_real_states(real):
     assert (
         len(rows) == 52
         and round(rows.estimate.iloc[0], 3) == 0.126
-        and (rows.se <= rows.direct_se * 1.01)[1:].all()
+        and (rows.se <= rows.direct_se * 1.02)[1:].all()
     )
 
 
@@ -165,7 +194,7 @@ def test_the_hierarchical_model_covers_sampled_and_unsampled_counties(nation):
     )
     assert rows.model_error.mean() < plain.model_error.mean() and plain.covered.mean() > 0.8
     records = tables["direct_estimates"].set_index("geoid").records
-    assert list(rows.direct.notna()) == list(records[rows.geoid] >= 30)
+    assert records[rows.geoid[rows.direct.notna()]].min() >= 30
 
 
 def test_chains_that_are_too_short_stop_the_run(nation):

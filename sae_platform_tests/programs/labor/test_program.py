@@ -53,6 +53,27 @@ def test_a_partly_finished_year_with_a_missing_month(tmp_path):
     assert tables["faults"]["no_month_is_missing"] == ["state 01 lacks 2024-03"]
 
 
+def test_each_state_is_published_for_its_own_months_and_a_typo_stops_the_run(tmp_path):
+    world = made(tmp_path)
+    change(world, lambda rows: rows.query("geoid == 2 or 202102 < 100 * year + month < 202407"))
+    tables = world.tables(2024, "labor.revised_years=5")
+    assert (state(tables).index[0], state(tables).index[-1]) == (
+        "2021-03",
+        "2024-06",
+    ) and "2024" not in state(tables).index
+    assert tables["release"].query("geoid == '00'").period.max() == "2024-06"
+    change(
+        world, lambda rows: rows.assign(unemployment_rate=rows.unemployment_rate.mask(rows.index == 30, 0.6))
+    )
+    assert "state 01 in 2023-09" in world.tables(2024)["faults"]["no_month_is_mistyped"][0]
+
+
+def test_a_state_that_lacks_a_county_is_not_shared_among_the_others(tmp_path):
+    world = made(tmp_path)
+    rows = world.tables(2024, "simulated=false", "geography.states=AL")["release"].query("level == 'county'")
+    assert rows.estimate.isna().all() and "incomplete_state" in set(rows["flags"])
+
+
 def test_later_months_revise_a_partial_release(tmp_path):
     world = made(tmp_path)
     path = world.data / "labor" / "simulated_labor_survey.csv"
@@ -128,6 +149,10 @@ def test_the_county_text_files_read(shared):
 FAULTS = {
     "no_month_is_missing": lambda rows: rows.assign(direct=np.nan),
     "every_fit_converged": lambda rows: rows.assign(converged=False),
+    "no_month_is_mistyped": lambda rows: rows.assign(
+        is_outlier=True, filtered=rows.filtered.mask(rows.index == 50, 1)
+    ),
+    "no_unexpected_outlier": lambda rows: rows.assign(is_outlier=True),
     "years_meet_the_survey": first_row("estimate", lambda v: v + 1),
     "benchmarking_moves_little": lambda rows: rows.assign(change=0.3),
     "counties_are_near_their_state": lambda rows: rows.assign(employment_factor=1.5),
