@@ -30,19 +30,39 @@ def compare(release: pd.DataFrame, year: int) -> dict[str, float]:
     }
 
 
+# Each step adds to those before it. The last is the default.
+STEPS = {
+    "the 1-year table alone": "acs_period=1",
+    "with the 5-year table": "acs_period=both",
+    "with an intercept for each state": "model.group_effects=true",
+    "with margins inflated": "margin_inflation=1.5",
+    "with the state model": "state_model=true",
+    "with county tax returns": "tax_predictors=true",
+}
+_PLAIN = ["model.group_effects=false", "margin_inflation=1", "state_model=false", "tax_predictors=false"]
+
+
+def one(root: Path, step: int, year: int) -> dict[str, object]:
+    """A year with the first few steps. AIC is the full county model's, so it compares only on the same
+    counties."""
+    chosen = [f"poverty.{each}" for each in (*_PLAIN, *list(STEPS.values())[: step + 1])]
+    built = tables(root, year, *chosen, *sys.argv[1:])
+    full = built["model_diagnostics"].iloc[0]
+    return {"step": list(STEPS)[step], "year": year, "aic": full.aic, "fitted": full.areas_fitted} | compare(
+        built["release"], year
+    )
+
+
 def main() -> None:
-    """Print a row for each period and year."""
+    """Print a row for each step, with a column for each year."""
     with tempfile.TemporaryDirectory() as scratch:
         sae("init", scratch, "--data", DATA)
-        rows = [
-            {"acs_period": period, "year": year}
-            | compare(
-                tables(Path(scratch), year, f"poverty.acs_period={period}", *sys.argv[1:])["release"], year
-            )
-            for period in (1, 5)
-            for year in range(2012, 2018)
-        ]
-    print(pd.DataFrame(rows).round(1).to_string(index=False))
+        rows = pd.DataFrame(
+            one(Path(scratch), step, year) for year in range(2012, 2018) for step in range(len(STEPS))
+        )
+    for column in ("difference", "inside", "aic", "fitted"):
+        table = rows.pivot(index="step", columns="year", values=column).loc[list(STEPS)]
+        print(f"\n{column}\n{table.round(1).to_string()}")
 
 
 if __name__ == "__main__":

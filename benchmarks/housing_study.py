@@ -14,8 +14,8 @@ import pandas as pd
 from sae_platform.programs import PROGRAMS
 from sae_platform.programs.population.benchmarking import error_table
 from sae_platform.programs.population.settings import METHODS
+from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform.simulation.scoring import against_truth
 
 from .projects import simulate, tables
 

@@ -17,8 +17,8 @@ from sae_platform.orchestration import building
 from sae_platform.orchestration.plan import Plan
 from sae_platform.programs import PROGRAMS, load_project
 from sae_platform.programs.health.classes import terms_of
+from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform.simulation.scoring import against_truth
 
 from .projects import DATA, sae, simulate, tables
 

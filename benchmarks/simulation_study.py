@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.programs.poverty import PROGRAM, simulated
+from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import Nation, draw_nation, draw_sample
-from sae_platform.simulation.scoring import against_truth
 
 from .projects import simulate, tables
 

@@ -14,7 +14,7 @@ from sae_platform.cli import main
 from sae_platform.files import file_hash
 from sae_platform.orchestration import building
 from sae_platform.orchestration.plan import Plan
-from sae_platform.programs import PROGRAMS, load_project
+from sae_platform.programs import load_project, programs_of
 
 YEARS = (2021, 2022, 2023)
 AGES = ["5 years", "6 to 11 years", "12 to 14 years", "15 years", "16 and 17 years"]
@@ -60,13 +60,13 @@ def county(geoid):
     return round(size), round(size * random.uniform(0.14, 0.19)), random.uniform(0.1, 0.35)
 
 
-def cells_of(geoid, year):
+def cells_of(geoid, year, margin=6):
     """Each line's estimate and margin."""
     _, children, rate = county(geoid)
     random = np.random.default_rng([int(geoid), year])
     rate *= random.lognormal(0, 0.25)
     counts = np.r_[np.full(10, rate / 10), np.full(10, (1 - rate) / 10)] * children
-    margins = 6 * np.sqrt(counts) * random.lognormal(0, 0.2)
+    margins = margin * np.sqrt(counts) * random.lognormal(0, 0.2)
     return {n: (round(c), round(m)) for n, c, m in zip(LINES, counts, margins, strict=True)}
 
 
@@ -237,6 +237,10 @@ class World:
         path.write_bytes(content)
         return path
 
+    def put_five_years(self, year):
+        table = {geoid: cells_of(geoid, year - 2, margin=3) for geoid in counties_of(year)}
+        (self.data / f"ACSDT5Y{year}.B17001-Data.csv").write_bytes(data_census_gov(table, year)[1])
+
     def revise(self, year, geoid="37001"):
         table = survey(year)
         table[geoid][5] = (table[geoid][5][0] + 300, table[geoid][5][1])
@@ -260,7 +264,8 @@ class World:
         return self.sae("run", self.program, "--year", year, *(f"--set={each}" for each in overrides))
 
     def plan(self, year=2021, *overrides):
-        return Plan(load_project(self.root, overrides), PROGRAMS[self.program], year)
+        project = load_project(self.root, overrides)
+        return Plan(project, programs_of(project)[self.program], year)
 
     def tables(self, year=2021, *overrides):
         """A year's tables, built and audited but not stored, with the failed checks under ``faults``."""

@@ -9,7 +9,7 @@ import typer
 from sae_platform import __version__
 from sae_platform.errors import InputError, RunError, explain
 
-from . import fit, inputs, projects, query, revisions, runs, serving
+from . import evaluate, fit, inputs, projects, query, revisions, runs, serving
 
 app = typer.Typer(
     help="Small area estimation, from raw survey extracts to published county tables. Start with: sae demo",
@@ -31,6 +31,8 @@ for command in (
     revisions.diff,
     revisions.verify,
     revisions.approve,
+    evaluate.evaluate,
+    evaluate.compare,
     query.sql,
     serving.ui,
     serving.worker,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, RunError, listing
 
 from . import display
 from .options import Folder, Opened, Overrides, ProgramName, Year
@@ -51,12 +51,22 @@ def fetch(
     plan = opened.plan(program, year)
     for found in plan.resolutions():
         wanted = found.input
-        if found.state == "missing" and wanted.download and not plan.settings.chosen_file(wanted.name, year):
+        if (
+            found.state not in ("missing", "absent")
+            or not wanted.download
+            or plan.settings.chosen_file(wanted.name, year)
+        ):
+            continue
+        try:
             with display.progress(f"Fetching {wanted.name}"):
                 path = download(
                     wanted.download(plan.search), opened.project.data, timeout=timeout, attempts=attempts
                 )
             print(f"Saved {path}")
+        except (InputError, RunError) as error:
+            if not wanted.optional:
+                raise
+            print(f"The optional input {wanted.name} was not fetched: {error}")
     opened.plan(program, year).require_inputs()
     print(f"Every input of {plan} is there.")
 

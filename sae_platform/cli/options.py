@@ -28,13 +28,14 @@ Year = Annotated[int, typer.Option("--year", help="The year that the estimates d
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
-def program_named(name: str) -> Program:
-    """A program, or an error that lists them."""
-    from sae_platform.programs import PROGRAMS
+def program_named(name: str, project: Project | None = None) -> Program:
+    """A program, or one of a project's own indicators, or an error that lists them."""
+    from sae_platform.programs import PROGRAMS, programs_of
 
-    if name not in PROGRAMS:
-        raise InputError(f"There is no program {name!r}. {suggestion(name, PROGRAMS)}")
-    return PROGRAMS[name]
+    known = programs_of(project) if project else PROGRAMS
+    if name not in known:
+        raise InputError(f"There is no program {name!r}. {suggestion(name, known)}")
+    return known[name]
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Opened:
         """One of its programs and years."""
         from sae_platform.orchestration.plan import Plan
 
-        return Plan(self.project, program_named(program), year)
+        return Plan(self.project, program_named(program, self.project), year)
 
     def require_runnable(self) -> None:
         """Workers read sae.toml themselves, and would publish without the overrides."""

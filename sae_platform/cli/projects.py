@@ -13,12 +13,16 @@ import typer
 from sae_platform.errors import InputError, listing
 
 from . import display
+from .evaluate import show_scores
 from .options import Opened, program_named
 from .runs import end_with, summarise
 
 if TYPE_CHECKING:
     from sae_platform.orchestration import Program
     from sae_platform.project import ProgramSettings, Project
+
+
+_SCORES = {"median_error": "model error", "median_direct_error": "direct error", "coverage": "coverage"}
 
 
 def _with_twins_decided(program: Program, project: Project) -> ProgramSettings:
@@ -90,8 +94,9 @@ def demo(
     from sae_platform.programs import PROGRAMS
     from sae_platform.project import Project, ProjectSettings
     from sae_platform.project.writing import write_project
+    from sae_platform.releases.evaluation import against_truth, scores
     from sae_platform.simulation import draw_nation
-    from sae_platform.simulation.scoring import score
+    from sae_platform.simulation.boundaries import write_boundaries
 
     root = folder.expanduser().resolve()
     chosen = [program_named(name.strip()) for name in programs.split(",")] if programs else PROGRAMS.values()
@@ -106,6 +111,8 @@ def demo(
             )
             own = {name: p.simulation.settings for name, p in PROGRAMS.items() if p.simulation}
             write_project(Project(root, top, own))
+        (root / "raw").mkdir(exist_ok=True)
+        write_boundaries(nation, root / "raw" / "simulated_boundaries.geojson")
         for name, simulation in simulations.items():
             for place in (root / "raw" / name, root / "truth"):
                 place.mkdir(parents=True, exist_ok=True)
@@ -126,10 +133,8 @@ def demo(
                 f"\nSimulated {name} against the truth (median absolute errors, and 90% intervals that hold "
                 "it):"
             )
-            scores = score(release.estimates(), truths[name])
-            display.frame(
-                scores.map(lambda value: f"{value:.1%}" if isinstance(value, float) else value, "ignore")
-            )
+            rows = against_truth(release.estimates(), truths[name])
+            show_scores(scores(rows, rows.geoid.where(rows.geoid == "")), ("by_size",), _SCORES)
             print(f"\nOpen the report:    {release.folder / 'report.html'}\n")
     end_with(list(outcomes.values()))
     where = f"--project {shlex.quote(str(folder))}"

@@ -94,7 +94,7 @@ def backfill(
 
     opened, wanted = Opened.at(project, overrides), _parse_years(years)
     opened.require_runnable()
-    names = [program_named(name).name for name in dict.fromkeys(programs)]
+    names = [program_named(name, opened.project).name for name in dict.fromkeys(programs)]
     for year in wanted:
         opened.project.require_year(year)
     outcomes = []
@@ -122,7 +122,7 @@ def status(as_json: AsJson = False, project: Folder = None, overrides: Overrides
     opened = Opened.at(project, overrides).project
     folder = DataFolder(opened.data, opened.settings.decimal)
     found = [
-        status_of(Plan(opened, program_named(name), year, folder=folder))
+        status_of(Plan(opened, program_named(name, opened), year, folder=folder))
         for name in opened.programs
         for year in opened.years
     ]

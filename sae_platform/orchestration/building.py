@@ -170,4 +170,5 @@ def pictures(plan: Plan, step: Step) -> list[tuple[str, Picture]]:
     if not step.pictures:
         return []
     values = _arguments(plan, step) | {name: plan.store.table(name) for name in step.tables}
-    return [(draw.parameters[0], draw(values)) for draw in step.pictures]
+    drawn = [(draw.parameters[0], draw(values)) for draw in step.pictures]
+    return [(table, picture) for table, picture in drawn if not picture.is_empty]

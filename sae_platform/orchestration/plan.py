@@ -11,7 +11,7 @@ from filelock import BaseFileLock, FileLock
 from sae_platform import files
 from sae_platform.errors import InputError
 from sae_platform.geography import CHANGES, NATION_STATES, PUERTO_RICO, Change, Geography, with_own
-from sae_platform.project import Project
+from sae_platform.project import INDICATORS, Project
 from sae_platform.releases import Shelf
 from sae_platform.releases.compare import input_changes, setting_changes
 from sae_platform.sources import crosswalk
@@ -118,7 +118,7 @@ class Plan:
                     wanted, self.search, "geography.crosswalk", self.project.settings.geography.crosswalk
                 )
             else:
-                setting = f"{self.program.name}.inputs.{name}"
+                setting = f"{self.project.section(self.program.name)}.inputs.{name}"
                 found = resolve(wanted, self.search, setting, self.settings.chosen_file(name, self.year))
             self._resolutions[name] = found
         return self._resolutions[name]
@@ -145,7 +145,8 @@ class Plan:
         if step is not None and "geography" not in step.needs:
             del shared["geography"]
         uses_own = step is None or "settings" in step.needs
-        return shared | ({self.program.name: self.settings.affecting_results()} if uses_own else {})
+        own = {self.program.name: self.settings.affecting_results()} if uses_own else {}
+        return shared | ({INDICATORS: own} if self.program.name in self.project.indicators else own)
 
     def fingerprint(self, step: Step | None = None) -> str:
         """What a step's tables would be made from today. The last step's covers the whole graph."""

@@ -13,6 +13,7 @@ from sae_platform.simulation import Nation
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.fetch import Download
 from sae_platform.sources.folder import DataFolder
+from sae_platform.warehouse.store import Store
 
 from .steps import Step
 
@@ -77,7 +78,10 @@ class Simulation:
 
 @dataclass(frozen=True)
 class Program:
-    """A program. ``steps`` gives them in order for some settings, and the last builds ``release``."""
+    """A program. ``steps`` gives them in order for some settings, and the last builds ``release``.
+
+    ``base`` gives, from a year's tables, each area's figures if nothing had changed since the last census.
+    """
 
     name: str
     wording: Wording
@@ -85,6 +89,7 @@ class Program:
     steps: Callable[[Any], Sequence[Step]]
     inputs: Sequence[Input]
     simulation: Simulation | None = None
+    base: Callable[[Store], pd.DataFrame] | None = None
 
     @property
     def reads_earlier_release(self) -> bool:

@@ -16,7 +16,7 @@ from sae_platform.releases import Manifest, Release, Shelf, archive, compare, su
 from sae_platform.sources.decoder import Location
 from sae_platform.warehouse.records import CheckResult
 
-from . import building
+from . import building, exhibits
 from .plan import Plan, code_hash, year_lock
 from .program import Program
 
@@ -124,9 +124,8 @@ def publish(plan: Plan) -> Release:
         checks=[*(check for record in records.values() for check in record.checks), jumps],
         notes=[*(note for record in records.values() for note in record.notes), *notes],
     )
-    pictures = [picture for step in plan.steps for _, picture in building.pictures(plan, step)]
     table, wait = plan.store.table("release"), plan.settings.require_approval
-    return plan.shelf.add(table, manifest, plan.program.wording, pictures, wait=wait)
+    return plan.shelf.add(table, manifest, plan.program.wording, exhibits.gather(plan), wait=wait)
 
 
 def approve(plan: Plan, by: str) -> Release:

@@ -17,8 +17,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from sae_platform.releases.pictures import Picture
-from sae_platform.warehouse import Contract
+from sae_platform.releases.pictures import Picture, scatter
+from sae_platform.releases.table import headline_rows
+from sae_platform.warehouse import Contract, Table
 from sae_platform.warehouse.store import Rows
 
 T = TypeVar("T")
@@ -73,6 +74,21 @@ def check(*, blocking: bool) -> Callable[[Callable[..., Iterable[str]]], Check]:
 def picture(function: Callable[..., Picture]) -> Injected[Picture]:
     """Make a diagnostic picture. It is shown on the table that its first parameter names."""
     return Injected(function)
+
+
+def direct_picture(measure: str) -> Injected[Picture]:
+    """A release's smallest areas against their direct figures. The measure's name may have a ``*``."""
+
+    def draw(release: Table) -> Picture:
+        points = headline_rows(release.frame(), measure)[["direct", "estimate"]].set_axis(
+            ["Direct", "Published"], axis=1
+        )
+        caption = (
+            "Each point is an area with a direct figure. Extreme ones are mostly noise, and are pulled in."
+        )
+        return scatter("Published and direct figures", caption, points, log_x=False, log_y=False, guide=None)
+
+    return Injected(draw)
 
 
 @dataclass(frozen=True)

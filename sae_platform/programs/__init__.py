@@ -8,7 +8,19 @@ from sae_platform.project import Project, project_folder
 from sae_platform.project.reading import read_project
 from sae_platform.warehouse.store import check_format
 
-from . import crops, health, housing, income, labor, median_income, nonresponse, population, poverty
+from . import (
+    crops,
+    health,
+    housing,
+    income,
+    indicator,
+    labor,
+    median_income,
+    nonresponse,
+    population,
+    poverty,
+)
+from .indicator.settings import IndicatorSettings
 
 PROGRAMS: dict[str, Program] = {
     program.name: program
@@ -26,9 +38,19 @@ PROGRAMS: dict[str, Program] = {
 }
 
 
+def programs_of(project: Project) -> dict[str, Program]:
+    """Those above, and then the project's own indicators."""
+    own = {
+        name: indicator.program(name, settings)
+        for name, settings in project.programs.items()
+        if isinstance(settings, IndicatorSettings)
+    }
+    return PROGRAMS | own
+
+
 def load_project(folder: Path | None = None, overrides: Sequence[str] = ()) -> Project:
     """The project in a folder, else in SAE_PROJECT, else in the current folder."""
     models = {name: program.settings for name, program in PROGRAMS.items()}
-    project = read_project(project_folder(folder), models, overrides)
+    project = read_project(project_folder(folder), models, IndicatorSettings, overrides)
     check_format(project.warehouse)
     return project

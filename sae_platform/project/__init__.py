@@ -12,6 +12,10 @@ from .settings import ProgramSettings, ProjectSettings, ScheduleSettings, Sectio
 __all__ = ["ProgramSettings", "Project", "ProjectSettings", "ScheduleSettings", "Section", "project_folder"]
 
 
+# The table of sae.toml that holds the user's own programs.
+INDICATORS = "indicators"
+
+
 def project_folder(given: Path | None = None) -> Path:
     """``--project``, else ``SAE_PROJECT``, else the current folder."""
     return (given or Path(os.environ.get("SAE_PROJECT") or ".")).expanduser().resolve()
@@ -24,6 +28,11 @@ class Project:
     root: Path
     settings: ProjectSettings
     programs: Mapping[str, ProgramSettings]
+    indicators: frozenset[str] = frozenset()
+
+    def section(self, program: str) -> str:
+        """The dotted name of a program's table in sae.toml."""
+        return f"{INDICATORS}.{program}" if program in self.indicators else program
 
     @property
     def data(self) -> Path:

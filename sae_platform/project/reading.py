@@ -1,8 +1,11 @@
 """Reading sae.toml, with overrides, into checked settings."""
 
 import codecs
+import keyword
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,10 +15,15 @@ from pydantic_core import ErrorDetails
 from sae_platform.errors import InputError, suggestion
 from sae_platform.formats import SETTINGS_FORMAT, require_readable
 
-from . import Project
+from . import INDICATORS, Project
 from .settings import ProgramSettings, ProjectSettings, Section
 
 S = TypeVar("S", bound=Section)
+# By DuckDB, Dagster or Windows.
+_TAKEN = (
+    r"main|temp|system|memory|warehouse|information_schema|pg_catalog|context|conf|config|meta|arg_dict|"
+    r"dict|input|output|result|type|int|float|str|bool|list|con|prn|aux|nul|(com|lpt)\d"
+)
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -97,20 +105,42 @@ def _validate(
 
 
 def read_project(
-    root: Path, models: Mapping[str, type[ProgramSettings]], overrides: Sequence[str] = ()
+    root: Path,
+    models: Mapping[str, type[ProgramSettings]],
+    own: type[ProgramSettings],
+    overrides: Sequence[str] = (),
 ) -> Project:
-    """Open the project in ``root``. A program that sae.toml does not mention has its defaults."""
+    """Open the project in ``root``. A program that sae.toml does not mention has its defaults.
+
+    ``own`` is the model of each table under ``indicators``.
+    """
     path = root / "sae.toml"
     document = _parse(path)
     require_readable(path, document.get("format_version"), SETTINGS_FORMAT)
     overridden = [_override(document, assignment) for assignment in overrides]
+    indicators = document.pop(INDICATORS, {})
     top = {key: value for key, value in document.items() if key not in models}
-    settings = _validate(ProjectSettings, top, [], path, overridden, list(models))
+    settings = _validate(ProjectSettings, top, [], path, overridden, [*models, INDICATORS])
     programs = {
         name: _validate(model, document.get(name, {}), [name], path, overridden, ())
         for name, model in models.items()
     }
-    return Project(root, settings, programs)
+    if not isinstance(indicators, dict):
+        raise InputError(f"{path}: write each indicator as a table, such as [{INDICATORS}.smoking].")
+    for name, values in indicators.items():
+        # The name becomes a folder, a schema and a job.
+        if (
+            not re.fullmatch(r"[a-z](_?[a-z0-9]){0,39}", name)
+            or keyword.iskeyword(name)
+            or name in models
+            or re.fullmatch(_TAKEN, name)
+        ):
+            raise InputError(
+                f"{path}: an indicator cannot be called {name!r}. Use up to 40 lower-case letters, digits "
+                "and single underscores, and not a program's name or a reserved word."
+            )
+        programs[name] = _validate(own, values, [INDICATORS, name], path, overridden, ())
+    return Project(root, settings, programs, frozenset(indicators))
 
 
 def with_settings(project: Project, recorded: Mapping[str, Any], source: Path) -> Project:
@@ -121,10 +151,15 @@ def with_settings(project: Project, recorded: Mapping[str, Any], source: Path) -
         kept = {name: value for name, value in today.items() if name not in counted}
         return _validate(type(section), kept | dict(values), prefix, source, (), ())
 
+    recorded = {name: value for name, value in recorded.items() if name != INDICATORS} | recorded.get(
+        INDICATORS, {}
+    )
     shared = {name: value for name, value in recorded.items() if name not in project.programs}
-    shared["geography"] = {**shared["geography"], "crosswalk": project.settings.geography.crosswalk}
+    shared["geography"] = (
+        project.settings.geography.model_dump(include={"crosswalk", "boundaries"}) | shared["geography"]
+    )
     programs = {
-        name: merged(own, recorded[name], [name]) if name in recorded else own
+        name: merged(own, recorded[name], project.section(name).split(".")) if name in recorded else own
         for name, own in project.programs.items()
     }
-    return Project(project.root, merged(project.settings, shared, []), programs)
+    return replace(project, settings=merged(project.settings, shared, []), programs=programs)

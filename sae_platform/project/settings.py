@@ -65,6 +65,10 @@ class GeographySettings(Section):
         description="Your own file of county code changes: columns from, to, and optionally share, year.",
     )
 
+    boundaries: str = Field(
+        default="", description="A GeoJSON file for the reports' maps. Empty finds one in the data folder."
+    )
+
     @field_validator("states")
     @classmethod
     def _as_codes(cls, states: tuple[str, ...]) -> tuple[str, ...]:
@@ -178,6 +182,11 @@ class ProgramSettings(Section):
 
     require_approval: bool = Field(default=False, description="Whether a new release waits for sae approve.")
     schedule: ScheduleSettings = ScheduleSettings()
+
+    @property
+    def has_fips_codes(self) -> bool:
+        """Whether its areas are those of the United States."""
+        return True
 
     def chosen_file(self, name: str, year: int) -> str | None:
         """The file that the user named for an input, if any."""

@@ -42,4 +42,5 @@ def write_project(project: Project) -> None:
     lines += _lines(project.settings, "")
     for name, settings in project.programs.items():
         lines += _lines(settings, name)
+    lines += ["", "# A program of your own is a table such as [indicators.smoking]. See docs/indicators.md."]
     write_text(project.root / "sae.toml", "\n".join(lines) + "\n")

@@ -39,7 +39,7 @@ def setting_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]
     ]
 
 
-def _paired(old: pd.DataFrame, new: pd.DataFrame, how: str) -> pd.DataFrame:
+def paired(old: pd.DataFrame, new: pd.DataFrame, how: str) -> pd.DataFrame:
     """Rows are matched by area, measure and where their period ends, counted from the release's own year."""
 
     def placed(side: pd.DataFrame) -> pd.DataFrame:
@@ -58,7 +58,7 @@ def estimate_changes(old: pd.DataFrame, new: pd.DataFrame, tolerance: float = 0)
 
     ``differs`` names the columns. Figures within the relative ``tolerance`` count as equal.
     """
-    both = _paired(old, new, "outer")
+    both = paired(old, new, "outer")
     differs = pd.Series("", index=both.index)
     for name in old.columns.intersection(new.columns).difference(["geoid", "measure"], sort=False):
         before, after = both[f"{name}_old"], both[f"{name}_new"]
@@ -91,7 +91,7 @@ def jumps(last_year: pd.DataFrame, this_year: pd.DataFrame) -> list[str]:
     The threshold allows for the number of figures (Bonferroni). The two errors are taken as independent;
     modelled errors persist from year to year, so a warning is if anything understated.
     """
-    both = _paired(last_year, this_year, "inner")
+    both = paired(last_year, this_year, "inner")
     error = np.hypot(both.se_old, both.se_new)
     both["z"] = ((both.estimate_new - both.estimate_old) / error.where(error > 0)).abs()
     threshold = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * max(both.z.count(), 1)))
@@ -100,6 +100,19 @@ def jumps(last_year: pd.DataFrame, this_year: pd.DataFrame) -> list[str]:
         f"to {show(row.estimate_new)}, {row.z:.1f} standard errors"
         for row in both[both.z > threshold].sort_values("z", ascending=False).itertuples()
     ]
+
+
+def moved_most(old: pd.DataFrame, new: pd.DataFrame, count: int = 10) -> list[dict[str, Any]]:
+    """The rows that moved furthest: in standard errors where they have them, and else relative to their
+    size."""
+    both = paired(old, new, "inner")
+    change, error = both.estimate_new - both.estimate_old, np.hypot(both.se_old, both.se_new)
+    both = both.assign(
+        relative=change / both.estimate_old.abs().where(both.estimate_old != 0),
+        z=change / error.where(error > 0),
+    )
+    order = both.z if both.z.notna().any() else both.relative
+    return list(both.loc[order[change != 0].abs().dropna().nlargest(count).index].to_dict("records"))
 
 
 def periods_overlap(last_year: pd.DataFrame, this_year: pd.DataFrame) -> bool:
@@ -118,7 +131,7 @@ def growth_revisions(
     """The revision measures of each measure and level. Each side is last year's release and this year's."""
 
     def growth(years: tuple[pd.DataFrame, pd.DataFrame]) -> pd.Series:
-        both = _paired(*years, "inner").set_index(["measure", "level_new", "geoid", "place"])
+        both = paired(*years, "inner").set_index(["measure", "level_new", "geoid", "place"])
         return both.estimate_new / both.estimate_old.where(both.estimate_old > 0) - 1
 
     changes = pd.DataFrame({"preliminary": growth(preliminary), "final": growth(final)}).dropna()

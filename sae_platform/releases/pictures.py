@@ -22,6 +22,11 @@ class Picture:
     caption: str
     spec: dict[str, Any]
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is nothing to draw, as when a step is turned off."""
+        return not self.spec.get("layer", [self.spec])[0]["data"]["values"]
+
     def data_uri(self) -> str:
         """The chart as a PNG that can stand in an ``img`` tag or in Markdown."""
         return "data:image/png;base64," + base64.b64encode(_png(json.dumps(self.spec))).decode()
@@ -37,7 +42,10 @@ def _png(spec: str) -> bytes:
 def scatter(
     title: str, caption: str, points: pd.DataFrame, *, log_x: bool, log_y: bool, guide: float | None
 ) -> Picture:
-    """Plot the second column against the first, with a level line at ``guide``, or else the diagonal."""
+    """Plot the second column against the first, with a level line at ``guide``, or else the diagonal.
+
+    A guide of NaN draws no line.
+    """
     x_title, y_title = points.columns
     values = points.to_numpy(dtype=float)
     values = values[np.isfinite(values).all(axis=1) & ((values > 0) | ~np.array([log_x, log_y])).all(axis=1)]
@@ -48,7 +56,7 @@ def scatter(
         ticks = {
             "tickCount": 5,
             "grid": False,
-            "format": "~g" if log and abs(values).max(initial=0) < 1e3 else "~s",
+            "format": "~g" if abs(values[:, "xy".index(field)]).max(initial=0) < 1e3 else "~s",
         }
         return {
             "field": field,
@@ -58,7 +66,7 @@ def scatter(
             "axis": ticks if log else {},
         }
 
-    ends = [float(values[:, 0].min()), float(values[:, 0].max())] if len(values) else []
+    ends = [float(values[:, 0].min()), float(values[:, 0].max())] if len(values) and guide == guide else []
     layers = [
         (
             [{"x": x, "y": y} for x, y in values.tolist()],
@@ -71,6 +79,34 @@ def scatter(
         "height": 260,
         "encoding": {"x": axis("x", x_title, log_x), "y": axis("y", y_title, log_y)},
         "layer": [{"data": {"values": rows}, "mark": mark} for rows, mark in layers],
+    }
+    return Picture(title, caption, spec)
+
+
+def histogram(title: str, caption: str, fractions: pd.Series) -> Picture:
+    """The number of areas in each twentieth from 0 to 1."""
+    counts, edges = np.histogram(fractions.dropna().to_numpy(dtype=float), 20, (0, 1))
+    rows = [
+        {"x": low, "x2": high, "y": count}
+        for low, high, count in zip(edges.tolist(), edges[1:].tolist(), counts.tolist(), strict=False)
+    ]
+    encoding = {
+        "x": {
+            "field": "x",
+            "type": "quantitative",
+            "bin": "binned",
+            "title": fractions.name,
+            "axis": {"tickCount": 5},
+        },
+        "x2": {"field": "x2"},
+        "y": {"field": "y", "type": "quantitative", "title": "Areas"},
+    }
+    spec = {
+        "width": 380,
+        "height": 260,
+        "data": {"values": rows * bool(counts.any())},
+        "mark": {"type": "bar", "color": _POINTS},
+        "encoding": encoding,
     }
     return Picture(title, caption, spec)
 

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from sae_platform.errors import listing
+
 from .manifest import Manifest
-from .table import SIMULATED, Wording, count_flags
+from .table import INDIRECT_CAUTIONS, SIMULATED, Wording, count_flags, is_indirect
 
 # Excel's sheets have no more rows than this, under the header.
 _SHEET_ROWS = 2**20 - 1
@@ -37,9 +39,16 @@ def _notes(frame: pd.DataFrame, manifest: Manifest, wording: Wording) -> Iterato
     yield "Release", f"{wording.title}, {manifest.year}, {manifest.release}"
     if manifest.simulated:
         yield "SIMULATED", SIMULATED
-    yield from (("Caution", caution) for caution in wording.cautions)
+    yield from (
+        (f"Warning {check.name}", f"{check.description} Found: {listing(check.faults, 5, check.count)}")
+        for check in manifest.warnings
+    )
+    yield from (("Caution", caution) for caution in (*wording.cautions, *INDIRECT_CAUTIONS))
     yield from ((f"Measure {name}", text) for name, text in wording.measures.items())
-    yield from ((f"Method {name}", wording.methods[name]) for name in frame.method.unique())
+    yield from (
+        (f"Method {name}", f"{'Indirect' if is_indirect(name) else 'Direct'}. {wording.methods[name]}")
+        for name in frame.method.unique()
+    )
     yield from ((f"Flag {name}", wording.flags[name]) for name in count_flags(frame))
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
@@ -17,8 +17,7 @@ from sae_platform.project import Project
 from sae_platform.warehouse import Table
 
 from .manifest import Approval, Manifest
-from .pictures import Picture
-from .report import render
+from .report import Exhibits, render
 from .sheets import csv_bytes, write_workbook
 from .table import Wording
 
@@ -135,7 +134,7 @@ class Shelf:
             shutil.rmtree(staging, ignore_errors=True)
 
     def add(
-        self, table: Table, manifest: Manifest, wording: Wording, pictures: Sequence[Picture], *, wait: bool
+        self, table: Table, manifest: Manifest, wording: Wording, exhibits: Exhibits, *, wait: bool
     ) -> Release:
         """Write the next release, or with ``wait`` set it aside for approval."""
         manifest, frame = manifest.model_copy(update={"release": self._next_name()}), table.frame()
@@ -144,7 +143,7 @@ class Shelf:
             shutil.copyfile(table.path, folder / "estimates.parquet")
             (folder / "estimates.csv").write_bytes(csv_bytes(frame))
             write_workbook(frame, manifest, wording, folder / "estimates.xlsx")
-            (folder / "report.html").write_text(render(frame, manifest, wording, pictures), encoding="utf-8")
+            (folder / "report.html").write_text(render(frame, manifest, wording, exhibits), encoding="utf-8")
 
         target = (self._pending if wait else self._published) / manifest.release
         self._place(target, manifest, fill)

@@ -12,6 +12,14 @@ from sae_platform.warehouse.contracts import FLAGS, GEOID, LEVEL, NAME, PERIOD, 
 KEY = ("geoid", "period", "measure")
 FIGURES = ("estimate", "se", "lower", "upper", "direct", "direct_se")
 SIMULATED = "Made from simulated inputs. It describes no real place."
+# After Working Paper 21, chapter 10.
+INDIRECT_CAUTIONS = (
+    "An indirect figure borrows from other areas or other times through a model, and is biased where the "
+    "model "
+    "is wrong. A direct one rests on the area's own data. The column method tells which each figure is.",
+    "Indirect figures are less spread out than the truth. Take care in using them to rank areas, to find "
+    "extremes, or to decide which areas pass a threshold.",
+)
 
 _COLUMNS = (
     NAME,
@@ -33,13 +41,17 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class Wording:
-    """What a reader of a program's release is told: the meaning of each term, and the cautions."""
+    """What a reader of a program's release is told: the meaning of each term, and the cautions.
+
+    ``headline`` is the measure that the report maps, or a pattern for it.
+    """
 
     title: str
     measures: Mapping[str, str]
     methods: Mapping[str, str]
     flags: Mapping[str, str]
     cautions: Sequence[str]
+    headline: str = "*"
 
     def meaning(self, measure: str) -> str:
         """What a measure is. A key such as ``*_yield`` stands for every name with that ending."""
@@ -65,6 +77,26 @@ def finish(frame: pd.DataFrame, *, simulated: bool) -> pd.DataFrame:
     if simulated:
         frame["flags"] = (frame["flags"] + ";simulated").str.lstrip(";")
     return frame
+
+
+def headline_rows(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:
+    """The first measure that matches, or else the first of all, in the commonest kind of area, in its last
+    period."""
+    names = list(frame.measure.unique())
+    rows = frame[frame.measure == next((name for name in names if fnmatchcase(name, pattern)), names[0])]
+    levels = rows.drop_duplicates("geoid").level.value_counts()
+    # Blocks are the finest level of some releases, but boundaries are for counties.
+    rows = rows[
+        rows.level
+        == ("county" if levels.index[0] in ("block", "area") and "county" in levels else levels.index[0])
+    ]
+    return rows[rows.period == rows.period.max()]
+
+
+def is_indirect(method: str) -> bool:
+    """Whether a method's figures borrow from other areas or times, which Working Paper 21 asks releases to
+    say."""
+    return method not in ("direct", "official", "given", "observed")
 
 
 def join_flags(earlier: pd.Series | None, **raised: pd.Series | np.ndarray) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 import re
 
+import pandas as pd
+
 from sae_platform.errors import InputError, listing
 
 from .areas import AREA, AreaColumns
@@ -41,10 +43,19 @@ def years(where: Location) -> list[int]:
 
 
 def read(where: Location, year: int) -> Extract:
-    """``recipients`` in July of the year. A blank or a dash is missing."""
+    """``recipients`` in July of the year, and their ``five_year_mean`` over the Julys up to it that it has.
+
+    A blank or a dash is missing.
+    """
     reader, columns = _open(where)
     if year not in columns:
         raise InputError(f"{where} has no column July {year}. Its years are {listing(years(where), 5)}.")
     area = AreaColumns.of(reader)
-    cells = reader.read(area.names, [columns[year]])
-    return by_area(reader, area, cells, {"recipients": cells.counts(columns[year])})
+    recent = [columns[each] for each in range(year, year - 5, -1) if each in columns]
+    cells = reader.read(area.names, recent)
+    counts = pd.DataFrame({column: cells.counts(column) for column in recent})
+    values = {
+        "recipients": counts[recent[0]],
+        "five_year_mean": counts.mean(axis=1).where(counts[recent[0]].notna()),
+    }
+    return by_area(reader, area, cells, dict(values))

@@ -27,7 +27,7 @@ PARENTS = {
 
 
 def definitions(world):
-    return build_definitions(load_project(world.root), PROGRAMS)
+    return build_definitions(load_project(world.root), PROGRAMS, lambda: load_project(world.root))
 
 
 def materialize(world, *tables):

@@ -27,7 +27,7 @@ def years_of(project: Project) -> dg.StaticPartitionsDefinition:
 
 def _materialize(plan: Plan, step: Step, owns_staging: bool) -> tuple[list[Event], str]:
     """The events of one step, and what failed if anything did."""
-    name, is_last = plan.program.name, step is plan.steps[-1]
+    name, is_last = plan.program.name, step.name == plan.steps[-1].name
     with plan.lock():
         try:
             if owns_staging:

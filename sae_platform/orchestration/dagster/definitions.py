@@ -1,14 +1,13 @@
 """Everything that Dagster loads for a project."""
 
 import os
-from collections.abc import Mapping
-from functools import lru_cache, partial
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 import dagster as dg
 
 from sae_platform.errors import InputError
 from sae_platform.project import Project
-from sae_platform.project.reading import read_project
 
 from ..plan import Plan
 from ..program import Program
@@ -38,11 +37,13 @@ def _executor(project: Project) -> dg.ExecutorDefinition:
     return executor()
 
 
-def build_definitions(project: Project, programs: Mapping[str, Program]) -> dg.Definitions:
-    """Each program's assets, job, schedule and sensor, and the failure notice."""
-    reload = partial(
-        read_project, project.root, {name: program.settings for name, program in programs.items()}
-    )
+def build_definitions(
+    project: Project, programs: Mapping[str, Program], reload: Callable[[], Project]
+) -> dg.Definitions:
+    """Each program's assets, job, schedule and sensor, and the failure notice.
+
+    Sensors outlive changes to sae.toml, and ``reload`` it on each tick.
+    """
     has_webhook = bool(os.environ.get("SAE_WEBHOOK") or project.settings.notices.webhook)
     assets, jobs, schedules, sensors = [], [], [], [failure_sensor(reload, has_webhook)]
     for name, program in programs.items():

@@ -68,6 +68,7 @@ WORDING = Wording(
         "An area is suppressed if too few farms reported in it, if one dominates it, or to hide another. The "
         "release does not say which.",
     ),
+    headline="*_harvested",
 )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from sae_platform.estimators import round_to_totals
 from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.steps import direct_picture
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.areas import labelled
 from sae_platform.releases.table import FIGURES, SIMULATED
@@ -51,6 +52,7 @@ WORDING = Wording(
         "The hierarchical model ignores survey weights. It assumes that within an area and class, selection "
         "is unrelated to the outcome.",
     ),
+    headline="*_rate",
 )
 
 
@@ -75,7 +77,7 @@ def _may_be_shown(records: pd.Series, fewest: int) -> pd.Series:
     return shown
 
 
-@table_asset(RELEASE, checks=[published_counts_add_up])
+@table_asset(RELEASE, checks=[published_counts_add_up], pictures=[direct_picture(WORDING.headline)])
 def release(
     model_estimates: Table, direct_estimates: Table, settings: HealthSettings, geography: Geography
 ) -> Output:

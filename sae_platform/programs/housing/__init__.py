@@ -36,4 +36,5 @@ PROGRAM = Program(
     steps,
     INPUTS,
     Simulation(simulated.write, simulated.SETTINGS),
+    release.base_figures,
 )

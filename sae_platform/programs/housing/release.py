@@ -13,6 +13,7 @@ from sae_platform.releases.areas import larger_names, sum_upward, unequal_sums
 from sae_platform.releases.table import SIMULATED, finish, merge_flags
 from sae_platform.warehouse import Column, Table
 from sae_platform.warehouse.contracts import amount
+from sae_platform.warehouse.store import Store
 
 from .benchmarking import BOUNDS
 from .raw import MEASURES, OCCUPANCY, SIZE
@@ -62,6 +63,7 @@ WORDING = Wording(
         "The survey's own rate, in the column direct, counts residents differently from the census.",
         "With state controls, household population is no longer exactly the product of its parts.",
     ),
+    headline=OCCUPANCY,
 )
 
 
@@ -148,3 +150,9 @@ def release(
     )
     figures = {"counties": len(areas), PEOPLE: int(areas[PEOPLE].sum()), "survey_period": period}
     return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)
+
+
+def base_figures(store: Store) -> pd.DataFrame:
+    """The census's rates, and those rates of today's housing units."""
+    rows = store.table("counties").by_area()
+    return rows[[OCCUPANCY, SIZE]].assign(**{PEOPLE: rows.units * rows[OCCUPANCY] * rows[SIZE]})

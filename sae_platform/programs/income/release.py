@@ -65,6 +65,7 @@ WORDING = Wording(
         "give earnings. It leaves out work abroad, so states differ from BEA's own totals.",
         "Counties are BEA's, which combines Virginia's smaller cities with a county, and Kalawao with Maui.",
     ),
+    headline=PER_CAPITA,
 )
 _METHODS = dict.fromkeys(COMPONENTS, "allocation") | {ADJUSTMENT: "commuting", POPULATION: "given"}
 

@@ -49,6 +49,7 @@ WORDING = Wording(
         "The errors take the survey's variances and autocorrelations, and the fitted variances, as known.",
         "Counties have no standard error. They keep the pattern of their input within each state.",
     ),
+    headline=RATE,
 )
 
 

@@ -28,4 +28,5 @@ PROGRAM = Program(
     steps,
     raw.INPUTS,
     Simulation(simulated.write, MedianIncomeSettings(source="microdata")),
+    release.base_figures,
 )

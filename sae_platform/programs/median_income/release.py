@@ -9,10 +9,12 @@ from sae_platform.estimators.medians import family_share
 from sae_platform.estimators.scales import Z90
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.steps import direct_picture
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.areas import labelled
 from sae_platform.releases.table import SIMULATED
 from sae_platform.warehouse import Table
+from sae_platform.warehouse.store import Store
 
 from .settings import MedianIncomeSettings
 
@@ -46,6 +48,7 @@ WORDING = Wording(
         "their "
         "errors are too: they are not the medians of such families.",
     ),
+    headline="median_income_4",
 )
 
 
@@ -59,7 +62,9 @@ def larger_families_have_higher_limits(release: Table) -> Iterator[str]:
     yield from sorted(set(ordered.geoid[steps <= 0]))
 
 
-@table_asset(RELEASE, checks=[larger_families_have_higher_limits])
+@table_asset(
+    RELEASE, checks=[larger_families_have_higher_limits], pictures=[direct_picture(WORDING.headline)]
+)
 def release(
     model_estimates: Table, direct_estimates: Table, settings: MedianIncomeSettings, geography: Geography
 ) -> Output:
@@ -85,3 +90,9 @@ def release(
             parts.append(part)
     frame = labelled(pd.concat(parts), RELEASE, geography)
     return Output([frame], figures={"states": frame.geoid.nunique()})
+
+
+def base_figures(store: Store) -> pd.DataFrame:
+    """The base medians, at a constant multiple of per capita income."""
+    rows = store.table("direct_estimates").by_area()
+    return (rows.four_base * rows.growth).to_frame("median_income_4")

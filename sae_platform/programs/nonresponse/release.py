@@ -49,6 +49,7 @@ WORDING = Wording(
         "share of an area's units; it takes the follow-up as a random sample at one rate.",
         "There is no disclosure control. A block's counts can reveal a household's type.",
     ),
+    headline="vacant",
 )
 
 

@@ -32,4 +32,5 @@ PROGRAM = Program(
     steps,
     raw.INPUTS,
     Simulation(simulated.write, PopulationSettings()),
+    release.base_figures,
 )

@@ -13,6 +13,7 @@ from sae_platform.releases.pictures import Picture, scatter
 from sae_platform.releases.table import SIMULATED, finish, merge_flags
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
+from sae_platform.warehouse.store import Store
 
 from .settings import METHODS
 
@@ -104,3 +105,8 @@ def release(
     )
     figures = {"counties": len(areas), MEASURE: int(estimate.sum())}
     return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)
+
+
+def base_figures(store: Store) -> pd.DataFrame:
+    """The census's counts."""
+    return store.table("counties").by_area().census.to_frame(MEASURE)

@@ -1,12 +1,14 @@
 """County estimates of poor children aged 5 to 17."""
 
+from sae_platform import area_model
+from sae_platform.area_model.neighbours import direct_neighbours
 from sae_platform.orchestration import Program
 from sae_platform.orchestration.program import Simulation
 from sae_platform.orchestration.steps import Step
 
-from . import benchmarking, counties, direct, model, raw, release, simulated, smoothing
+from . import areas, counties, direct, raw, release, simulated, states, updates
 from .inputs import INPUTS
-from .settings import ModelSettings, PovertySettings
+from .settings import PovertyModel, PovertySettings
 
 
 def steps(settings: PovertySettings) -> list[Step]:
@@ -26,12 +28,16 @@ def steps(settings: PovertySettings) -> list[Step]:
         *[raw.raw_snap] * ("snap" in settings.predictors),
         *[raw.raw_census] * any(name.startswith("census") for name in settings.predictors),
         *[raw.raw_own_predictors] * bool(settings.own_predictors),
+        *[raw.raw_county_taxes] * settings.tax_predictors,
+        *[raw.raw_state_taxes] * settings.models_states,
         *survey,
+        *[raw.raw_acs_five_year, direct.five_year_estimates] * settings.combines_periods,
         *controls,
         counties.counties,
-        smoothing.smoothed_variances,
-        model.model_estimates,
-        benchmarking.benchmarked_estimates,
+        states.model_states,
+        areas.direct_areas,
+        *[direct_neighbours] * (settings.model.kind == "spatial"),
+        *area_model.steps(*[updates.model_updates] * settings.combines_periods),
         release.release,
     ]
 
@@ -43,6 +49,8 @@ PROGRAM = Program(
     steps,
     INPUTS,
     Simulation(
-        simulated.write, PovertySettings(source="microdata", model=ModelSettings(allow_imprecise=True))
+        simulated.write,
+        PovertySettings(source="microdata", tax_predictors=False, model=PovertyModel(allow_imprecise=True)),
     ),
+    release.base_figures,
 )

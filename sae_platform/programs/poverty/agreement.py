@@ -52,7 +52,7 @@ def unsurveyed(
     counties: pd.DataFrame, direct: pd.DataFrame, geography: Geography, settings: PovertySettings
 ) -> tuple[pd.Index, int]:
     """The published counties that should have a row in the survey and do not, and how many should."""
-    least = _ALWAYS_REPORTED if (settings.source, settings.acs_period) == ("tables", 1) else _ALWAYS_SAMPLED
+    least = _ALWAYS_REPORTED if (settings.source, settings.sample_years) == ("tables", 1) else _ALWAYS_SAMPLED
     expected = counties.index[(counties.population >= least) & counties.index.str[:2].isin(geography.states)]
     return expected.difference(direct.index), len(expected)
 
@@ -72,7 +72,7 @@ def survey_tables_agree(
     """Where the county table has a whole state, it adds up to the state table of the same period."""
     if (
         settings.source == settings.control_source == "tables"
-        and settings.acs_period == settings.control_years
+        and settings.sample_years == settings.control_years
     ):
         direct = direct_estimates.by_area().query("placed").poor_children.reindex(counties.by_area().index)
         sums = direct.groupby(direct.index.str[:2]).sum(skipna=False)

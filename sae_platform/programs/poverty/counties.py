@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
@@ -11,6 +10,7 @@ from sae_platform.geography.vintage import Recoded
 from sae_platform.orchestration import Output, table_asset
 from sae_platform.orchestration.matching import UNMATCHED, unmatched
 from sae_platform.releases.table import join_flags
+from sae_platform.sources.taxes import COUNTY_COLUMNS
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, amount
 
@@ -18,6 +18,7 @@ from .agreement import CHECKS, unsurveyed
 from .inputs import POOR_LINES
 from .settings import PovertySettings
 
+SNAP_MEAN = "snap_five_year_mean"
 COUNTIES = Contract(
     "counties",
     "One row per county of the year, in the states that are modelled.",
@@ -38,20 +39,21 @@ PREDICTORS = Contract(
 )
 
 
-def log_predictors(predictors: Table) -> pd.DataFrame:
-    """A column of logs for each predictor. A count of zero has none, and is missing."""
-    frame = predictors.frame()
-    counts = frame.pivot(index="geoid", columns="predictor", values="value")[frame.predictor.unique()]
-    return np.log(counts.where(counts > 0)).add_prefix("log_")
-
-
 def _counts(
-    raw_universes: Table, raw_snap: Table | None, raw_census: Table | None, raw_own_predictors: Table | None
+    raw_universes: Table,
+    raw_snap: Table | None,
+    raw_census: Table | None,
+    raw_own_predictors: Table | None,
+    raw_county_taxes: Table | None,
 ) -> dict[str, pd.DataFrame]:
     """Each input's counts by its own codes, with the areas' names."""
     counts = {"universes": raw_universes.by_area()}
     if raw_snap:
-        counts["snap"] = raw_snap.by_area().rename(columns={"recipients": "snap"})
+        counts["snap"] = raw_snap.by_area().rename(
+            columns={"recipients": "snap", "five_year_mean": SNAP_MEAN}
+        )
+    if raw_county_taxes and raw_county_taxes.rows:
+        counts["county_taxes"] = raw_county_taxes.by_area()
     if raw_census:
         cells = raw_census.by_area()
         counts["census"] = (
@@ -120,9 +122,11 @@ def counties(
     raw_snap: Table | None = None,
     raw_census: Table | None = None,
     raw_own_predictors: Table | None = None,
+    raw_county_taxes: Table | None = None,
+    direct_five_year: Table | None = None,
 ) -> Output:
     """Decides which counties the year has, and carries each source across boundary changes to them."""
-    counts = _counts(raw_universes, raw_snap, raw_census, raw_own_predictors)
+    counts = _counts(raw_universes, raw_snap, raw_census, raw_own_predictors, raw_county_taxes)
     recoded, direct, listed = (
         _recode(counts, geography),
         direct_estimates.by_area(),
@@ -158,12 +162,25 @@ def counties(
     if settings.source == "tables" and len(absent) > max(0.1 * expected, 20):
         raise InputError(
             f"The input acs_counties has too few counties: it lacks {len(absent):,} of the {expected:,} "
-            f"that a {settings.acs_period}-year table has ({listing(absent, 3)}). "
+            f"that a {settings.sample_years}-year table has ({listing(absent, 3)}). "
             "Was it cut short, or is it misnamed?"
         )
     frame = frame[frame.children.notna()]
+    if direct_five_year and direct_five_year.rows:
+        absent, expected = unsurveyed(
+            frame, direct_five_year.by_area(), geography, settings.model_copy(update={"acs_period": 5})
+        )
+        if len(absent) > max(0.1 * expected, 20):
+            raise InputError(
+                f"The input acs_five_year lacks {len(absent):,} of {expected:,} counties "
+                f"({listing(absent, 3)}). Was it cut short, or is it misnamed?"
+            )
 
     chosen = {name: name for name in settings.predictors} | {n: f"own {n}" for n in settings.own_predictors}
+    is_five_year = settings.sample_years == 5 or bool(direct_five_year and direct_five_year.rows)
+    if is_five_year and "snap" in chosen and not values.snap.equals(values[SNAP_MEAN]):
+        chosen[SNAP_MEAN] = SNAP_MEAN
+    chosen |= {name: name for name in values.columns.intersection(list(COUNTY_COLUMNS))}
     predictors = pd.concat(
         pd.DataFrame({"geoid": frame.index, "predictor": name, "value": values[column][frame.index].array})
         for name, column in chosen.items()

@@ -1,6 +1,7 @@
 """The survey's own estimates: for counties, and for the states that they will be made to add up to."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,12 @@ DIRECT_ESTIMATES = Contract(
         amount("bootstrap_df", "The variance's degrees of freedom by the household bootstrap"),
         FLAGS,
     ),
+)
+FIVE_YEAR = replace(
+    DIRECT_ESTIMATES,
+    name="direct_five_year",
+    description="One row per county in the 5-year table, if it is there.",
+    may_be_empty=True,
 )
 DIRECT_CONTROLS = Contract(
     "direct_controls",
@@ -80,9 +87,33 @@ def _counties(frame: pd.DataFrame, placed: pd.Series, codes: int, period: str) -
 def counties_from_tables(raw_acs_counties: Table, geography: Geography, settings: PovertySettings) -> Output:
     """Adds the table's cells for ages 5 to 17, with variances from replicates or from margins of error."""
     cells = raw_acs_counties.frame()
-    placed = _placed(cells.geoid, geography, complete=settings.acs_period == 5)
+    placed = _placed(cells.geoid, geography, complete=settings.sample_years == 5)
     frame = survey_totals.from_table(cells, _areas(placed))
-    return _counties(frame, placed, cells.geoid.nunique(), period_label(geography.year, settings.acs_period))
+    return _counties(
+        frame, placed, cells.geoid.nunique(), period_label(geography.year, settings.sample_years)
+    )
+
+
+@check(blocking=False)
+def five_year_table_is_there(direct_five_year: Table) -> Iterator[str]:
+    """The 5-year table is there."""
+    if not direct_five_year.rows:
+        yield "it is not, so small counties have no sample. Add it, or set poverty.acs_period to 1"
+
+
+@table_asset(FIVE_YEAR, checks=[five_year_table_is_there])
+def five_year_estimates(raw_acs_five_year: Table, geography: Geography) -> Output:
+    """Does the same for the 5-year table."""
+    cells = raw_acs_five_year.frame()
+    if cells.empty:
+        return Output([FIVE_YEAR.empty()])
+    placed = _placed(cells.geoid, geography, complete=True)
+    return _counties(
+        survey_totals.from_table(cells, _areas(placed)),
+        placed,
+        cells.geoid.nunique(),
+        period_label(geography.year, 5),
+    )
 
 
 @table_asset(DIRECT_ESTIMATES)
@@ -100,7 +131,7 @@ def counties_from_microdata(raw_households: Table, geography: Geography, setting
         and "replicate_1" in raw_households.columns
     ):
         frame["bootstrap_df"] = survey_totals.bootstrap_freedom(raw_households, areas)
-    return _counties(frame, placed, len(codes), period_label(geography.year, settings.acs_period))
+    return _counties(frame, placed, len(codes), period_label(geography.year, settings.sample_years))
 
 
 @check(blocking=True)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import Any
 
+from sae_platform.area_model import neighbours
 from sae_platform.errors import listing
 from sae_platform.files import stamp
 from sae_platform.geography import Level
 from sae_platform.orchestration import Input, Search
-from sae_platform.sources import acs, county_lists, households, pums, snap, universes
+from sae_platform.sources import acs, county_lists, households, pums, snap, taxes, universes
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.fetch import Download
 
@@ -22,23 +24,19 @@ _MODEL_TABLES = "programs-surveys/saipe/datasets/time-series/model-tables"
 _FROM_SAIPE = "Get it from the Census Bureau's page of SAIPE model input data, or run sae fetch."
 
 
-def _period(level: Level, search: Search) -> int:
-    return int(search.settings.acs_period if level == "county" else search.settings.control_period)
+def _survey(name: str, level: Level, period: Callable[[Any], int], optional: bool = False) -> Input:
+    """``period`` gives the table's span from the settings."""
 
+    def find(search: Search) -> list[Location]:
+        found = acs.find(search.folder, SURVEY_TABLE.table, search.year, period(search.settings), level)
+        return [w for w in found if acs.has_replicates(w) == search.settings.use_replicate_tables] or found
 
-def _find_survey(level: Level, search: Search) -> list[Location]:
-    found = acs.find(search.folder, SURVEY_TABLE.table, search.year, _period(level, search), level)
-    preferred = [w for w in found if acs.has_replicates(w) == search.settings.use_replicate_tables]
-    return preferred or found
-
-
-def _survey(name: str, level: Level) -> Input:
     def download(search: Search) -> Download:
-        period = _period(level, search)
+        years = period(search.settings)
         return Download(
             "api",
-            (f"data/{search.year}/acs/acs{period}",),
-            f"acs/acs{period}_{search.year}_B17001_{level}.json",
+            (f"data/{search.year}/acs/acs{years}",),
+            f"acs/acs{years}_{search.year}_B17001_{level}.json",
             partial(acs.read, lines=SURVEY_TABLE),
             {"get": "group(B17001)", "for": f"{level}:*"},
         )
@@ -48,9 +46,10 @@ def _survey(name: str, level: Level) -> Input:
         f"ACS table B17001, poverty by sex and age, for every {level}",
         "Download it from data.census.gov, keeping the year and period in its name, as in "
         "ACSDT1Y2023.B17001-Data.csv, or run sae fetch.",
-        partial(_find_survey, level),
-        lambda where, search: acs.mismatch(where, SURVEY_TABLE.table, search.year, _period(level, search)),
+        find,
+        lambda where, search: acs.mismatch(where, SURVEY_TABLE.table, search.year, period(search.settings)),
         download,
+        optional,
     )
 
 
@@ -82,8 +81,26 @@ def _census_download(search: Search) -> Download:
 
 
 INPUTS = (
-    _survey("acs_counties", "county"),
-    _survey("acs_states", "state"),
+    _survey("acs_counties", "county", lambda settings: settings.sample_years),
+    _survey("acs_five_year", "county", lambda settings: 5, optional=True),
+    _survey("acs_states", "state", lambda settings: settings.control_period),
+    Input(
+        "state_taxes",
+        "each state's child tax exemptions, and those of them below the poverty line",
+        "Get it from the Census Bureau's page of SAIPE model input data.",
+        lambda search: taxes.find_states(search.folder),
+        partial(_lacks_year, taxes.state_years),
+        optional=True,
+    ),
+    Input(
+        "county_taxes",
+        "the IRS's county income data, with no classes of income, for the latest of the last five years",
+        "Download it from the IRS's Statistics of Income pages, keeping its name, as in 15incyallnoagi.csv.",
+        lambda search: taxes.find_counties(search.folder, search.year),
+        optional=True,
+        any_year=True,
+    ),
+    neighbours.INPUT,
     Input(
         "households",
         "your survey's microdata, one row per household",

@@ -8,7 +8,7 @@ from sae_platform.errors import InputError
 from sae_platform.geography import Level, level_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.matching import repeated_households
-from sae_platform.sources import acs, county_lists, own_table, pums
+from sae_platform.sources import acs, county_lists, own_table, pums, taxes
 from sae_platform.sources import snap as snap_file
 from sae_platform.sources import universes as universe_file
 from sae_platform.sources.decoder import Location
@@ -31,6 +31,39 @@ _BY_LINE = ("geoid", "line")
 
 ACS_COUNTIES = Contract("raw_acs_counties", "One row per county and line of ACS B17001.", _BY_LINE, _CELLS)
 ACS_STATES = Contract("raw_acs_states", "One row per state and line of ACS B17001.", _BY_LINE, _CELLS)
+FIVE_YEAR = Contract(
+    "raw_acs_five_year",
+    "One row per county and line of the 5-year B17001, if it is there.",
+    _BY_LINE,
+    _CELLS,
+    may_be_empty=True,
+)
+STATE_TAXES = Contract(
+    "raw_state_taxes",
+    "One row per state of the table of tax exemptions, if it is there.",
+    ("geoid",),
+    (
+        GEOID,
+        NAME,
+        amount("child_exemptions", "Exemptions for children"),
+        amount("poor_child_exemptions", "Those on returns below the poverty line"),
+    ),
+    may_be_empty=True,
+)
+COUNTY_TAXES = Contract(
+    "raw_county_taxes",
+    "One row per county of the IRS's income data, if it is there.",
+    ("geoid",),
+    (
+        COUNTY,
+        NAME,
+        *(
+            amount(name, f"The IRS's column {column.upper()}")
+            for name, column in taxes.COUNTY_COLUMNS.items()
+        ),
+    ),
+    may_be_empty=True,
+)
 CENSUS = Contract(
     "raw_census", "One row per county and line of census PCT049.", _BY_LINE, (COUNTY, NAME, _LINE, _ESTIMATE)
 )
@@ -38,7 +71,12 @@ SNAP = Contract(
     "raw_snap",
     "One row per county of the SNAP file.",
     ("geoid",),
-    (COUNTY, NAME, amount("recipients", "SNAP recipients in July", "persons")),
+    (
+        COUNTY,
+        NAME,
+        amount("recipients", "SNAP recipients in July", "persons"),
+        amount("five_year_mean", "Their mean in the last five Julys", "persons"),
+    ),
 )
 UNIVERSES = Contract(
     "raw_universes",
@@ -98,12 +136,42 @@ def raw_acs_counties(acs_counties: Location, settings: PovertySettings) -> Outpu
     extract = _survey(acs_counties, settings)
     frame = extract.frame
     count = frame.geoid[(frame.geoid.str.len() == 5) & frame.estimate.notna()].nunique()
-    if settings.acs_period == 1 and count > _MOST_ONE_YEAR_COUNTIES:
+    if settings.sample_years == 1 and count > _MOST_ONE_YEAR_COUNTIES:
         raise InputError(
             f"{acs_counties} has estimates for {count:,} counties, so it is no 1-year table. "
             "If it is a 5-year table, name it so and set poverty.acs_period to 5."
         )
     return _at(extract, acs_counties, "county")
+
+
+@table_asset(FIVE_YEAR)
+def raw_acs_five_year(acs_five_year: Location | None, settings: PovertySettings) -> Output:
+    """Reads the same lines from the 5-year county table, which is optional."""
+    return (
+        _at(_survey(acs_five_year, settings), acs_five_year, "county")
+        if acs_five_year
+        else Output([FIVE_YEAR.empty().drop(columns="replicate")])
+    )
+
+
+@table_asset(STATE_TAXES)
+def raw_state_taxes(state_taxes: Location | None, year: int) -> Output:
+    """Reads the year's rows of the state tax table, which is optional."""
+    return (
+        _at(taxes.read_states(state_taxes, year), state_taxes, "state")
+        if state_taxes
+        else Output([STATE_TAXES.empty()])
+    )
+
+
+@table_asset(COUNTY_TAXES)
+def raw_county_taxes(county_taxes: Location | None) -> Output:
+    """Reads the county tax file, which is optional."""
+    return (
+        _at(taxes.read_counties(county_taxes), county_taxes, "county")
+        if county_taxes
+        else Output([COUNTY_TAXES.empty()])
+    )
 
 
 @table_asset(ACS_STATES)

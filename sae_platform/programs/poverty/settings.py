@@ -4,58 +4,24 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from sae_platform.area_model.settings import AreaModelSettings, ModelSettings
 from sae_platform.errors import listing, suggestion
-from sae_platform.estimators.benchmarking import Adjustment
-from sae_platform.estimators.model_variance import Method
-from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+from sae_platform.project.settings import FileChoice, Names, Section
 
 PUBLIC_PREDICTORS = ("snap", "population", "children", "census_poor_children", "census_children")
 
 
-class SmoothingSettings(Section):
-    """How sampling variances are smoothed."""
-
-    enabled: bool = Field(default=True, description="Whether to smooth the survey's variances.")
-    form: Literal["auto", "mean", "predictors", "binomial"] = Field(
-        default="auto", description="The variance function's form. auto takes the least AIC."
-    )
-    design: Literal["auto", "size", "rates", "log_rates"] = Field(
-        default="auto", description="Its design terms. The rates need microdata."
-    )
-    degrees_of_freedom: Literal["auto", "sqrt_n", "bootstrap"] = Field(
-        default="auto", description="The degrees of freedom. The bootstrap needs replicate weights."
-    )
-
-
-class ModelSettings(Section):
+class PovertyModel(ModelSettings):
     """The area-level model."""
 
-    method: Method = Field(default="reml", description="How the model variance is estimated.")
-    scale: Literal["log", "arcsine"] = Field(
-        default="log", description="Whether to model the log of the count or the arcsine root of the rate."
-    )
-    family_size: float = Field(
+    kind: Literal["fay_herriot", "spatial", "robust"] = Field(default="fay_herriot", description="The model.")
+    cluster_size: float = Field(
         default=2.2,
         ge=0,
         le=10,
         description="The school-age children in the average poor child's family. Families are poor together, "
         "so a small county's count strays further from the regression. 0 gives all counties one variance.",
     )
-    max_cv: float = Field(
-        default=0.5,
-        gt=0,
-        description="The model variance is estimated from counties whose expected sampling error is at most "
-        "this share of their estimate. Noisier ones have overstated variances, and still inform the rest.",
-    )
-    allow_imprecise: bool = Field(
-        default=False,
-        description="Whether to publish, with a flag, if a county of 1,000 children gets an impossible "
-        "estimate or one smaller than its own error. That happens with few counties or very small samples.",
-    )
-    mse: Literal["analytic", "bootstrap"] = Field(
-        default="analytic", description="How errors are estimated. The bootstrap runs through benchmarking."
-    )
-    replicates: int = Field(default=200, ge=20, le=100_000, description="The bootstrap's number of draws.")
 
 
 class PovertyInputs(Section):
@@ -66,23 +32,50 @@ class PovertyInputs(Section):
         description="Table B17001 for counties. Here and below, empty finds the file in the data folder. "
         'A name may hold {year}, or be given by year: { 2016 = "a.csv", 2017 = "b.csv" }.',
     )
+    acs_five_year: FileChoice = Field(
+        default="", description="The 5-year table for counties, with acs_period both."
+    )
     acs_states: FileChoice = Field(default="", description="Table B17001 for states.")
     households: FileChoice = Field(default="", description="Household microdata.")
     pums_persons: FileChoice = Field(default="", description="PUMS person records.")
     snap: FileChoice = Field(default="", description="County SNAP recipients.")
     universes: FileChoice = Field(default="", description="County poverty universes.")
     census: FileChoice = Field(default="", description="Census 2000 table PCT049 for counties.")
+    state_taxes: FileChoice = Field(default="", description="States' child tax exemptions.")
+    county_taxes: FileChoice = Field(default="", description="The IRS's county income data.")
+    neighbours: FileChoice = Field(
+        default="", description="For the spatial model, boundaries or a list of pairs."
+    )
     county_list: FileChoice = Field(default="", description="The year's counties and their names.")
     own_predictors: FileChoice = Field(default="", description="Your own table of county counts.")
 
 
-class PovertySettings(ProgramSettings):
+class PovertySettings(AreaModelSettings):
     """Child poverty."""
 
     source: Literal["tables", "microdata"] = Field(
         default="tables", description="Published ACS tables, or your own household microdata."
     )
-    acs_period: Literal[1, 5] = Field(default=1, description="The years that the county survey data span.")
+    acs_period: Literal["both", 1, 5] = Field(
+        default="both",
+        description="The years that the county survey data span. both adds the 5-year table to the 1-year "
+        "one.",
+    )
+    margin_inflation: float = Field(
+        default=1.5,
+        ge=1,
+        le=10,
+        description="Variances from summed margins of error leave out covariances, and are multiplied by "
+        "this.",
+    )
+    state_model: bool = Field(
+        default=True,
+        description="Whether state totals from tables are modelled, if there is the input state_taxes.",
+    )
+    tax_predictors: bool = Field(
+        default=True,
+        description="Whether county tax returns are predictors, if there is the input county_taxes.",
+    )
     use_replicate_tables: bool = Field(
         default=True, description="Whether a variance replicate table is preferred to margins of error."
     )
@@ -105,11 +98,7 @@ class PovertySettings(ProgramSettings):
     own_predictors: Names = Field(
         default=(), description="More predictors: columns of counts in the input own_predictors."
     )
-    benchmark: Adjustment = Field(
-        default="ratio", description="How a state's gap is shared among its counties."
-    )
-    smoothing: SmoothingSettings = SmoothingSettings()
-    model: ModelSettings = ModelSettings()
+    model: PovertyModel = PovertyModel()
     inputs: PovertyInputs = PovertyInputs()
 
     @model_validator(mode="after")
@@ -140,4 +129,19 @@ class PovertySettings(ProgramSettings):
     @property
     def control_years(self) -> int:
         """The years that the state totals span."""
-        return self.acs_period if self.control_source == "microdata" else self.control_period
+        return self.sample_years if self.control_source == "microdata" else self.control_period
+
+    @property
+    def sample_years(self) -> int:
+        """The years that the published county figures span."""
+        return 5 if self.acs_period == 5 else 1
+
+    @property
+    def combines_periods(self) -> bool:
+        """Whether the 5-year table is wanted beside the 1-year one."""
+        return self.source == "tables" and self.acs_period == "both"
+
+    @property
+    def models_states(self) -> bool:
+        """Whether the state model is wanted."""
+        return self.state_model and self.control_source == "tables" and self.control_period == 1

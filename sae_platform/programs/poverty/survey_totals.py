@@ -18,7 +18,7 @@ from sae_platform.estimators import (
     stratified_estimate,
     transform,
 )
-from sae_platform.warehouse import Table, query
+from sae_platform.warehouse import Column, Table, query
 from sae_platform.warehouse.contracts import amount, fraction
 
 from .inputs import ALL_LINES, POOR_LINES
@@ -31,6 +31,7 @@ SURVEY_COLUMNS = (
     amount("children_variance", "Its sampling variance"),
     fraction("rate", "The share of them in poverty"),
     amount("rate_variance", "The sampling variance of that share"),
+    Column("from_margins", "boolean", "Whether the variances are from summed margins of error"),
 )
 
 
@@ -46,6 +47,7 @@ def _frame(
         "rate": np.minimum(rate.estimate, 1),
         "rate_variance": rate.variance,
         "delta_method": False,
+        "from_margins": False,
     }
     return pd.DataFrame(columns, index=pd.Index(index, name="geoid"))
 
@@ -95,7 +97,7 @@ def from_table(cells: pd.DataFrame, areas: pd.Series) -> pd.DataFrame:
     index = added(wide.estimate).index
     by_margins = _frame(index, poor, children, published_proportion(poor, children))
     if "replicate_1" not in cells:
-        return by_margins
+        return by_margins.assign(from_margins=True)
     values = cells.set_index("geoid").filter(regex="^(estimate|replicate_)")
     exact = from_replicates(added(values[cells.line.isin(POOR_LINES).to_numpy()]), added(values))
     return exact.fillna(by_margins[["variance", "rate_variance"]])

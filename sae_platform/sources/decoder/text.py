@@ -70,7 +70,7 @@ def open_text(where: Location) -> Iterator[IO[str]]:
         yield io.TextIOWrapper(stream, *_encoding(stream.peek(400)[:400]))
 
 
-def _whole_text(where: Location, most: int) -> str:
+def whole_text(where: Location, most: int) -> str:
     data = whole_bytes(where, most)
     with _encoding_explained(where):
         return data.decode(*_encoding(data[:400]))
@@ -115,7 +115,7 @@ def _holds_rows(cells: list[str], separator: str) -> bool:
 
 def fixed_width_rows(where: Location, header_line: int) -> Iterator[Row]:
     """Rows cut at the positions that are blank in the header and in every row under it."""
-    lines = re.split(r"\r\n|\r|\n", _whole_text(where, limits.WHOLE_FILE_BYTES))
+    lines = re.split(r"\r\n|\r|\n", whole_text(where, limits.WHOLE_FILE_BYTES))
     header = lines[header_line - 1]
     body = [line for line in lines[header_line:] if not NOTE.match(line)]
     width = max(len(line) for line in [header, *body]) + 1
@@ -167,7 +167,7 @@ def headless_rows(where: Location) -> Iterator[tuple[int, list[str]]]:
 
 def _json_document(where: Location) -> Any:
     """A whole JSON file. Whole numbers are floats, like the cells of a workbook."""
-    text = _whole_text(where, limits.JSON_BYTES)
+    text = whole_text(where, limits.JSON_BYTES)
     if text.count(",") + 3 * (text.count("[") + text.count("{")) > limits.CELLS_IN_MEMORY:
         raise InputError(f"{where} is past the limit of {limits.CELLS_IN_MEMORY:,} cells. Save it as CSV.")
     try:

@@ -12,8 +12,8 @@ from dagster import DagsterInstance
 from benchmarks.projects import simulate
 from sae_platform.orchestration import building
 from sae_platform.programs.crops import PROGRAM
+from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform.simulation.scoring import against_truth
 from sae_platform_tests.checks import assert_can_fail, first_row
 from sae_platform_tests.programs.crops.test_program import COUNTIES, project, put
 from sae_platform_tests.world import World

@@ -7,8 +7,8 @@ from benchmarks.projects import simulate
 from sae_platform.errors import InputError
 from sae_platform.programs.health import PROGRAM
 from sae_platform.programs.health.classes import terms_of
+from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform.simulation.scoring import against_truth
 from sae_platform_tests.checks import assert_can_fail, checks_of, first_row
 from sae_platform_tests.programs.crops.test_program import put
 from sae_platform_tests.world import World

@@ -8,8 +8,8 @@ from benchmarks.projects import simulate
 from sae_platform.errors import InputError
 from sae_platform.programs.housing import PROGRAM
 from sae_platform.programs.housing.fitting import candidate_terms
+from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform.simulation.scoring import against_truth
 from sae_platform_tests.checks import assert_can_fail, first_row
 from sae_platform_tests.world import World
 

@@ -13,8 +13,8 @@ from sae_platform.errors import InputError
 from sae_platform.estimators.allocation import allocate, extrapolate, within_clusters
 from sae_platform.programs.income import PROGRAM
 from sae_platform.programs.income.simulated import _LINES
+from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform.simulation.scoring import against_truth
 from sae_platform_tests.checks import assert_can_fail, first_row
 from sae_platform_tests.world import World
 

@@ -10,8 +10,8 @@ from sae_platform.orchestration.dagster.definitions import build_definitions
 from sae_platform.programs import PROGRAMS, load_project
 from sae_platform.programs.population import PROGRAM
 from sae_platform.programs.population.settings import METHODS
+from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform.simulation.scoring import against_truth
 from sae_platform_tests.checks import assert_can_fail
 from sae_platform_tests.world import World
 
@@ -131,7 +131,7 @@ def test_the_housing_unit_method_can_take_the_housing_release(tmp_path):
         world.plan(YEAR).store.table("model_estimates").frame().housing_unit, people + quarters
     )
     assert world.sae("verify", "population", "--year", YEAR).status == 0
-    graph = build_definitions(load_project(tmp_path, [setting]), PROGRAMS).resolve_asset_graph()
+    graph = build_definitions(load_project(tmp_path, [setting]), PROGRAMS, load_project).resolve_asset_graph()
     (node,) = (node for node in graph.asset_nodes if node.key.path[1] == "raw_housing_release")
     assert [key.path for key in node.parent_keys] == [["housing", "release"]]
 

@@ -30,12 +30,14 @@ FAULTS = {
     "states_have_their_counties": lambda f: f.iloc[1:],
     "predictors_are_plausible": first_row("value", lambda values: 5),
     "model_supports_its_estimates": first_row("flags", lambda values: "imprecise"),
-    "no_county_is_at_a_bound": first_row("flags", lambda values: "at_bound"),
+    "no_area_is_at_a_bound": first_row("flags", lambda values: "at_bound"),
     "smoothing_converged": lambda f: f.assign(converged=False),
     "variances_were_smoothed": lambda f: f.iloc[:0],
     "model_converged": lambda f: f.assign(converged=False),
     "model_variance_is_positive": lambda f: f.assign(model_variance=0.0),
-    "no_outlying_counties": first_row("residual", lambda values: -5),
+    "no_outlying_areas": first_row("residual", lambda values: -5),
+    "model_passes_browns_test": lambda f: f.assign(brown_p_value=0.001),
+    "five_year_table_is_there": lambda f: f.iloc[:0],
     "areas_add_up": first_row("rounded", lambda values: values + 1),
     "model_agrees_with_controls": lambda f: f.assign(unbenchmarked=f.unbenchmarked / 2),
     "published_counts_add_up": lambda f: f[f.geoid != "37001"],
@@ -46,6 +48,7 @@ FAULTS = {
 @pytest.fixture(scope="module")
 def good(tmp_path_factory):
     world = World.make(tmp_path_factory.mktemp("checks") / "project")
+    world.put_five_years(2021)
     return world.tables(), world.plan()
 
 

@@ -7,8 +7,8 @@ import pytest
 from benchmarks import projects
 from sae_platform.errors import InputError
 from sae_platform.programs.poverty import PROGRAM
+from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform.simulation.scoring import against_truth
 from sae_platform_tests.world import World
 
 YEAR, FILE = 2024, "poverty/simulated_households_2024.parquet"

@@ -41,18 +41,24 @@ def test_a_rate_is_its_count_over_its_universe(built):
         expected = wide[column].poor_children / wide.universe.poor_children
         np.testing.assert_allclose(wide[column].child_poverty_rate["37001"], expected["37001"], rtol=1e-7)
     state = wide.xs("child_poverty_rate", axis=1, level=1).loc["37"]
-    assert (state.estimate, state.se) == (state.direct, state.direct_se)
+    assert state.estimate == state.direct
+    assert wide.se.poor_children["37"] == pytest.approx(1.5**0.5 * wide.direct_se.poor_children["37"])
 
 
 def test_the_papers_model_matches_plain_matrix_algebra(world):
-    tables = world.tables(2021, "poverty.model.family_size=0")
+    tables = world.tables(2021, "poverty.model.cluster_size=0", "poverty.model.group_effects=false")
     sampled = tables["smoothed_variances"].set_index("geoid")
     logs = np.log(tables["predictors"].pivot(index="geoid", columns="predictor", values="value"))
-    x, y, v = np.c_[np.ones(len(logs)), logs], sampled.direct.to_numpy(), sampled.variance.to_numpy()
+    x, y, v = (
+        np.c_[np.ones(len(logs)), logs],
+        np.log(tables["direct_estimates"].poor_children),
+        sampled.variance.to_numpy(),
+    )
     a = tables["model_diagnostics"].model_variance[0]
+    y -= np.log(universe := tables["direct_areas"].universe)
     beta = np.linalg.solve(x.T @ (x / (a + v)[:, None]), x.T @ (y / (a + v)))
     weight = a / (a + v)
-    expected = np.exp(weight * y + (1 - weight) * (x @ beta) + weight * v / 2)
+    expected = universe * np.exp(weight * y + (1 - weight) * (x @ beta) + weight * v / 2)
     assert a > 0
     np.testing.assert_allclose(tables["model_estimates"].estimate, expected, rtol=1e-7)
 
@@ -136,7 +142,7 @@ def test_a_chosen_state_gets_the_figures_of_the_full_run(world, built):
     full = built["release"][built["release"].geoid.str.startswith("37")].reset_index(drop=True)
     pd.testing.assert_frame_equal(chosen, full)
     alone = world.tables(2021, "geography.states=NC", "geography.fit_on=chosen")
-    assert alone["model_diagnostics"].counties_fitted.tolist() == [60]
+    assert alone["model_diagnostics"].areas_fitted.tolist() == [60]
 
 
 def test_five_year_counties_carry_their_period(world):
@@ -147,9 +153,7 @@ def test_five_year_counties_carry_their_period(world):
 
 
 def test_difference_benchmarking_moves_every_rate_in_a_state_alike(world):
-    rows = world.tables(2021, "poverty.benchmark=difference")["benchmarked_estimates"].query(
-        "level == 'county'"
-    )
+    rows = world.tables(2021, "poverty.benchmark=difference")["benchmarked_estimates"].query("not is_control")
     shifts = ((rows.estimate - rows.unbenchmarked) / rows.universe).groupby(rows.geoid.str[:2])
     assert shifts.std().max() < 1e-12 < shifts.mean().abs().min()
 
@@ -188,6 +192,8 @@ def test_pums_gives_the_state_totals(world):
     "setting",
     [
         "model.scale=arcsine",
+        "model.scale=identity",
+        "model.kind=robust",
         "model.method=ml",
         "model.method=bayes",
         "model.method=amrl",

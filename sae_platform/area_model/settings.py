@@ -1,0 +1,108 @@
+"""The settings of smoothing, the model and benchmarking."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from sae_platform.estimators.benchmarking import Adjustment
+from sae_platform.estimators.model_variance import Method
+from sae_platform.estimators.scales import Scale
+from sae_platform.project.settings import ProgramSettings, Section
+
+
+class SmoothingSettings(Section):
+    """How sampling variances are smoothed."""
+
+    enabled: bool = Field(default=True, description="Whether to smooth the survey's variances.")
+    form: Literal["auto", "mean", "predictors", "binomial"] = Field(
+        default="auto", description="The variance function's form. auto takes the least AIC."
+    )
+    design: Literal["auto", "size", "rates", "log_rates"] = Field(
+        default="auto", description="Its design terms. The rates must be given."
+    )
+    degrees_of_freedom: Literal["auto", "sqrt_n", "bootstrap"] = Field(
+        default="auto", description="The degrees of freedom. The bootstrap needs replicate weights."
+    )
+
+
+class ModelSettings(Section):
+    """The area-level model."""
+
+    kind: Literal["fay_herriot", "spatial", "rao_yu", "ybarra_lohr", "robust"] = Field(
+        default="fay_herriot", description="The model."
+    )
+    method: Method = Field(
+        default="reml", description="How fay_herriot estimates the model variance. spatial takes reml or ml."
+    )
+    scale: Scale = Field(
+        default="log", description="Whether the rate itself is modelled, its log, or its arcsine root."
+    )
+    group_effects: bool = Field(
+        default=True,
+        description="Whether each control area, such as a state, with 5 sampled areas has its own intercept.",
+    )
+    cluster_size: float = Field(
+        default=0,
+        ge=0,
+        le=100,
+        description="How many of those counted come together, as a poor family's children do. A small area "
+        "then strays further from the regression by chance. 0 gives all areas one variance.",
+    )
+    max_cv: float = Field(
+        default=0.5,
+        gt=0,
+        description="fay_herriot estimates the model variance from areas whose expected sampling error is "
+        "at most this share of their estimate. Noisier ones have overstated variances.",
+    )
+    years: int = Field(default=5, ge=3, le=30, description="For rao_yu, the years that are used.")
+    degrees_of_freedom: float = Field(
+        default=4, ge=2.5, le=30, description="For robust, of the effects' t distribution."
+    )
+    allow_imprecise: bool = Field(
+        default=False,
+        description="Whether to publish, with a flag, if an area of 1,000 gets an impossible estimate or "
+        "one smaller than its own error. That happens with few areas or very small samples.",
+    )
+    mse: Literal["analytic", "bootstrap"] = Field(
+        default="analytic",
+        description="How fay_herriot's errors are estimated. The bootstrap runs through benchmarking.",
+    )
+    replicates: int = Field(default=200, ge=20, le=100_000, description="The bootstrap's number of draws.")
+    constrained: bool = Field(
+        default=False, description="Whether to add constrained Bayes rates, for ranking and thresholds."
+    )
+
+    @model_validator(mode="after")
+    def _suits_the_kind(self) -> Self:
+        if self.kind != "fay_herriot" and self.mse == "bootstrap":
+            raise ValueError(f"the kind {self.kind} has no bootstrap")
+        if self.method not in {"fay_herriot": (self.method,), "spatial": ("reml", "ml")}.get(
+            self.kind, ("reml",)
+        ):
+            raise ValueError(f"the kind {self.kind} does not take the method {self.method}")
+        return self
+
+
+class AreaModelSettings(ProgramSettings):
+    """What the shared steps read."""
+
+    benchmark: Adjustment = Field(
+        default="ratio", description="How a control total's gap is shared among its areas."
+    )
+    smoothing: SmoothingSettings = SmoothingSettings()
+    model: ModelSettings = ModelSettings()
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and greatest possible rate."""
+        return 0, 1
+
+    @property
+    def counts_units(self) -> bool:
+        """Whether the numerator is a count, which is published in whole units."""
+        return True
+
+    @property
+    def sample_years(self) -> int:
+        """The years of sample in each direct estimate."""
+        return 1

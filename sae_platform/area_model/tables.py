@@ -1,0 +1,85 @@
+"""What a program gives the shared steps."""
+
+import pandas as pd
+
+from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.warehouse.contracts import amount, fraction
+
+AREA = Column("geoid", "text", "The area's code")
+LAG = Column("lag", "integer", "How many years before the year it describes", minimum=0)
+PARENT = Column("parent", "text", "The area that it lies in", optional=True)
+KEY = ["geoid", "lag"]
+
+AREAS = Contract(
+    "direct_areas",
+    "One row per smallest area and year that the model uses, sampled or not.",
+    tuple(KEY),
+    (
+        AREA,
+        LAG,
+        PARENT,
+        Column("control", "text", "The larger area whose total it is held to", optional=True),
+        Column("is_published", "boolean", "False for an area that only informs the model"),
+        amount("universe", "The rate's denominator", optional=False),
+        Column("numerator", "number", "The survey's estimate of the numerator", optional=True),
+        amount("log_variance", "The sampling variance of its logarithm"),
+        Column("rate", "number", "The survey's rate", optional=True),
+        amount("rate_variance", "Its sampling variance"),
+        amount("sample_size", "The sample's size, or a proxy"),
+        amount("bootstrap_df", "The variance's degrees of freedom by the household bootstrap"),
+        Column("is_exact", "boolean", "Whether it is a complete count"),
+    ),
+)
+PREDICTORS = Contract(
+    "direct_predictors",
+    "One row per area, year and predictor of the model or of the variance function.",
+    (*KEY, "role", "predictor"),
+    (
+        AREA,
+        LAG,
+        Column("role", "text", "Which of the two it serves", pattern="model|design"),
+        Column("predictor", "text", "Its name"),
+        Column("value", "number", "Its value, as it enters", optional=True),
+        amount("variance", "The variance of its own error"),
+    ),
+    may_be_empty=True,
+)
+TOTALS = Contract(
+    "direct_totals",
+    "One row per larger area that is published.",
+    ("geoid",),
+    (
+        AREA,
+        PARENT,
+        Column("total", "number", "Its control total, if it has one", optional=True),
+        amount("variance", "That total's mean squared error, or the error of the sum of its parts' totals"),
+        fraction("overlap", "The part of its areas' sampling errors that the total shares"),
+    ),
+    may_be_empty=True,
+)
+NEIGHBOURS = Contract(
+    "direct_neighbours",
+    "One row per area and neighbour.",
+    ("geoid", "neighbour"),
+    (
+        AREA,
+        Column("neighbour", "text", "The neighbour's code"),
+        amount("weight", "Its weight", optional=False),
+    ),
+)
+
+
+def this_year(table: Table) -> pd.DataFrame:
+    """The rows with no lag, by area."""
+    return table.by_area().query("lag == 0")
+
+
+def wide(predictors: Table, rows: pd.Index, role: str = "model", column: str = "value") -> pd.DataFrame:
+    """A column for each predictor. ``rows`` are areas and lags."""
+    long = predictors.frame().query("role == @role")
+    table = (
+        long.set_index([*KEY, "predictor"])[column].astype(float).unstack()
+        if len(long)
+        else pd.DataFrame(index=rows)
+    )
+    return table.reindex(index=rows, columns=long.predictor.unique()).astype(float)

@@ -1,0 +1,132 @@
+"""Areas' outlines from GeoJSON, and which areas are neighbours."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sae_platform.errors import InputError, listing
+from sae_platform.geography import Geography
+
+from .decoder import Location, Need, head_text, open_table
+from .decoder.text import whole_text
+from .extract import Extract
+from .folder import DataFolder, own_name
+
+# Each area's rings, as (points, 2).
+Shapes = dict[str, list[np.ndarray]]
+_MOST_BYTES = 256 * 2**20
+
+
+def is_geojson(where: Location) -> bool:
+    """By its name or its start."""
+    return ".geojson" in own_name(where) or "featurecollection" in head_text(where)[:4000]
+
+
+def find(folder: DataFolder, has_fips_codes: bool) -> list[Location]:
+    """A user's own codes could match another country's by chance, so their file must have boundaries in its
+    name."""
+    return folder.named(r"boundaries.*json|\.geojson" if has_fips_codes else r"boundaries.*json")
+
+
+def plain_code(code: object) -> str:
+    """What two spellings of a code have in common: no summary level, leading zeros or case."""
+    return re.sub(r"^(\d{3}\w{2,4}US)?0*(?=\d)|(?<=\d)\.0$", "", str(code).strip()).casefold()
+
+
+def _rings(geometry: Any) -> Iterator[np.ndarray]:
+    kind = geometry and geometry["type"]
+    if kind == "GeometryCollection":
+        for part in geometry["geometries"]:
+            yield from _rings(part)
+    elif kind in ("Polygon", "MultiPolygon"):
+        for polygon in [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]:
+            yield from (np.array(ring, dtype=float)[:, :2] for ring in polygon if len(ring) > 2)
+
+
+def _codes(features: Sequence[Any]) -> Iterator[list[str]]:
+    """Each way in which the file could name its areas."""
+    table = pd.DataFrame(
+        [{"id": each.get("id"), **(each.get("properties") or {})} for each in features], dtype=object
+    )
+    columns = {re.sub(r"fp\d*$", "", str(name).casefold()): column.map(str) for name, column in table.items()}
+    whole = pd.Series("", table.index)
+    for name, width in (("state", 2), ("county", 3), ("tract", 6)):
+        if name not in columns:
+            break
+        whole = whole + columns[name].str.zfill(width)
+        yield list(whole)
+    yield from (list(column) for column in columns.values())
+
+
+def read(where: Location, areas: Sequence[str], geography: Geography | None = None) -> Shapes:
+    """The outlines of some areas, by whichever property names most of them. A renumbered county keeps its
+    own."""
+    wanted = {plain_code(area): area for area in areas}
+    try:
+        features = json.loads(whole_text(where, _MOST_BYTES))["features"]
+        best = list[str]()
+        for codes in _codes(features):
+            if len(wanted.keys() & map(plain_code, set(codes))) > len(
+                wanted.keys() & map(plain_code, set(best))
+            ):
+                best = codes
+            if 10 * len(wanted.keys() & map(plain_code, set(best))) > 9 * len(wanted):
+                break
+        shapes: Shapes = {}
+        for code, feature in zip(best, features, strict=False):
+            heirs = geography.touched_by(code[-5:]) if geography and plain_code(code) not in wanted else ()
+            area = wanted.get(plain_code(min(heirs) if len(heirs) == 1 else code))
+            if area and (rings := list(_rings(feature["geometry"]))):
+                shapes.setdefault(area, []).extend(rings)
+        if not all(np.isfinite(ring).all() for rings in shapes.values() for ring in rings):
+            raise ValueError("a coordinate is not a number")
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
+        raise InputError(f"{where} is not a whole GeoJSON collection of polygons ({error}).") from None
+    return shapes
+
+
+def touching(shapes: Shapes) -> pd.DataFrame:
+    """``geoid``, ``neighbour`` and ``weight`` for each pair of areas that share a point, both ways round."""
+    points = [np.vstack(rings).round(6) for rings in shapes.values()] or [np.empty((0, 2))]
+    rows = (
+        pd.DataFrame(np.vstack(points))
+        .assign(geoid=np.repeat(list(shapes) or [""], list(map(len, points))))
+        .drop_duplicates()
+    )
+    pairs = rows.merge(rows.rename(columns={"geoid": "neighbour"}))[["geoid", "neighbour"]]
+    return pairs.query("geoid != neighbour").drop_duplicates().assign(weight=1.0)
+
+
+def read_pairs(where: Location, areas: Sequence[str]) -> Extract:
+    """The same from a list. A pair that is listed one way round counts both ways."""
+    needs = [
+        Need("area", r"(from[_ ])?(area|geoid)|from|county geoid"),
+        Need("neighbour", r"neighbou?r([_ ]geoid)?|to([_ ]area)?"),
+    ]
+    reader = open_table(where, needs)
+    names, weighted = [str(reader.find(need)) for need in needs], ["weight"] * ("weight" in reader.header)
+    cells, known = reader.read(names, weighted), {plain_code(area): area for area in areas}
+    given = pd.DataFrame(
+        {side: cells.text(name) for side, name in zip(("geoid", "neighbour"), names, strict=True)}
+    )
+    rows = given.map(lambda code: known.get(plain_code(code)))
+    strays = sorted(set(given.to_numpy()[rows.isna().to_numpy()]) - {""})
+    rows["weight"] = cells.counts("weight") if weighted else 1.0
+    cells.refuse(rows.weight.isna().to_numpy(), "weight", "is missing.")
+    rows = rows.dropna().query("geoid != neighbour and weight > 0")
+    both = pd.concat(
+        [rows, rows.rename(columns={"geoid": "neighbour", "neighbour": "geoid"})]
+    ).drop_duplicates(["geoid", "neighbour"])
+    return Extract(
+        both,
+        [
+            *reader.notes,
+            *[f"{where}: {listing(strays)} is none of the areas, and its pairs are not used."] * bool(strays),
+        ],
+    )

@@ -1,0 +1,97 @@
+"""Figures that a release is judged against. No program reads them."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from sae_platform.errors import InputError, listing
+
+from . import bea, census_housing, laus, nass, pep, saipe
+from .areas import AREA, AreaColumns
+from .boundaries import plain_code
+from .decoder import Location, Need, head_text, open_table
+from .folder import DataFolder
+from .records import word
+
+_CODE = Need("geoid", "geoid|area")
+
+
+def find_saipe(folder: DataFolder, year: int) -> list[Location]:
+    """The year's official poverty estimates."""
+    return folder.named(rf"^est{year % 100:02d}all\.")
+
+
+def _own(where: Location, year: int, measures: Sequence[str], areas: Sequence[str]) -> pd.DataFrame:
+    """A column for each measure, or ``measure`` with ``value``, as a release has with ``estimate``."""
+    reader = open_table(where, [Need("geoid", f"{_CODE.pattern}|{AREA.pattern}")])
+    spelt, code, area = (
+        {word(name): name for name in reader.header},
+        reader.find(_CODE),
+        AreaColumns.of(reader),
+    )
+    value = reader.find(Need("value")) or reader.find(Need("estimate"))
+    if "measure" in spelt and value:
+        numeric = {"value": value} | {
+            name: name for name in ("lower", "upper") if {"lower", "upper"} <= set(spelt)
+        }
+    elif not (numeric := {name: spelt[name] for name in measures if name in spelt}):
+        raise InputError(
+            f"{where} needs the columns measure and value, or a column such as {listing(measures, 3)}."
+        )
+    text = [name for name in ("measure", "period", "year") if name in spelt]
+    cells, known = (
+        reader.read([*([code] if code else area.names), *text], list(numeric.values())),
+        {plain_code(each): each for each in areas},
+    )
+    codes = [known.get(plain_code(each), each) for each in (cells.text(code) if code else area.geoids(cells))]
+    rows = pd.DataFrame(
+        {"geoid": codes}
+        | {name: cells.text(name) for name in text}
+        | {name: cells.numbers(column) for name, column in numeric.items()}
+    )
+    key = ["geoid", *text]
+    cells.refuse_repeats(list(rows[key].agg(" ".join, axis=1)), code or area.key, "the row for")
+    rows = rows[cells.codes("year", 4) == str(year)].drop(columns="year") if "year" in text else rows
+    return rows if "value" in rows else rows.melt(list(rows.columns.intersection(key)), var_name="measure")
+
+
+def read(where: Location, year: int, measures: Sequence[str], areas: Sequence[str]) -> pd.DataFrame:
+    """``geoid``, ``measure`` and ``value``, with any ``period``, ``lower`` and ``upper``, from an agency's
+    file or the user's."""
+    head, years = head_text(where), range(year, year + 1)
+    if saipe.looks_right(head):
+        if (named := re.search(r"est(\d\d)all", where.name)) and int(named[1]) != year % 100:
+            raise InputError(f"{where} is named as another year than {year}.")
+        return (
+            saipe.read(where)
+            .frame.rename(columns={"poor_children": "value"})
+            .drop(columns="name")
+            .assign(measure="poor_children")
+        )
+    if re.search(r"geo[_ ]?fips", head) and "description" in head:
+        return bea.read([where], years).frame.rename(columns={"item": "measure"})[
+            ["geoid", "measure", "value"]
+        ]
+    if nass.is_quick_stats(head):
+        rows = nass.read([where], sorted({name.rpartition("_")[0] for name in measures}), years).frame
+        return rows.sort_values("program", ascending=False).drop_duplicates(["geoid", "measure"])[
+            ["geoid", "measure", "value"]
+        ]
+    if laus.is_counties(where):
+        wide = laus.read_counties(where, year).frame.drop(columns="name")
+        return wide.assign(unemployment_rate=wide.unemployment / (wide.unemployment + wide.employment)).melt(
+            "geoid", var_name="measure"
+        )
+    if span := pep.span(where, "components"):
+        rows = pep.read(where, "components", span[0], year).frame.query("estimate_year == @year")
+        # In a census year, the base is the census's own count.
+        return rows[rows["item"] == ("base" if year == span[0] else "population")].assign(
+            measure="population"
+        )[["geoid", "measure", "value"]]
+    if re.search(r"\b(h0010002|h001002|h1_002n)\b", head):
+        rows = census_housing.read(where).frame
+        return pd.DataFrame(
+            {"geoid": rows.geoid, "measure": "occupancy_rate", "value": rows.occupied / rows.units}
+        )
+    return _own(where, year, measures, areas)
