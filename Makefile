@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint evaluate
+# svy-sae needs Python 3.12 or later.
+PEER_PYTHON ?= python3.12
+
+.PHONY: install demo test lint evaluate benchmark
 
 install: .venv/installed
 
@@ -12,6 +15,7 @@ install: .venv/installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[dev]' \
 		|| { echo 'uv could not install; trying pip'; $(BIN)/python -m pip install --editable '.[dev]'; }
+	$(BIN)/python -m compileall -q sae_platform
 	touch $@
 
 demo: install
@@ -34,3 +38,11 @@ evaluate: install
 	$(BIN)/python -m benchmarks.nonresponse_study
 	$(BIN)/python -m benchmarks.income_and_crops
 	$(BIN)/python -m benchmarks.medians_labor_health
+
+benchmark: install .venv/peers/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed --peers .venv/peers/bin/python
+
+.venv/peers/installed:
+	$(BIN)/uv venv --quiet --allow-existing --no-python-downloads --python $(PEER_PYTHON) .venv/peers
+	$(BIN)/uv pip install --quiet --python .venv/peers/bin/python svy-sae svy samplics
+	touch $@

@@ -1,5 +1,7 @@
 """The ``sae`` command. Each command imports what it needs when it runs, so that the others start fast."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -60,6 +62,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. The exit status is 0 when done, 1 if a run or check failed, and 2 for bad input."""
     # The matrices are narrow, so threads only compete with the years that run side by side.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects that never become garbage, and looking through them slows every start.
+    gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

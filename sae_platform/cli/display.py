@@ -1,15 +1,21 @@
 """Printing. Text from files is never taken as markup."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+# Wrapping takes about a second for each thousand rows.
+_MOST_WRAPPED = 200
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 def _cell(value: object) -> str:
@@ -20,13 +26,28 @@ def _cell(value: object) -> str:
     return str(value)
 
 
+def _aligned(rows: list[list[str]], numeric: list[bool]) -> str:
+    rows = [[_CONTROL.sub(" ", text) for text in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+    def padded(text: str, width: int, right: bool) -> str:
+        space = " " * (width - cell_len(text))
+        return space + text if right else text + space
+
+    head, *lines = ("   ".join(map(padded, row, widths, numeric)).rstrip() for row in rows)
+    return "\n".join([head, "─" * (sum(widths) + 3 * len(widths) - 3), *lines])
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Print a table. It wraps to fit a terminal, and not when it is piped."""
+    """Print a table. A short one wraps to fit a terminal."""
     rows = list(rows)
+    numeric = [any(isinstance(row[place], int | float) for row in rows) for place in range(len(header))]
+    if len(rows) > _MOST_WRAPPED:
+        print(_aligned([list(header), *([_cell(value) for value in row] for row in rows)], numeric))
+        return
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for place, name in enumerate(header):
-        numeric = any(isinstance(row[place], int | float) for row in rows)
-        grid.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
+        grid.add_column(Text(name), justify="right" if numeric[place] else "left", overflow="fold")
     for row in rows:
         grid.add_row(*(Text(_cell(value)) for value in row))
     console = Console(width=None if sys.stdout.isatty() else 10_000)

@@ -27,14 +27,14 @@ def sql(
     import duckdb
 
     from sae_platform.warehouse.catalog import create_views, refresh_catalog
-    from sae_platform.warehouse.sql import connect
+    from sae_platform.warehouse.sql import database
 
     warehouse = Opened.at(project, overrides).project.warehouse
     try:
         refresh_catalog(warehouse)
     except PermissionError:
         print("The project is read-only, so warehouse.duckdb was not brought up to date.", file=sys.stderr)
-    with connect() as connection:
+    with database() as connection:
         create_views(connection, warehouse)
         try:
             result = connection.execute(query)

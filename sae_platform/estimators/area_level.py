@@ -7,7 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import Floats, Mask, refuse, require_choice, require_estimable, vector
+from .arguments import (
+    Floats,
+    Mask,
+    beside,
+    refuse,
+    require_choice,
+    require_estimable,
+    rows_of,
+    triangle,
+    vector,
+)
 from .likelihood import Profile
 from .model_fit import Areas, ModelFit
 from .model_variance import Method, estimate_model_variance, posterior_nodes, spare_areas, variance_and_bias
@@ -104,12 +114,13 @@ class _Prediction(NamedTuple):
 
 def _predict(model_variance: float, y: Floats, variance: Floats, design: Floats, used: Mask) -> _Prediction:
     root = np.sqrt(model_variance + variance[used])
-    weighted = np.column_stack([design[used], y[used]]) / root[:, None]
-    triangle = np.asarray(np.linalg.qr(weighted, mode="r"))
-    factor = np.linalg.inv(triangle[:-1, :-1])
-    coefficients = factor @ triangle[:-1, -1]
-    synthetic, spread = design @ coefficients, design @ factor
-    synthetic_variance = np.einsum("ij,ij->i", spread, spread)
+    weighted = beside(rows_of(design, used), rows_of(y, used))
+    weighted /= root[:, None]
+    upper = triangle(weighted)
+    factor = np.linalg.inv(upper[:-1, :-1])
+    coefficients = factor @ upper[:-1, -1]
+    synthetic, spread = design @ coefficients, factor.T @ design.T
+    synthetic_variance = np.einsum("ij,ij->j", spread, spread)
     shrinkage = np.where(np.isnan(y), 1.0, 0.0)
     shrinkage[used] = variance[used] / (model_variance + variance[used])
     return _Prediction(
@@ -121,7 +132,7 @@ def _predict(model_variance: float, y: Floats, variance: Floats, design: Floats,
         estimate=np.where(np.isnan(y), synthetic, y - shrinkage * (y - synthetic)),
         g1=model_variance * shrinkage,
         g2=shrinkage**2 * synthetic_variance,
-        log_determinant=2 * float(np.log(np.abs(np.diag(triangle)[:-1])).sum()),
+        log_determinant=2 * float(np.log(np.abs(np.diag(upper)[:-1])).sum()),
     )
 
 
@@ -183,7 +194,7 @@ def fit_checked(
     # To the regression and to A, the extra variance is more noise. Given them, it is predicted from y alone.
     variance = np.where(used, sampling + extra, sampling)
     own = np.divide(extra, variance, out=np.where(np.isnan(y), 0.0, 1.0), where=used)
-    profile = Profile(y[informs], variance[informs], design[informs])
+    profile = Profile(*(rows_of(values, informs) for values in (y, variance, design)))
     if method == "bayes":
         model_variance, at, mse = _average_over_posterior(profile, y, variance, design, used)
         converged, fallback = True, np.zeros(y.size, dtype=bool)

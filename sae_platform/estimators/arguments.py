@@ -1,6 +1,7 @@
 """Argument checks shared by the estimators, with errors in the statistician's words."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, get_args
 
 import numpy as np
@@ -14,6 +15,8 @@ Index = NDArray[np.intp]
 
 # A column is a combination of others when less than this share of its length is its own.
 _COLLINEAR = 1e-9
+# Cholesky's method then loses about 3 of the 16 digits.
+_WELL_CONDITIONED = 30
 
 
 class EstimationError(InputError):
@@ -44,6 +47,17 @@ def require_choice(value: str, choices: Any, name: str) -> None:
         raise EstimationError(f"Unknown {name} {value!r}. {suggestion(value, get_args(choices))}")
 
 
+def beside(*parts: Floats) -> Floats:
+    """Vectors and matrices side by side, each column contiguous, which is faster for tall matrices."""
+    rows = [np.atleast_2d(part.T) for part in parts]
+    return np.concatenate(rows, out=np.empty((sum(map(len, rows)), rows[0].shape[1]))).T
+
+
+def rows_of(values: Floats, chosen: Mask) -> Floats:
+    """``values[chosen]``, with no copy if all are chosen."""
+    return values if chosen.all() else values.T[..., chosen].T
+
+
 def design_matrix(
     predictors: ArrayLike | None, size: int, names: Sequence[str] | None, intercept: bool = True
 ) -> tuple[Floats, tuple[str, ...]]:
@@ -62,7 +76,7 @@ def design_matrix(
         for term, column in zip(terms, matrix.T, strict=True):
             refuse(~np.isfinite(column), f"Predictor {term} is missing or infinite")
     if intercept:
-        matrix, terms = np.column_stack([np.ones(size), matrix]), ("intercept", *terms)
+        matrix, terms = beside(np.ones(size), matrix), ("intercept", *terms)
     if not terms:
         raise EstimationError("The model needs an intercept or at least one predictor.")
     if len(set(terms)) < len(terms):
@@ -75,10 +89,25 @@ def _unit_columns(design: Floats) -> Floats:
     return design / np.where(lengths > 0, lengths, 1.0)
 
 
+def triangle(matrix: Floats) -> Floats:
+    """The R of a QR decomposition, up to the signs of its rows.
+
+    Cholesky's method is several times faster, but squares the rounding error, so it is used only where the
+    columns are far from collinear.
+    """
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        products = matrix.T @ matrix
+        lengths = np.sqrt(np.diag(products))
+        factor = np.linalg.cholesky(products / lengths / lengths[:, None]).T
+        if lengths.min() > 1e-100 and np.abs(np.linalg.inv(factor)).max() < _WELL_CONDITIONED:
+            return np.asarray(factor * lengths)
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def first_aliased(design: Floats) -> int | None:
     """The first column that the columns before it reproduce, whatever their units."""
-    own_length = np.abs(np.diag(np.linalg.qr(_unit_columns(design), mode="r")))
-    aliased = np.flatnonzero(own_length < _COLLINEAR)
+    factor = triangle(design)
+    aliased = np.flatnonzero(np.abs(np.diag(_unit_columns(factor))) < _COLLINEAR)
     return int(aliased[0]) if aliased.size else None
 
 

@@ -1,15 +1,17 @@
 """The area-level likelihood as a function of the model variance A alone."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .arguments import Floats
+from .arguments import Floats, beside, triangle
 
-# Past this many columns the table of pairwise products takes more memory than it saves time.
+# Past this many columns the table of pairwise products costs more time than it saves.
 _MOST_PAIRED = 12
-# Weights are made for this many (candidate, area) pairs at a time.
-_BLOCK = 2_000_000
+# Areas are taken this many at a time, so that their weights stay in the processor's cache.
+_BLOCK = 800
+_pairs = cache(np.triu_indices)
 
 
 class Sums(NamedTuple):
@@ -35,40 +37,50 @@ class Profile:
         self.unit = float(np.median(sampling_variance))
         self.variance = sampling_variance / self.unit
         root = np.sqrt(self.variance + 1)
-        basis = np.linalg.qr(design / root[:, None])[0]
-        scaled = direct / root / np.sqrt(self.unit)
-        self._columns = np.vstack([basis.T, scaled - basis @ (basis.T @ scaled)]) * root
-        self._pairs = np.triu_indices(self.terms + 1)
-        self._products = None
-        if self.terms < _MOST_PAIRED:
-            self._products = (self._columns[self._pairs[0]] * self._columns[self._pairs[1]]).T
+        basis = np.linalg.inv(triangle(design / root[:, None])).T @ design.T
+        scaled = direct / np.sqrt(self.unit)
+        self._columns = beside(basis.T, scaled - (basis @ (scaled / root**2)) @ basis).T
+        self._pairs = _pairs(self.terms + 1)
 
     def ceiling(self) -> float:
         """A value of A past which every estimating equation is negative."""
         spread = float(self._columns[-1] @ self._columns[-1]) / max(self.areas - self.terms - 2, 1)
         return 4 * (spread + float(self.variance.max()))
 
-    def _cross_products(self, weights: Floats) -> Floats:
-        if self._products is None:
-            return np.stack([(self._columns * weight) @ self._columns.T for weight in weights])
-        matrix = np.empty((len(weights), self.terms + 1, self.terms + 1))
-        first, second = self._pairs
-        matrix[:, first, second] = matrix[:, second, first] = weights @ self._products
-        return matrix
+    def _cross_products(self, weights: Floats, block: slice) -> Floats:
+        """For each row of weights, the weighted sum of each pair of columns' product."""
+        columns = self._columns[:, block]
+        if len(weights) <= 2 or self.terms >= _MOST_PAIRED:
+            scaled = (columns * root for root in np.sqrt(weights))
+            return np.stack([(each @ each.T)[self._pairs] for each in scaled])
+        products, row = np.empty((self._pairs[0].size, columns.shape[1])), 0
+        for place, column in enumerate(columns):
+            later = columns[place:]
+            np.multiply(column, later, out=products[row : row + len(later)])
+            row += len(later)
+        return weights @ products.T
 
     def sums(self, candidates: Floats) -> Sums:
         """The sums at each candidate, in time and memory linear in the areas."""
-        step = max(1, _BLOCK // self.areas)
-        if candidates.size > step:
-            parts = [self.sums(candidates[i : i + step]) for i in range(0, candidates.size, step)]
-            return Sums(*(np.concatenate(field) for field in zip(*parts, strict=True)))
-        weights = 1 / (candidates[:, None] + self.variance)
-        once, twice = self._cross_products(weights), self._cross_products(weights * weights)
+        count, (first, second) = candidates.size, self._pairs
+        step = _BLOCK * max(1, 4 // count)
+        weight, paired = np.zeros(count), np.zeros((2 * count, first.size))
+        for start in range(0, self.areas, step):
+            variance = self.variance[start : start + step]
+            weights = np.empty((2 * count, variance.size))
+            np.add(candidates[:, None], variance, out=weights[:count])
+            np.divide(1, weights[:count], out=weights[:count])
+            np.square(weights[:count], out=weights[count:])
+            weight += weights[:count].sum(axis=1)
+            paired += self._cross_products(weights, slice(start, start + step))
+        matrices = np.empty((2 * count, self.terms + 1, self.terms + 1))
+        matrices[:, first, second] = matrices[:, second, first] = paired
+        once, twice = matrices[:count], matrices[count:]
         covariance = np.linalg.inv(once[:, :-1, :-1])
         contrast = np.ones((candidates.size, self.terms + 1))
         contrast[:, :-1] = -(covariance @ once[:, :-1, -1:])[:, :, 0]
         return Sums(
-            weight=weights.sum(axis=1),
+            weight=weight,
             residual=np.einsum("gi,gij,gj->g", contrast, once, contrast),
             residual_slope=np.einsum("gi,gij,gj->g", contrast, twice, contrast),
             leverage=np.einsum("gij,gij->g", covariance, twice[:, :-1, :-1]),

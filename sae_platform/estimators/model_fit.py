@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import Floats, Mask, design_matrix, refuse, require_estimable, vector
+from .arguments import Floats, Mask, design_matrix, refuse, require_estimable, rows_of, vector
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Areas(NamedTuple):
         refuse(np.isnan(variance) & ~np.isnan(y), "A direct estimate has no sampling variance")
         design, terms = design_matrix(predictors, y.size, names, intercept)
         used = ~np.isnan(y) & (variance > 0)
-        require_estimable(design[used], terms, spare, model)
+        require_estimable(rows_of(design, used), terms, spare, model)
         return cls(y, variance, design, terms, used)
 
     @property

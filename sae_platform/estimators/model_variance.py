@@ -14,6 +14,10 @@ Method = Literal["reml", "ml", "em", "moment", "amrl", "ampl", "amrl_yl", "ampl_
 _RESTRICTED = ("reml", "amrl", "amrl_yl")
 _LI_LAHIRI = ("amrl", "ampl")
 _YOSHIMORI_LAHIRI = ("amrl_yl", "ampl_yl")
+# Chebyshev interpolation. Each degree gains a factor of 8 over one step of the grid.
+_DEGREES = np.arange(15)
+_ANGLES = np.pi * (_DEGREES + 0.5) / _DEGREES.size
+_TO_SERIES = np.linalg.inv(np.cos(np.outer(_ANGLES, _DEGREES)))
 
 
 def spare_areas(method: Method) -> int:
@@ -40,6 +44,17 @@ def _root(equation: Callable[[float], float], low: float, high: float) -> tuple[
         return (low if abs(at_low) < abs(at_high) else high), True
     root, search = brentq(equation, low, high, xtol=1e-14 * high, rtol=1e-13, full_output=True, disp=False)
     return float(root), bool(search.converged)
+
+
+def _peak(slopes: Callable[[Floats], Floats], low: float, high: float) -> tuple[float, bool]:
+    """The root of the slope between two points of the grid, from one pass over the areas.
+
+    The slope has no pole right of 0, so over so short a range a polynomial matches it to rounding error.
+    """
+    middle, half = (high + low) / 2, (high - low) / 2
+    series = _TO_SERIES @ slopes(middle + half * np.cos(_ANGLES))
+    angle, converged = _root(lambda angle: float(series @ np.cos(_DEGREES * angle)), 0, np.pi)
+    return max(middle + half * float(np.cos(angle)), low), converged
 
 
 def _em(slope: Callable[[float], float], low: float, high: float, areas: int) -> tuple[float, bool]:
@@ -74,16 +89,18 @@ def _highest_peak(profile: Profile, method: Method) -> tuple[float, bool]:
     low, high = float(profile.variance.min()) / 20, profile.ceiling()
     while adjusted and slope(low) <= 0:
         low /= 8
-    while slope(high) > 0:
+    while True:
+        grid = np.exp(np.linspace(np.log(low), np.log(high), int(np.log(high / low) / np.log(1.6)) + 2))
+        if not adjusted:
+            grid = np.concatenate([[0.0], grid])
+        rising = slopes(grid) > 0
+        if not rising[-1]:
+            break
         high *= 8
-    grid = np.geomspace(low, high, int(np.log(high / low) / np.log(1.6)) + 2)
-    if not adjusted:
-        grid = np.concatenate([[0.0], grid])
-    rising = slopes(grid) > 0
     peaks = [] if rising[0] else [(float(grid[0]), True)]
     for i in np.flatnonzero(rising[:-1] & ~rising[1:]):
         ends = float(grid[i]), float(grid[i + 1])
-        peaks.append(_em(slope, *ends, profile.areas) if method == "em" else _root(slope, *ends))
+        peaks.append(_em(slope, *ends, profile.areas) if method == "em" else _peak(slopes, *ends))
     if len(peaks) == 1:
         return peaks[0]
     places = np.array([place for place, _ in peaks])

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from sae_platform.errors import RunError, listing
 from sae_platform.releases.pictures import Picture
 from sae_platform.warehouse import Contract, Table, audit
 from sae_platform.warehouse.records import CheckResult, Record
+from sae_platform.warehouse.store import Store
 
 from .plan import Plan, code_hash
 from .steps import Step
@@ -143,13 +144,18 @@ def failures(records: dict[str, Record]) -> str:
     )
 
 
-def rehearse(plan: Plan, announce: Callable[[str], None] = lambda name: None) -> Step | None:
+def rehearse(
+    plan: Plan,
+    announce: Callable[[str], None] = lambda name: None,
+    passed: Callable[[Step], None] = lambda step: None,
+) -> Step | None:
     """Stage every step that is out of date. Returns the step that failed a blocking check, if one did."""
     for step in plan.steps:
         if not plan.is_built(step, plan.store):
             announce(step.name)
             if failures(stage(plan, step)):
                 return step
+            passed(step)
     return None
 
 
@@ -165,10 +171,19 @@ def advance(plan: Plan, step: Step) -> dict[str, Record]:
     return records
 
 
-def pictures(plan: Plan, step: Step) -> list[tuple[str, Picture]]:
-    """The pictures of a step's stored tables, each with the table that it is shown on."""
+def _pictures(plan: Plan, step: Step, store: Store) -> list[tuple[str, Picture]]:
     if not step.pictures:
         return []
-    values = _arguments(plan, step) | {name: plan.store.table(name) for name in step.tables}
+    values = _arguments(plan, step) | {name: store.table(name) for name in step.tables}
     drawn = [(draw.parameters[0], draw(values)) for draw in step.pictures]
     return [(table, picture) for table, picture in drawn if not picture.is_empty]
+
+
+def pictures(plan: Plan, step: Step) -> list[tuple[str, Picture]]:
+    """The pictures of a step's stored tables, each with the table that it is shown on."""
+    return _pictures(plan, step, plan.store)
+
+
+def staged_pictures(plan: Plan, step: Step) -> Iterator[Picture]:
+    """The same pictures, before the tables are stored."""
+    yield from (picture for _, picture in _pictures(plan, step, plan.store.staging))

@@ -1,8 +1,5 @@
 """Running one year from the command line, and many years side by side."""
 
-import multiprocessing
-import os
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -14,6 +11,8 @@ from typing import Literal
 from filelock import Timeout
 
 from sae_platform.errors import InputError, RunError, explain
+from sae_platform.processes import one_worker
+from sae_platform.releases.pictures import drawing_ahead
 from sae_platform.warehouse.catalog import refresh_catalog
 
 from . import building, status
@@ -45,11 +44,14 @@ def _build(plan: Plan, announce: Announce) -> None:
     """Every table is audited before any is stored, so bad input or a failed check changes nothing."""
     try:
         plan.store.clear_staging()
-        failed = building.rehearse(plan, announce)
-        announce("storing and publishing through Dagster")
-        from .dagster.launching import launch
+        with drawing_ahead() as draw:
+            failed = building.rehearse(
+                plan, announce, lambda step: draw(building.staged_pictures(plan, step))
+            )
+            announce("storing and publishing through Dagster")
+            from .dagster.launching import launch
 
-        launch(plan, failed)
+            launch(plan, failed)
     finally:
         plan.store.clear_staging()
 
@@ -103,17 +105,6 @@ def run_year(plan: Plan, announce: Announce = lambda doing: None) -> Outcome:
     return Outcome(plan.program.name, plan.year, result, time.monotonic() - started, folder, message)
 
 
-def _start_worker() -> None:
-    """Have the worker end with its parent, even one that was killed, so that it leaves no lock held."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def _in_worker(make_plan: Callable[[str, int], Plan], program: str, year: int) -> Outcome:
     return run_year(make_plan(program, year))
 
@@ -162,11 +153,7 @@ def side_by_side(
     Each worker has a pool of its own, so that one that dies takes no other year with it.
     """
     waiting = list(plans)
-
-    def new_pool() -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-
-    idle = [new_pool() for _ in range(min(jobs, len(plans)))]
+    idle = [one_worker() for _ in range(min(jobs, len(plans)))]
     busy: dict[Future[Outcome], tuple[ProcessPoolExecutor, Plan]] = {}
     try:
         while waiting or busy:
@@ -180,7 +167,7 @@ def side_by_side(
                 busy[pool.submit(_in_worker, make_plan, plan.program.name, plan.year)] = pool, plan
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 pool, plan = busy.pop(future)
-                idle.append(new_pool() if isinstance(future.exception(), BrokenProcessPool) else pool)
+                idle.append(one_worker() if isinstance(future.exception(), BrokenProcessPool) else pool)
                 yield _ended(future, plan)
     finally:
         for pool in [*idle, *(pool for pool, _ in busy.values())]:

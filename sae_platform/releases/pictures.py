@@ -2,16 +2,26 @@
 
 import base64
 import json
+import multiprocessing
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sae_platform.processes import one_worker
+
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 _POINTS, _LINE = "#0072B2", "#D55E00"
 _MOST_POINTS = 4000
+# The characters of a chart with about 500 points.
+_WORTH_A_WORKER = 25_000
+_ahead: dict[str, Future[bytes]] = {}
 
 
 @dataclass(frozen=True)
@@ -34,9 +44,38 @@ class Picture:
 
 @lru_cache(maxsize=16)
 def _png(spec: str) -> bytes:
+    if spec in _ahead and not _ahead[spec].exception():
+        return _ahead[spec].result()
+    return _renderer()(spec)
+
+
+def _renderer() -> Callable[[str], bytes]:
     import vl_convert
 
-    return vl_convert.vegalite_to_png(spec, scale=1.25, allowed_base_urls=[])
+    return partial(vl_convert.vegalite_to_png, scale=1.25, allowed_base_urls=[])
+
+
+@contextmanager
+def drawing_ahead() -> Iterator[Callable[[Iterable[Picture]], None]]:
+    """Yields a function that has large pictures drawn on another core, ready for ``data_uri``.
+
+    The renderer holds Python's lock, so a thread would gain nothing. In a worker, the cores are already busy.
+    """
+    worker = one_worker()
+
+    def draw(pictures: Iterable[Picture]) -> None:
+        if multiprocessing.parent_process():
+            return
+        for spec in (json.dumps(picture.spec) for picture in pictures):
+            if _ahead or len(spec) > _WORTH_A_WORKER:
+                with suppress(BrokenProcessPool):
+                    _ahead[spec] = worker.submit(_renderer(), spec)
+
+    try:
+        yield draw
+    finally:
+        _ahead.clear()
+        worker.shutdown(cancel_futures=True)
 
 
 def scatter(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+import scipy
 from scipy.special import expit, logit
 
 
@@ -44,7 +44,7 @@ def draw_district(profile: Profile, random: np.random.Generator) -> tuple[pd.Dat
     count = profile.blocks
 
     def field(smooth: float, rough: float) -> np.ndarray:
-        return smooth * lfilter(
+        return smooth * scipy.signal.lfilter(
             [np.sqrt(1 - 0.98**2)], [1, -0.98], random.normal(size=count)
         ) + random.normal(0, rough, count)
 

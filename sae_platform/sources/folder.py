@@ -70,7 +70,7 @@ class DataFolder:
         return [
             where
             for where in self.tables
-            if where in named or (not _WORKBOOK.search(own_name(where)) and content(head_text(where)))
+            if where in named or (not is_workbook(where) and content(head_text(where)))
         ]
 
 
@@ -78,6 +78,11 @@ def serves(where: Location, year: int) -> bool:
     """False for a file kept in a folder that is named after another year."""
     years = [folder for folder in Path(where.name).parent.parts if re.fullmatch(r"(19|20)\d\d", folder)]
     return years[-1:] in ([], [str(year)])
+
+
+def is_workbook(where: Location) -> bool:
+    """Whether the name is a spreadsheet's."""
+    return bool(_WORKBOOK.search(own_name(where)))
 
 
 def own_name(where: Location) -> str:

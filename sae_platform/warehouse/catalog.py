@@ -8,7 +8,7 @@ from filelock import FileLock
 
 from sae_platform import files
 
-from .sql import Table, connect, exact_path, identifier, literal
+from .sql import Table, database, exact_path, identifier, literal
 
 
 def _folders(warehouse: Path) -> dict[Path, list[str]]:
@@ -50,7 +50,7 @@ def refresh_catalog(warehouse: Path) -> None:
         for leftover in target.parent.glob(f".{target.name}.*"):
             leftover.unlink()
         temporary = files.temporary_beside(target)
-        with connect() as connection:
+        with database() as connection:
             connection.execute(
                 f"ATTACH {literal(str(temporary))} AS warehouse (TYPE duckdb); USE warehouse; BEGIN"
             )

@@ -1,10 +1,13 @@
 """Running the files in sql/ over stored tables, with bound parameters."""
 
+import atexit
+import os
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+# Past this, a join or a grouping goes on in files.
+_MEMORY = "2GB"
 
 
 @dataclass(frozen=True)
@@ -62,8 +67,8 @@ def exact_path(path: Path) -> str:
 
 
 @contextmanager
-def connect(tables: Mapping[str, Table | pd.DataFrame] | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
-    """An in-memory database with a view of each table.
+def database() -> Iterator[duckdb.DuckDBPyConnection]:
+    """An empty database in memory, which spills to disk.
 
     It has one thread: a parallel sum of fractions differs in its last digit from run to run, and a
     release must be reproducible to the byte. Years run in parallel instead.
@@ -73,15 +78,35 @@ def connect(tables: Mapping[str, Table | pd.DataFrame] | None = None) -> Iterato
             "threads": 1,
             "autoinstall_known_extensions": False,
             "temp_directory": spill,
+            "enable_external_file_cache": False,  # staged files are replaced, and microdata is large
         }
         with duckdb.connect(config=config) as connection:
             connection.execute("SET enable_progress_bar = false")
-            for name, table in (tables or {}).items():
-                if isinstance(table, Table):
-                    connection.read_parquet(exact_path(table.path), hive_partitioning=False).create_view(name)
-                else:
-                    connection.register(name, pa.Table.from_pandas(table, preserve_index=False))
             yield connection
+
+
+@cache
+def _shared(_process: int) -> duckdb.DuckDBPyConnection:
+    """Starting a database takes longer than most queries do, so a process keeps one."""
+    stack = ExitStack()
+    atexit.register(stack.close)
+    connection = stack.enter_context(database())
+    connection.execute(f"SET memory_limit = '{_MEMORY}'")
+    return connection
+
+
+@contextmanager
+def connect(tables: Mapping[str, Table | pd.DataFrame]) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A connection that alone sees a view of each table."""
+    with _shared(os.getpid()).cursor() as connection:
+        connection.execute("SET enable_progress_bar = false")
+        for name, table in tables.items():
+            if isinstance(table, Table):
+                source = f"read_parquet({literal(exact_path(table.path))}, hive_partitioning = false)"
+                connection.execute(f"CREATE TEMPORARY VIEW {identifier(name)} AS FROM {source}")
+            else:
+                connection.register(name, pa.Table.from_pandas(table, preserve_index=False))
+        yield connection
 
 
 def query(name: str, tables: Mapping[str, Table | pd.DataFrame], **parameters: object) -> pa.Table:

@@ -15,6 +15,7 @@ from sae_platform.errors import RunError
 from ..plan import Plan
 from ..steps import Step
 from .assets import build_assets
+from .connections import kept_open
 from .instance import COMMAND_TAG, environment, failure_message, home_of, open_instance
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -24,7 +25,7 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 def _instance(plan: Plan) -> Iterator[dg.DagsterInstance]:
     logging.getLogger("alembic").setLevel(logging.WARNING)
     try:
-        with open_instance(plan.project) as instance:
+        with open_instance(plan.project) as instance, kept_open(instance):
             yield instance
     except DBAPIError as error:
         home = home_of(plan.project)

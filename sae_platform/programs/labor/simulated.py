@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+import scipy
 
 from sae_platform.simulation import Nation
 from sae_platform.simulation.rotation import weakened
@@ -25,7 +25,9 @@ def write(nation: Nation, folder: Path) -> pd.DataFrame:
     angle = np.arange(len(months)) * np.pi / 6
 
     def cycle(spread: float) -> np.ndarray:
-        return np.asarray(lfilter([1], [1, -1.7, 0.71], random.normal(0, spread, len(months) + 60))[60:])
+        return np.asarray(
+            scipy.signal.lfilter([1], [1, -1.7, 0.71], random.normal(0, spread, len(months) + 60))[60:]
+        )
 
     shared, parts = cycle(0.007), []
     for state, size in people.groupby(people.index.str[:2]).sum().items():

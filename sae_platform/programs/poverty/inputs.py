@@ -134,7 +134,7 @@ INPUTS = (
         "census",
         "Census 2000 Summary File 3 table PCT049, poverty by sex and age, for every county",
         "Download it from data.census.gov, keeping PCT049 in its name, or run sae fetch.",
-        lambda search: [w for w in search.folder.tables if acs.holds_table(w, CENSUS_TABLE.table)],
+        lambda search: acs.holding(search.folder, CENSUS_TABLE.table),
         download=_census_download,
     ),
     Input(

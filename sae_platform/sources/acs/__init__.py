@@ -5,10 +5,10 @@ import re
 from ..decoder import Location, head_text, parts
 from ..extract import Extract
 from . import long, wide
-from .finding import find, has_replicates, holds_table, mismatch, period_label
+from .finding import find, has_replicates, holding, mismatch, period_label
 from .lines import Lines
 
-__all__ = ["Lines", "find", "has_replicates", "holds_table", "mismatch", "period_label", "read"]
+__all__ = ["Lines", "find", "has_replicates", "holding", "mismatch", "period_label", "read"]
 
 
 def is_long(where: Location) -> bool:

@@ -10,7 +10,7 @@ from sae_platform.geography import Level, level_of
 
 from ..areas import AREA, AreaColumns, is_wanted
 from ..decoder import Location, head_text, open_table
-from ..folder import DataFolder, own_name
+from ..folder import DataFolder, is_workbook, own_name
 
 # A download's time stamp, as in _2021-04-29T141348, is not the survey's year.
 _STAMP = r"20\d\d-\d\d-\d\d(t\d+)?"
@@ -61,9 +61,22 @@ def holds_table(where: Location, table: str) -> bool:
     return table in named if named else bool(re.search(rf"{table.lower()}(_|e?\b|\d{{3}})", head_text(where)))
 
 
+def holding(folder: DataFolder, table: str) -> list[Location]:
+    """The files that hold a table of any period. Workbooks are slow to open, so they are the last resort."""
+    quick = [where for where in folder.tables if tables_named(where) or not is_workbook(where)]
+    return [where for where in quick if holds_table(where, table)] or [
+        where for where in folder.tables if holds_table(where, table)
+    ]
+
+
 def has_replicates(where: Location) -> bool:
     """Whether a file is a variance replicate table."""
     return "var_rep1" in head_text(where)
+
+
+def _is_unlabelled_replicates(where: Location) -> bool:
+    """Replicate tables are all 5-year. A workbook is slow to open, so its name must mention a table."""
+    return (bool(tables_named(where)) or not is_workbook(where)) and has_replicates(where)
 
 
 @lru_cache(maxsize=256)
@@ -85,9 +98,11 @@ def find(folder: DataFolder, table: str, year: int, period: int, level: Level) -
     found, problems = [], []
     for where in folder.tables:
         named_year, named_period = vintage(where)
-        if named_year != year or named_period not in (None, period) or not holds_table(where, table):
+        if named_year != year or named_period not in (None, period):
             continue
-        if named_period is None and not (period == 5 and has_replicates(where)):  # those are all 5-year
+        if named_period is None and not (period == 5 and _is_unlabelled_replicates(where)):
+            continue
+        if not holds_table(where, table):
             continue
         try:
             if _has_level(where, stamp(where.path), level):

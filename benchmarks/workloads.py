@@ -1,0 +1,125 @@
+"""Our side of the benchmark, and its simulated inputs. Each runs in a process of its own, and prints JSON.
+
+python -m benchmarks.workloads NAME [ARGUMENT...]
+"""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.spatial import Delaunay
+
+from sae_platform import estimators
+from sae_platform.programs import PROGRAMS
+from sae_platform.programs.poverty import survey_totals
+from sae_platform.simulation import draw_nation
+from sae_platform.warehouse import Table
+from sae_platform.warehouse.sql import connect, literal
+
+from .projects import simulate
+from .timing import warm_seconds
+
+COUNTIES = 3143
+
+
+def _areas(count: int, predictors: int = 5) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    random = np.random.default_rng(1)
+    x, variance = random.normal(size=(count, predictors)), random.lognormal(0, 1, count)
+    return 1 + x.sum(axis=1) + random.normal(size=count) * np.sqrt(1 + variance), variance, x
+
+
+def bare_loop(y: np.ndarray, variance: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The floor: Fisher scoring from one start, with no argument checks and no search for other peaks."""
+    design, model_variance = np.column_stack([np.ones(y.size), x]), float(np.median(variance))
+    for _ in range(100):
+        weight = 1 / (model_variance + variance)
+        weighted = design * weight[:, None]
+        covariance = np.linalg.inv(weighted.T @ design)
+        residual = y - design @ (covariance @ (weighted.T @ y))
+        score = np.sum((weight * residual) ** 2) - weight.sum() + np.sum(covariance * (weighted.T @ weighted))
+        step = score / (weight @ weight)
+        model_variance = max(model_variance + step, 0)
+        if abs(step) < 1e-8 * model_variance:
+            break
+    shrinkage = variance * weight
+    second_order = np.einsum("ij,ij->i", design @ covariance, design) + 4 * weight / (weight @ weight)
+    return y - shrinkage * residual, model_variance * shrinkage + shrinkage**2 * second_order
+
+
+def fay_herriot(count: str, file: str = "") -> dict[str, float]:
+    """REML with its MSE. The table is written to ``file`` for the peers."""
+    y, variance, x = _areas(int(count))
+    if file:
+        columns = {f"x{number}": values for number, values in enumerate(x.T, 1)}
+        pd.DataFrame({"area": np.arange(1, y.size + 1), "y": y, "v": variance} | columns).to_csv(
+            file, index=False
+        )
+    fit = estimators.fay_herriot(y, variance, x)
+    np.testing.assert_allclose([fit.estimate, fit.mse], bare_loop(y, variance, x), atol=1e-6)
+    repeats = max(5, 300_000 // y.size)
+    return {
+        "seconds": warm_seconds(lambda: estimators.fay_herriot(y, variance, x), repeats),
+        "floor": warm_seconds(lambda: bare_loop(y, variance, x), repeats),
+        "estimate": fit.estimate[0],
+        "mse": fit.mse[0],
+    }
+
+
+def other_models() -> dict[str, float]:
+    """The bootstrap, the variance function, and the spatial model with about six neighbours a county."""
+    y, variance, x = _areas(COUNTIES)
+    fit, random = estimators.fay_herriot(y, variance, x), np.random.default_rng(2)
+    terms, freedom = _areas(COUNTIES, 10)[2], random.uniform(2, 40, COUNTIES)
+    raw = (
+        np.exp(0.2 * terms.sum(axis=1))
+        / random.gamma(8, 1 / 8, COUNTIES)
+        * random.chisquare(freedom)
+        / freedom
+    )
+    starts, near = Delaunay(random.random((COUNTIES, 2))).vertex_neighbor_vertices
+    weights = csr_array((np.ones(near.size), near, starts))
+    effects = np.linalg.solve(
+        np.eye(COUNTIES) - 0.6 * (weights / weights.sum(axis=1)[:, None]).toarray(),
+        random.normal(size=COUNTIES),
+    )
+    clustered = x.sum(axis=1) + effects + random.normal(size=COUNTIES) * np.sqrt(variance)
+    return {
+        "1,000 bootstrap refits": warm_seconds(lambda: estimators.bootstrap_mse(fit, replicates=1000), 3),
+        "variance function": warm_seconds(lambda: estimators.smooth_variances(raw, terms, freedom), 9),
+        "spatial model": warm_seconds(
+            lambda: estimators.spatial_fay_herriot(clustered, variance, x, neighbours=weights), 1
+        ),
+    }
+
+
+def microdata_project(root: str, households: str) -> dict[str, int]:
+    """A poverty project whose survey is a Parquet file."""
+    nation = draw_nation(COUNTIES, int(households))
+    simulate(Path(root), nation, PROGRAMS["poverty"])
+    (file,) = Path(root).glob("raw/poverty/*.parquet")
+    return {"year": nation.year, "rows": Table(file).rows}
+
+
+def as_csv(file: str) -> dict[str, int]:
+    """Replace a Parquet file by the same rows as CSV."""
+    with connect({"households": Table(Path(file))}) as connection:
+        connection.execute(f"COPY households TO {literal(str(Path(file).with_suffix('.csv')))}")
+    Path(file).unlink()
+    return {}
+
+
+def replicate_totals(file: str) -> dict[str, float]:
+    """Each county's poor children, children and rate with their variances, from the stored microdata."""
+    households = Table(Path(file))
+    started = time.perf_counter()
+    codes = survey_totals.household_codes(households)
+    totals = survey_totals.from_households(households, pd.Series(codes, index=codes), 4)
+    return {"seconds": time.perf_counter() - started, "variance": totals.variance.sum()}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

@@ -1,0 +1,46 @@
+"""Keeping the run history's SQLite connections open for the length of a run.
+
+Dagster opens and closes the database, and compiles its statements anew, for every event. That would be a
+quarter of a run's time. This replaces a private method, which is safe only because Dagster's version is
+pinned.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import dagster as dg
+import sqlalchemy
+from dagster._core.storage.event_log import SqliteEventLogStorage
+from dagster._core.storage.event_log.sqlite.sqlite_event_log import SQLITE_BUSY_TIMEOUT_SECONDS
+
+
+@contextmanager
+def kept_open(instance: dg.DagsterInstance) -> Iterator[None]:
+    """Each event is still its own transaction. Any other kind of storage is left as it is."""
+    storage = instance.event_log_storage
+    if type(storage) is not SqliteEventLogStorage:
+        yield
+        return
+    engines: dict[str, sqlalchemy.Engine] = {}
+    dagsters_own = storage._connect
+
+    @contextmanager
+    def connect(shard: str) -> Iterator[sqlalchemy.Connection]:
+        if shard not in engines:
+            with dagsters_own(shard):  # which makes the tables
+                address = storage.conn_string_for_shard(shard)
+            engines[shard] = sqlalchemy.create_engine(
+                address, connect_args={"timeout": SQLITE_BUSY_TIMEOUT_SECONDS}
+            )
+            cleanup.callback(engines[shard].dispose)
+            # A power cut may then lose the last events, but cannot damage the database.
+            sqlalchemy.event.listen(
+                engines[shard], "connect", lambda raw, _: raw.execute("PRAGMA synchronous = NORMAL")
+            )
+        with storage._db_lock, engines[shard].begin() as connection:
+            yield connection
+
+    with ExitStack() as cleanup:
+        vars(storage)["_connect"] = connect
+        cleanup.callback(vars(storage).pop, "_connect")
+        yield
