@@ -4,7 +4,7 @@ BIN := .venv/bin
 # svy-sae needs Python 3.12 or later.
 PEER_PYTHON ?= python3.12
 
-.PHONY: install demo test lint evaluate benchmark
+.PHONY: install demo test lint docs evaluate benchmark
 
 install: .venv/installed
 
@@ -29,6 +29,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python -m docs.generate
+	$(BIN)/python -m sae_platform_tests.surface
 
 evaluate: install
 	$(BIN)/python -m benchmarks.simulation_study

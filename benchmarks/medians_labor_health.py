@@ -80,7 +80,7 @@ def coverage(root: Path) -> None:
             ("median_income", 40, 20, f"covariance_method={name}")
             for name in ("reml", "ml", "multiple", "projected")
         ),
-        ("median_income", 40, 20, "model=limited"),
+        ("median_income", 40, 20, "method=limited"),
         *(("labor", 20, 150, f"benchmark={choice}") for choice in ("true", "false")),
         *(
             ("health", 5, 780, f"method={name}")

@@ -7,7 +7,14 @@ from .benchmarking import Benchmarked, Level, benchmark, benchmark_levels, bench
 from .bootstrap import bootstrap_mse
 from .comparisons import Difference, constrained_bayes, difference_test
 from .degrees_of_freedom import bootstrap_degrees_of_freedom
-from .direct import DirectEstimate, published_proportion, published_sum, replicate_log, replicate_variance
+from .direct import (
+    DirectEstimate,
+    LogEstimate,
+    published_proportion,
+    published_sum,
+    replicate_log,
+    replicate_variance,
+)
 from .model_fit import ModelFit
 from .multivariate import MultivariateFit, multivariate_fay_herriot
 from .noisy_predictors import ybarra_lohr
@@ -15,7 +22,7 @@ from .robust import robust_fay_herriot
 from .rounding import round_to_totals
 from .scales import Prediction, back_transform, transform
 from .spatial import spatial_fay_herriot
-from .stratified import stratified_estimate
+from .stratified import DomainEstimate, stratified_estimate
 from .unit_level import AreaMeans, NestedErrorFit, nested_error
 from .variance_candidates import VarianceCandidate, compare_variance_functions
 from .variance_function import VarianceFit, smooth_variances
@@ -25,9 +32,11 @@ __all__ = [
     "Benchmarked",
     "Difference",
     "DirectEstimate",
+    "DomainEstimate",
     "EstimationError",
     "FayHerriotFit",
     "Level",
+    "LogEstimate",
     "ModelFit",
     "MultivariateFit",
     "NestedErrorFit",

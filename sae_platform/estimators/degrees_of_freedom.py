@@ -41,7 +41,7 @@ def bootstrap_degrees_of_freedom(
     values: ArrayLike,
     weights: ArrayLike,
     replicate_weights: ArrayLike,
-    area: ArrayLike,
+    areas: ArrayLike,
     *,
     pool: ArrayLike | None = None,
     household_class: ArrayLike | None = None,
@@ -57,7 +57,7 @@ def bootstrap_degrees_of_freedom(
 
     Parameters
     ----------
-    values, weights, area : (households,)
+    values, weights, areas : (households,)
     replicate_weights : (households, R)
     pool : (households,) groups of areas that share their households, so that a small area's few do
         not stand for its population. By default each area is its own pool.
@@ -78,7 +78,7 @@ def bootstrap_degrees_of_freedom(
     replicates = np.asarray(replicate_weights)
     if replicates.ndim != 2 or len(replicates) != value.size:
         raise EstimationError(f"replicate_weights must have one row for each of {value.size} households.")
-    in_area = _codes(area, "area", value.size)
+    in_area = _codes(areas, "areas", value.size)
     donors = in_area if pool is None else _codes(pool, "pool", value.size)
     if household_class is not None:
         classes = _codes(household_class, "household_class", value.size)

@@ -83,14 +83,14 @@ class _Table:
             self.apply(cells, term, part.reshape(observed.shape))
 
 
-def _iterate(table: _Table, cells: Floats, tolerance: float, most_cycles: int) -> tuple[bool, int]:
+def _iterate(table: _Table, cells: Floats, tolerance: float, max_cycles: int) -> tuple[bool, int]:
     """Proportional fitting, with Anderson's extrapolation from the last few cycles.
 
     An extrapolation only changes the model's own parameters, so the limit is the same. Each cycle is a whole
     one, and the fit has converged only when a cycle finds every margin already matched.
     """
     steps: list[Floats] = []
-    for number in range(1, most_cycles + 1):
+    for number in range(1, max_cycles + 1):
         step, gap = table.cycle(cells)
         if gap < tolerance:
             return True, number
@@ -102,7 +102,7 @@ def _iterate(table: _Table, cells: Floats, tolerance: float, most_cycles: int) -
             back = -(np.r_[0, np.cumsum(weights / weights.sum())[:-1]] @ matrix)
             table.move(cells, back / max(1, np.abs(back).max() / 2))
             steps = []
-    return False, most_cycles
+    return False, max_cycles
 
 
 def fit_loglinear(
@@ -113,7 +113,7 @@ def fit_loglinear(
     *,
     pseudo: float = 1.0,
     tolerance: float = 1e-6,
-    most_cycles: int = 2000,
+    max_cycles: int = 2000,
 ) -> LoglinearFit:
     """Fit ``x1 + block*x2 + block*r + r*x3 + r*area*x4`` by the paper's modified IPF.
 
@@ -142,7 +142,7 @@ def fit_loglinear(
     totals = np.where(totals > 0, totals, followed.sum(axis=0))
     counts = np.ascontiguousarray(np.stack([(respondents + pseudo * totals / totals.sum()).T, followed.T]))
     table, cells = _Table(counts, area, expressions), np.ones_like(counts)
-    converged, cycles = _iterate(table, cells, tolerance, most_cycles)
+    converged, cycles = _iterate(table, cells, tolerance, max_cycles)
     total = cells[1].sum(axis=0)
     shares = cells[1] / np.where(total > 0, total, np.nan)
     return LoglinearFit(cells[0].T, (cells[1] * table.seen[1]).T, shares.T, converged, cycles)

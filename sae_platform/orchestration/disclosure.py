@@ -57,7 +57,7 @@ _KEPT = ("geoid", "level", "name", "year", "period", "measure")
 class DisclosureSettings(Section):
     """When a figure is withheld. The rule applies only to the states and measures that have reports."""
 
-    fewest_respondents: int = Field(default=3, ge=1, description="A figure needs this many respondents.")
+    min_respondents: int = Field(default=3, ge=1, description="A figure needs this many respondents.")
     dominance: float = Field(
         default=0.6, gt=0, le=1, description="No respondent may be more than this share of a figure."
     )
@@ -84,7 +84,7 @@ def unprotected_contract(release: Contract) -> Contract:
 
 def _rule(reports: pd.DataFrame, settings: DisclosureSettings) -> Rule:
     agreed = reports.groupby("respondent").waived.all()
-    return Rule(settings.fewest_respondents, settings.dominance, set(agreed.index[agreed]))
+    return Rule(settings.min_respondents, settings.dominance, set(agreed.index[agreed]))
 
 
 def _cells(rows: pd.DataFrame, reports: pd.DataFrame) -> dict[str, dict[str, Cell]]:

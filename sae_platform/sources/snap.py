@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
@@ -45,7 +46,7 @@ def years(where: Location) -> list[int]:
 def read(where: Location, year: int) -> Extract:
     """``recipients`` in July of the year, and their ``five_year_mean`` over the Julys up to it that it has.
 
-    A blank or a dash is missing.
+    A blank or a dash is missing. So is 0, which is how the Bureau's workbook stores the dash.
     """
     reader, columns = _open(where)
     if year not in columns:
@@ -53,7 +54,7 @@ def read(where: Location, year: int) -> Extract:
     area = AreaColumns.of(reader)
     recent = [columns[each] for each in range(year, year - 5, -1) if each in columns]
     cells = reader.read(area.names, recent)
-    counts = pd.DataFrame({column: cells.counts(column) for column in recent})
+    counts = pd.DataFrame({column: cells.counts(column) for column in recent}).replace(0, np.nan)
     values = {
         "recipients": counts[recent[0]],
         "five_year_mean": counts.mean(axis=1).where(counts[recent[0]].notna()),

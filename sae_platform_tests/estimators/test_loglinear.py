@@ -58,7 +58,7 @@ def test_unit_sampling_matches_a_poisson_regression():
     expected = np.exp(design @ beta).reshape(2, 10, 18)[1]
     fit = fit_loglinear(respondents, followed, area, PAPER, tolerance=1e-10)
     np.testing.assert_allclose(fit.shares, expected / expected.sum(axis=1, keepdims=True), rtol=1e-6)
-    assert fit.converged and not fit_loglinear(respondents, followed, area, PAPER, most_cycles=2).converged
+    assert fit.converged and not fit_loglinear(respondents, followed, area, PAPER, max_cycles=2).converged
 
 
 def test_the_vacancy_model_is_the_maximum_of_its_likelihood():

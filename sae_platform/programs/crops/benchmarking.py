@@ -151,7 +151,7 @@ def benchmarked_estimates(
     figures = raw_county_figures.frame().pivot(index="geoid", columns="item", values="value")
     tables = [table.frame() for table in (direct_indications, direct_expansions, model_satellite)]
     finals, parts, notes = [], [], []
-    for code, district in districts.groupby(districts.index.str[:2]) if settings.control == "state" else ():
+    for code, district in districts.groupby(districts.index.str[:2]) if settings.controls == "state" else ():
         official = totals[totals.geoid == code].set_index("measure").value
         given, expansions, satellite = (rows[rows.geoid.str[:2] == code] for rows in tables)
         state = State(

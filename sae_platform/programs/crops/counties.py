@@ -85,16 +85,16 @@ def _states(
             "Add an export of "
             "Quick Stats with earlier years, a list survey, or area segments: see sae inputs crops."
         )
-    usable = wanted & set(totals.geoid) if settings.control == "state" else wanted
+    usable = wanted & set(totals.geoid) if settings.controls == "state" else wanted
     if not usable or (usable != wanted and not geography.has_nation):
         raise InputError(
             f"There is no total of {listing(settings.crops)} in {geography.year} for state "
             f"{listing(sorted(wanted - usable))}. Add the input state_totals, or Quick Stats's state rows. "
             "To "
-            "publish a satellite estimate alone, set crops.control to none."
+            "publish a satellite estimate alone, set crops.controls to none."
         )
     given = set(totals.measure[totals.geoid.isin(usable)].str.rpartition("_")[0]) if len(totals) else set()
-    if settings.control == "state" and (absent := [crop for crop in settings.crops if crop not in given]):
+    if settings.controls == "state" and (absent := [crop for crop in settings.crops if crop not in given]):
         raise InputError(
             f"There is no state total of {listing(absent)} in {geography.year}. Add one, or see crops.crops."
         )
@@ -159,7 +159,7 @@ def counties(
     segments = raw_segment_frame.frame()
     sources = (
         [own, raw_list_frame.frame(), segments, survey, census, last]
-        if settings.control == "state"
+        if settings.controls == "state"
         else [segments]
     )
     mine = {code for each in (own, raw_list_frame.frame(), segments) for code in each.geoid.unique()}
@@ -168,7 +168,7 @@ def counties(
     states = _states({code[:2] for code in listed}, raw_state_totals.frame(), settings, geography)
     # Older years add the counties that were combined last year and withheld or absent in the census.
     listed |= {
-        code for code in export.geoid.unique() if not code.endswith(OTHERS) and settings.control == "state"
+        code for code in export.geoid.unique() if not code.endswith(OTHERS) and settings.controls == "state"
     }
     index = pd.Index(sorted(code for code in listed if code[:2] in states), name="geoid")
     about = pd.concat([each.reindex(columns=COUNTIES.names) for each in (own, *sources, export)]).replace(
@@ -176,7 +176,7 @@ def counties(
     )
     frame = about.groupby("geoid").first().reindex(index).astype(object)
     has_districts = frame.district.notna().groupby(index.str[:2]).transform("any")
-    if settings.control == "state" and len(lacking := index[has_districts & frame.district.isna()]):
+    if settings.controls == "state" and len(lacking := index[has_districts & frame.district.isna()]):
         raise InputError(
             f"County {listing(lacking)} has no district, as others in its state do. "
             "Give it in the input county_figures."

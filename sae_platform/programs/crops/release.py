@@ -102,7 +102,7 @@ def survey_picture(release: Table) -> Picture:
 def _satellite_rows(satellite: pd.DataFrame, settings: CropsSettings) -> pd.DataFrame:
     if satellite.empty:
         raise InputError(
-            "crops.control is none, which publishes the satellite estimate, but there is no input segments."
+            "crops.controls is none, which publishes the satellite estimate, but there is no input segments."
         )
     return satellite.assign(
         measure=satellite.crop + "_planted",
@@ -183,7 +183,7 @@ def unprotected_estimates(
     """Adds counties up to districts and states, and works out yields."""
     named, satellite = counties.by_area(), model_satellite.frame()
     districts = district_codes(named)
-    if settings.control == "none":
+    if settings.controls == "none":
         rows = _satellite_rows(satellite, settings)
     else:
         rows = _composite_rows(benchmarked_estimates.frame(), direct_expansions.frame(), satellite, districts)

@@ -69,7 +69,7 @@ class _Scene:
             own = self.sample[(self.sample.stratum == name) & self.sample.geoid.isin(parts.geoid)].dropna(
                 subset=self.pixels
             )
-            if len(own) >= self.settings.fewest_segments:
+            if len(own) >= self.settings.min_segments:
                 sizes, county = parts.segments.to_numpy(), pd.Index(parts.geoid).get_indexer(own.geoid)
                 means = parts[self.pixels].to_numpy() / sizes[:, None]
                 yield (
@@ -146,12 +146,12 @@ def _counties(frame: pd.DataFrame, sample: pd.DataFrame, rule: DisclosureSetting
     )
     strata = parts.groupby(key)[["estimate", "se", "segments"]].sum(skipna=False)
     own = sample.groupby(key).y.agg(["size", "mean", "var"]).reindex(strata.index)
-    own, size = own.where(own["size"] >= max(rule.fewest_respondents, 2)), strata.segments
+    own, size = own.where(own["size"] >= max(rule.min_respondents, 2)), strata.segments
     columns = {"estimate": strata.estimate, "se": strata.se**2, "direct": size * own["mean"]}
     columns["direct_se"] = size * (size - own["size"]).clip(lower=0) * own["var"] / own["size"]
     rows = pd.DataFrame(columns).groupby("geoid").sum(skipna=False)
     grown = sample[sample.y > 0].groupby("geoid").y
-    telling = (grown.size() < rule.fewest_respondents) | (grown.max() > rule.dominance * grown.sum())
+    telling = (grown.size() < rule.min_respondents) | (grown.max() > rule.dominance * grown.sum())
     rows.loc[telling.index[telling], ["direct", "direct_se"]] = np.nan
     synthetic = parts.estimate.where(parts.synthetic, 0).groupby(parts.geoid).sum()
     flags = join_flags(
@@ -214,7 +214,7 @@ def model_satellite(
     chosen, states = settings.satellite, set(counties.frame().geoid.str[:2])
     segments, parts = _wide(raw_segments, states), _wide(raw_segment_frame, states)
     estimates, fits, notes = [], [], []
-    if settings.control == "none" and (
+    if settings.controls == "none" and (
         absent := [c for c in settings.crops if f"{c}_planted" not in segments]
     ):
         raise InputError(f"The input segments has no column {absent[0]}_planted. Add it, or see crops.crops.")

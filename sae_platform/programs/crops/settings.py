@@ -78,7 +78,7 @@ class SatelliteSettings(Section):
     other_pixels: Names = Field(
         default=(), description="Classes whose pixels are predictors beside the crop's own."
     )
-    fewest_segments: int = Field(
+    min_segments: int = Field(
         default=10, ge=4, description="A stratum with fewer covered segments is synthetic."
     )
     pixel_area: float = Field(
@@ -115,7 +115,7 @@ class CropsSettings(ProgramSettings):
     crops: Names = Field(
         default=("corn",), min_length=1, description="The crops, such as corn or wheat_winter."
     )
-    control: Literal["state", "none"] = Field(
+    controls: Literal["state", "none"] = Field(
         default="state",
         description="state composites all indications to the state's totals. none publishes the satellite "
         "estimate alone, as for part of a state.",

@@ -121,7 +121,7 @@ def direct_expansions(
         raw_state_totals.frame(),
         district_codes(counties.by_area()),
     )
-    if long.empty or settings.control == "none":
+    if long.empty or settings.controls == "none":
         return Output([EXPANSIONS.empty(), REPORTS.empty()])
     wide = long.pivot(
         index=["row", "geoid", "stratum", "respondent", "waived"], columns="item", values="value"

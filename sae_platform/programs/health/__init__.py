@@ -10,7 +10,7 @@ from .settings import HealthSettings
 
 def steps(settings: HealthSettings) -> list[Step]:
     """The graph."""
-    survey = {"acs": raw.raw_acs, "microdata": raw.raw_persons, "class_rates": raw.raw_class_rates}
+    survey = {"tables": raw.raw_acs, "microdata": raw.raw_persons, "class_rates": raw.raw_class_rates}
     fitted = hierarchical.model_estimates if settings.method == "hierarchical" else model.model_estimates
     return [survey[settings.source], raw.raw_population, direct.direct_estimates, fitted, release.release]
 

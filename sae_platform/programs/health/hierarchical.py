@@ -36,19 +36,19 @@ POSTERIOR = Contract(
 
 @check(blocking=True)
 def chains_agree(model_posterior: Table, settings: HealthSettings) -> Iterator[str]:
-    """R-hat is at most most_rhat for every quantity. If not, raise health.hierarchical.thin."""
+    """R-hat is at most max_rhat for every quantity. If not, raise health.hierarchical.thin."""
     rows = model_posterior.frame().sort_values("rhat", ascending=False)
     yield from (
         f"{row.quantity} has {row.rhat:.3f}"
-        for row in rows[rows.rhat > settings.hierarchical.most_rhat].itertuples()
+        for row in rows[rows.rhat > settings.hierarchical.max_rhat].itertuples()
     )
 
 
 @check(blocking=True)
 def enough_effective_draws(model_posterior: Table, settings: HealthSettings) -> Iterator[str]:
-    """Every quantity has least_effective_draws. If not, raise health.hierarchical.thin or draws."""
+    """Every quantity has min_effective_draws. If not, raise health.hierarchical.thin or draws."""
     rows = model_posterior.frame().sort_values("effective_draws")
-    for row in rows[rows.effective_draws < settings.hierarchical.least_effective_draws].itertuples():
+    for row in rows[rows.effective_draws < settings.hierarchical.min_effective_draws].itertuples():
         yield f"{row.quantity} has {row.effective_draws:.0f}"
 
 

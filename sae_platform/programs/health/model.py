@@ -34,7 +34,7 @@ def _adjusted(
         return plain, {}
     means, usable = (
         _means(plain, sizes, region),
-        ~(direct.records < settings.fewest_records) & (direct.rate > 0),
+        ~(direct.records < settings.min_records) & (direct.rate > 0),
     )
     biases = samples_of(direct[usable], "rate").reindex(means.index) / means.where(means > 0) - 1
     if settings.method == "regression_adjusted":
@@ -95,7 +95,7 @@ def _level(
         )
     elif method == "woodruff":
         own, gain = (
-            direct.records >= settings.fewest_records,
+            direct.records >= settings.min_records,
             direct.woodruff_variance.sum() / max(direct.variance.sum(), 1e-300),
         )
         found = {"estimate": direct.woodruff.clip(0, 1), "mse": variance * (gain or 1), "method": method}

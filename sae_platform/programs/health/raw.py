@@ -175,7 +175,7 @@ def raw_population(
     """Reads what is known of each area apart from the survey."""
     people, known, notes = POPULATION.empty(), COVARIATES.empty(), list[str]()
     needed = {
-        "class_population": class_population or settings.source == "acs",
+        "class_population": class_population or settings.source == "tables",
         "covariates": covariates or not settings.covariates,
     }
     for wanted in INPUTS:

@@ -84,7 +84,7 @@ def release(
     """Publishes rates, and whole persons that add up. A direct rate from few records is left out."""
     rows = model_estimates.by_area()
     survey = direct_estimates.by_area().loc[rows.index]
-    shown = _may_be_shown(survey.records, settings.fewest_records)
+    shown = _may_be_shown(survey.records, settings.min_records)
     rates = rows.assign(
         universe=rows.population.round(),
         direct=survey.rate.where(shown),

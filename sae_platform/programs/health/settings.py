@@ -41,8 +41,8 @@ class SamplerSettings(Section):
         default=4, ge=1, description="Sweeps between kept draws. Raise it if the chains do not converge."
     )
     seed: int = Field(default=1, ge=0, description="The same seed gives the same release.")
-    most_rhat: float = Field(default=1.05, gt=1, le=1.1, description="A higher R-hat stops the run.")
-    least_effective_draws: int = Field(
+    max_rhat: float = Field(default=1.05, gt=1, le=1.1, description="A higher R-hat stops the run.")
+    min_effective_draws: int = Field(
         default=400, ge=50, description="A smaller effective sample size stops the run."
     )
 
@@ -60,8 +60,8 @@ class HealthInputs(Section):
 class HealthSettings(ProgramSettings):
     """State and county rates of a health outcome."""
 
-    source: Literal["acs", "microdata", "class_rates"] = Field(
-        default="acs", description="Where the classes' rates come from."
+    source: Literal["tables", "microdata", "class_rates"] = Field(
+        default="tables", description="Where the classes' rates come from."
     )
     outcome: str = Field(
         default="disability",
@@ -92,7 +92,7 @@ class HealthSettings(ProgramSettings):
     replicate_multiplier: float = Field(
         default=4, gt=0, description="Of the microdata's replicate weights: 4 for successive differences."
     )
-    fewest_records: int = Field(
+    min_records: int = Field(
         default=30, ge=2, description="An area's direct figure is published only if it has this many."
     )
     hierarchical: SamplerSettings = SamplerSettings()
@@ -110,8 +110,8 @@ class HealthSettings(ProgramSettings):
 
     @model_validator(mode="after")
     def _fits_the_source(self) -> Self:
-        if self.source == "acs" and (self.classes, self.outcome) != (("sex", "age"), "disability"):
-            raise ValueError("source acs has only the outcome disability and the classes sex and age")
+        if self.source == "tables" and (self.classes, self.outcome) != (("sex", "age"), "disability"):
+            raise ValueError("source tables has only the outcome disability and the classes sex and age")
         if self.source == "class_rates" and self.method != "synthetic":
             raise ValueError("source class_rates has no direct estimates, so method must be synthetic")
         if self.source != "microdata" and self.method in ("nearly_unbiased", "woodruff", "hierarchical"):

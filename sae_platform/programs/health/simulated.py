@@ -26,7 +26,7 @@ SETTINGS = HealthSettings(
     source="microdata",
     method="hierarchical",
     covariates=("poverty_rate",),
-    hierarchical=SamplerSettings(varying="intercept", chains=2, draws=400, thin=3, least_effective_draws=100),
+    hierarchical=SamplerSettings(varying="intercept", chains=2, draws=400, thin=3, min_effective_draws=100),
 )
 
 

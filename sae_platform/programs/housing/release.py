@@ -99,7 +99,7 @@ def _larger_areas(areas: pd.DataFrame, geography: Geography, settings: HousingSe
         OCCUPANCY: sums.occupied / sums.units,
         SIZE: sums["product"] / sums.occupied,
     }
-    method = {PEOPLE: "state_estimate"} if settings.control else {}
+    method = {PEOPLE: "state_estimate"} if settings.benchmark else {}
     return pd.concat(
         pd.DataFrame({"measure": name, "estimate": value, "housing_units": sums.units}).assign(
             method=method.get(name, "sum_of_counties"), flags=""
@@ -133,7 +133,7 @@ def release(
                 flags=merge_flags(areas.index, named, direct, smoothed, model, areas),
             )
         )
-    method = "housing_unit_method" + "_controlled" * settings.control
+    method = "housing_unit_method" + "_controlled" * settings.benchmark
     people = _with_errors(areas, PEOPLE).assign(method=method, flags=merge_flags(areas.index, *rates))
     parts = [part.assign(housing_units=areas.units) for part in (*rates, people)]
     frame, period = pd.concat([*parts, _larger_areas(areas, geography, settings)]), direct.period.iloc[0]

@@ -46,6 +46,12 @@ class HousingInputs(Section):
     own_predictors: FileChoice = Field(default="", description="Your own table of county figures.")
 
 
+class SmoothingSettings(Section):
+    """The variance function."""
+
+    enabled: bool = Field(default=True, description="Whether to smooth the variances of the changes.")
+
+
 class HousingSettings(ProgramSettings):
     """Occupancy, household size and household population."""
 
@@ -59,7 +65,7 @@ class HousingSettings(ProgramSettings):
     replicate_multiplier: float = Field(
         default=4.0, gt=0, description="For replicate weights: 4 for the ACS's, R - 1 for a jackknife."
     )
-    smoothing: bool = Field(default=True, description="Whether to smooth the variances of the changes.")
+    smoothing: SmoothingSettings = SmoothingSettings()
     predictors: Names = Field(default=PUBLIC_PREDICTORS, description="The public main effects.")
     own_predictors: Names = Field(
         default=(), description="More main effects: columns of numbers in the input own_predictors."
@@ -69,7 +75,7 @@ class HousingSettings(ProgramSettings):
         description="How a change is applied to the census. scaled first multiplies it by the state's ratio "
         "of the census to the survey, for their different rules of residence.",
     )
-    control: bool = Field(
+    benchmark: bool = Field(
         default=True, description="Whether household population adds up to the Bureau's state estimates."
     )
     example_state: str = Field(default="MS", description="The state whose counties the report plots.")

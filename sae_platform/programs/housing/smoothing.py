@@ -37,7 +37,7 @@ SMOOTHED_VARIANCES = Contract(
 def variances_were_smoothed(smoothed_variances: Table, settings: HousingSettings) -> Iterator[str]:
     """A variance function could be fitted for each rate."""
     for measure, smoothed in smoothed_variances.frame().groupby("measure").is_smoothed.any().items():
-        if settings.smoothing and not smoothed:
+        if settings.smoothing.enabled and not smoothed:
             yield f"none converged for {measure}, so the raw variances are used"
 
 
@@ -59,7 +59,7 @@ def smoothed_variances(direct_changes: Table, counties: Table, settings: Housing
     areas, parts, notes = counties.by_area(), [], []
     for measure, rows in direct_changes.by_area().groupby("measure"):
         raw, sampled = rows.variance.where((rows.variance > 0) & rows.change.notna()), rows.change.notna()
-        smoothed = _smoothed(rows, areas.loc[rows.index], raw) if settings.smoothing else None
+        smoothed = _smoothed(rows, areas.loc[rows.index], raw) if settings.smoothing.enabled else None
         variance = (raw if smoothed is None else smoothed).where(sampled)
         flags = join_flags(
             None, modelled_variance=raw.isna() & variance.notna(), no_variance=sampled & variance.isna()

@@ -10,7 +10,7 @@ from .settings import MedianIncomeSettings
 
 def steps(settings: MedianIncomeSettings) -> list[Step]:
     """The graph."""
-    survey = raw.raw_acs if settings.source == "acs" else raw.raw_families
+    survey = raw.raw_acs if settings.source == "tables" else raw.raw_families
     return [
         survey,
         raw.raw_base,

@@ -35,7 +35,7 @@ ESTIMATES = Contract(
     ),
 )
 FIT = Contract(
-    "model_fit",
+    "model_fits",
     "One row per coefficient and entry of A.",
     ("term",),
     (
@@ -118,9 +118,9 @@ def _limited(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]
 
 
 @check(blocking=True)
-def model_converged(model_fit: Table) -> Iterator[str]:
+def model_converged(model_fits: Table) -> Iterator[str]:
     """The search for the model covariance ended at a peak."""
-    if not model_fit.frame().converged.all():
+    if not model_fits.frame().converged.all():
         yield "it did not; try another median_income.covariance_method"
 
 
@@ -151,7 +151,7 @@ def residual_picture(model_estimates: Table) -> Picture:
 def model_estimates(direct_estimates: Table, settings: MedianIncomeSettings) -> Output:
     """Regresses the medians on the base and on the base grown by per capita income, and blends the two."""
     rows = direct_estimates.frame()
-    frame, fit, notes = _bivariate(rows, settings) if settings.model == "bivariate" else _limited(rows)
+    frame, fit, notes = _bivariate(rows, settings) if settings.method == "bivariate" else _limited(rows)
     frame = frame.assign(
         geoid=rows.geoid,
         residual=(rows.four - frame.synthetic) / np.sqrt(frame.spread + rows.four_variance),

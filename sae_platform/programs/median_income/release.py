@@ -85,7 +85,7 @@ def release(
             )
             if (kind, size) == ("median_income", 4):
                 part = part.assign(
-                    direct=direct.four, direct_se=np.sqrt(direct.four_variance), method=settings.model
+                    direct=direct.four, direct_se=np.sqrt(direct.four_variance), method=settings.method
                 )
             parts.append(part)
     frame = labelled(pd.concat(parts), RELEASE, geography)

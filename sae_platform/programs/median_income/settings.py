@@ -24,10 +24,10 @@ class MedianIncomeInputs(Section):
 class MedianIncomeSettings(ProgramSettings):
     """State median family income."""
 
-    source: Literal["acs", "microdata"] = Field(
-        default="acs", description="Where the direct medians come from."
+    source: Literal["tables", "microdata"] = Field(
+        default="tables", description="Where the direct medians come from."
     )
-    model: Literal["bivariate", "limited"] = Field(
+    method: Literal["bivariate", "limited"] = Field(
         default="bivariate",
         description="bivariate borrows from families of three and five. limited is the older model, which "
         "stays within one standard error of the survey.",

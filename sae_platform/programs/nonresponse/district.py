@@ -195,7 +195,7 @@ def predict(district: District, settings: NonresponseSettings, method: Method) -
                 district.area,
                 expressions,
                 pseudo=settings.pseudo_households,
-                most_cycles=settings.most_cycles,
+                max_cycles=settings.max_cycles,
             )
             converged, cycles = converged and fit.converged, max(cycles, fit.cycles)
             return fit.shares
@@ -203,7 +203,7 @@ def predict(district: District, settings: NonresponseSettings, method: Method) -
         shares = fitted(x1, x2, x3, x4)
         # A handful of households must not decide a whole area, or rule a category out of it.
         in_area = _within(district.area, followed)
-        unsampled = (in_area.sum(axis=1) < settings.least_area_followup) | np.isnan(shares[:, 0])
+        unsampled = (in_area.sum(axis=1) < settings.min_area_followup) | np.isnan(shares[:, 0])
         for groups in x4:
             margins = in_area @ np.eye(groups.max() + 1)[groups]
             unsampled |= ((margins == 0) & margins.any(axis=0)).any(axis=1)

@@ -152,7 +152,7 @@ def model_counts(raw_roster: Table, raw_block_covariates: Table, settings: Nonre
         )
     summary = pd.DataFrame(diagnostics)
     figures = {name: int(summary[name].sum()) for name in ("units", "followed", "unknown")}
-    return Output([pd.concat(counts), summary], figures=figures | {"most_cycles": int(summary.cycles.max())})
+    return Output([pd.concat(counts), summary], figures=figures | {"max_cycles": int(summary.cycles.max())})
 
 
 @table_asset(MODEL_ERRORS)

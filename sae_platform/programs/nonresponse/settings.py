@@ -48,10 +48,10 @@ class NonresponseSettings(ProgramSettings):
     pseudo_households: float = Field(
         default=1.0, gt=0, description="Respondents added to each block, to smooth it."
     )
-    least_area_followup: int = Field(
+    min_area_followup: int = Field(
         default=10, ge=1, description="An area with fewer households followed up takes the district's x4."
     )
-    most_cycles: int = Field(default=2000, ge=1, description="A fit that needs more cycles stops the run.")
+    max_cycles: int = Field(default=2000, ge=1, description="A fit that needs more cycles stops the run.")
     stratify_by: str = Field(
         default="race", description="The variable that the stratified ratio method groups by."
     )

@@ -266,7 +266,7 @@ def iowa(shared, tmp_path):
 
 def test_the_corn_case_runs_to_a_release(shared, iowa):
     world, _, frame = iowa
-    result = world.run(2022, "crops.control=none", "crops.satellite.other_pixels=soy")
+    result = world.run(2022, "crops.controls=none", "crops.satellite.other_pixels=soy")
     assert result.status == 0, result.err
     rows = pd.read_csv(world.root / "published/crops/2022/r001/estimates.csv")
     expected = pd.read_csv(shared / "reference/nested_error_corn/expected_counties.csv")
@@ -295,20 +295,20 @@ def test_every_satellite_method_can_be_chosen(iowa):
         "pixel_count pixel_area=0.45": 0.45 * mean,
         "pixel_ratio": y.mean() / x.mean() * mean,
         "synthetic": y.mean(),
-        "nested_error fewest_segments=38": y.mean(),
+        "nested_error min_segments=38": y.mean(),
     }
     for choice, expected in cases.items():
         overrides = [f"crops.satellite.{each}" for each in f"method={choice}".split()]
-        found = published(world, "crops.control=none", *overrides)
+        found = published(world, "crops.controls=none", *overrides)
         np.testing.assert_allclose(found, size * expected, rtol=1e-7, err_msg=choice)
 
 
 def test_a_part_outside_the_scenes_is_synthetic_and_means_are_not_taken_for_counts(iowa):
     world, segments, frame = iowa
-    before = published(world, "crops.control=none")
+    before = published(world, "crops.controls=none")
     with (world.data / "segment_frame.csv").open("a") as file:
         file.write("19,1,CerroGordo,100,,\n")
-    added = published(world, "crops.control=none") - before
+    added = published(world, "crops.controls=none") - before
     assert added["19001"] == pytest.approx(100 * segments.corn_hec.mean()) and not added[1:].any()
     put(
         world,
@@ -319,4 +319,4 @@ def test_a_part_outside_the_scenes_is_synthetic_and_means_are_not_taken_for_coun
         corn_pixels=frame.corn_pix,
     )
     with pytest.raises(InputError, match="is it a mean per segment"):
-        published(world, "crops.control=none")
+        published(world, "crops.controls=none")

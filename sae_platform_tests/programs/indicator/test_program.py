@@ -226,7 +226,7 @@ def test_unsampled_areas_come_from_a_file_of_predictors(own):
         ("predictors=claim", "there is no column 'claim'. Did you mean 'claims'"),
         ("predictors=jobless", "must not be made from the survey's own estimate"),
         ("numerator=100*jobless", "rates are above 1"),
-        ("parents=District,Town", "lies in two larger areas"),
+        ("parents=Province,District", "lies in two larger areas"),
         ("moe=jobless_se", "give one of se, variance and moe"),
     ],
 )

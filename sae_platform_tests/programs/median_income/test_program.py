@@ -40,7 +40,7 @@ def test_each_way_to_set_a_and_the_older_model(usual):
 
     def covariance(method, *more):
         found = world.tables(2024, f"median_income.covariance_method={method}", *more)
-        return found["model_fit"].value.to_numpy()[-3:]
+        return found["model_fits"].value.to_numpy()[-3:]
 
     given, direct = "median_income.census_covariance=[4e6, 1e6, 1e6]", tables["direct_estimates"]
     multiple = covariance("multiple", given)
@@ -48,7 +48,7 @@ def test_each_way_to_set_a_and_the_older_model(usual):
     growth = direct.four.sum() / direct.four_base.sum()
     assert covariance("projected", given)[0] == pytest.approx(4e6 * growth**2)
     assert 0.018 < np.sqrt(covariance("projected")[0]) / direct.four.mean() < 0.036
-    older = four(world.tables(2024, "median_income.model=limited"))
+    older = four(world.tables(2024, "median_income.method=limited"))
     gaps = (older.estimate - older.direct).abs() - older.direct_se
     assert (
         gaps.max() < 1

@@ -158,7 +158,7 @@ def test_codes_keep_their_zeros_and_still_match_the_covariates(run):
 
 
 def test_a_fit_that_has_not_converged_is_not_published(run):
-    tables = run(lambda roster: roster, "nonresponse.most_cycles=3")
+    tables = run(lambda roster: roster, "nonresponse.max_cycles=3")
     assert "fits_converged" in tables["faults"] and "release" not in tables
 
 

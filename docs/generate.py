@@ -1,0 +1,140 @@
+"""Writes settings.md and tables.md from the code. Run it with ``make docs``."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import tomlkit
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+
+from sae_platform.orchestration import Program
+from sae_platform.orchestration.steps import Step
+from sae_platform.programs import PROGRAMS, indicator
+from sae_platform.programs.indicator.settings import IndicatorSettings
+from sae_platform.project import ProgramSettings, ProjectSettings
+from sae_platform.project.settings import Section
+from sae_platform.project.writing import describe
+from sae_platform.warehouse import Column, Contract
+
+OWN = "indicators.NAME"
+_EXAMPLE = {"numerator": "count", "se": "se", "denominator": "size"}
+# Settings that add a table, where no single switch or choice does.
+_ADDING = [
+    {"own_predictors": ["own"]},
+    {"study": {"samples": 2}},
+    {"source": "microdata", "method": "hierarchical"},
+    {"source": "class_rates", "method": "synthetic"},
+]
+_MADE = "`make docs` writes this page from the code."
+
+
+def settings_of(model: type[Section], prefix: str = "") -> Iterator[tuple[str, FieldInfo, Any]]:
+    """Each setting's dotted name, its field and its default, which is None if it must be given."""
+    defaults = {name: field.default for name, field in model.model_fields.items() if not field.is_required()}
+    yield from _settings_under(model, defaults, prefix)
+
+
+def _settings_under(model: type[Section], values: dict, prefix: str) -> Iterator[tuple[str, FieldInfo, Any]]:
+    for name, field in model.model_fields.items():
+        if isinstance(value := values.get(name), Section):
+            yield from _settings_under(type(value), dict(value), f"{prefix}{name}.")
+        else:
+            yield prefix + name, field, value
+
+
+def choices(field: FieldInfo) -> tuple:
+    """The values of a setting that has a fixed set of them."""
+    if field.annotation is bool:
+        return True, False
+    return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+
+
+def programs() -> dict[str, tuple[Program, dict]]:
+    """Each program, and an own indicator, with the settings that it cannot do without."""
+    own = indicator.program("NAME", IndicatorSettings.model_validate(_EXAMPLE))
+    return {name: (program, {}) for name, program in PROGRAMS.items()} | {OWN: (own, _EXAMPLE)}
+
+
+def steps_of(program: Program, required: dict) -> Iterator[Step]:
+    """The default steps, and then those that other settings bring in."""
+    changes = [{}, *_ADDING]
+    for name, field, _ in settings_of(program.settings):
+        for value in choices(field):
+            for part in reversed(name.split(".")):
+                value = {part: value}
+            changes.append(value)
+    for change in changes:
+        with suppress(ValidationError):  # it is another program's, or needs another setting beside it
+            yield from program.steps(program.settings.model_validate(required | change))
+
+
+def tables_of(program: Program, required: dict) -> dict[str, Contract]:
+    """Every table that the program can have, with every column."""
+    found: dict[str, Contract] = {}
+    for contract in (each for step in steps_of(program, required) for each in step.contracts):
+        known = found.setdefault(contract.name, contract)
+        more = [column for column in contract.columns if column.name not in known.names]
+        found[contract.name] = replace(known, columns=(*known.columns, *more))
+    return found
+
+
+def _row(*cells: str) -> str:
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+
+def _settings_table(title: str, model: type[Section], skip: set[str]) -> list[str]:
+    lines = ["", f"## {title}", "", _row("Setting", "Default", "Meaning"), "|---|---|---|"]
+    for name, field, default in settings_of(model):
+        if name not in skip:
+            shown = "required" if default is None else f"`{tomlkit.item(default).as_string()}`"
+            lines.append(_row(f"`{name}`", shown, describe(field)))
+    return lines
+
+
+def settings_page() -> str:
+    """The settings reference."""
+    lines = ["# Settings", "", f"Every setting of sae.toml. {_MADE}"]
+    lines += _settings_table("The project", ProjectSettings, set())
+    lines += _settings_table("Every program", ProgramSettings, set())
+    common = {name for name, _, _ in settings_of(ProgramSettings)}
+    for name, (program, _) in programs().items():
+        lines += _settings_table(name, program.settings, common)
+    return "\n".join(lines) + "\n"
+
+
+def _column_row(column: Column) -> str:
+    name = f"`{column.name}_1`, ..." if column.numbered else f"`{column.name}`"
+    kind = ", ".join(filter(None, [column.kind, column.unit, "may be empty" * column.optional]))
+    return _row(name, kind, column.description)
+
+
+def tables_page() -> str:
+    """The data dictionary."""
+    lines = [
+        "# Data dictionary",
+        "",
+        f"Each table is an asset `PROGRAM/TABLE` and a view `PROGRAM.TABLE`. {_MADE}",
+    ]
+    lines.append("A view also has `year`. Some tables and columns exist only under some settings.")
+    first_with: dict[Contract, str] = {}
+    for name, (program, required) in programs().items():
+        lines += ["", f"## {name}"]
+        for contract in tables_of(program, required).values():
+            lines += ["", f"### {program.name}.{contract.name}", ""]
+            if first_with.setdefault(contract, name) != name:
+                lines.append(f"As `{first_with[contract]}.{contract.name}`.")
+                continue
+            key = ", ".join(f"`{column}`" for column in contract.key)
+            lines += [f"{contract.description} Key: {key}.", "", _row("Column", "Type", "Meaning")]
+            lines += ["|---|---|---|", *map(_column_row, contract.columns)]
+    return "\n".join(lines) + "\n"
+
+
+PAGES = {"settings.md": settings_page, "tables.md": tables_page}
+
+if __name__ == "__main__":
+    for page, text in PAGES.items():
+        Path(__file__).with_name(page).write_text(text(), encoding="utf-8")
