@@ -21,8 +21,9 @@ install: .venv/installed
 demo: install
 	$(BIN)/sae demo
 
+# Some tests mostly wait for servers, so there is one worker more than cores.
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

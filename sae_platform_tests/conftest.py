@@ -20,6 +20,11 @@ def pytest_configure():
     os.environ.update(DAGSTER_DISABLE_TELEMETRY="1", OPENBLAS_NUM_THREADS="1", NO_PROXY="127.0.0.1")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that no worker is left to finish one alone."""
+    items.sort(key=lambda item: item.path.parent.name not in ("orchestration", "cli"))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Reference cases and real federal files, kept beside the checkout and read in place."""

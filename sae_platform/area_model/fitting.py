@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ class AreaModel:
     universe: pd.Series
     serves: np.ndarray
     is_alone: np.ndarray
+    lost_intercepts: bool
 
 
 def _chance_variance(first: FayHerriotFit, universe: np.ndarray, settings: ModelSettings) -> np.ndarray:
@@ -75,6 +77,12 @@ def _intercepts(control: pd.Series, informs: pd.Series) -> pd.DataFrame:
         [f"in {name}" for name in own],
         dtype=float,
     )
+
+
+def _variance_is_clear(fit: FayHerriotFit) -> bool:
+    """Whether A is over twice its standard error. Otherwise intervals that rest on it are too narrow."""
+    total = (fit.model_variance + fit.extra_variance + fit.sampling_variance)[fit.variance_from]
+    return bool(fit.model_variance > 2 * np.sqrt(2 / np.sum(total**-2.0)))
 
 
 def _intercept_error(fit: FayHerriotFit, control: pd.Series) -> np.ndarray:
@@ -191,15 +199,18 @@ class Fitter:
                 chance = _chance_variance(first, universe.to_numpy(), chosen)
                 extra = chance + spread.to_numpy() @ first.coefficients[1:] ** 2
             intercepts = _intercepts(areas.control[within], informs & chosen.group_effects)
-            design = design.join(intercepts)
-            plain = fay_herriot(
+            fitted = partial(
+                fay_herriot,
                 own.direct,
                 own.variance,
-                design,
                 method=chosen.method,
                 extra_variance=extra,
                 variance_from=informs,
             )
+            plain = fitted(design.join(intercepts))
+            if lost := bool(len(intercepts.columns)) and not _variance_is_clear(plain):
+                intercepts, plain = intercepts.iloc[:, :0], fitted(design)
+            design = design.join(intercepts)
             fit, alone = as_model_fit(plain), np.zeros(len(own), dtype=bool)
             if len(intercepts.columns):
                 fit = replace(
@@ -214,4 +225,4 @@ class Fitter:
                 )
                 alone = self._weights(design.index).sum(axis=1) == 0 if chosen.kind == "spatial" else alone
             name = FULL if has.all() else f"without {', '.join(values.columns[~has])}"
-            yield AreaModel(name, fit, plain, universe, (known[within] == has).all(axis=1), alone)
+            yield AreaModel(name, fit, plain, universe, (known[within] == has).all(axis=1), alone, lost)

@@ -223,6 +223,12 @@ def model_estimates(
         )
         for m in models
     )
+    notes = [
+        f"The model {model.name} has no intercepts for control areas: with them, its variance is not clear "
+        "of 0."
+        for model in models
+        if model.lost_intercepts
+    ]
     full, used = models[0].fit, models[0].plain.in_fit
     figures = {
         **{name: float(value) for name, value in full.parameters.items()},
@@ -235,5 +241,5 @@ def model_estimates(
         },
     }
     return Output(
-        [estimates.reset_index(), coefficients, pd.DataFrame(map(_diagnostics, models))], figures=figures
+        [estimates.reset_index(), coefficients, pd.DataFrame(map(_diagnostics, models))], notes, figures
     )

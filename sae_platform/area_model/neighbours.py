@@ -37,7 +37,9 @@ def direct_neighbours(
     """Takes areas as neighbours if they are listed so, or if their boundaries share a point."""
     areas = list(this_year(direct_areas).index)
     if boundaries.is_geojson(neighbours):
-        shapes = boundaries.read(neighbours, areas, geography if settings.has_fips_codes else None)
+        shapes = boundaries.read(
+            neighbours, areas, geography if settings.has_fips_codes else None, settings.own_codes
+        )
         pairs, notes = boundaries.touching(shapes), list[str]()
     else:
         extract = boundaries.read_pairs(neighbours, areas)

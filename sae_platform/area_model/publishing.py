@@ -70,16 +70,20 @@ def figures_are_possible(release: Table, settings: AreaModelSettings) -> Iterato
 
 
 def measures(
-    areas: pd.DataFrame, survey: pd.DataFrame, settings: AreaModelSettings, count: str, rate: str
+    areas: pd.DataFrame,
+    survey: pd.DataFrame,
+    settings: AreaModelSettings,
+    count: str,
+    rate: str,
+    rate_of: str = "rounded",
 ) -> pd.DataFrame:
-    """A numerator's row and a rate's row for each area. The rate is the published numerator over the
-    universe.
+    """A numerator's row and a rate's row for each area. The rate is the column ``rate_of`` over the universe.
 
     ``areas`` are the benchmarked ones, with the columns to publish. ``survey`` has their ``numerator`` and
     ``rate``, with ``variance`` and ``rate_variance``.
     """
     universe, bounds = areas.universe.where(areas.universe > 0), settings.bounds
-    share, variance = areas.rounded / universe, areas.mse / universe**2
+    share, variance = areas[rate_of] / universe, areas.mse / universe**2
     ends = interval(
         (areas.estimate / universe).clip(*bounds).to_numpy(), variance.to_numpy(), settings.model.scale
     )

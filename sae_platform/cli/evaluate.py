@@ -125,7 +125,12 @@ def evaluate(
     plan = Opened.at(project, overrides).plan(program, year)
     release, where = _release(plan), _yardstick(plan, against)
     estimates = release.estimates()
-    truth = yardsticks.read(where, year, list(estimates.measure.unique()), list(estimates.geoid.unique()))
+    measures, areas = list(estimates.measure.unique()), list(estimates.geoid.unique())
+    truth = yardsticks.read(where, year, measures, areas, plan.settings.own_codes)
+    unused = {
+        "areas": sorted(set(truth.geoid) - set(areas)),
+        "measures": sorted(set(truth.measure) - set(measures)),
+    }
     rows, base = _with_base(evaluation.against_truth(estimates, truth), plan, release)
     states = (
         rows.geoid.str[:2].where(rows.geoid.str.isdigit()) if plan.settings.has_fips_codes else rows.parent
@@ -140,7 +145,9 @@ def evaluate(
             "against": str(where),
             "base": base,
         }
-        display.as_json(about | {"level": level, "unmatched": unmatched, "measures": scores})
+        display.as_json(
+            about | {"level": level, "unmatched": unmatched, "unused": unused, "measures": scores}
+        )
         return
     print(f"{plan} {release.name} against {where}, by {level}. Errors are relative to that file's figures.")
     print(
@@ -150,6 +157,9 @@ def evaluate(
     )
     if unmatched:
         print(f"The file has no figure for {listing(unmatched, 5)}.")
+    for kind, names in unused.items():
+        if names:
+            print(f"The file has {kind} that the release lacks: {listing(names, 5)}.")
     show_scores(scores, ("by_size", "by_state"))
 
 
@@ -205,7 +215,8 @@ def compare(
         raise InputError("Give --other-area or --other-year.")
     found = difference_test(first.estimate, first.se, second.estimate, second.se, correlation=correlation)
     cautions = [
-        "The errors are taken as independent. Shared samples, predictors or totals make the test cautious."
+        "The errors are taken as independent. Shared samples or predictors make the test cautious. Two areas "
+        "that are much of one fixed total err in opposite directions, and then it finds too many differences."
     ] * (not correlation)
     if (
         first.year != second.year

@@ -19,7 +19,7 @@ from .model_fit import Areas, ModelFit
 SpatialMethod = Literal["reml", "ml"]
 # The MSE holds one dense matrix of areas by areas.
 MOST_AREAS = 15_000
-_MOST_RHO, _STEP, _BLOCK = 0.999, 2e-4, 64
+_MOST_RHO, _AT_LIMIT, _STEP, _BLOCK = 0.999, 0.99, 2e-4, 64
 
 
 def _factor(matrix: Any) -> Any:
@@ -140,6 +140,8 @@ def _mse(areas: Areas, weights: Any, at: _At, restricted: bool) -> tuple[Floats,
         information += 0.5 * np.array([[np.sum(one * other) for other in right] for one in left])
     units = np.outer([a, 1], [a, 1])
     inverse = np.linalg.pinv(information * units) * units
+    if abs(at.rho) > _AT_LIMIT:  # the expansion fails there, and rho is taken as fixed
+        inverse = np.diag([1 / information[0, 0], 0])
     g1, own, aa, ar, rr, fall_a, fall_rho, curve, spread = parts
     gap = areas.design - lever
     plain = g1 + np.einsum("ij,ij->i", gap @ at.spread, gap)

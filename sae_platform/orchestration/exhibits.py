@@ -32,7 +32,9 @@ def _shapes(plan: Plan, areas: list[str]) -> tuple[boundaries.Shapes, str]:
     found, problems = {}, []
     for where in [folder.locate(chosen)] if chosen else boundaries.find(folder, fips):
         try:
-            found[where] = boundaries.read(where, areas, plan.geography if fips else None)
+            found[where] = boundaries.read(
+                where, areas, plan.geography if fips else None, plan.settings.own_codes
+            )
         except (InputError, OSError) as error:
             problems.append(explain(error))
     best = max(found, key=lambda where: len(found[where]), default=None)

@@ -184,9 +184,14 @@ class ProgramSettings(Section):
     schedule: ScheduleSettings = ScheduleSettings()
 
     @property
+    def own_codes(self) -> str:
+        """The column of the areas' codes, if they are not those of the United States."""
+        return ""
+
+    @property
     def has_fips_codes(self) -> bool:
         """Whether its areas are those of the United States."""
-        return True
+        return not self.own_codes
 
     def chosen_file(self, name: str, year: int) -> str | None:
         """The file that the user named for an input, if any."""

@@ -83,6 +83,13 @@ def paths(shapes: Shapes, *, has_fips_codes: bool) -> tuple[dict[str, str], int]
     return found, int(grid[:, 1].max()) + 1
 
 
+def _distinct_labels(edges: list[float], show: Callable[[float], str]) -> list[str]:
+    labels, digits = [show(edge) for edge in edges], 4
+    while len(set(labels)) < len(set(edges)):
+        labels, digits = [f"{edge:,.{digits}g}" for edge in edges], digits + 1
+    return labels
+
+
 def layers(rows: pd.DataFrame, show: Callable[[float], str]) -> list[Layer]:
     """The estimates in classes of equal count, and their relative errors if they have any."""
     values, found = rows.set_index("geoid").estimate.dropna(), []
@@ -92,9 +99,9 @@ def layers(rows: pd.DataFrame, show: Callable[[float], str]) -> list[Layer]:
         palette = np.array(_ESTIMATES)[
             np.linspace(0, len(_ESTIMATES) - 1, len(edges) - 1).round().astype(int)
         ]
+        ends = pairwise(_distinct_labels(edges.tolist(), show))
         legend = {
-            f"{show(low)} to {show(high)}": colour
-            for (low, high), colour in zip(pairwise(edges.tolist()), palette.tolist(), strict=True)
+            f"{low} to {high}": colour for (low, high), colour in zip(ends, palette.tolist(), strict=True)
         }
         found.append(
             Layer(

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -47,35 +47,52 @@ def _rings(geometry: Any) -> Iterator[np.ndarray]:
             yield from (np.array(ring, dtype=float)[:, :2] for ring in polygon if len(ring) > 2)
 
 
-def _codes(features: Sequence[Any]) -> Iterator[list[str]]:
-    """Each way in which the file could name its areas."""
+def _codes(features: Sequence[Any]) -> Iterator[tuple[str, list[str]]]:
+    """Each way in which the file could name its areas, with the property's name."""
     table = pd.DataFrame(
         [{"id": each.get("id"), **(each.get("properties") or {})} for each in features], dtype=object
     )
-    columns = {re.sub(r"fp\d*$", "", str(name).casefold()): column.map(str) for name, column in table.items()}
-    whole = pd.Series("", table.index)
+    columns = {str(name).casefold(): column.map(str) for name, column in table.items()}
+    parts, whole = (
+        {re.sub(r"fp\d*$", "", name): each for name, each in columns.items()},
+        pd.Series("", table.index),
+    )
     for name, width in (("state", 2), ("county", 3), ("tract", 6)):
-        if name not in columns:
+        if name not in parts:
             break
-        whole = whole + columns[name].str.zfill(width)
-        yield list(whole)
-    yield from (list(column) for column in columns.values())
+        whole = whole + parts[name].str.zfill(width)
+        yield name, list(whole)
+    yield from ((name, list(column)) for name, column in columns.items())
 
 
-def read(where: Location, areas: Sequence[str], geography: Geography | None = None) -> Shapes:
-    """The outlines of some areas, by whichever property names most of them. A renumbered county keeps its
-    own."""
+def _best_codes(features: Sequence[Any], wanted: Set[str], column: str, where: Location) -> list[str]:
+    """With a user's own codes, which are in ``column``, a row number could match as well as the code."""
+    ways = [(name, codes, len(wanted & set(map(plain_code, set(codes))))) for name, codes in _codes(features)]
+    most = max((count for *_, count in ways), default=0)
+    close = [(name, codes) for name, codes, count in ways if 10 * count > 9 * most]
+    close = [(name, codes) for name, codes in close if name == column.casefold()] or close
+    for name, codes in close[1:] if column else ():
+        pairs = ({plain_code(one), plain_code(other)} for one, other in zip(close[0][1], codes, strict=True))
+        if any(len(pair) == 2 and pair <= wanted for pair in pairs):
+            raise InputError(
+                f"In {where}, both {close[0][0]} and {name} could be the areas' codes, and they differ. "
+                f"Name the right property {column}."
+            )
+    return close[0][1] if close else []
+
+
+def read(
+    where: Location, areas: Sequence[str], geography: Geography | None = None, column: str = ""
+) -> Shapes:
+    """The outlines of some areas, by the property that names most of them.
+
+    With FIPS codes give ``geography``, so that a renumbered county keeps its outline. With others give
+    ``column``.
+    """
     wanted = {plain_code(area): area for area in areas}
     try:
         features = json.loads(whole_text(where, _MOST_BYTES))["features"]
-        best = list[str]()
-        for codes in _codes(features):
-            if len(wanted.keys() & map(plain_code, set(codes))) > len(
-                wanted.keys() & map(plain_code, set(best))
-            ):
-                best = codes
-            if 10 * len(wanted.keys() & map(plain_code, set(best))) > 9 * len(wanted):
-                break
+        best = _best_codes(features, wanted.keys(), column, where)
         shapes: Shapes = {}
         for code, feature in zip(best, features, strict=False):
             heirs = geography.touched_by(code[-5:]) if geography and plain_code(code) not in wanted else ()

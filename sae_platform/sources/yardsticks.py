@@ -10,11 +10,9 @@ from sae_platform.errors import InputError, listing
 from . import bea, census_housing, laus, nass, pep, saipe
 from .areas import AREA, AreaColumns
 from .boundaries import plain_code
-from .decoder import Location, Need, head_text, open_table
+from .decoder import Location, Need, head_text, normal, open_table
 from .folder import DataFolder
 from .records import word
-
-_CODE = Need("geoid", "geoid|area")
 
 
 def find_saipe(folder: DataFolder, year: int) -> list[Location]:
@@ -22,12 +20,15 @@ def find_saipe(folder: DataFolder, year: int) -> list[Location]:
     return folder.named(rf"^est{year % 100:02d}all\.")
 
 
-def _own(where: Location, year: int, measures: Sequence[str], areas: Sequence[str]) -> pd.DataFrame:
+def _own(
+    where: Location, year: int, measures: Sequence[str], areas: Sequence[str], column: str
+) -> pd.DataFrame:
     """A column for each measure, or ``measure`` with ``value``, as a release has with ``estimate``."""
-    reader = open_table(where, [Need("geoid", f"{_CODE.pattern}|{AREA.pattern}")])
+    need = Need("geoid", "|".join(["geoid|area", *[re.escape(normal(column))] * bool(column)]))
+    reader = open_table(where, [Need("geoid", f"{need.pattern}|{AREA.pattern}")])
     spelt, code, area = (
         {word(name): name for name in reader.header},
-        reader.find(_CODE),
+        reader.find(need),
         AreaColumns.of(reader),
     )
     value = reader.find(Need("value")) or reader.find(Need("estimate"))
@@ -53,10 +54,14 @@ def _own(where: Location, year: int, measures: Sequence[str], areas: Sequence[st
     key = ["geoid", *text]
     cells.refuse_repeats(list(rows[key].agg(" ".join, axis=1)), code or area.key, "the row for")
     rows = rows[cells.codes("year", 4) == str(year)].drop(columns="year") if "year" in text else rows
+    if rows.empty:
+        raise InputError(f"{where} has no rows with year {year}.")
     return rows if "value" in rows else rows.melt(list(rows.columns.intersection(key)), var_name="measure")
 
 
-def read(where: Location, year: int, measures: Sequence[str], areas: Sequence[str]) -> pd.DataFrame:
+def read(
+    where: Location, year: int, measures: Sequence[str], areas: Sequence[str], column: str = ""
+) -> pd.DataFrame:
     """``geoid``, ``measure`` and ``value``, with any ``period``, ``lower`` and ``upper``, from an agency's
     file or the user's."""
     head, years = head_text(where), range(year, year + 1)
@@ -94,4 +99,4 @@ def read(where: Location, year: int, measures: Sequence[str], areas: Sequence[st
         return pd.DataFrame(
             {"geoid": rows.geoid, "measure": "occupancy_rate", "value": rows.occupied / rows.units}
         )
-    return _own(where, year, measures, areas)
+    return _own(where, year, measures, areas, column)

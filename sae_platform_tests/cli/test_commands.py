@@ -74,7 +74,7 @@ def test_the_demo_publishes_and_says_that_it_is_simulated(tmp_path):
     assert (
         again.status == 0
         and again.out.count("unchanged") == 1
-        and again.out.count("coverage") == len(PROGRAMS)
+        and again.out.count("against the truth") == len(PROGRAMS)
     )
 
 

@@ -128,3 +128,16 @@ def test_the_difference_test_keeps_its_level():
     pairs = np.random.default_rng(6).multivariate_normal([5, 5], [[4, 3], [3, 9]], 4000)
     rejected = [estimators.difference_test(a, 2, b, 3, correlation=0.5).p_value < 0.1 for a, b in pairs]
     assert np.mean(rejected) == pytest.approx(0.1, abs=0.015)
+
+
+def test_the_spatial_error_is_right_when_rho_reaches_its_limit():
+    x, y = np.divmod(np.arange(36), 6)
+    touching = abs(x[:, None] - x) + abs(y[:, None] - y) == 1
+    truth, stated, real = 0.3 * (x + y), [], []
+    for seed in range(12):
+        direct = np.random.default_rng(seed).normal(truth, 0.2)
+        fit = estimators.spatial_fay_herriot(direct, np.full(36, 0.04), neighbours=touching)
+        assert fit.parameters["rho"] > 0.99
+        stated.append(fit.mse.mean())
+        real.append(np.mean((fit.estimate - truth) ** 2))
+    assert 0.8 < np.sqrt(np.mean(stated) / np.mean(real)) < 1.4

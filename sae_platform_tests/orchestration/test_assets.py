@@ -16,13 +16,17 @@ from sae_platform_tests.world import World, sae
 PARENTS = {
     "direct_estimates": "raw_acs_counties",
     "direct_controls": "raw_acs_states",
-    "counties": "direct_controls direct_estimates raw_acs_counties raw_census raw_county_list raw_snap "
-    "raw_universes",
-    "smoothed_variances": "counties direct_estimates predictors",
-    "model_estimates": "counties predictors smoothed_variances",
-    "benchmarked_estimates": "counties direct_controls model_estimates predictors smoothed_variances",
-    "release": "benchmarked_estimates counties direct_controls direct_estimates model_estimates "
+    "counties": "direct_controls direct_estimates direct_five_year raw_acs_counties "
+    "raw_census raw_county_list raw_county_taxes raw_snap raw_universes",
+    "model_states": "direct_controls predictors raw_state_taxes",
+    "smoothed_variances": "direct_areas direct_predictors",
+    "model_estimates": "direct_areas direct_predictors smoothed_variances",
+    "model_updates": "direct_areas direct_estimates direct_five_year model_estimates predictors "
     "smoothed_variances",
+    "benchmarked_estimates": "direct_areas direct_predictors direct_totals model_estimates model_updates"
+    " smoothed_variances",
+    "release": "benchmarked_estimates counties direct_areas direct_controls "
+    "direct_estimates model_estimates model_states smoothed_variances",
 }
 
 
@@ -39,7 +43,7 @@ def materialize(world, *tables):
 def test_the_graph(world):
     graph = definitions(world).resolve_asset_graph()
     nodes = {node.key.path[1]: node for node in graph.asset_nodes if node.group_name == "poverty"}
-    assert len(nodes) == 18
+    assert len(nodes) == 27
     assert {
         name: " ".join(sorted(key.path[1] for key in nodes[name].parent_keys)) for name in PARENTS
     } == PARENTS
@@ -82,7 +86,7 @@ def test_a_commands_run_is_in_the_history_with_its_figures_and_pictures(publishe
         assert not instance.telemetry_enabled
     metadata = {name: entry.value for name, entry in event.asset_materialization.metadata.items()}
     assert (metadata["dagster/row_count"], metadata["counties"], metadata["release"]) == (170, 82, "r001")
-    assert "geoid" in metadata["preview"] and "data:image/png" in metadata["Published and direct rates"]
+    assert "geoid" in metadata["preview"] and "data:image/png" in metadata["Published and direct figures"]
 
 
 def test_microdata_stays_out_of_the_history(tmp_path):

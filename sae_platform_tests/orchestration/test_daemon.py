@@ -42,7 +42,7 @@ def launch_backfill(world, address, years):
     return ask(address, BACKFILL.replace("ASSETS", f"[{', '.join(keys)}]"), years=years)
 
 
-def test_a_schedule_tick_publishes_a_year(world):
+def test_a_schedule_tick_publishes_a_year_and_an_asset_backfill_two_others(world):
     due = datetime.now(UTC) + timedelta(seconds=130)
     if (due.month, due.day) == (2, 29):
         pytest.skip("an annual schedule cannot fall on 29 February")
@@ -50,9 +50,12 @@ def test_a_schedule_tick_publishes_a_year(world):
         "[poverty.schedule]",
         f"enabled = true\ndate = '{due:%m-%d}'\ntime = '{due:%H:%M}'\nlag_years = {due.year - 2022}",
     )
-    with ui(world):
+    with ui(world) as address:
+        backfill = launch_backfill(world, address, ["2021", "2023"])["backfillId"]
+        wait_for(lambda: ask(address, BACKFILL_STATUS, id=backfill)["status"] != "REQUESTED", 600, every=2)
+        assert ask(address, BACKFILL_STATUS, id=backfill)["status"] == "COMPLETED_SUCCESS"
         wait_for(lambda: world.releases(2022), 420)
-    assert [world.releases(year) for year in (2021, 2022, 2023)] == [[], ["r001"], []]
+    assert [world.status(year)["state"] for year in (2021, 2022, 2023)] == ["published"] * 3
 
 
 def test_a_revised_file_gives_r002_and_a_failed_run_is_posted(published):
@@ -71,16 +74,6 @@ def test_a_revised_file_gives_r002_and_a_failed_run_is_posted(published):
     assert (notice["program"], notice["year"]) == ("poverty", 2021)
     assert "counties_cover_their_states" in notice["message"]
     assert published.releases() == ["r001", "r002"]
-
-
-def test_an_asset_backfill_publishes_several_years(world):
-    with ui(world) as address:
-        launched = launch_backfill(world, address, ["2021", "2022", "2023"])
-        wait_for(
-            lambda: ask(address, BACKFILL_STATUS, id=launched["backfillId"])["status"] != "REQUESTED", 600
-        )
-        assert ask(address, BACKFILL_STATUS, id=launched["backfillId"])["status"] == "COMPLETED_SUCCESS"
-    assert [world.status(year)["state"] for year in (2021, 2022, 2023)] == ["published"] * 3
 
 
 def test_a_read_only_ui_starts_nothing(world):
@@ -120,7 +113,7 @@ def test_a_browser_opens_the_graph_materializes_a_year_and_sees_a_failed_check(w
             wait_for(world.releases)
             world.lose_children()
             materialize(page, address, 2022)
-            wait_for(lambda: world.status(2022)["state"] == "failed")
+            wait_for(lambda: world.status(2022)["state"] == "failed", every=3)
             page.goto(
                 f"{address}/assets/poverty/counties?view=checks&checkDetail=counties_cover_their_states"
             )

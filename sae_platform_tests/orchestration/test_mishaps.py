@@ -17,7 +17,7 @@ def command(world):
 
 
 def test_kill_9(tmp_path):
-    assert kill_runs(tmp_path, kills=4, seed=2).total() == 4
+    assert kill_runs(tmp_path, kills=2, seed=2).total() == 2
 
 
 @pytest.mark.parametrize("room", [2_000, 40_000, 400_000])

@@ -54,12 +54,19 @@ def test_an_empty_folder_is_filled_and_gives_the_same_estimates(world, fetch):
     assert len(ledger) == 5
     for name, entry in ledger.items():
         assert entry["sha256"] == hashlib.sha256((world.data / name).read_bytes()).hexdigest()
-    assert fetch(agency)[1] == []
+    again, paths = fetch(agency)
+    assert [path.split("?")[0] for path in paths] == ["/data/2021/acs/acs5"]
+    assert again.status == 0 and "optional input acs_five_year was not fetched" in again.out
     world.edit("saipe/2021/cntysnap.xls", "Made-up", "Edited")
     assert "changed since it was fetched" in world.sae("inputs", "--year", 2021).out
 
 
 BODY = made.census_file().encode()
+
+
+def only_for_the_census(answer):
+    """The optional 5-year table is asked for too, and is not there."""
+    return lambda path: (404, {}, b"") if "acs5" in path else answer(path)
 
 
 def silent(path):
@@ -88,13 +95,13 @@ def silent(path):
 def test_a_failed_download_leaves_no_file(world, fetch, answer, tries, message):
     (world.data / "sf3_PCT049.json").unlink()
     before = {path for path in world.data.rglob("*") if path.is_file()}
-    result, paths = fetch(answer)
-    assert result.status and message in result.err and len(paths) == tries
+    result, paths = fetch(only_for_the_census(answer))
+    assert result.status and message in result.err and sum("acs5" not in path for path in paths) == tries
     assert {path for path in world.data.rglob("*") if path.is_file()} == before
 
 
 def test_a_passing_failure_is_tried_again(world, fetch):
     (world.data / "sf3_PCT049.json").unlink()
     replies = iter([(429, {}, b""), (200, {}, BODY)])
-    assert fetch(lambda path: next(replies))[0].status == 0
+    assert fetch(only_for_the_census(lambda path: next(replies)))[0].status == 0
     assert (world.data / "decennial/sf3_2000_PCT049_county.json").read_bytes() == BODY

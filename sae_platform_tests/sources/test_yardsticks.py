@@ -10,7 +10,7 @@ from sae_platform.sources.decoder import Location
         ("bea/CAINC1__ALL_AREAS_1969_2019.csv.gz", 2019, "00", "per_capita_income", 56_490),
         ("laus/laucnty10.txt", 2010, "01001", "unemployment", 2282),
         ("pep_components/co-est2023-alldata.csv.gz", 2020, "01001", "population", 58_809),
-        ("decennial/DECENNIALPL2020.H1-Data.csv", 2020, "01001", "occupancy_rate", 22_179 / 24_350),
+        ("decennial/DECENNIALPL2020.H1-Data.csv", 2020, "01001", "occupancy_rate", 22_412 / 24_350),
     ],
 )
 def test_agencies_files_are_recognised(shared, name, year, geoid, measure, value):

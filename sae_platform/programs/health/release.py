@@ -23,7 +23,10 @@ RELEASE = estimates_contract(
 )
 WORDING = Wording(
     title="Health",
-    measures={"*_rate": "The fraction of persons who have the outcome", "*_count": "Their number"},
+    measures={
+        "*_rate": "The fraction of persons who have the outcome",
+        "*_count": "The persons who have the outcome",
+    },
     methods={
         "synthetic": "The classes' national rates, weighted by the area's own population",
         "nearly_unbiased": "The same, with the sampling strata for classes",

@@ -1,6 +1,7 @@
 """An indicator's figures in the form that the shared model takes."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,8 @@ _TYPICAL_SAMPLE = 500
 def _refuse(wrong: pd.Series, problem: str) -> None:
     if wrong.any():
         raise InputError(
-            f"In the area {listing(wrong.index[wrong].get_level_values(0).unique())}, {problem}."
+            f"In the area {listing(wrong.index[wrong].get_level_values(0).unique())}, {problem}. "
+            "sae inputs names the indicator's files."
         )
 
 
@@ -59,6 +61,11 @@ def _survey(table: pd.DataFrame, settings: IndicatorSettings) -> pd.DataFrame:
         raise InputError(
             "The rates are above 1. If they are percentages, divide them and their errors by 100; for a "
             "mean, set is_proportion to false."
+        )
+    if settings.counts_units and (variance * universe**2).where(variance > 0).median() < 1:
+        raise InputError(
+            "Most counts have an error under 1, so rounding would distort them. If they are in thousands, or "
+            "are that rare, set whole_counts to false."
         )
     proxy = _TYPICAL_SAMPLE * universe / universe.median() if settings.denominator else np.nan
     columns = {"universe": universe, "numerator": rate * universe, "rate": rate, "rate_variance": variance}
@@ -106,6 +113,10 @@ def _larger(ancestors: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
+def _own_code(level: str, code: str) -> str:
+    return plain_code(code.casefold().removeprefix(f"{level}-"))
+
+
 def _controls(
     rows: pd.DataFrame, given: Table | None, level: str, settings: IndicatorSettings
 ) -> pd.DataFrame:
@@ -125,8 +136,9 @@ def _controls(
             .assign(overlap=1.0)
         )
     else:
-        known, codes = given.by_area().rename(plain_code), pd.Index(rows.control.unique())
-        own = known.reindex([plain_code(code.removeprefix(f"{level}-")) for code in codes]).set_axis(codes)
+        known, codes = given.by_area().rename(partial(_own_code, level)), pd.Index(rows.control.unique())
+        _refuse(pd.Series(known.index.duplicated(), known.index), "the input controls has two totals")
+        own = known.reindex([_own_code(level, code) for code in codes]).set_axis(codes)
         if len(lacking := codes[own.total.isna()]):
             raise InputError(f"The input controls has no total for {listing(lacking)}.")
         totals = pd.DataFrame({"total": own.total, "variance": own.se**2, "overlap": 0.0})
@@ -150,8 +162,23 @@ def estimates_fit_their_denominators(direct_areas: Table, settings: IndicatorSet
     yield from rows.index[rows.rate > settings.bounds[1]]
 
 
+@check(blocking=False)
+def every_control_is_used(
+    direct_totals: Table, settings: IndicatorSettings, raw_controls: Table | None = None
+) -> Iterator[str]:
+    """Every total in the input controls is for an area that is published."""
+    known = {_own_code(level, code) for code in direct_totals.frame().geoid for level in settings.levels}
+    for code in raw_controls.frame().geoid if raw_controls else ():
+        if _own_code(settings.controlled, code) not in known:
+            yield code
+
+
 @table_asset(
-    AREAS, PREDICTORS, TOTALS, NAMES, checks=[predictors_cover_the_areas, estimates_fit_their_denominators]
+    AREAS,
+    PREDICTORS,
+    TOTALS,
+    NAMES,
+    checks=[predictors_cover_the_areas, estimates_fit_their_denominators, every_control_is_used],
 )
 def direct_areas(
     raw_figures: Table,
@@ -183,7 +210,7 @@ def direct_areas(
         _ancestors(areas, labels, settings, geography),
         _survey(table, settings).reset_index("lag"),
     )
-    level = column_key(settings.control_level) or next(iter(settings.levels), "")
+    level = settings.controlled
     rows = rows.join(
         pd.DataFrame(
             {

@@ -1,13 +1,14 @@
 """An indicator's input files, and each as a tidy table."""
 
 import re
+from functools import partial
 from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
 from sae_platform.area_model import neighbours
-from sae_platform.area_model.tables import AREA, LAG
+from sae_platform.area_model.tables import AREA, KEY, LAG
 from sae_platform.errors import InputError, listing, suggestion
 from sae_platform.geography import STATES
 from sae_platform.orchestration import Input, Output, Search, table_asset
@@ -41,14 +42,11 @@ CONTROLS = Contract(
 )
 
 
-def _undated(where: Location, search: Search) -> str | None:
+def _undated(name: str, where: Location, search: Search) -> str | None:
     """One file would otherwise be published as every year."""
-    by_year = any(
-        isinstance(choice, dict) and search.year in choice
-        for choice in search.settings.inputs.model_dump().values()
-    )
+    choice = getattr(search.settings.inputs, name)
     if (
-        by_year
+        (isinstance(choice, dict) and search.year in choice)
         or re.search(rf"(?<!\d){search.year}(?!\d)", f"{PurePath(where.name)}#{where.part}")
         or re.search(r"(?m)(^|[,;|\t\"]) *year *($|[,;|\t\"\r])", head_text(where))
     ):
@@ -69,7 +67,7 @@ def inputs(name: str) -> tuple[Input, ...]:
             "a table with a row per area",
             f"Name it {name}_YEAR.csv, or set indicators.{name}.inputs.data.",
             lambda search: named(search, ""),
-            _undated,
+            partial(_undated, "data"),
         ),
         Input(
             "predictors",
@@ -83,7 +81,7 @@ def inputs(name: str) -> tuple[Input, ...]:
             "each larger area's total",
             f"Name it {name}_controls_YEAR.csv.",
             lambda search: named(search, "controls"),
-            _undated,
+            partial(_undated, "controls"),
         ),
         neighbours.INPUT,
     )
@@ -98,7 +96,7 @@ def _fips(cells: Cells, column: str, level: str) -> np.ndarray:
     texts = np.array([plain_code(text) for text in cells.text(column)], dtype=object)
     digits = FIPS[level]
     cells.refuse(
-        np.array([not text.isdigit() or len(text) > digits for text in texts]),
+        np.array([not text.isdigit() or len(text) > digits or 5 < len(text) < digits - 1 for text in texts]),
         column,
         f"is not a {level}'s FIPS code.",
     )
@@ -156,20 +154,24 @@ def _read(
 def raw_figures(
     data: Location, predictors: Location | None, year: int, settings: IndicatorSettings
 ) -> Output:
-    """Reads the columns that the settings name. A column is taken from the first file that has it."""
+    """Reads the columns that the settings name. An area's figure is from the first file that has both."""
     texts = [column_key(name) for name in (*filter(None, [settings.name]), *settings.parents)]
     first = _read(data, year, settings, texts, settings.columns)
     rows, notes, columns = first.frame, list(first.notes), first.frame.attrs["columns"]
     if predictors is not None:
-        second = _read(
-            predictors, year, settings, texts, [name for name in settings.columns if name not in columns]
+        wanted = [name for name in settings.columns if name not in columns or name not in settings.surveyed]
+        second, shared = (
+            _read(predictors, year, settings, texts, wanted),
+            [f"number {name}" for name in columns],
         )
         more, columns = second.frame, [*columns, *second.frame.attrs["columns"]]
         if not more.attrs["is_dated"]:
             more = pd.concat(more.assign(lag=lag) for lag in rows.lag.unique())
         spelling = dict(zip(rows.geoid.map(plain_code), rows.geoid, strict=True))
         more = more.assign(geoid=[spelling.get(plain_code(code), code) for code in more.geoid])
-        rows = rows.set_index(["geoid", "lag"]).combine_first(more.set_index(["geoid", "lag"])).reset_index()
+        rows, more = rows.set_index(KEY), more.set_index(KEY)
+        more.loc[more.index.isin(rows.index), more.columns.intersection(shared)] = np.nan
+        rows = rows.combine_first(more).reset_index()
         notes += second.notes
     for name in (name for name in (*texts, *settings.columns) if name not in columns):
         raise InputError(
@@ -195,6 +197,7 @@ def raw_controls(controls: Location, year: int) -> Output:
     reader = open_table(controls, ["area", "total"])
     dated, errors = (["year"] * ("year" in reader.header), ["se"] * ("se" in reader.header))
     cells = reader.read(["area", *dated], ["total", *errors])
+    cells.refuse(cells.text("area") == "", "area", "is missing.")
     frame = pd.DataFrame(
         {
             "row": cells.rows,

@@ -1,5 +1,7 @@
 """An indicator's published table, and what its reader is told."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from sae_platform.area_model import publishing
 from sae_platform.area_model.diagnostics import precision_picture
 from sae_platform.area_model.tables import this_year
 from sae_platform.geography import Geography
-from sae_platform.orchestration import Output, table_asset
+from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.steps import Step, direct_picture
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.table import finish, join_flags, merge_flags
@@ -42,7 +44,8 @@ def wording(name: str, settings: IndicatorSettings) -> Wording:
         title=settings.title or name,
         measures=meanings | publishing.MEASURES,
         methods=publishing.METHODS | {"given": "The control total, as in the input"},
-        flags=publishing.FLAGS,
+        flags=publishing.FLAGS
+        | {"some_counties": "The figure covers only the counties that are in the input"},
         cautions=(*publishing.CAUTIONS, *overlap * (settings.period_years > 1)),
         headline=rate,
     )
@@ -58,6 +61,21 @@ def _survey(areas: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
             sums.assign(rate=sums.numerator / sums.universe, rate_variance=sums.variance / sums.universe**2)
         )
     return pd.concat(parts).reindex(rows.index)
+
+
+def _partial(areas: pd.Index, parents: pd.Series, geography: Geography) -> list[str]:
+    """The states that lack some of their counties, and the nation above them. Tracts have no list to go
+    by."""
+    found = areas[areas.str.len() >= 5].str[:5].unique().str[:2].value_counts()
+    short = [state for state, count in found.items() if count < geography.county_count(state)]
+    return [*short, *parents.reindex(short).dropna()]
+
+
+@check(blocking=False)
+def states_have_all_their_counties(release: Table) -> Iterator[str]:
+    """No state's row is the sum of only some of its counties."""
+    rows = release.frame()
+    yield from rows.geoid[rows["flags"].str.contains("some_counties") & (rows.level == "state")].unique()
 
 
 def step(name: str, settings: IndicatorSettings) -> Step:
@@ -79,17 +97,19 @@ def step(name: str, settings: IndicatorSettings) -> Step:
         survey = _survey(this_year(direct_areas).query("is_published"), rows)
         smallest = rows.index.isin(model.index)
         larger = np.where(rows.is_control, "direct" if settings.controls == "direct" else "given", "sum")
+        partial = _partial(rows.index[smallest], rows.parent, geography) if settings.has_fips_codes else []
         rows = rows.assign(
             year=geography.year,
             period=period_label(geography.year, settings.period_years),
             method=model.method.reindex(rows.index).where(smallest, larger),
             flags=join_flags(
                 merge_flags(rows.index, this_year(smoothed_variances), model, rows),
+                some_counties=rows.index.isin(partial),
                 no_sample=smallest & survey.numerator.isna(),
                 zero_estimate=smallest & (survey.numerator == 0) & (settings.bounds[0] == 0),
             ),
         )
-        frame = publishing.measures(rows, survey, settings, count, rate)[RELEASE.names]
+        frame = publishing.measures(rows, survey, settings, count, rate, rate_of="estimate")[RELEASE.names]
         if not settings.denominator:
             frame = frame[frame.measure != count].assign(universe=np.nan)
         figures = {
@@ -99,5 +119,7 @@ def step(name: str, settings: IndicatorSettings) -> Step:
         return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)
 
     return table_asset(
-        RELEASE, checks=[publishing.figures_are_possible], pictures=[direct_picture(rate), precision_picture]
+        RELEASE,
+        checks=[publishing.figures_are_possible, states_have_all_their_counties],
+        pictures=[direct_picture(rate), precision_picture],
     )(release)

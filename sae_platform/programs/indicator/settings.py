@@ -34,6 +34,10 @@ class IndicatorInputs(Section):
     boundaries: FileChoice = Field(default="", description="A GeoJSON file for the report's map.")
 
 
+def _level_name(column: str) -> str:
+    return re.sub(r"\W", "_", column_key(column))
+
+
 class IndicatorSettings(AreaModelSettings):
     """An indicator of the user's own. A formula is arithmetic on the files' columns."""
 
@@ -62,6 +66,9 @@ class IndicatorSettings(AreaModelSettings):
     )
     is_proportion: bool = Field(
         default=True, description="Whether the rate lies from 0 to 1. False for a mean, such as income."
+    )
+    whole_counts: bool = Field(
+        default=True, description="Whether to round a proportion's counts. False if they are in thousands."
     )
     period_years: int = Field(
         default=1, ge=1, le=10, description="The years of sample in each estimate, ending with the year."
@@ -116,18 +123,6 @@ class IndicatorSettings(AreaModelSettings):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        survey = {
-            name
-            for formula in (self.numerator, self.rate, self.se, self.variance, self.moe)
-            if formula
-            for name in columns_of(formula)
-        }
-        known = {
-            name
-            for formula in (self.denominator, self.sample_size)
-            if formula
-            for name in columns_of(formula)
-        }
         used = {name for formula in self.predictors for name in columns_of(formula)}
         faults = {
             "give one of numerator and rate": bool(self.numerator) == bool(self.rate),
@@ -138,9 +133,9 @@ class IndicatorSettings(AreaModelSettings):
             and (self.level not in FIPS or bool(self.parents)),
             f"level and parents must all differ, and none may be {TOTAL}": len({self.level, *self.levels})
             <= len(self.levels),
-            f"control_level must be one of {', '.join(self.levels)}": column_key(self.control_level)
+            f"control_level must be one of {', '.join(self.levels)}": _level_name(self.control_level)
             not in ("", *self.levels),
-            "a predictor must not be made from the survey's own estimate": bool(used & (survey - known)),
+            "a predictor must not be made from the survey's own estimate": bool(used & self.surveyed),
             "each key of predictor_se must be one of the predictors, as it is written there": bool(
                 set(self.predictor_se) - set(self.predictors)
             ),
@@ -155,13 +150,28 @@ class IndicatorSettings(AreaModelSettings):
         return self
 
     @property
+    def surveyed(self) -> set[str]:
+        """The columns that hold the survey's estimate and its error."""
+
+        def columns(*formulas: str) -> set[str]:
+            return {name for formula in formulas if formula for name in columns_of(formula)}
+
+        survey = columns(self.numerator, self.rate, self.se, self.variance, self.moe)
+        return survey - columns(self.denominator, self.sample_size)
+
+    @property
+    def controlled(self) -> str:
+        """The level that is held to totals."""
+        return _level_name(self.control_level) or next(iter(self.levels), "")
+
+    @property
     def levels(self) -> list[str]:
         """The larger areas' levels, the smallest first."""
         if not self.denominator:
             return []
         if self.codes == "fips":
             return [*(name for name, digits in FIPS.items() if digits < FIPS.get(self.level, 0)), "nation"]
-        return [*(re.sub(r"\W", "_", column_key(name)) for name in self.parents), TOTAL]
+        return [*(_level_name(name) for name in self.parents), TOTAL]
 
     @property
     def columns(self) -> list[str]:
@@ -179,9 +189,9 @@ class IndicatorSettings(AreaModelSettings):
         return list(dict.fromkeys(name for formula in formulas for name in columns_of(formula)))
 
     @property
-    def has_fips_codes(self) -> bool:
-        """Whether its areas are those of the United States."""
-        return self.codes == "fips"
+    def own_codes(self) -> str:
+        """The column of the areas' codes, if they are not those of the United States."""
+        return self.area * (self.codes == "own")
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -191,7 +201,7 @@ class IndicatorSettings(AreaModelSettings):
     @property
     def counts_units(self) -> bool:
         """Whether the numerator is a count, which is published in whole units."""
-        return self.is_proportion and bool(self.denominator)
+        return self.is_proportion and self.whole_counts and bool(self.denominator)
 
     @property
     def sample_years(self) -> int:

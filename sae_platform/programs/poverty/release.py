@@ -28,7 +28,7 @@ WORDING = Wording(
     title="Child poverty",
     measures={
         COUNT: "Children aged 5 to 17 in poverty",
-        RATE: "Their share of all children aged 5 to 17 whose poverty status is determined",
+        RATE: "The share in poverty of children aged 5 to 17 whose poverty status is determined",
     }
     | publishing.MEASURES,
     methods=publishing.METHODS

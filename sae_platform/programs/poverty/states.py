@@ -59,7 +59,7 @@ def model_states(
     """Models the states' rates if there are tax data, and makes them add up to the nation's direct total."""
     survey = inflated(direct_controls.by_area(), settings).dropna(subset="poor_children")
     rows = survey.assign(total=survey.poor_children, direct_weight=1.0, method="direct").drop(
-        NATION, errors="ignore"
+        index=NATION, columns=survey.select_dtypes(bool).columns, errors="ignore"
     )
     if lacking := sorted(set(predictors.frame().geoid.str[:2]) & geography.states - set(rows.index)):
         raise InputError(f"The survey gives no total for state {listing(lacking)}.")

@@ -21,6 +21,7 @@ function update() {
     if ((!measure.value || cell("measure", row) === measure.value) && words.every(word => key.includes(word))) rows.push(row);
   });
   if (!words.length) rows.sort((a, b) => cell("geoid", a).length - cell("geoid", b).length);
+  body.parentElement.classList.toggle("one-measure", Boolean(measure.value));
   body.replaceChildren();
   for (const row of rows.slice(0, SHOWN)) {
     const line = body.insertRow();

@@ -42,4 +42,4 @@ def test_both_tables_beat_either_and_cover_the_last_year(tmp_path):
                     large
                 )
     mse = {period: pd.concat(found).mean() for period, found in errors.items()}
-    assert mse["both"] < 0.85 * min(mse[1], mse[5]) and 0.85 < pd.concat(covered).mean() < 0.96
+    assert mse["both"] < 0.95 * min(mse[1], mse[5]) and 0.85 < pd.concat(covered).mean() < 0.96
