@@ -8,6 +8,7 @@ python -m benchmarks.speed [--peers PYTHON] [models] [microdata] [commands] [ten
 import argparse
 import json
 import math
+import os
 import shutil
 import sys
 import tempfile
@@ -67,6 +68,7 @@ def models(scratch: Path, peers: str | None) -> None:
 
 def _microdata_year(root: Path, rows: int) -> int:
     made = ours("microdata_project", root, rows)
+    os.sync()  # or the run would wait for the input to reach the disk
     cost = sae("run", "poverty", "--year", made["year"], "--project", root)
     print(f"A poverty year from {made['rows']:,} rows of Parquet: {cost}")
     return made["year"]
@@ -82,6 +84,7 @@ def microdata(scratch: Path, peers: str | None) -> None:
     ours("as_csv", file)
     for folder in ("warehouse", "published", ".dagster"):
         shutil.rmtree(scratch / folder)
+    os.sync()
     print(f"The same year from CSV: {sae('run', 'poverty', '--year', year, '--project', scratch)}")
 
 

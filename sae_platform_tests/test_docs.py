@@ -58,7 +58,7 @@ def test_the_tutorial(tmp_path):
     assert "identical" in follow("".join(blocks("tutorial.md", "sh")), tmp_path)
     first, second = (
         pd.read_csv(tmp_path / "towns/published/jobless/2024" / name / "estimates.csv")
-        .query("measure == 'jobless'")
+        .query("measure == 'jobless_count'")
         .set_index("name")
         for name in ("r001", "r002")
     )
@@ -72,7 +72,8 @@ def test_the_readme_on_real_files(shared, tmp_path, monkeypatch):
     assert last == "sae ui"
     follow(start, tmp_path)
     monkeypatch.chdir(tmp_path / "my-project")
-    Path("raw/downloads").symlink_to(shared / "data")
+    for name in ("acs", "decennial", "geography", "irs", "saipe", "snap/cntysnap.csv"):
+        Path("raw", Path(name).name).symlink_to(shared / "data" / name)
     for line in [*lines, *blocks("commands.md", "sh")[0].splitlines()]:
         result = sae(*shlex.split(line, comments=True)[1:])
         assert result.status == 0, result.err

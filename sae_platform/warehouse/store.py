@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -54,10 +55,15 @@ def write_parquet(contract: Contract, rows: Rows, path: Path) -> None:
         rows = pa.Table.from_pandas(rows, preserve_index=False)
     batches = (_conform(contract, batch) for batch in ([rows] if isinstance(rows, pa.Table) else rows))
     first = next(batches)
-    with pq.ParquetWriter(path, first.schema, compression="snappy") as writer:
-        writer.write_table(first)
-        for batch in batches:
-            writer.write_table(batch)
+    with (
+        pq.ParquetWriter(path, first.schema, compression="snappy") as writer,
+        ThreadPoolExecutor(1) as beside,
+    ):
+        writing = beside.submit(writer.write_table, first)
+        for batch in batches:  # each is read while the one before is written
+            writing.result()
+            writing = beside.submit(writer.write_table, batch)
+        writing.result()
 
 
 def check_format(warehouse: Path) -> None:

@@ -4,6 +4,9 @@ Each function takes ``areas``, which maps the survey's codes to the areas that t
 frame by ``geoid`` with the columns of ``SURVEY_COLUMNS`` and ``delta_method``.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -18,6 +21,7 @@ from sae_platform.estimators import (
     stratified_estimate,
     transform,
 )
+from sae_platform.files import file_hash
 from sae_platform.warehouse import Column, Table, query
 from sae_platform.warehouse.contracts import amount, fraction
 
@@ -117,11 +121,17 @@ def sample_sizes(households: Table, areas: pd.Series) -> pd.DataFrame:
     return query("poverty/sample_sizes", _tables(households, areas)).to_pandas().set_index("geoid")
 
 
+@lru_cache(maxsize=1)
+def _totals_by_code(households: Table, _sha256: str) -> pd.DataFrame:
+    """Counties and states both come from this one pass over the microdata."""
+    return query("poverty/household_totals", {"raw_households": households}).to_pandas().set_index("geoid")
+
+
 def from_households(households: Table, areas: pd.Series, multiplier: float) -> pd.DataFrame:
     """From microdata, for the areas in which any household responded."""
     tables = _tables(households, areas)
     if "replicate_1" in households.columns:
-        sums = query("poverty/household_totals", tables).to_pandas().set_index("geoid")
+        sums = _totals_by_code(households, file_hash(households.path)).groupby(areas).sum()
         return from_replicates(sums.filter(regex="^poor_"), sums.filter(regex="^children_"), multiplier)
     if silent := query("poverty/silent_strata", tables)["stratum"].to_pylist():
         raise InputError(f"No household responded in stratum {listing(silent)}. Merge it with another.")
@@ -139,27 +149,41 @@ def from_households(households: Table, areas: pd.Series, multiplier: float) -> p
     return _without_false_certainty(frame.drop(index="", errors="ignore"))
 
 
+def _freedom_in_state(households: Table, state: str, areas: pd.Series) -> pd.Series:
+    index, labels = pd.factorize(areas, sort=True)
+    rows = query(
+        "poverty/weighted_households",
+        _tables(households, pd.Series(index, areas.index)),
+        first=areas.index.min(),
+        last=areas.index.max(),
+    )
+    if not rows.num_rows:
+        return pd.Series(dtype=float)
+    area, poor, followup, weight = (column.to_numpy() for column in rows.columns[:4])
+    # The draws must not depend on the file's order. One mixture of the replicates breaks ties as all would.
+    mixture = sum(column.to_numpy() * np.sqrt(place + 2.0) for place, column in enumerate(rows.columns[4:]))
+    order = np.lexsort([mixture, weight, followup, poor, area])
+    replicates = np.empty((rows.num_columns - 4, rows.num_rows), dtype=np.float32)
+    for target, column in zip(replicates, rows.columns[4:], strict=True):
+        target[:] = column.to_numpy()[order]
+    del rows
+    freedom = bootstrap_degrees_of_freedom(
+        poor[order],
+        weight[order],
+        replicates.T,
+        area[order],
+        pool=np.zeros(len(poor)),
+        household_class=followup[order],
+        seed=int(state),
+    )
+    return pd.Series(freedom, index=labels[np.unique(area)])
+
+
 def bootstrap_freedom(households: Table, areas: pd.Series) -> pd.Series:
-    """Degrees of freedom by the household bootstrap. A state is read at a time, and is one pool."""
-    parts = []
-    for state, within in areas.groupby(areas.str[:2]):
-        rows = query(
-            "poverty/weighted_households",
-            _tables(households, within),
-            first=within.index.min(),
-            last=within.index.max(),
+    """Degrees of freedom by the household bootstrap. A state is one pool, and two are read at a time."""
+    with ThreadPoolExecutor(2) as pool:
+        parts = list(
+            pool.map(lambda group: _freedom_in_state(households, *group), areas.groupby(areas.str[:2]))
         )
-        if rows.num_rows:
-            area, poor, followup, weight, *replicates = (column.to_numpy() for column in rows.columns)
-            labels, index = np.unique(area.astype(str), return_inverse=True)
-            freedom = bootstrap_degrees_of_freedom(
-                poor,
-                weight,
-                np.column_stack(replicates),
-                index,
-                pool=np.zeros(len(poor)),
-                household_class=followup,
-                seed=int(state),
-            )
-            parts.append(pd.Series(freedom, index=labels))
+    parts = [part for part in parts if len(part)]
     return pd.concat(parts) if parts else pd.Series(dtype=float)
