@@ -69,7 +69,7 @@ TABLE = "a,y,z\n" + "".join(f"p{n},{n},{n * n}\n" for n in range(500))
         ("a,y\np,1\n" + "x" * 5 * 2**20, "limit of"),
         (gzip.compress(b"a,y\np,1\n" + b"\n" * 40 * 2**20), "200 times its size"),
     ],
-    ids=lambda value: repr(value[:20]),
+    ids=lambda value: value[:20] if isinstance(value, str) else type(value).__name__,
 )
 def test_refusals(tmp_path, content, message):
     with pytest.raises(InputError, match=message) as caught:
