@@ -45,7 +45,7 @@ evaluate: install
 	$(BIN)/python -m benchmarks.medians_labor_health
 
 benchmark: install .venv/peers/installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed --peers .venv/peers/bin/python
+	$(BIN)/python -m benchmarks.speed --peers .venv/peers/bin/python
 
 .venv/peers/installed:
 	$(BIN)/uv venv --quiet --allow-existing --no-python-downloads --python $(PEER_PYTHON) .venv/peers

@@ -43,8 +43,7 @@ _PLAIN = ["model.group_effects=false", "margin_inflation=1", "state_model=false"
 
 
 def one(root: Path, step: int, year: int) -> dict[str, object]:
-    """A year with the first few steps. AIC is the full county model's, so it compares only on the same
-    counties."""
+    """A year with the first few steps. Its AIC compares only between fits of the same counties."""
     chosen = [f"poverty.{each}" for each in (*_PLAIN, *list(STEPS.values())[: step + 1])]
     built = tables(root, year, *chosen, *sys.argv[1:])
     full = built["model_diagnostics"].iloc[0]

@@ -103,8 +103,7 @@ def coverage(root: Path) -> None:
         for measure, own in rows.groupby("measure"):
             print(
                 f"{measure}, {setting}: coverage {own.covered.mean():.1%}, median error "
-                f"{own.model_error.median():.2%}, "
-                f"direct {own.direct_error.median():.2%}"
+                f"{own.model_error.median():.2%}, direct {own.direct_error.median():.2%}"
             )
 
 
@@ -136,8 +135,7 @@ def speed(root: Path) -> None:
     rhat, size = convergence(np.concatenate(parts, axis=2))
     print(
         f"3,143 counties, 8 varying coefficients, {trials.sum():,.0f} persons: at least {size.min():.0f} "
-        "effective draws "
-        f"and R-hat at most {rhat.max():.3f}, in {time.perf_counter() - started:.0f} s"
+        f"effective draws and R-hat at most {rhat.max():.3f}, in {time.perf_counter() - started:.0f} s"
     )
 
 

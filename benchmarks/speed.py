@@ -66,31 +66,36 @@ def models(scratch: Path, peers: str | None) -> None:
             print(f"{name}: {seconds:.3f} s")
 
 
-def _microdata_year(root: Path, rows: int) -> int:
-    made = ours("microdata_project", root, rows)
+def _afresh(root: Path, year: int) -> Cost:
+    """A poverty year with nothing built."""
+    for folder in ("warehouse", "published", "archive", ".dagster"):
+        shutil.rmtree(root / folder, ignore_errors=True)
     os.sync()  # or the run would wait for the input to reach the disk
-    cost = sae("run", "poverty", "--year", made["year"], "--project", root)
+    return sae("run", "poverty", "--year", year, "--project", root)
+
+
+def _microdata_year(root: Path) -> tuple[int, Path, Cost]:
+    made = ours("microdata_project", root, ROWS)
+    (file,), cost = root.glob("raw/poverty/*.parquet"), _afresh(root, made["year"])
     print(f"A poverty year from {made['rows']:,} rows of Parquet: {cost}")
-    return made["year"]
+    return made["year"], file, cost
 
 
 def microdata(scratch: Path, peers: str | None) -> None:
     """A survey of the ACS's size."""
-    year = _microdata_year(scratch, ROWS)
-    (file,) = scratch.glob("raw/poverty/*.parquet")
+    year, file, _ = _microdata_year(scratch)
     own = ours("replicate_totals", scratch / "warehouse" / "poverty" / "raw_households" / f"{year}.parquet")
     print(f"Its 80-replicate totals: {own['seconds']:.2f} s, {own['gigabytes']:.2f} GB")
     beside(peers, "svy", file, own)
     ours("as_csv", file)
-    for folder in ("warehouse", "published", ".dagster"):
-        shutil.rmtree(scratch / folder)
-    os.sync()
-    print(f"The same year from CSV: {sae('run', 'poverty', '--year', year, '--project', scratch)}")
+    print(f"The same year from CSV: {_afresh(scratch, year)}")
 
 
 def tenfold(scratch: Path, peers: str | None) -> None:
-    """A survey of ten times that size."""
-    _microdata_year(scratch, 10 * ROWS)
+    """That survey, and one of ten times its size."""
+    year, file, once = _microdata_year(scratch)
+    rows, cost = ours("repeated", file, 10)["rows"], _afresh(scratch, year)
+    print(f"From {rows:,} rows: {cost}, {cost.seconds / once.seconds:.1f} times the time")
 
 
 def commands(scratch: Path, peers: str | None) -> None:

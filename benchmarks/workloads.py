@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from scipy.sparse import csr_array
 from scipy.spatial import Delaunay
 
@@ -102,6 +104,19 @@ def microdata_project(root: str, households: str) -> dict[str, int]:
     simulate(Path(root), nation, PROGRAMS["poverty"])
     (file,) = Path(root).glob("raw/poverty/*.parquet")
     return {"year": nation.year, "rows": Table(file).rows}
+
+
+def repeated(file: str, copies: str) -> dict[str, int]:
+    """Repeat each household, sharing its weights. The simulated design never samples over a fifth."""
+    path = Path(file)
+    once, times = path.rename(path.with_name(".once")), int(copies)
+    with pq.ParquetFile(once) as source, pq.ParquetWriter(path, source.schema_arrow) as writer:
+        for batch in source.iter_batches(100_000 // times):
+            rows = batch.to_pandas()
+            rows = rows.assign(**(rows.filter(regex=r"^(weight|rep\d+)$") / times).round(3))
+            writer.write(pa.Table.from_pandas(rows.loc[rows.index.repeat(times)], writer.schema, False))
+    once.unlink()
+    return {"rows": Table(path).rows}
 
 
 def as_csv(file: str) -> dict[str, int]:

@@ -82,10 +82,9 @@ def brown_picture(model_diagnostics: Table, model_estimates: Table, direct_areas
     )
     caption = (
         f"The statistic is {full.brown_statistic:,.0f} on {full.areas_fitted:,} degrees of freedom (p = "
-        f"{full.brown_p_value:.2g}). "
-        "A small p means that the model is too far from the survey. The test is lenient, since the model "
-        "uses the survey. "
-        "Unbiased rates have the direct ones evenly about the line."
+        f"{full.brown_p_value:.2g}). A small p means that the model is too far from the survey. The test is "
+        "lenient, since the model uses the survey. Unbiased rates have the direct ones evenly about the "
+        "line."
     )
     return scatter("Brown's test", caption, points, log_x=False, log_y=False, guide=None)
 

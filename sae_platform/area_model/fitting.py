@@ -107,8 +107,7 @@ def _intercept_error(fit: FayHerriotFit, control: pd.Series) -> np.ndarray:
 
 
 def _with_own_part(fit: ModelFit, plain: FayHerriotFit, extra: np.ndarray) -> ModelFit:
-    """The model took a known extra variance for noise. That part is predicted from the direct estimate
-    alone."""
+    """Predict the known extra variance, which the model took for noise, from the direct estimate alone."""
     own = np.where(
         np.isnan(plain.direct),
         0,

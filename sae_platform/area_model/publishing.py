@@ -48,8 +48,7 @@ FLAGS = {
 }
 CAUTIONS = (
     "These are indirect estimates. They assume that areas follow one regression on the predictors, apart "
-    "from "
-    "random effects, and that the survey is unbiased. Judge a difference between two of them with sae "
+    "from random effects, and that the survey is unbiased. Judge a difference between two of them with sae "
     "compare.",
     "The errors take the universes as exact.",
 )

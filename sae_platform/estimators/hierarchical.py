@@ -74,8 +74,7 @@ def _solve(lower: Floats, right: Floats, transposed: bool = False) -> Floats:
 
 
 def _log_ratio(step: Floats, before: Floats, after: Floats, keep: Floats | float) -> Floats:
-    """Of the reverse proposal's density to the forward one's, all whitened. The others are the two
-    gradients."""
+    """Of the reverse proposal's density to the forward one's, from the two gradients, all whitened."""
     forward, reverse = step - (1 - keep) * before, -step - (1 - keep) * after
     return np.asarray(0.5 * (forward**2 - reverse**2).sum(axis=0) / (1 - np.square(keep)))
 
@@ -264,8 +263,7 @@ def hierarchical_logistic(
     if sampled.sum() < 2 * k + covariates.shape[1]:
         raise EstimationError(
             f"{k} varying term(s) need a sample in at least {2 * k + covariates.shape[1]} counties, and "
-            "there is one "
-            f"in {sampled.sum()}. Let fewer terms vary."
+            f"there is one in {sampled.sum()}. Let fewer terms vary."
         )
     by_term = _standardiser(terms, trials.sum(axis=0) + 1, varying)
     by_county = _standardiser(covariates, np.ones(len(covariates)), np.ones(covariates.shape[1], dtype=bool))

@@ -78,8 +78,7 @@ class Geography:
         return count
 
     def fewest_counties(self, state: str) -> int:
-        """The rows that a whole file has at least. It may be on today's codes, and have Kalawao within
-        Maui."""
+        """The fewest rows of a whole file, which may be on today's codes and have Kalawao within Maui."""
         if self.is_simulated:
             return 1
         return min(self.county_count(state), replace(self, year=9999).county_count(state)) - (state == "15")

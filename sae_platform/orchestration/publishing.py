@@ -87,9 +87,9 @@ def _require_still_hidden(plan: Plan) -> None:
     if revealed := suppression.revealed([*frames, table.frame()]):
         held = sorted({code for each in frames for code in each.geoid[each[suppression.COMBINED_IN].notna()]})
         raise RunError(
-            f"{plan} cannot be released: beside its earlier releases, "
-            f"it would give away {listing(revealed)}. "
-            f"Keep withholding these with {plan.program.name}.disclosure.also_suppress: {','.join(held)}"
+            f"{plan} cannot be released: beside its earlier releases, it would give away "
+            f"{listing(revealed)}. Keep withholding these with "
+            f"{plan.program.name}.disclosure.also_suppress: {','.join(held)}"
         )
 
 

@@ -39,8 +39,15 @@ def sum_upward(counties: pd.DataFrame, geography: Geography) -> pd.DataFrame:
     return sums
 
 
-def unequal_sums(estimates: pd.DataFrame, column: str) -> Iterator[str]:
-    """The areas whose figure is not the sum of their parts'."""
-    values = estimates[["geoid", "level"]].assign(value=estimates[column])
-    for row in query("unequal_sums", {"estimates": values}, nation=sorted(NATION_STATES)).to_pylist():
-        yield f"{row['geoid']} has {row['total']} and its parts {row['parts']}"
+def unequal_sums(
+    rows: pd.DataFrame, *, by_period: bool = False, may_lack_parts: bool = False
+) -> Iterator[str]:
+    """The areas whose estimate of a measure is not the sum of their parts'.
+
+    With ``may_lack_parts``, an area is passed over if it has no parts, or if one of them has no figure.
+    """
+    series = rows.measure + " in " + rows.period if by_period else rows.measure
+    tables = {"estimates": rows[["geoid", "level"]].assign(series=series, value=rows.estimate)}
+    found = query("unequal_sums", tables, nation=sorted(NATION_STATES), may_lack_parts=may_lack_parts)
+    for row in found.to_pylist():
+        yield f"{row['series']}: {row['geoid']} has {row['total']} and its parts {row['parts']}"

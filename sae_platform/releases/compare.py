@@ -103,8 +103,7 @@ def jumps(last_year: pd.DataFrame, this_year: pd.DataFrame) -> list[str]:
 
 
 def moved_most(old: pd.DataFrame, new: pd.DataFrame, count: int = 10) -> list[dict[str, Any]]:
-    """The rows that moved furthest: in standard errors where they have them, and else relative to their
-    size."""
+    """The rows that moved furthest: in standard errors if they have them, else relative to their size."""
     both = paired(old, new, "inner")
     change, error = both.estimate_new - both.estimate_old, np.hypot(both.se_old, both.se_new)
     both = both.assign(

@@ -73,8 +73,7 @@ def _summary(rows: pd.DataFrame) -> dict[str, float | None]:
 
 
 def scores(rows: pd.DataFrame, groups: pd.Series) -> dict[str, dict[str, Any]]:
-    """For each measure of :func:`against_truth`'s rows: ``all``, ``by_size`` and ``by_state``, which is by
-    ``groups``."""
+    """Each measure's scores on :func:`against_truth`'s rows: in all, by size and by ``groups``."""
     return {
         str(measure): {
             "all": _summary(own),

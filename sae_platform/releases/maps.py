@@ -48,8 +48,7 @@ def _albers(points: np.ndarray, south: float, north: float, meridian: float) -> 
 
 
 def _projected(points: np.ndarray, state: np.ndarray | None) -> np.ndarray:
-    """``state`` is each point's, in the United States. Coordinates that are not degrees are used as they
-    are."""
+    """``state`` is each point's, in the United States. Coordinates that are not degrees are kept."""
     if (np.abs(points) > [360, 90]).any():
         return points
     if state is None or np.isin(state, list(_INSETS)).all():

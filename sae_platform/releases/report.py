@@ -60,8 +60,7 @@ def show(value: object) -> str:
 
 
 def _searchable(frame: pd.DataFrame, headline: pd.DataFrame) -> dict[str, Any]:
-    """The table's rows, each text stored once. A large release keeps its headline measure and its larger
-    areas."""
+    """The rows, with each text stored once. A large release keeps its headline measure and larger areas."""
     rows = frame if len(frame) <= _MOST_ROWS else frame[frame.measure == headline.measure.iloc[0]]
     while len(rows) > 2 * _MOST_ROWS and rows.level.nunique() > 1:
         rows = rows[rows.level != rows.level.mode()[0]]

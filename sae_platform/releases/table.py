@@ -15,8 +15,8 @@ SIMULATED = "Made from simulated inputs. It describes no real place."
 # After Working Paper 21, chapter 10.
 INDIRECT_CAUTIONS = (
     "An indirect figure borrows from other areas or other times through a model, and is biased where the "
-    "model "
-    "is wrong. A direct one rests on the area's own data. The column method tells which each figure is.",
+    "model is wrong. A direct one rests on the area's own data. The column method tells which each figure "
+    "is.",
     "Indirect figures are less spread out than the truth. Take care in using them to rank areas, to find "
     "extremes, or to decide which areas pass a threshold.",
 )
@@ -80,8 +80,7 @@ def finish(frame: pd.DataFrame, *, simulated: bool) -> pd.DataFrame:
 
 
 def headline_rows(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:
-    """The first measure that matches, or else the first of all, in the commonest kind of area, in its last
-    period."""
+    """The first matching measure, or else the first, in the commonest level and its last period."""
     names = list(frame.measure.unique())
     rows = frame[frame.measure == next((name for name in names if fnmatchcase(name, pattern)), names[0])]
     levels = rows.drop_duplicates("geoid").level.value_counts()
@@ -94,8 +93,7 @@ def headline_rows(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:
 
 
 def is_indirect(method: str) -> bool:
-    """Whether a method's figures borrow from other areas or times, which Working Paper 21 asks releases to
-    say."""
+    """Whether a method borrows from other areas or times, which Working Paper 21 asks releases to say."""
     return method not in ("direct", "official", "given", "observed")
 
 

@@ -12,8 +12,7 @@ _STATES_PER_ROW, _SIDE, _GAP = 9, 1000, 60
 
 
 def write_boundaries(nation: Nation, path: Path) -> None:
-    """GeoJSON on a plane, so that nobody takes it for a real place. A state with no counties is one
-    square."""
+    """GeoJSON on a plane, so that nobody takes it for a real place. An empty state is one square."""
     features, held = [], nation.counties.geoid.groupby(nation.counties.geoid.str[:2]).agg(list)
     for place, state in enumerate(sorted(NATION_STATES)):
         codes = held.get(state, [f"{state}000"])

@@ -27,8 +27,7 @@ def is_geojson(where: Location) -> bool:
 
 
 def find(folder: DataFolder, has_fips_codes: bool) -> list[Location]:
-    """A user's own codes could match another country's by chance, so their file must have boundaries in its
-    name."""
+    """A user's own codes could match another country's by chance, so their file goes by its name."""
     return folder.named(r"boundaries.*json|\.geojson" if has_fips_codes else r"boundaries.*json")
 
 

@@ -38,9 +38,7 @@ def _geoids(cells: Cells, columns: list[str]) -> np.ndarray:
 
 
 def read(where: Location) -> Extract:
-    """One row per ``home``, ``work`` and ``industry``, with ``workers`` and their mean ``earnings`` if
-    given.
-    """
+    """One row per ``home``, ``work`` and ``industry``, with ``workers`` and any mean ``earnings``."""
     reader = open_table(where, [_WORKERS], whole=True)
     for part in ("state", "county"):  # the Bureau's own table has each heading twice, residence first
         twins = [place for place, name in enumerate(reader.header) if name == f"{part} fips code"]

@@ -41,9 +41,9 @@ def read(where: Location) -> list[Change]:
             continue
         if before == after or len(set(years[group])) > 1:
             raise InputError(
-                f"{where}: the rows for {listing(sorted(before))} must have one year, "
-                "and must retire a code or "
-                "bring one in. Otherwise a file's codes cannot show which side of the change it is on."
+                f"{where}: the rows for {listing(sorted(before))} must have one year, and must retire a "
+                "code or bring one in. Otherwise a file's codes cannot show which side of the change it is "
+                "on."
             )
         moves = {(old[row], new[row]): float(shares[row] / totals[row]) for row in sorted(group)}
         changes.append(Change(int(years[group[0]] or 0), before, after, moves))

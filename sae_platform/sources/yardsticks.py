@@ -62,8 +62,7 @@ def _own(
 def read(
     where: Location, year: int, measures: Sequence[str], areas: Sequence[str], column: str = ""
 ) -> pd.DataFrame:
-    """``geoid``, ``measure`` and ``value``, with any ``period``, ``lower`` and ``upper``, from an agency's
-    file or the user's."""
+    """An agency's or user's ``geoid``, ``measure`` and ``value``, with any ``period`` and interval."""
     head, years = head_text(where), range(year, year + 1)
     if saipe.looks_right(head):
         if (named := re.search(r"est(\d\d)all", where.name)) and int(named[1]) != year % 100:

@@ -69,9 +69,8 @@ def _bounds(state: State, measure: str, done: dict[str, pd.Series], unit: int) -
     least, most = np.ceil(least / unit), np.floor(most / unit)
     if len(crossed := least.index[least > most]):
         raise InputError(
-            f"No multiple of {unit:,} lies within the bounds of {measure} for {listing(crossed)}. "
-            "Correct the "
-            "input county_figures, or round less."
+            f"No multiple of {unit:,} lies within the bounds of {measure} for {listing(crossed)}. Correct "
+            "the input county_figures, or round less."
         )
     return least, most
 
@@ -86,9 +85,9 @@ def _final(state: State, measure: str, made: Composite, done: dict[str, pd.Serie
     if not least.sum() <= total / unit <= most.sum():
         side = "lower bounds add up to more" if least.sum() > total / unit else "upper bounds add up to less"
         raise InputError(
-            f"The bounds of {measure} cannot meet the total of state {state.code}, {total:,}: "
-            f"the counties' {side}. "
-            "They come from the input county_figures, and harvested acres are also bounded by planted ones."
+            f"The bounds of {measure} cannot meet the total of state {state.code}, {total:,}: the counties' "
+            f"{side}. They come from the input county_figures, and harvested acres are also bounded by "
+            "planted ones."
         )
     floor, ceiling = (each.groupby(state.district).sum() for each in (least, most))
     start = made.districts.where(made.districts > 0, made.counties.groupby(state.district).sum()) / unit

@@ -55,9 +55,7 @@ def _on_todays_codes(rows: pd.DataFrame, geography: Geography) -> pd.DataFrame:
 
 
 def _from_quick_stats(rows: pd.DataFrame, districts: pd.Series, indication: str) -> Iterator[pd.DataFrame]:
-    """A county that is not listed is taken to be in its district's combined figure, or else in the
-    state's.
-    """
+    """An unlisted county is taken to be in its district's combined figure, or else in the state's."""
     for (state, measure), own in rows.groupby([rows.geoid.str[:2], "measure"]):
         district = districts[districts.index.str[:2] == state]
         is_pool = own.geoid.str.endswith(OTHERS)
@@ -81,17 +79,16 @@ def _states(
         )
     if not wanted:
         raise InputError(
-            f"There is no county indication of {listing(settings.crops)} for {geography.year}. "
-            "Add an export of "
-            "Quick Stats with earlier years, a list survey, or area segments: see sae inputs crops."
+            f"There is no county indication of {listing(settings.crops)} for {geography.year}. Add an "
+            "export of Quick Stats with earlier years, a list survey, or area segments: see sae inputs "
+            "crops."
         )
     usable = wanted & set(totals.geoid) if settings.controls == "state" else wanted
     if not usable or (usable != wanted and not geography.has_nation):
         raise InputError(
             f"There is no total of {listing(settings.crops)} in {geography.year} for state "
             f"{listing(sorted(wanted - usable))}. Add the input state_totals, or Quick Stats's state rows. "
-            "To "
-            "publish a satellite estimate alone, set crops.controls to none."
+            "To publish a satellite estimate alone, set crops.controls to none."
         )
     given = set(totals.measure[totals.geoid.isin(usable)].str.rpartition("_")[0]) if len(totals) else set()
     if settings.controls == "state" and (absent := [crop for crop in settings.crops if crop not in given]):

@@ -72,8 +72,7 @@ class State:
         )
 
     def _other_acres(self, measure: str) -> pd.Series:
-        """Counties' sizes by harvested acres for planted ones, and the reverse. The census has only
-        harvested."""
+        """Sizes by harvested acres for planted ones, and the reverse. The census has only harvested."""
         crop, _, kind = measure.rpartition("_")
         other = self._plain(f"{crop}_{'harvested' if kind == 'planted' else 'planted'}")
         return pd.Series(

@@ -60,8 +60,7 @@ WORDING = Wording(
     | disclosure.FLAGS,
     cautions=(
         "These are indirect estimates. Each indication is taken to miss the same share of the crop "
-        "throughout a "
-        "district, and the weights are a judgement.",
+        "throughout a district, and the weights are a judgement.",
         "A composite has no standard error: "
         "the list is incomplete and its sample is not a probability sample. "
         "The direct figure covers only the farms on the list.",

@@ -27,9 +27,8 @@ class Weights(Section):
     expansion: float = Field(
         default=0.1,
         ge=0,
-        description="The list survey's direct expansion. The weights must add up to 1. "
-        "Where an indication is "
-        "absent, the others share its weight.",
+        description="The list survey's direct expansion. The weights must add up to 1. Where an indication "
+        "is absent, the others share its weight.",
     )
     ratio: float = Field(default=0.2, ge=0, description="The survey's ratio to an auxiliary figure.")
     regression: float = Field(default=0.1, ge=0, description="The survey's regression on that figure.")

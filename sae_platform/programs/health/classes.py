@@ -81,8 +81,7 @@ def matched(names: pd.Index, known: pd.Index, columns: Sequence[str], source: st
 
 
 def _splines(parts: pd.DataFrame) -> pd.DataFrame:
-    """Equation 4 of the paper's section 8.3.8, at the middle of each class. An open class is taken as 15
-    years."""
+    """Equation 4 of section 8.3.8, at the middle of each class. An open class is taken as 15 years."""
     if (
         {"sex", "age"} - set(parts)
         or not parts.sex.isin(_SEXES.values()).all()

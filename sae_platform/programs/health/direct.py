@@ -140,8 +140,7 @@ def _population(
 def _class_rates(
     cases: pd.DataFrame, persons: pd.DataFrame, known: pd.Index, settings: HealthSettings
 ) -> pd.DataFrame:
-    """Both are (classes, samples). A class that is empty in one replicate keeps its full-sample rate
-    there."""
+    """Both are (classes, samples). A class that a replicate leaves empty keeps its full-sample rate."""
     cases, persons, parts = (
         cases.reindex(known).fillna(0),
         persons.reindex(known).fillna(0),

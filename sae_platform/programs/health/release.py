@@ -10,7 +10,7 @@ from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.steps import direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.areas import labelled
+from sae_platform.releases.areas import labelled, unequal_sums
 from sae_platform.releases.table import FIGURES, SIMULATED
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
@@ -48,8 +48,7 @@ WORDING = Wording(
     },
     cautions=(
         "These are indirect estimates. A synthetic one assumes that a class has the same rate everywhere, "
-        "so it "
-        "cannot show a local cause, and areas differ less than they really do.",
+        "so it cannot show a local cause, and areas differ less than they really do.",
         "A synthetic figure's error is the typical one of its level, found from the direct rates. An "
         "unusual area is further off.",
         "The hierarchical model ignores survey weights. It assumes that within an area and class, selection "
@@ -62,10 +61,7 @@ WORDING = Wording(
 @check(blocking=True)
 def published_counts_add_up(release: Table) -> Iterator[str]:
     """Counties add up exactly to their state, and states to the nation."""
-    counts = release.frame().loc[lambda rows: rows.measure.str.endswith("_count")].set_index("geoid").estimate
-    sums = counts[counts.index.str.len() == 5].groupby(lambda code: code[:2]).sum()
-    sums[NATION] = counts[counts.index.isin(NATION_STATES)].sum()
-    yield from (geoid for geoid, total in sums.items() if counts.get(geoid, total) != total)
+    yield from unequal_sums(release.frame().query("measure.str.endswith('_count')"), may_lack_parts=True)
 
 
 def _may_be_shown(records: pd.Series, fewest: int) -> pd.Series:

@@ -31,8 +31,7 @@ SETTINGS = HealthSettings(
 
 
 def write(nation: Nation, folder: Path) -> pd.DataFrame:
-    """Write every input, and return the truth. Counties differ in level, and a little in the effect of
-    age."""
+    """Write every input, and return the truth. Counties differ in level, and a little by age."""
     random, totals = nation.generator("health"), nation.totals
     classes = pd.MultiIndex.from_product([["male", "female"], list(_AGES)], names=["sex", "age"]).to_frame(
         index=False

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.estimators.direct import MARGIN_FACTOR
-from sae_platform.geography import NATION, Geography, level_of
+from sae_platform.estimators.scales import Z90
+from sae_platform.geography import NATION, Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.areas import larger_names, sum_upward, unequal_sums
-from sae_platform.releases.table import SIMULATED, finish, merge_flags
+from sae_platform.releases.areas import labelled, sum_upward, unequal_sums
+from sae_platform.releases.table import SIMULATED, merge_flags
 from sae_platform.warehouse import Column, Table
 from sae_platform.warehouse.contracts import amount
 from sae_platform.warehouse.store import Store
@@ -70,8 +70,7 @@ WORDING = Wording(
 @check(blocking=True)
 def published_counts_add_up(release: Table) -> Iterator[str]:
     """Counties' household populations add up exactly to their state's, and states' to the nation's."""
-    frame = release.frame()
-    yield from unequal_sums(frame[frame.measure == PEOPLE], "estimate")
+    yield from unequal_sums(release.frame().query("measure == @PEOPLE"))
 
 
 @check(blocking=True)
@@ -86,7 +85,7 @@ def rates_are_possible(release: Table) -> Iterator[str]:
 
 def _with_errors(areas: pd.DataFrame, measure: str) -> pd.DataFrame:
     estimate, se, bounds = areas[measure], np.sqrt(areas[f"{measure}_mse"]), BOUNDS.get(measure, (0, np.inf))
-    lower, upper = ((estimate + sign * MARGIN_FACTOR * se).clip(*bounds) for sign in (-1, 1))
+    lower, upper = ((estimate + sign * Z90 * se).clip(*bounds) for sign in (-1, 1))
     return pd.DataFrame({"measure": measure, "estimate": estimate, "se": se, "lower": lower, "upper": upper})
 
 
@@ -142,14 +141,10 @@ def release(
     unknown = frame["flags"].str.contains("no_census") | (frame.se < 1e-9 * frame.estimate)
     frame.loc[unknown, ["se", "lower", "upper"]] = np.nan
     frame = frame.assign(
-        level=frame.geoid.map(level_of),
-        name=frame.geoid.map(named.name.to_dict() | larger_names(geography)),
-        year=geography.year,
-        period=np.where(frame.measure == PEOPLE, str(geography.year), period),
-        survey_period=period,
+        period=np.where(frame.measure == PEOPLE, str(geography.year), period), survey_period=period
     )
     figures = {"counties": len(areas), PEOPLE: int(areas[PEOPLE].sum()), "survey_period": period}
-    return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)
+    return Output([labelled(frame, RELEASE, geography, named.name.to_dict())], figures=figures)
 
 
 def base_figures(store: Store) -> pd.DataFrame:

@@ -128,8 +128,8 @@ class _Year:
         if component not in MAY_BE_NEGATIVE and (shared < 0).any():
             raise InputError(
                 f"{component} would be negative in {listing(parts[shared < 0])} for {self.year}. Its "
-                "indicator is "
-                f"negative there, or exceeds the total. See income.indicators.{component} and its units."
+                f"indicator is negative there, or exceeds the total. See income.indicators.{component} and "
+                "its units."
             )
         years = np.array([*(source.year for source in sources), np.nan, np.nan])[origin]
         flags = join_flags(
@@ -251,8 +251,8 @@ def model_components(
             if settings.states_by == "accounts" and published.isna().any():
                 raise InputError(
                     f"The input accounts has no {component} for state "
-                    f"{listing(published.index[published.isna()])} "
-                    f"in {year}. Add BEA's table SAINC4, or set income.states_by to indicators."
+                    f"{listing(published.index[published.isna()])} in {year}. Add BEA's table SAINC4, or "
+                    "set income.states_by to indicators."
                 )
             parts.append(rows.rename_axis("geoid").reset_index())
     rows = pd.concat(parts)

@@ -92,8 +92,8 @@ def _covered(
     if lacking := sorted(set(areas.str[:2]) & geography.states - {code[:2] for code in own}):
         raise InputError(
             "The input commuting has no row with the same county as home and work in state "
-            f"{listing(lacking)}. "
-            "It must have all workers, not only those who cross a county line. See also geography.states."
+            f"{listing(lacking)}. It must have all workers, not only those who cross a county line. See "
+            "also geography.states."
         )
     return {code: area for code, area in codes.items() if area in own}
 
@@ -153,8 +153,8 @@ def counties(
     if (lacking := geography.states_without(population.index)) or population.empty:
         raise InputError(
             f"There is no county population for {geography.year} in state "
-            f"{listing(lacking or sorted(geography.states))}. "
-            "Add BEA's table CAINC1, or a column population to the input indicators. See geography.states."
+            f"{listing(lacking or sorted(geography.states))}. Add BEA's table CAINC1, or a column "
+            "population to the input indicators. See geography.states."
         )
     sources = {
         "accounts": accounts,

@@ -60,9 +60,8 @@ WORDING = Wording(
         "indicator is.",
         "There is no sample, so no standard error is given. The error is the indicators' lack of fit, and is "
         "largest in small counties and for farm income.",
-        "The residence adjustment assumes that commuters earn like others at their workplace, "
-        "unless the flows "
-        "give earnings. It leaves out work abroad, so states differ from BEA's own totals.",
+        "The residence adjustment assumes that commuters earn like others at their workplace, unless the "
+        "flows give earnings. It leaves out work abroad, so states differ from BEA's own totals.",
         "Counties are BEA's, which combines Virginia's smaller cities with a county, and Kalawao with Maui.",
     ),
     headline=PER_CAPITA,
@@ -72,15 +71,8 @@ _METHODS = dict.fromkeys(COMPONENTS, "allocation") | {ADJUSTMENT: "commuting", P
 
 @check(blocking=True)
 def published_amounts_add_up(release: Table) -> Iterator[str]:
-    """In each amount that is given for them, counties add up exactly to their state, and states to the
-    nation.
-    """
-    rows = release.frame()
-    rows = rows[rows.level.isin(["nation", "state", "county"]) & (rows.measure != PER_CAPITA)]
-    for measure, own in rows.groupby("measure"):
-        empty = set(own.geoid[(own.level == "county") & own.estimate.isna()].str[:2])
-        own = own[~own.geoid.str[:2].isin([*empty, *["00"] * bool(empty)])]
-        yield from (f"{measure}: {fault}" for fault in unequal_sums(own, "estimate"))
+    """In each amount that they all have, counties add up exactly to their state, and states to the nation."""
+    yield from unequal_sums(release.frame().query("measure != @PER_CAPITA"), may_lack_parts=True)
 
 
 @picture

@@ -108,9 +108,7 @@ def adjustments_cancel(model_residence: Table) -> Iterator[str]:
 
 @check(blocking=False)
 def commuting_covers_the_counties(model_residence: Table, geography: Geography) -> Iterator[str]:
-    """Every published county is in the commuting flows, and few of its commuters cross to unmodelled
-    places.
-    """
+    """The flows have every published county, and few of its commuters cross to unmodelled places."""
     rows = model_residence.frame()
     for row in rows[
         rows["flags"].str.contains("commut") & rows.geoid.str[:2].isin(geography.states)
@@ -134,9 +132,8 @@ def model_residence(
     subject = pd.DataFrame({each: _subject(components, each) for each in (base, year)}).dropna()
     if subject.empty:
         raise InputError(
-            f"Wages cannot be shared out in any state for {listing(sorted({base, year}))}. "
-            "Add the input qcew, "
-            "or see income.indicators.wages and income.oldest_shares."
+            f"Wages cannot be shared out in any state for {listing(sorted({base, year}))}. Add the input "
+            "qcew, or see income.indicators.wages and income.oldest_shares."
         )
     areas = subject.index
     income = {

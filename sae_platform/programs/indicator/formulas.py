@@ -79,8 +79,7 @@ def columns_of(formula: str) -> list[str]:
 
 
 def evaluate(formula: str, table: pd.DataFrame) -> pd.Series:
-    """A figure for each row: NaN where there is none, as for the log of zero, and everywhere if it is
-    empty."""
+    """A figure for each row: NaN where it has none, as for the log of zero or an empty formula."""
     values = pd.Series(
         _walk(formula, lambda name: table[name].to_numpy(dtype=float)) if formula else np.nan,
         table.index,

@@ -64,8 +64,7 @@ def _survey(areas: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _partial(areas: pd.Index, parents: pd.Series, geography: Geography) -> list[str]:
-    """The states that lack some of their counties, and the nation above them. Tracts have no list to go
-    by."""
+    """The states that lack some counties, and the nation above them. Tracts have no list to go by."""
     found = areas[areas.str.len() >= 5].str[:5].unique().str[:2].value_counts()
     short = [state for state, count in found.items() if count < geography.county_count(state)]
     return [*short, *parents.reindex(short).dropna()]
@@ -91,8 +90,7 @@ def step(name: str, settings: IndicatorSettings) -> Step:
         settings: IndicatorSettings,
         geography: Geography,
     ) -> Output:
-        """Sets each estimate beside its error, the survey's own figure and every caution, and publishes
-        them."""
+        """Publishes each estimate beside its error, the survey's own figure and every caution."""
         rows, model = benchmarked_estimates.by_area().join(direct_names.by_area()), model_estimates.by_area()
         survey = _survey(this_year(direct_areas).query("is_published"), rows)
         smallest = rows.index.isin(model.index)

@@ -1,5 +1,4 @@
-"""Monthly state employment and unemployment, by a signal-plus-noise model, with counties controlled to
-them."""
+"""Monthly state employment and unemployment by a signal-plus-noise model, with controlled counties."""
 
 from sae_platform.orchestration import Program
 from sae_platform.orchestration.program import Simulation

@@ -33,8 +33,7 @@ CONTROLLED = Contract(
 
 @check(blocking=True)
 def counties_are_near_their_state(benchmarked_counties: Table) -> Iterator[str]:
-    """Before control, counties have their state's employment within a fifth, and unemployment within 3
-    times."""
+    """Uncontrolled counties are within a fifth of their state's employment, and 3 times its unemployment."""
     rows = benchmarked_counties.frame()
     factors = np.abs(np.log(rows[["employment_factor", "unemployment_factor"]].astype(float)))
     wrong = rows[(factors > np.log([1.25, 3])).any(axis=1)]

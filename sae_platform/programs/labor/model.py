@@ -170,8 +170,7 @@ def _found_jumps(model_signal: Table, settings: LaborSettings) -> pd.DataFrame:
 
 @check(blocking=True)
 def no_month_is_mistyped(model_signal: Table, settings: LaborSettings) -> Iterator[str]:
-    """No rate jumps by 4 times, and no employment by half. If one really did, add it to
-    labor.outlier_months."""
+    """No rate jumps 4 times, nor employment by half. If one really did, add it to labor.outlier_months."""
     rows = _found_jumps(model_signal, settings)
     most = np.where(rows.measure == EMPLOYMENT, 1.5, 4)
     yield from rows.text[(rows.ratio > most) | (rows.ratio < 1 / most)]

@@ -9,7 +9,7 @@ from sae_platform.estimators.scales import interval
 from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.areas import labelled
+from sae_platform.releases.areas import labelled, unequal_sums
 from sae_platform.releases.pictures import Picture, series
 from sae_platform.releases.table import SIMULATED, join_flags
 from sae_platform.warehouse import Table
@@ -44,8 +44,7 @@ WORDING = Wording(
     },
     cautions=(
         "These are indirect estimates. Each month borrows from the months around it and from its "
-        "regressors, so "
-        "a sudden turn shows late, and errors last from month to month.",
+        "regressors, so a sudden turn shows late, and errors last from month to month.",
         "The errors take the survey's variances and autocorrelations, and the fitted variances, as known.",
         "Counties have no standard error. They keep the pattern of their input within each state.",
     ),
@@ -63,18 +62,8 @@ def _rows(levels: pd.DataFrame, end: str = "") -> pd.DataFrame:
 @check(blocking=True)
 def published_counts_add_up(release: Table) -> Iterator[str]:
     """In each period that has them, counties add up exactly to their state, and states to the nation."""
-    rows = release.frame().dropna(subset="estimate")
-    rows = rows[rows.measure.isin([EMPLOYMENT, UNEMPLOYMENT])]
-    key = [rows.measure, rows.period]
-    for level, whole in {"county": rows.geoid.str[:2], "state": pd.Series(NATION, rows.index)}.items():
-        parts = rows.estimate.where(
-            (rows.level == level) & ((level == "county") | rows.geoid.isin(NATION_STATES))
-        )
-        sums = parts.groupby([*key, whole.rename("geoid")]).sum(min_count=1)
-        gaps = sums - rows.set_index(["measure", "period", "geoid"]).estimate
-        yield from (
-            f"{measure} of {geoid} in {period}" for measure, period, geoid in gaps.index[gaps.abs() > 0]
-        )
+    counts = release.frame().query("measure in [@EMPLOYMENT, @UNEMPLOYMENT]")
+    yield from unequal_sums(counts, by_period=True, may_lack_parts=True)
 
 
 @picture

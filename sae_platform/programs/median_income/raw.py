@@ -173,8 +173,7 @@ def raw_base(census_medians: Location | None, acs_base: Location | None, year: i
 
 @table_asset(ACCOUNTS)
 def raw_accounts(accounts: list[Location], year: int) -> Output:
-    """Reads per capita income, from the newest table that has the year, so that its growth is of one
-    vintage."""
+    """Reads per capita income from the newest table with the year, so that its growth is of one vintage."""
     extract = bea.read(accounts, range(1929, year + 1))
     rows = extract.frame[
         (extract.frame["item"] == "per_capita_income") & extract.frame.geoid.isin(list(STATES))

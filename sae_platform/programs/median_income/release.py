@@ -45,8 +45,7 @@ WORDING = Wording(
         "These are indirect estimates. They assume that medians grow with per capita income alike in all "
         "states.",
         "Only the figure for families of four is estimated. The other sizes are fixed multiples of it, and "
-        "their "
-        "errors are too: they are not the medians of such families.",
+        "their errors are too: they are not the medians of such families.",
     ),
     headline="median_income_4",
 )

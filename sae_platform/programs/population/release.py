@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.geography import Geography, level_of
+from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.areas import larger_names, sum_upward, unequal_sums
+from sae_platform.releases.areas import labelled, sum_upward, unequal_sums
 from sae_platform.releases.pictures import Picture, scatter
-from sae_platform.releases.table import SIMULATED, finish, merge_flags
+from sae_platform.releases.table import SIMULATED, merge_flags
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
 from sae_platform.warehouse.store import Store
@@ -56,7 +56,7 @@ WORDING = Wording(
 @check(blocking=True)
 def published_counts_add_up(release: Table) -> Iterator[str]:
     """Counties add up exactly to their state, and states to the nation."""
-    yield from unequal_sums(release.frame(), "estimate")
+    yield from unequal_sums(release.frame())
 
 
 @picture
@@ -93,18 +93,9 @@ def release(
         )
     )
     larger = sum_upward(areas[["estimate"]], geography).assign(method="state_estimate", flags="")
-    frame = pd.concat([rows, larger]).rename_axis("geoid").reset_index()
-    frame = frame.assign(
-        level=frame.geoid.map(level_of),
-        name=frame.geoid.map(named.name.to_dict() | larger_names(geography)),
-        year=geography.year,
-        period=str(geography.year),
-        measure=MEASURE,
-        direct=np.nan,
-        direct_se=np.nan,
-    )
+    frame = pd.concat([rows, larger]).rename_axis("geoid").reset_index().assign(measure=MEASURE)
     figures = {"counties": len(areas), MEASURE: int(estimate.sum())}
-    return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)
+    return Output([labelled(frame, RELEASE, geography, named.name.to_dict())], figures=figures)
 
 
 def base_figures(store: Store) -> pd.DataFrame:

@@ -19,8 +19,7 @@ _CENSUS_WEIGHT = 6
 
 
 def _predictors(counts: pd.DataFrame, survey: pd.DataFrame, settings: PovertySettings) -> pd.DataFrame:
-    """Logs of counts, of which zero has none. The census's count of the poor has a chance error of its
-    own."""
+    """Logs of counts, of which zero has none. The census's count of the poor has its own chance error."""
     table = counts.pivot(index="geoid", columns="predictor", values="value").where(lambda each: each > 0)
     rows = counts.assign(value=np.log(counts.value.where(counts.value > 0)), role="model", variance=np.nan)
     if "census_poor_children" in table:

@@ -47,8 +47,7 @@ WORDING = Wording(
         "Counties are benchmarked to their state. Small ones rest on five years of sample or on none, so "
         "their change from year to year is mostly that of their predictors and their state.",
         "Only large counties have 1-year estimates. Chance aside, the errors assume that the others change "
-        "as "
-        "those do, and may be too small.",
+        "as those do, and may be too small.",
         "ACS tables count all children whose poverty status is determined. SAIPE counts only those related "
         "to the householder, so its figures are lower.",
     ),
@@ -59,8 +58,7 @@ WORDING = Wording(
 @check(blocking=True)
 def published_counts_add_up(release: Table) -> Iterator[str]:
     """Counties add up exactly to their state, and states to the nation."""
-    counts = release.frame().query("measure == @COUNT")
-    yield from unequal_sums(counts, "estimate")
+    yield from unequal_sums(release.frame().query("measure == @COUNT"))
 
 
 def _survey(direct_estimates: Table, direct_controls: Table) -> pd.DataFrame:

@@ -29,8 +29,7 @@ _RATES = {"snap_rate": ("snap", "population"), "census_rate": ("census_poor_chil
 
 
 def inflated(survey: pd.DataFrame, settings: PovertySettings) -> pd.DataFrame:
-    """A survey's figures, with variances from summed margins raised for the covariances that those leave
-    out."""
+    """A survey's figures. Variances from summed margins are raised for the covariances they omit."""
     factor = np.where(survey.from_margins.eq(True), settings.margin_inflation, 1)
     return survey.assign(
         **{name: survey[name] * factor for name in ("variance", "log_variance", "rate_variance")}
