@@ -82,16 +82,10 @@ def coverage(root: Path) -> None:
         ),
         ("median_income", 40, 20, "method=limited"),
         *(("labor", 20, 150, f"benchmark={choice}") for choice in ("true", "false")),
+        ("health", 5, 780, "method=hierarchical"),
         *(
-            ("health", 5, 780, f"method={name}")
-            for name in (
-                "hierarchical",
-                "composite",
-                "synthetic",
-                "ratio_adjusted",
-                "regression_adjusted",
-                "woodruff",
-            )
+            ("health", 20, 780, f"method={name}")
+            for name in ("composite", "synthetic", "ratio_adjusted", "regression_adjusted", "woodruff")
         ),
     ]
     for program, nations, counties, setting in studies:

@@ -43,8 +43,7 @@ def _with_half_samples(cells: pd.DataFrame, where: Location, multiplier: float) 
 def read(
     where: Location, year: int, keys: Mapping[str, Key], levels: Sequence[Level], multiplier: float
 ) -> Extract:
-    """One row per ``geoid`` and value of the keys: ``records``, ``weight``, ``squares`` and ``replicate_1``
-    on.
+    """One row per ``geoid`` and keys, with ``records``, ``weight``, ``squares`` and ``replicate_1`` on.
 
     ``squares`` is the sum of squared weights. A file with ``psu`` in place of replicate weights gets balanced
     half-samples, scaled to the same ``multiplier``.

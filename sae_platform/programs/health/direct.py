@@ -17,6 +17,8 @@ from .classes import matched, parts_of
 from .raw import CLASS
 from .settings import HealthSettings
 
+# The relative variance that rounding can give replicate weights.
+_ROUNDING = 0.02**2
 REPLICATES = Column(
     "replicate", "number", "The rate under each set of replicate weights", optional=True, numbered=True
 )
@@ -32,6 +34,7 @@ DIRECT = Contract(
         amount("effective_size", "That number, less the loss from unequal weights"),
         fraction("rate", "The survey's rate"),
         amount("variance", "Its sampling variance"),
+        Column("is_one_cluster", "boolean", "Whether its sample is one cluster, and so can show no variance"),
         Column("woodruff", "number", "The rate, corrected for the sample's mix of classes", optional=True),
         amount("woodruff_variance", "The sampling variance of that"),
         REPLICATES,
@@ -202,7 +205,11 @@ def _from_microdata(
     direct, people = summed(cases) / persons, _upward(population, settings, geography).loc[persons.index]
     expected = summed(weights * rates.loc[cells["class"]].to_numpy()) / persons
     woodruff = direct - expected + (people @ rates).div(people.sum(axis=1), axis=0)
+    # Replicates move the weights of one cluster, but all alike.
+    factors = persons.div(persons.rate, axis=0)
+    spread = summed(weights.pow(2).div(weights.rate, axis=0)).div(persons.rate, axis=0) - factors**2
     columns = {
+        "is_one_cluster": (factors.var(axis=1) > _ROUNDING) & (spread.max(axis=1) < _ROUNDING),
         "records": sizes.records,
         "effective_size": sizes.weight**2 / sizes.squares,
         "variance": variance(direct),
@@ -283,7 +290,9 @@ def direct_estimates(
         index=people.index, columns=list(dict.fromkeys([*DIRECT.names[1:-1], *areas.columns]))
     )
     frame = frame.assign(
-        population=people, name=own.groupby("geoid").name.first().reindex(people.index).fillna("")
+        is_one_cluster=frame.is_one_cluster.eq(True),
+        population=people,
+        name=own.groupby("geoid").name.first().reindex(people.index).fillna(""),
     )
     return Output(
         [

@@ -51,13 +51,14 @@ def _adjusted(
 def _steady_variance(direct: pd.DataFrame, indirect: pd.Series) -> pd.Series:
     """A small sample's own variance follows its rate, and is zero if nobody has the outcome.
 
-    It is replaced by the binomial one at the indirect rate, times the areas' mean design effect.
+    It is replaced by the binomial one at the indirect rate, times the areas' pooled design effect. A variance
+    that is zero by chance counts toward that. One that must be, because the sample is one cluster, does not.
     """
     if direct.effective_size.isna().all():
         return direct.variance
-    own = direct.rate * (1 - direct.rate) / (direct.effective_size - 1).where(direct.effective_size > 2)
-    usable = (own > 0) & (direct.variance > 1e-6 * own)
-    effect = max((direct.variance / own)[usable].mean(), 1) if usable.any() else 1
+    usable = direct[(direct.effective_size > 2) & ~direct.is_one_cluster]
+    binomial = (usable.rate * (1 - usable.rate)).sum()
+    effect = max((usable.variance * (usable.effective_size - 1)).sum() / binomial, 1) if binomial else 1
     return effect * (indirect * (1 - indirect)).clip(lower=1e-6) / direct.effective_size
 
 

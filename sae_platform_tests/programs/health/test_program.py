@@ -7,6 +7,7 @@ from benchmarks.projects import simulate
 from sae_platform.errors import InputError
 from sae_platform.programs.health import PROGRAM
 from sae_platform.programs.health.classes import terms_of
+from sae_platform.programs.health.model import _steady_variance
 from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
 from sae_platform_tests.checks import assert_can_fail, checks_of, first_row
@@ -141,6 +142,26 @@ def test_a_population_that_counts_twice_or_not_at_all_is_refused(small, columns,
     put(small, "class_population", **columns, population=100)
     with pytest.raises(InputError, match=message):
         rates(small)
+
+
+def test_a_variance_that_is_zero_by_chance_counts_toward_the_design_effect(small):
+    """Each state has 20 cases in 40. Its two clusters are alike, are opposites, or are one."""
+    alike, opposite = np.tile([0, 0, 1, 1], 10), np.tile([0, 1], 20)
+    put(
+        small,
+        "health_persons",
+        state=np.repeat(STATES, 40),
+        age=([30] * 20 + [70] * 20) * 5,
+        disability=np.tile([0, 1], 100),
+        weight=25,
+        stratum=np.repeat([1, 2, 3, 4, 4], 40),
+        psu=np.r_[alike, alike, opposite, [0] * 40, [1] * 40],
+    )
+    direct = small.tables(2021)["direct_estimates"].set_index("geoid").loc[STATES]
+    np.testing.assert_allclose(direct.variance, [0, 0, 0.25, 0, 0], atol=1e-12)
+    assert direct.is_one_cluster.tolist() == [False, False, False, True, True]
+    effect = (0 + 0 + 39) / 3
+    np.testing.assert_allclose(_steady_variance(direct, direct.rate), effect * 0.25 / 40)
 
 
 def test_jaundice_in_pennsylvania(shared, tmp_path):
