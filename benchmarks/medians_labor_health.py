@@ -81,7 +81,7 @@ def coverage(root: Path) -> None:
             for name in ("reml", "ml", "multiple", "projected")
         ),
         ("median_income", 40, 20, "method=limited"),
-        *(("labor", 20, 150, f"benchmark={choice}") for choice in ("true", "false")),
+        *(("labor", 20, 150, f"controls={choice}") for choice in ("annual", "none")),
         ("health", 5, 780, "method=hierarchical"),
         *(
             ("health", 20, 780, f"method={name}")

@@ -144,7 +144,7 @@ class Fitter:
 
     def _across_years(self, design: pd.DataFrame, extra: np.ndarray) -> ModelFit:
         """An earlier year that lacks a predictor counts as unsampled. Periods of several years overlap."""
-        years, span = self.settings.model.years, self.settings.sample_years
+        years, span = self.settings.modelled_years, self.settings.sample_years
         rows = pd.MultiIndex.from_product([design.index, range(years - 1, -1, -1)])
         x, sampled = wide(self.predictors, rows), self.smoothed.frame().set_index(KEY).reindex(rows)
         y = sampled.direct.where(sampled.variance.notna() & x.notna().all(axis=1)).to_numpy()

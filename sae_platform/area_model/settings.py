@@ -54,7 +54,6 @@ class ModelSettings(Section):
         description="fay_herriot estimates the model variance from areas whose expected sampling error is "
         "at most this share of their estimate. Noisier ones have overstated variances.",
     )
-    years: int = Field(default=5, ge=3, le=30, description="For rao_yu, the years that are used.")
     degrees_of_freedom: float = Field(
         default=4, ge=2.5, le=30, description="For robust, of the effects' t distribution."
     )
@@ -105,4 +104,9 @@ class AreaModelSettings(ProgramSettings):
     @property
     def sample_years(self) -> int:
         """The years of sample in each direct estimate."""
+        return 1
+
+    @property
+    def modelled_years(self) -> int:
+        """The years of direct estimates that the model takes."""
         return 1

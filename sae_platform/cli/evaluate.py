@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -164,25 +165,31 @@ def evaluate(
 
 
 def _figure(plan: Plan, area: str, measure: str | None, month: int | None) -> Any:
+    from sae_platform.geography.codes import state_code
     from sae_platform.releases.table import headline_rows
 
     rows = _release(plan).estimates()
     measure = measure or headline_rows(rows, plan.program.wording.headline).measure.iloc[0]
     if measure not in set(rows.measure):
         raise InputError(f"{plan} has no measure {measure!r}. {suggestion(measure, rows.measure.unique())}")
-    own = rows[
-        (rows.measure == measure) & ((rows.geoid == area) | (rows.name.str.casefold() == area.casefold()))
-    ]
-    own = (
-        own[own.period == f"{plan.year}-{month:02d}"]
-        if month
-        else own[(own.period.str.len() != 7) & own.period.str.endswith(str(plan.year))]
-    )
-    if len(own) != 1:
-        raise InputError(
-            f"{plan} has {len(own)} figures of {measure} for {area!r}. Give an area's code, and --month for "
-            "a monthly series."
-        )
+    rows = rows[rows.measure == measure]
+    own = rows[(rows.geoid == area) | (rows.name.str.casefold() == area.casefold())]
+    if own.empty:
+        with suppress(ValueError):
+            own = rows[(rows.geoid == state_code(area)) & (rows.level == "state")]
+    if own.empty:
+        raise InputError(f"{plan} has no {measure} for {area!r}. Give an area's code or its full name.")
+    if own.geoid.nunique() > 1:
+        raise InputError(f"{area!r} is the name of {listing(own.geoid.unique())}. Give one of those codes.")
+    is_month = own.period.str.fullmatch(r"\d{4}-\d\d")
+    if month and not is_month.any():
+        raise InputError(f"{plan} has no monthly figures of {measure}. Leave out --month.")
+    period = f"{plan.year}-{month:02d}" if month else None
+    last, annual = own.period.max(), own[~is_month]
+    own = own[own.period == period] if month else annual[annual.period == annual.period.max()]
+    if own.empty or (is_month.any() and not own.period.iloc[0].startswith(str(plan.year))):
+        when = period or "the whole year"
+        raise InputError(f"{plan} has no {measure} for {area!r} in {when}. Give a --month up to {last}.")
     if own[["estimate", "se"]].isna().any(axis=None):
         raise InputError(
             f"{plan} gives no estimate or no standard error of {measure} for {area!r}, so it cannot be "

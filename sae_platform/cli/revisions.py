@@ -87,8 +87,7 @@ def diff(
         code = [f"sae-platform changed ({was.version} to {now.version})"] * (was.code != now.code)
         for line in [*inputs, *settings, *code]:
             print(f"  {line}")
-        counties = rows.geoid[rows.level == "county"].nunique()
-        print(f"{len(rows):,} row(s) changed, in {counties:,} counties.")
+        print(f"{len(rows):,} row(s) changed, in {rows.geoid.nunique():,} area(s).")
         if len(rows):
             display.frame(rows.head(_ROWS_SHOWN))
         if len(rows) > _ROWS_SHOWN:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import EstimationError, Floats, design_matrix, refuse, require_estimable
+from .labels import in_one_order
 from .model_fit import Areas, ModelFit
 from .multivariate import JointAt, joint_mse
 
@@ -20,6 +21,7 @@ def _covariance(point: Floats, years: int) -> tuple[Floats, Floats]:
     return lasting * slopes[0] + passing * slopes[1], slopes
 
 
+@in_one_order
 def rao_yu(
     direct: ArrayLike,
     sampling_variance: ArrayLike,

@@ -18,6 +18,7 @@ from .arguments import (
     triangle,
     vector,
 )
+from .labels import in_one_order
 from .likelihood import Profile
 from .model_fit import Areas, ModelFit
 from .model_variance import Method, estimate_model_variance, posterior_nodes, spare_areas, variance_and_bias
@@ -229,6 +230,7 @@ def fit_checked(
     )
 
 
+@in_one_order
 def fay_herriot(
     direct: ArrayLike,
     sampling_variance: ArrayLike,
@@ -277,6 +279,8 @@ def fay_herriot(
     refuse(extra < 0, "The extra variance is negative")
     informs = used
     if variance_from is not None:
-        informs = used & (vector(variance_from, "variance_from", y.size) != 0)
+        chosen = vector(variance_from, "variance_from", y.size)
+        refuse((chosen != 0) & (chosen != 1), "variance_from is neither true nor false")
+        informs = used & (chosen == 1)
         require_estimable(design[informs], terms, spare_areas(method), "the model variance")
     return fit_checked(y, variance, extra, informs, design, terms, method)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sae_platform.errors import listing
 
 from .arguments import EstimationError, Floats, Index, Mask, refuse, require_choice, vector
+from .labels import coded, in_one_order
 
 Adjustment = Literal["ratio", "difference", "mse_weighted"]
 Totals = float | Mapping[Any, float]
@@ -44,13 +45,18 @@ class Level:
 
 def match_groups(totals: Totals, groups: ArrayLike | None, size: int) -> tuple[list[Any], Index, Floats]:
     """The groups' labels, each area's group, and each group's total. None may be left over."""
+    if hasattr(totals, "to_dict"):
+        series: Any = totals
+        if not series.index.is_unique:
+            raise EstimationError("A group has more than one total.")
+        totals = series.to_dict()
     if not isinstance(totals, Mapping):
         if groups is not None:
             raise EstimationError("With groups, totals must map each group to its total.")
         return ["all"], np.zeros(size, dtype=np.intp), vector([totals], "The total")
     if groups is None or np.shape(groups) != (size,):
         raise EstimationError(f"With several totals, groups must have a label for each of {size} areas.")
-    unique, group = np.unique(np.asarray(groups), return_inverse=True)
+    unique, group = coded(groups, "groups", size)
     labels = unique.tolist()
     if lacking := [label for label in labels if label not in totals]:
         raise EstimationError(f"There is no total for group {listing(lacking)}.")
@@ -59,6 +65,7 @@ def match_groups(totals: Totals, groups: ArrayLike | None, size: int) -> tuple[l
     return labels, group, vector([totals[label] for label in labels], "The total")
 
 
+@in_one_order
 def benchmark(
     estimates: ArrayLike,
     totals: Totals,
@@ -167,6 +174,7 @@ def benchmark_levels(
     return results
 
 
+@in_one_order
 def benchmarked_mse(
     mse: ArrayLike,
     share: ArrayLike,

@@ -35,6 +35,8 @@ def bootstrap_mse(
     >>> bootstrap_mse(fit, replicates=20, error=count_error).shape
     (4,)
     """
+    if not isinstance(fit, FayHerriotFit):
+        raise EstimationError("The bootstrap takes a fit of fay_herriot. The other models give their mse.")
     if replicates < 2:
         raise EstimationError(f"The bootstrap needs at least 2 replicates, not {replicates}.")
     random = np.random.default_rng(seed)

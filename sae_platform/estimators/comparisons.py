@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import EstimationError, Floats, refuse, vector
+from .labels import in_one_order
 from .scales import Z90, normal_cdf
 
 
+@in_one_order
 def constrained_bayes(estimate: ArrayLike, mse: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:
     """Stretch estimates about their mean until they are as spread out as the true values should be.
 
@@ -53,12 +55,13 @@ def difference_test(
     0.0455
     """
     if not (
-        np.isfinite([first, first_se, second, second_se]).all()
+        not any(map(np.ndim, (first, first_se, second, second_se, correlation)))
+        and np.isfinite([first, first_se, second, second_se]).all()
         and min(first_se, second_se) >= 0
         and abs(correlation) <= 1
     ):
         raise EstimationError(
-            "The test needs two estimates, their standard errors, and a correlation from -1 to 1."
+            "The test needs two single estimates, their standard errors, and a correlation from -1 to 1."
         )
     gap, se = (
         first - second,

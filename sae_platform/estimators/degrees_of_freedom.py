@@ -6,6 +6,7 @@ from scipy.sparse import csr_array
 
 from .arguments import EstimationError, Floats, Index, refuse, vector
 from .direct import replicate_log
+from .labels import coded, in_one_order
 
 
 def _draw_totals(
@@ -26,17 +27,12 @@ def _draw_totals(
     return csr_array((drawn, found % households, starts), shape=(samples, households)) @ weights
 
 
-def _codes(labels: ArrayLike, name: str, size: int) -> Index:
-    if np.shape(labels) != (size,):
-        raise EstimationError(f"{name} must have one label for each of {size} households.")
-    return np.unique(np.asarray(labels), return_inverse=True)[1]
-
-
 def _members(codes: Index) -> list[Index]:
     order = np.argsort(codes, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
 
+@in_one_order
 def bootstrap_degrees_of_freedom(
     values: ArrayLike,
     weights: ArrayLike,
@@ -78,10 +74,10 @@ def bootstrap_degrees_of_freedom(
     replicates = np.asarray(replicate_weights)
     if replicates.ndim != 2 or len(replicates) != value.size:
         raise EstimationError(f"replicate_weights must have one row for each of {value.size} households.")
-    in_area = _codes(areas, "areas", value.size)
-    donors = in_area if pool is None else _codes(pool, "pool", value.size)
+    in_area = coded(areas, "areas", value.size)[1]
+    donors = in_area if pool is None else coded(pool, "pool", value.size)[1]
     if household_class is not None:
-        classes = _codes(household_class, "household_class", value.size)
+        classes = coded(household_class, "household_class", value.size)[1]
         donors = donors * (classes.max() + 1) + classes
 
     distributions = {}

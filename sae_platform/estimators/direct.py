@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import EstimationError, Floats, Mask, refuse, vector
+from .labels import in_one_order
 
 # The Census Bureau's own rounding of the 95th normal percentile, which its margins are made with.
 MARGIN_FACTOR = 1.645
@@ -35,6 +36,7 @@ def _replicate_matrix(replicates: ArrayLike, areas: int) -> Floats:
     return matrix
 
 
+@in_one_order
 def replicate_variance(estimate: ArrayLike, replicates: ArrayLike, *, multiplier: float = 4.0) -> Floats:
     """Variance from replicate estimates: ``(multiplier / R) * sum((replicate - estimate)**2)``.
 
@@ -58,6 +60,7 @@ def replicate_variance(estimate: ArrayLike, replicates: ArrayLike, *, multiplier
     return multiplier * np.mean((_replicate_matrix(replicates, full.size) - full[:, None]) ** 2, axis=1)
 
 
+@in_one_order
 def replicate_log(estimate: ArrayLike, replicates: ArrayLike, *, multiplier: float = 4.0) -> LogEstimate:
     """The log of each estimate, with the variance of the replicates' logs.
 
@@ -83,6 +86,7 @@ def replicate_log(estimate: ArrayLike, replicates: ArrayLike, *, multiplier: flo
     return LogEstimate(np.log(positive), variance, fallback)
 
 
+@in_one_order
 def published_sum(estimates: ArrayLike, margins: ArrayLike) -> DirectEstimate:
     """Sum the cells of a published table: ``variance = sum((margin / 1.645)**2)``.
 
@@ -122,6 +126,8 @@ def published_proportion(part: DirectEstimate, whole: DirectEstimate) -> DirectE
     >>> published_proportion(part, DirectEstimate(np.array([100.0]), np.array([100.0]))).variance.round(6)
     array([0.0021])
     """
+    if not (isinstance(part, DirectEstimate) and isinstance(whole, DirectEstimate)):
+        raise EstimationError("part and whole must each be a DirectEstimate, as published_sum gives.")
     base = np.where(whole.estimate > 0, whole.estimate, np.nan)
     share = part.estimate / base
     overlap = share**2 * whole.variance

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import EstimationError, Floats, design_matrix, refuse, require_choice, require_estimable
+from .labels import in_one_order
 
 JointMethod = Literal["reml", "ml", "known"]
 
@@ -137,6 +138,21 @@ def joint_mse(
     return naive, naive + shrinkage @ inner @ shrinkage.transpose(0, 2, 1)
 
 
+def with_extra_effects(
+    fit: MultivariateFit, direct: Floats, sampling: Floats, extra: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The estimate, MSE and naive MSE where true values have further effects, of known covariance ``extra``.
+
+    ``fit`` took those for noise: it was given ``sampling + extra``. They are predicted from what it left.
+    """
+    seen = ~np.isnan(direct)
+    pairs = seen[:, :, None] & seen[:, None, :]
+    gain = extra @ (np.linalg.inv(np.where(pairs, sampling + extra, np.eye(direct.shape[1]))) * pairs)
+    rest = np.eye(direct.shape[1]) - gain
+    mse, naive = (rest @ each @ rest.transpose(0, 2, 1) + rest @ extra for each in (fit.mse, fit.naive_mse))
+    return fit.estimate + np.einsum("mkl,ml->mk", gain, np.nan_to_num(direct - fit.estimate)), mse, naive
+
+
 def _checked_covariance(values: ArrayLike, k: int) -> Floats:
     matrix = np.array(values, dtype=np.float64)
     if (
@@ -150,6 +166,7 @@ def _checked_covariance(values: ArrayLike, k: int) -> Floats:
     return matrix
 
 
+@in_one_order
 def multivariate_fay_herriot(
     direct: ArrayLike,
     sampling_covariance: ArrayLike,

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import EstimationError, Floats, Mask
+from .labels import in_one_order
 from .model_fit import Areas, ModelFit
 
 _JACKKNIFE_GROUPS = 50
@@ -34,6 +35,7 @@ def _solve(
     return (beta, variance), False
 
 
+@in_one_order
 def ybarra_lohr(
     direct: ArrayLike,
     sampling_variance: ArrayLike,

@@ -7,12 +7,14 @@ from numpy.typing import ArrayLike
 
 from .area_level import fay_herriot
 from .arguments import EstimationError, Floats
+from .labels import in_one_order
 from .model_fit import Areas, ModelFit
 
 # A t variable is a normal one whose variance is multiplied by s. These are the nodes for s.
 _MULTIPLES = np.exp(np.arange(-4, 16, 0.25))
 
 
+@in_one_order
 def robust_fay_herriot(
     direct: ArrayLike,
     sampling_variance: ArrayLike,

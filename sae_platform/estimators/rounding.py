@@ -7,8 +7,10 @@ from sae_platform.errors import listing
 
 from .arguments import EstimationError, vector
 from .benchmarking import Totals, match_groups
+from .labels import in_one_order
 
 
+@in_one_order
 def round_to_totals(values: ArrayLike, totals: Totals, groups: ArrayLike | None = None) -> NDArray[np.int64]:
     """Round each value down or up so that every group sums exactly to its whole-number total.
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .area_level import FayHerriotFit
 from .arguments import EstimationError, Floats, refuse, require_choice, vector
 from .direct import DirectEstimate
+from .labels import in_one_order
 from .model_fit import ModelFit
 
 # A 90% interval reaches this many standard errors each way.
@@ -28,6 +29,7 @@ class Prediction:
     upper: Floats
 
 
+@in_one_order
 def transform(estimate: ArrayLike, variance: ArrayLike, *, scale: Scale) -> DirectEstimate:
     """Put direct estimates on a model's scale, with delta-method variances.
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .area_level import as_model_fit, fay_herriot
 from .arguments import EstimationError, Floats, require_choice
+from .labels import in_one_order, require_one_order
 from .model_fit import Areas, ModelFit
 
 SpatialMethod = Literal["reml", "ml"]
@@ -154,6 +155,7 @@ def _mse(areas: Areas, weights: Any, at: _At, restricted: bool) -> tuple[Floats,
     return plain + 2 * g3 + np.where(np.abs(correction) < plain, correction, 0), g1, own
 
 
+@in_one_order
 def spatial_fay_herriot(
     direct: ArrayLike,
     sampling_variance: ArrayLike,
@@ -184,6 +186,8 @@ def spatial_fay_herriot(
 
     require_choice(method, SpatialMethod, "method")
     areas = Areas.checked(direct, sampling_variance, predictors, names, intercept, 4, "the spatial model")
+    if hasattr(neighbours, "columns"):
+        require_one_order(neighbours.index, neighbours.columns, "The rows and columns of neighbours")
     weights, size = sparse.csr_array(neighbours, dtype=np.float64), areas.used.size
     if (
         weights.shape != (size, size)

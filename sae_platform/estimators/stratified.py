@@ -10,6 +10,7 @@ from sae_platform.errors import listing
 
 from .arguments import EstimationError, vector
 from .direct import DirectEstimate
+from .labels import coded, in_one_order
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class DomainEstimate(DirectEstimate):
     domains: NDArray[Any]
 
 
+@in_one_order
 def stratified_estimate(
     values: ArrayLike,
     domain: ArrayLike,
@@ -46,10 +48,9 @@ def stratified_estimate(
     """
     value = vector(values, "values")
     size = vector(stratum_size, "stratum_size", value.size)
-    domains, in_domain = np.unique(np.asarray(domain), return_inverse=True)
-    strata, in_stratum, sampled = np.unique(np.asarray(stratum), return_inverse=True, return_counts=True)
-    if in_domain.shape != value.shape or in_stratum.shape != value.shape:
-        raise EstimationError(f"domain and stratum must have one label for each of {value.size} units.")
+    domains, in_domain = coded(domain, "domain", value.size)
+    strata, in_stratum = coded(stratum, "stratum", value.size)
+    sampled = np.bincount(in_stratum)
     population = np.zeros(strata.size)
     population[in_stratum] = size
     for wrong, problem in [

@@ -17,6 +17,7 @@ from .arguments import (
     require_estimable,
     vector,
 )
+from .labels import coded, in_one_order, require_one_order
 
 UnitMethod = Literal["reml", "ml", "fitting_of_constants"]
 
@@ -77,6 +78,7 @@ class NestedErrorFit:
             ]
         )
 
+    @in_one_order
     def predict(
         self,
         areas: ArrayLike,
@@ -103,6 +105,11 @@ class NestedErrorFit:
             raise EstimationError(
                 f"predictor_means must have {len(self.terms) - 1} column(s), as the fit has."
             )
+        if hasattr(predictor_means, "columns"):
+            require_one_order(terms[1:], self.terms[1:], "The columns of predictor_means and the fit")
+        for name, given in {"predictor_means": predictor_means, "population_sizes": population_sizes}.items():
+            if hasattr(given, "axes") and set(rows := getattr(given, "index")) == set(labels):  # noqa: B009
+                require_one_order(rows, labels, f"The rows of {name} and the areas")
         places = {label: place for place, label in enumerate(self.areas.tolist())}
         place = np.array([places.get(label, -1) for label in labels.tolist()], dtype=np.intp)
         n = np.where(place < 0, 0, self.sample_sizes[place])
@@ -188,6 +195,7 @@ def _by_likelihood(sample: _Sample, restricted: bool) -> tuple[float, float, Flo
     return ratio * within, within, 2 * within**2 * np.linalg.inv(information)
 
 
+@in_one_order
 def nested_error(
     values: ArrayLike,
     areas: ArrayLike,
@@ -222,7 +230,7 @@ def nested_error(
         raise EstimationError(f"areas must have a label for each of {y.size} units.")
     design, terms = design_matrix(predictors, y.size, names)
     require_estimable(design, terms, 2, "a nested-error fit")
-    labels, area = np.unique(np.asarray(areas), return_inverse=True)
+    labels, area = coded(areas, "areas", y.size)
     sample = _Sample(np.column_stack([design, y]), area)
     if sample.within_freedom < 1 or sample.is_exact:
         raise EstimationError(

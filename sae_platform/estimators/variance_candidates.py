@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import Floats, first_aliased, refuse, vector
+from .labels import in_one_order
 from .variance_function import SPARE_AREAS, VarianceFit, smooth_variances
 
 Form = Literal["mean", "predictors", "binomial"]
@@ -46,6 +47,7 @@ def _without_aliases(columns: dict[str, Floats], used: np.ndarray) -> dict[str, 
     return kept
 
 
+@in_one_order
 def compare_variance_functions(
     variances: ArrayLike,
     sample_size: ArrayLike,

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import betaln, digamma, gammaln
 
 from .arguments import Floats, Mask, design_matrix, refuse, require_estimable, vector
+from .labels import in_one_order
 
 # Past the upper value the likelihood cannot be told from its limit, and alpha is reported as infinite.
 _ALPHA_RANGE = (1e-2, 1e5)
@@ -131,6 +132,7 @@ def _maximise(
     return point[:-2], float(precision), float(df_factor), converged
 
 
+@in_one_order
 def smooth_variances(
     variances: ArrayLike,
     predictors: ArrayLike | None,

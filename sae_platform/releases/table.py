@@ -94,7 +94,7 @@ def headline_rows(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:
 
 def is_indirect(method: str) -> bool:
     """Whether a method borrows from other areas or times, which Working Paper 21 asks releases to say."""
-    return method not in ("direct", "official", "given", "observed")
+    return method not in ("direct", "given", "observed")
 
 
 def join_flags(earlier: pd.Series | None, **raised: pd.Series | np.ndarray) -> np.ndarray:

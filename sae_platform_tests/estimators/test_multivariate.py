@@ -3,9 +3,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import block_diag
 
 from sae_platform.estimators import EstimationError, fay_herriot, multivariate_fay_herriot
 from sae_platform.estimators.medians import family_share, interpolated_median, projected
+from sae_platform.estimators.multivariate import with_extra_effects
 from sae_platform.programs.median_income.model import PAPERS_COVARIANCE
 
 
@@ -55,6 +57,25 @@ def test_the_mse_counts_the_estimation_of_a():
         ]
     # With 20 areas the expansion errs a little on the safe side.
     assert 0.97 < sums[1] / sums[0] < 1.12 and sums[2] / sums[0] < 0.88
+
+
+def test_extra_effects_give_the_best_predictor_of_the_dense_model():
+    random, a = np.random.default_rng(4), np.array([[1, 0.5], [0.5, 2]])
+    sampling = random.uniform(0.4, 1.6, (9, 1, 1)) * np.array([[1, 0.3], [0.3, 1]])
+    extra = random.uniform(0, 3, (9, 1, 1)) * np.array([[2, -0.4], [-0.4, 1]])
+    y = random.normal(0, 2, (9, 2))
+    y[0, 0] = y[1, 0] = y[1, 1] = np.nan
+    fit = multivariate_fay_herriot(y, sampling + extra, method="known", model_covariance=a)
+    estimate, mse, _ = with_extra_effects(fit, y, sampling, extra)
+    # A flat prior on the two means is the limit of a wide one.
+    prior, seen = block_diag(*(a + extra)) + 1e7 * np.tile(np.eye(2), (9, 9)), ~np.isnan(y.ravel())
+    gain = prior[:, seen] @ np.linalg.inv((prior + block_diag(*sampling))[np.ix_(seen, seen)])
+    np.testing.assert_allclose(estimate.ravel(), gain @ y.ravel()[seen], atol=1e-5)
+    weights = np.zeros((18, 18))
+    weights[:, seen] = gain
+    rest = np.eye(18) - weights
+    errors = rest @ block_diag(*(a + extra)) @ rest.T + weights @ block_diag(*sampling) @ weights.T
+    np.testing.assert_allclose(np.einsum("mkk->mk", mse).ravel(), np.diag(errors), rtol=1e-5)
 
 
 def test_a_multiple_of_the_census_matrix_recovers_the_papers_figures():

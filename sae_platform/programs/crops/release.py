@@ -35,7 +35,7 @@ WORDING = Wording(
     },
     methods={
         "composite": "The weighted mean of the indications, scaled to the state",
-        "official": "The state's official figure",
+        "given": "The state's official figure",
         "nested_error": "A regression on classified pixels, with an effect for each county",
         "battese_fuller": "The least squares line on pixels, plus a share of the county's own residual",
         "huddleston_ray": "The least squares line on pixels",
@@ -148,7 +148,7 @@ def _composite_rows(
             )
         )
     rows = pd.concat(levels, ignore_index=True)
-    return rows.assign(method=np.where(rows.level == "state", "official", "composite"))
+    return rows.assign(method=np.where(rows.level == "state", "given", "composite"))
 
 
 def _yields(rows: pd.DataFrame) -> pd.DataFrame:

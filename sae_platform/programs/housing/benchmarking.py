@@ -85,7 +85,7 @@ def benchmarked_estimates(
         frame[SIZE] ** 2 * frame[f"{OCCUPANCY}_mse"] + frame[OCCUPANCY] ** 2 * frame[f"{SIZE}_mse"]
     )
     totals = people.groupby(state).sum()
-    if settings.benchmark:
+    if settings.controls == "state":
         estimates = state_estimates(raw_components, totals.index, geography.year)
         controls = estimates.population - estimates.group_quarters
         moved = benchmark(people, controls.to_dict(), state)

@@ -36,7 +36,7 @@ WORDING = Wording(
         "state_model": "The census rate and the change from the state's own model",
         "housing_unit_method": "Housing units times the two rates",
         "housing_unit_method_controlled": "Housing units times the two rates, scaled to the state's total",
-        "sum_of_counties": "The counties taken together",
+        "sum": "The counties taken together",
         "state_estimate": "The Census Bureau's state estimate, less group quarters",
     },
     flags={
@@ -98,10 +98,10 @@ def _larger_areas(areas: pd.DataFrame, geography: Geography, settings: HousingSe
         OCCUPANCY: sums.occupied / sums.units,
         SIZE: sums["product"] / sums.occupied,
     }
-    method = {PEOPLE: "state_estimate"} if settings.benchmark else {}
+    method = {PEOPLE: "state_estimate"} if settings.controls == "state" else {}
     return pd.concat(
         pd.DataFrame({"measure": name, "estimate": value, "housing_units": sums.units}).assign(
-            method=method.get(name, "sum_of_counties"), flags=""
+            method=method.get(name, "sum"), flags=""
         )
         for name, value in values.items()
     )
@@ -132,7 +132,7 @@ def release(
                 flags=merge_flags(areas.index, named, direct, smoothed, model, areas),
             )
         )
-    method = "housing_unit_method" + "_controlled" * settings.benchmark
+    method = "housing_unit_method" + "_controlled" * (settings.controls == "state")
     people = _with_errors(areas, PEOPLE).assign(method=method, flags=merge_flags(areas.index, *rates))
     parts = [part.assign(housing_units=areas.units) for part in (*rates, people)]
     frame, period = pd.concat([*parts, _larger_areas(areas, geography, settings)]), direct.period.iloc[0]

@@ -75,8 +75,8 @@ class HousingSettings(ProgramSettings):
         description="How a change is applied to the census. scaled first multiplies it by the state's ratio "
         "of the census to the survey, for their different rules of residence.",
     )
-    benchmark: bool = Field(
-        default=True, description="Whether household population adds up to the Bureau's state estimates."
+    controls: Literal["state", "none"] = Field(
+        default="state", description="Whether household population adds up to the Bureau's state estimates."
     )
     example_state: str = Field(default="MS", description="The state whose counties the report plots.")
     model: ModelSettings = ModelSettings()

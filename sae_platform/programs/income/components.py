@@ -214,6 +214,15 @@ def counties_hold_their_state(model_components: Table, model_states: Table) -> I
         yield f"{component} of state {state} in {year}"
 
 
+@check(blocking=True)
+def every_state_has_an_indicator(model_components: Table, geography: Geography) -> Iterator[str]:
+    """Every published state has an indicator of some component. Leave out others with geography.states."""
+    rows = model_components.frame()
+    rows = rows[(rows.estimate_year == geography.year) & rows.geoid.str[:2].isin(geography.states)]
+    figures = rows.value.groupby(rows.geoid.str[:2]).count()
+    yield from (f"state {state} has none" for state in figures.index[figures == 0])
+
+
 @check(blocking=False)
 def every_indicator_is_current(model_components: Table, geography: Geography) -> Iterator[str]:
     """Every published county has each component, shared out by an indicator of the year itself."""
@@ -230,7 +239,11 @@ def every_indicator_is_current(model_components: Table, geography: Geography) ->
             yield f"{component} is shared by population in {count:,} counties"
 
 
-@table_asset(MODEL_COMPONENTS, MODEL_STATES, checks=[counties_hold_their_state, every_indicator_is_current])
+@table_asset(
+    MODEL_COMPONENTS,
+    MODEL_STATES,
+    checks=[counties_hold_their_state, every_state_has_an_indicator, every_indicator_is_current],
+)
 def model_components(
     counties: Table, direct_series: Table, settings: IncomeSettings, geography: Geography
 ) -> Output:

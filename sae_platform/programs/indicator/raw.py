@@ -135,10 +135,7 @@ def _read(
         | {f"text {name}": cells.text(column) for name, column in text.items()}
         | {f"number {name}": cells.numbers(column) for name, column in numeric.items()}
     )
-    used = frame[
-        (frame.geoid != "")
-        & frame.lag.between(0, (settings.model.years - 1) * (settings.model.kind == "rao_yu"))
-    ]
+    used = frame[(frame.geoid != "") & frame.lag.between(0, settings.modelled_years - 1)]
     if not (used.lag == 0).any():
         raise InputError(f"{where} has no {settings.level} with year {year}.")
     Extract(used.assign(area=used.geoid.map(plain_code), year=year - used.lag)).refuse_repeats(

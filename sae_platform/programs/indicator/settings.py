@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from sae_platform.area_model.settings import AreaModelSettings
+from sae_platform.area_model.settings import AreaModelSettings, ModelSettings
 from sae_platform.project.settings import FileChoice, Names, Section
 
 from .formulas import column_key, columns_of
@@ -14,6 +14,12 @@ from .formulas import column_key, columns_of
 # Each level of FIPS codes, with its digits.
 FIPS = {"tract": 11, "county": 5, "state": 2}
 TOTAL = "total"
+
+
+class IndicatorModel(ModelSettings):
+    """The area-level model."""
+
+    years: int = Field(default=5, ge=3, le=30, description="For rao_yu, the years that are used.")
 
 
 class IndicatorInputs(Section):
@@ -94,6 +100,7 @@ class IndicatorSettings(AreaModelSettings):
     control_level: str = Field(
         default="", description="The level of those totals; by default the next larger."
     )
+    model: IndicatorModel = IndicatorModel()
     inputs: IndicatorInputs = IndicatorInputs()
 
     @field_validator(
@@ -207,3 +214,8 @@ class IndicatorSettings(AreaModelSettings):
     def sample_years(self) -> int:
         """The years of sample in each direct estimate."""
         return self.period_years
+
+    @property
+    def modelled_years(self) -> int:
+        """The years of direct estimates that the model takes."""
+        return self.model.years if self.model.kind == "rao_yu" else 1

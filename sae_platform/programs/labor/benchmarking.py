@@ -117,7 +117,9 @@ def _state(wide: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, p
     factors = pd.DataFrame(
         {
             name: annual_factors(
-                model[name].to_numpy(), survey[name].to_numpy(), own.to_numpy() & settings.benchmark
+                model[name].to_numpy(),
+                survey[name].to_numpy(),
+                own.to_numpy() & (settings.controls == "annual"),
             )
             for name, own in counted.items()
         },
@@ -146,7 +148,10 @@ def _state(wide: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, p
         )
         se = _errors(theirs, _annual_se(wide.direct_se[finished].astype(float), settings))
         rows = _long(
-            estimate=annual, se=se if settings.benchmark else se * np.nan, direct=theirs, direct_se=se
+            estimate=annual,
+            se=se if settings.controls == "annual" else se * np.nan,
+            direct=theirs,
+            direct_se=se,
         )
         outlying = rows.period.isin(year[wide.is_outlier.any(axis=1)])
         flags = join_flags(None, missing_month=rows.direct.isna(), outlier_month=outlying)
@@ -164,7 +169,9 @@ def _state(wide: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, p
 def years_meet_the_survey(benchmarked_years: Table, settings: LaborSettings) -> Iterator[str]:
     """With benchmarking, each finished year has the survey's mean, to the nearest person."""
     rows = benchmarked_years.frame()
-    for row in rows[((rows.estimate - rows.direct).abs() > 0.51) & settings.benchmark].itertuples():
+    for row in rows[
+        ((rows.estimate - rows.direct).abs() > 0.51) & (settings.controls == "annual")
+    ].itertuples():
         yield f"{row.measure} of state {row.geoid} in {row.period}"
 
 

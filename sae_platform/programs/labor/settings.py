@@ -83,8 +83,8 @@ class LaborSettings(ProgramSettings):
     revised_years: int = Field(
         default=2, ge=0, le=10, description="A finished year's release also revises this many before it."
     )
-    benchmark: bool = Field(
-        default=True, description="Whether finished years are held to the survey's annual averages."
+    controls: Literal["annual", "none"] = Field(
+        default="annual", description="Whether finished years are held to the survey's annual averages."
     )
     outlier_months: Names = Field(
         default=("2020-04", "2020-05", "2020-06", "2020-07"),

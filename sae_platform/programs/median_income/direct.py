@@ -31,6 +31,7 @@ DIRECT = Contract(
                 amount(name, f"The survey's median for {who}", "dollars"),
                 amount(f"{name}_variance", "Its sampling variance"),
                 amount(f"{name}_base", "The base year's median", "dollars", optional=False),
+                amount(f"{name}_base_variance", "Its sampling variance, or 0 for a census", optional=False),
                 amount(f"{name}_earlier", "The median at the census before that", "dollars"),
             )
         ),
@@ -53,6 +54,10 @@ def _from_microdata(cells: pd.DataFrame, settings: MedianIncomeSettings) -> pd.D
         if own.records.sum() >= _FEWEST_FAMILIES:
             rows.append((state, size, median.estimate, variance / median.density**2))
     return pd.DataFrame(rows, columns=["geoid", "size", "median", "variance"])
+
+
+def _with_variances(published: Table) -> pd.DataFrame:
+    return published.frame().assign(variance=lambda rows: (rows.margin / MARGIN_FACTOR) ** 2)
 
 
 def _responses(rows: pd.DataFrame, column: str, states: pd.Index, power: int = 1) -> pd.DataFrame:
@@ -95,8 +100,8 @@ def direct_estimates(
     if raw_families is not None:
         survey = _from_microdata(raw_families.frame(), settings)
     elif raw_acs is not None:
-        survey = raw_acs.frame().assign(variance=lambda rows: (rows.margin / MARGIN_FACTOR) ** 2)
-    base, year = raw_base.frame(), geography.year
+        survey = _with_variances(raw_acs)
+    base, year = _with_variances(raw_base), geography.year
     then, before = [*sorted(set(base.income_year), reverse=True), None][:2]
     listed = {*base.geoid[base.income_year == then], *survey.geoid} & geography.modelled
     states = pd.Index(sorted({*listed, *geography.states_without(listed)}), name="geoid")
@@ -109,6 +114,9 @@ def direct_estimates(
             medians.where(usable),
             variances.where(usable).add_suffix("_variance"),
             _responses(base[base.income_year == then], "median", states).add_suffix("_base"),
+            _responses(base[base.income_year == then], "variance", states, 2)
+            .fillna(0)
+            .add_suffix("_base_variance"),
             _responses(base[base.income_year == before], "median", states).add_suffix("_earlier"),
         ],
         axis=1,

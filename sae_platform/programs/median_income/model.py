@@ -1,6 +1,7 @@
 """The bivariate model, and the older one that it replaced."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from sae_platform.errors import InputError
 from sae_platform.estimators import fay_herriot, multivariate_fay_herriot
 from sae_platform.estimators.medians import census_covariance, projected
-from sae_platform.estimators.multivariate import JointMethod
+from sae_platform.estimators.multivariate import JointMethod, with_extra_effects
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases.pictures import Picture, scatter
 from sae_platform.releases.table import join_flags
@@ -20,6 +21,8 @@ from .settings import MedianIncomeSettings
 
 # The paper's A for the 1980 census. Only its shape is used.
 PAPERS_COVARIANCE = np.array([[0.308, 0.263], [0.263, 0.286]]) * 1e6
+# A state is flagged past this many standard deviations, as one in a hundred is by chance.
+_FAR = 2.58
 ESTIMATES = Contract(
     "model_estimates",
     "One row per state: its median for families of four.",
@@ -81,16 +84,25 @@ def _bivariate(
         if settings.covariance_method == "projected":
             given = projected(given, np.nansum(y, axis=0) / (base * ~np.isnan(y)).sum(axis=0))
     methods: dict[str, JointMethod] = {"reml": "reml", "projected": "known"}
-    fit = multivariate_fay_herriot(
+    fitted = partial(
+        multivariate_fay_herriot,
         y,
-        se[:, :, None] * correlation * se[:, None, :],
-        [np.column_stack([own * rows.growth, own]) for own in base.T],
+        predictors=[np.column_stack([own * rows.growth, own]) for own in base.T],
         method=methods.get(settings.covariance_method, "ml"),
         model_covariance=given,
     )
-    a = fit.model_covariance
-    columns = {"estimate": fit.estimate[:, 0], "mse": fit.mse[:, 0, 0], "naive_mse": fit.naive_mse[:, 0, 0]}
-    frame = pd.DataFrame(columns | {"synthetic": fit.synthetic[:, 0], "spread": a[0, 0], "limited": False})
+    sampling = se[:, :, None] * correlation * se[:, None, :]
+    fit, base_se = fitted(sampling), np.sqrt(_both(rows, "_base_variance"))
+    extra = np.zeros_like(sampling)
+    if base_se.any():
+        _, grown, plain = fit.coefficients.reshape(2, 3).T
+        carried = (np.outer(rows.growth, grown) + plain) * base_se
+        extra = carried[:, :, None] * correlation * carried[:, None, :]
+        fit = fitted(sampling + extra)
+    a, (estimate, mse, naive_mse) = fit.model_covariance, with_extra_effects(fit, y, sampling, extra)
+    columns = {"estimate": estimate[:, 0], "mse": mse[:, 0, 0], "naive_mse": naive_mse[:, 0, 0]}
+    columns |= {"synthetic": fit.synthetic[:, 0], "extra": extra[:, 0, 0]}
+    frame = pd.DataFrame(columns | {"spread": a[0, 0], "limited": False})
     terms = [f"{name} {term}" for name in RESPONSES for term in ("intercept", "grown_base", "base")]
     parts = {
         "term": [*terms, "four variance", "combined variance", "covariance"],
@@ -101,13 +113,16 @@ def _bivariate(
 
 
 def _limited(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    fit = fay_herriot(rows.four, rows.four_variance, rows.four_base * rows.growth)
+    fitted = partial(fay_herriot, rows.four, rows.four_variance, rows.four_base * rows.growth)
+    extra = (fitted().coefficients[1] * rows.growth) ** 2 * rows.four_base_variance
+    fit = fitted(extra_variance=extra)
     se = np.sqrt(rows.four_variance)
     held = np.fmin(np.fmax(fit.estimate, rows.four - se), rows.four + se)
     moved = (held - fit.estimate) ** 2
     columns = {"estimate": held, "mse": fit.mse + moved, "naive_mse": fit.conditional_variance + moved}
     frame = pd.DataFrame(
-        columns | {"synthetic": fit.synthetic, "spread": fit.model_variance, "limited": moved > 0}
+        columns
+        | {"synthetic": fit.synthetic, "spread": fit.model_variance, "extra": extra, "limited": moved > 0}
     )
     parts = {
         "term": ["four intercept", "four grown_base", "four variance"],
@@ -152,11 +167,13 @@ def model_estimates(direct_estimates: Table, settings: MedianIncomeSettings) -> 
     """Regresses the medians on the base and on the base grown by per capita income, and blends the two."""
     rows = direct_estimates.frame()
     frame, fit, notes = _bivariate(rows, settings) if settings.method == "bivariate" else _limited(rows)
+    residual = (rows.four - frame.synthetic) / np.sqrt(frame.spread + frame.extra + rows.four_variance)
     frame = frame.assign(
         geoid=rows.geoid,
-        residual=(rows.four - frame.synthetic) / np.sqrt(frame.spread + rows.four_variance),
+        residual=residual,
         flags=join_flags(
             rows["flags"],
+            far_from_regression=residual.abs() > _FAR,
             limited=frame.limited,
             zero_model_variance=frame.spread < 1e-6 * rows.four_variance.median(),
         ),

@@ -90,7 +90,14 @@ BASE = Contract(
     "raw_base",
     "One row per state, earlier year and family size.",
     ("geoid", "income_year", "size"),
-    (STATE, YEAR, SIZE, MEDIAN, Column("is_survey", "boolean", "Whether the ACS stands in for a census")),
+    (
+        STATE,
+        YEAR,
+        SIZE,
+        MEDIAN,
+        amount("margin", "Its 90% margin, where the ACS stands in", "dollars"),
+        Column("is_survey", "boolean", "Whether the ACS stands in for a census"),
+    ),
 )
 ACCOUNTS = Contract(
     "raw_accounts",
@@ -147,7 +154,7 @@ def raw_base(census_medians: Location | None, acs_base: Location | None, year: i
     """Reads the medians of earlier censuses, or else of the earliest ACS."""
     if census_medians is None and acs_base is not None:
         extract, then = _published(acs_base), vintage(acs_base)[0]
-        note = f"There is no census base, so the ACS of {then} stands in for it, with its sampling error."
+        note = f"There is no census base, so the ACS of {then} stands in. Its sampling error is allowed for."
         return Output(
             [extract.frame.assign(income_year=then, is_survey=True)[BASE.names]], [note, *extract.notes]
         )
@@ -168,7 +175,7 @@ def raw_base(census_medians: Location | None, acs_base: Location | None, year: i
     note = (
         f"The census medians are taken as income of {last}. A census usually asks about the year before it."
     )
-    return Output([long[BASE.names]], [*extract.notes, *[note] * int(last % 10 == 0)])
+    return Output([long.assign(margin=np.nan)[BASE.names]], [*extract.notes, *[note] * int(last % 10 == 0)])
 
 
 @table_asset(ACCOUNTS)

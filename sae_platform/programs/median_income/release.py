@@ -37,6 +37,8 @@ WORDING = Wording(
         "no_combined_median": "The same for families of three or five, so nothing is borrowed from them",
         "singular_covariance": "A median has no sampling variance above zero, and was left out of the fit",
         "survey_base": "There is no census base, so the earliest ACS year stands in for it",
+        "far_from_regression": "The survey is far from the regression. If the state is really unusual, the "
+        "estimate is pulled too far from the survey and its interval is too narrow",
         "limited": "The blend was over one standard error from the survey, and was held there",
         "zero_model_variance": "The model variance is estimated as zero, so the figure is the regression's",
         "simulated": SIMULATED,

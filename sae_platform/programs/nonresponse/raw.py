@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sae_platform.geography import Geography
 from sae_platform.orchestration import Input, Output, Search, check, table_asset
 from sae_platform.sources import rosters
 from sae_platform.sources.decoder import Location
@@ -84,7 +85,15 @@ def units_are_listed_once(raw_roster: Table) -> Iterator[str]:
         yield f"row {repeat['last_row']} repeats row {repeat['first_row']}"
 
 
-@table_asset(ROSTER, checks=[units_are_listed_once])
+@check(blocking=True)
+def units_are_in_published_states(raw_roster: Table, geography: Geography) -> Iterator[str]:
+    """The whole roster is published, so geography.states must have each of its states."""
+    for found in query("nonresponse/states", {"roster": raw_roster}).to_pylist():
+        if found["state"] not in geography.states:
+            yield f"state {found['state']}, from row {found['first_row']}"
+
+
+@table_asset(ROSTER, checks=[units_are_listed_once, units_are_in_published_states])
 def raw_roster(roster: Location, settings: NonresponseSettings) -> Output:
     """Streams the roster into the warehouse."""
     reader = rosters.Roster(roster, settings.household_types.variables, complete=False)

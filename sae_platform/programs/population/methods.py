@@ -104,6 +104,12 @@ def component(decade: Decade, settings: PopulationSettings) -> tuple[np.ndarray,
     }
 
 
+def residual(decade: Decade) -> np.ndarray:
+    """The part of the Bureau's own estimate that its components do not explain."""
+    change = sum(decade.total(item) for item in ("births", "international", "domestic"))
+    return decade.at("population", decade.last) - (decade.at("base") + change - decade.total("deaths"))
+
+
 def school_migration(decade: Decade) -> np.ndarray:
     """The net migration rate of school-age children: those implied by enrollment over those expected.
 

@@ -19,6 +19,7 @@ from .methods import Decade
 from .settings import METHODS, PopulationSettings
 
 _COUNTIES_PER_TERM = 8
+_LARGE_RESIDUAL = 0.01
 _BY_METHOD = tuple(
     amount(name, "The method's estimate; empty if it lacks inputs", "persons") for name in METHODS
 )
@@ -130,6 +131,7 @@ def model_estimates(
         untried_migration=~sources["bureau_migration"]
         & earlier_sources["bureau_migration"]
         & ~np.isnan(bureau),
+        large_residual=np.abs(methods.residual(now)) > _LARGE_RESIDUAL * now.at("population", year),
         no_migration_gap=estimates.component_ii.notna() & np.isnan(gap),
         no_state_model=estimates.ratio_correlation.notna() & ~own_fit & settings.state_regressions,
     )

@@ -34,6 +34,8 @@ WORDING = Wording(
         "suppressed_flow": "A year's tax flows are suppressed or absent, and the Bureau's figure stands in",
         "over_65_not_apart": "People over 65 are moved at the tax filers' rate, for want of Medicare counts",
         "untried_migration": "The weights and interval are from a trial without tax returns",
+        "large_residual": "The Bureau's own estimate is over 1% from the sum of its components. That "
+        "residual is not carried forward, so the error may be larger than stated",
         "no_migration_gap": "Component method II has no earlier decade, so all move as schoolchildren do",
         "no_state_model": "The state has too few counties for a regression, so the nation's was used",
         "missing_method": "A method gives no figure here, and the others share its weight",

@@ -45,7 +45,9 @@ def _survey(name: str, level: Level, period: Callable[[Any], int], optional: boo
         name,
         f"ACS table B17001, poverty by sex and age, for every {level}",
         "Download it from data.census.gov, keeping the year and period in its name, as in "
-        "ACSDT1Y2023.B17001-Data.csv, or run sae fetch.",
+        "ACSDT1Y2023.B17001-Data.csv, or run sae fetch."
+        + " The year 2020 has no 1-year table: set acs_period and control_period to 5."
+        * (not optional),
         find,
         lambda where, search: acs.mismatch(where, SURVEY_TABLE.table, search.year, period(search.settings)),
         download,

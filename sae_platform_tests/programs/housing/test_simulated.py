@@ -38,7 +38,7 @@ def test_the_change_is_survey_less_survey_and_is_added_to_the_census(usual):
     np.testing.assert_allclose(changes.change, direct.estimate["current"] - direct.estimate["base"])
     np.testing.assert_allclose(changes.variance, direct.variance["current"] + direct.variance["base"])
     census, modelled = tables["counties"].set_index("geoid"), wide(tables["model_changes"], "full_bayes")
-    free = world.tables(YEAR, "housing.benchmark=false")["release"].query("level == 'county'")
+    free = world.tables(YEAR, "housing.controls=none")["release"].query("level == 'county'")
     published = wide(free, "estimate")
     np.testing.assert_allclose(published[RATES], census[RATES] + modelled, rtol=1e-7)
     np.testing.assert_allclose(

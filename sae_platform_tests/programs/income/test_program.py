@@ -304,6 +304,7 @@ FAULTS = {
     "populations_add_up": first_row("population", lambda n: n + 10**7),
     "every_code_is_matched": lambda _: pd.DataFrame({"input": ["qcew"], "geoid": ["37999"]}),
     "counties_hold_their_state": first_row("value", lambda v: v + 1e5),
+    "every_state_has_an_indicator": lambda rows: rows.assign(value=np.nan),
     "every_indicator_is_current": first_row("shares_year", lambda year: year - 1),
     "adjustments_cancel": first_row("adjustment", lambda v: v + 1e5),
     "commuting_covers_the_counties": first_row("flags", lambda _: "no_commuting"),

@@ -51,6 +51,10 @@ def test_a_partly_finished_year_with_a_missing_month(tmp_path):
     assert set(state(tables, "method").stack()) == {"filtered"} and state(tables).notna().all(axis=None)
     assert state(tables, "flags").employment["2024-03"] == "missing_month;simulated"
     assert tables["faults"]["no_month_is_missing"] == ["state 01 lacks 2024-03"]
+    assert world.run(2024).status == 0
+    compare = ("compare", "labor", "--year", 2024, "--area", "AL", "--other-area", "AK")
+    assert "Give a --month up to 2024-08" in world.sae(*compare).err
+    assert world.sae(*compare, "--month", 8).out.count("2024-08") == 2
 
 
 def test_each_state_is_published_for_its_own_months_and_a_typo_stops_the_run(tmp_path):

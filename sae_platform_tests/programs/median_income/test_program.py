@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,6 +86,18 @@ def test_the_real_years_publish_and_say_what_the_base_is(real):
             rows.estimate / rows.direct - 1
         ).abs().median() < 0.02
     assert (rows.direct["08"], round(rows.direct_se["08"] * 1.645)) == (105_947, 4049)
+    assert "far_from_regression" in rows["flags"]["11"] and "far_from" not in rows["flags"]["08"]
+    assert rows.se["11"] > 2 * rows.se.median()  # its base is the noisiest
+
+
+def test_a_state_is_compared_by_its_abbreviation_and_has_no_months(usual):
+    world, tables, _ = usual
+    assert world.run(2024).status == 0
+    compare = ("compare", "median_income", "--year", 2024, "--area", "al", "--other-area")
+    found = json.loads(world.sae(*compare, "Alaska", "--json").out)
+    assert found["difference"]["estimate"] == four(tables).estimate["01"] - four(tables).estimate["02"]
+    assert "Leave out --month" in world.sae(*compare, "02", "--month", 3).err
+    assert "no median_income_4 for 'Atlantis'" in world.sae(*compare, "Atlantis").err
 
 
 FAULTS = {

@@ -1,5 +1,7 @@
 """The nonresponse program on simulated districts."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -220,6 +222,7 @@ CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.settings()) for ch
 FAULTS = {
     "areas_are_sampled_alike": lambda f: f.assign(is_sampled_evenly=False),
     "units_are_listed_once": lambda f: f.assign(unit="same"),
+    "units_are_in_published_states": lambda f: f.assign(geoid="37001"),
     "fits_converged": lambda f: f.assign(converged=False),
     "every_type_was_seen": lambda f: f.assign(unseen_types="vacant"),
     "rounding_keeps_the_totals": first_row("imputed", lambda values: values + 1),
@@ -231,4 +234,5 @@ FAULTS = {
 @pytest.mark.parametrize("name", CHECKS)
 def test_a_check_can_fail(usual, tmp_path, name):
     tables = usual[1] | {"raw_roster": usual[1]["raw_roster"].astype({"unit": "string"})}
-    assert_can_fail(CHECKS[name], FAULTS[name], tables, tmp_path)
+    geography = SimpleNamespace(states=set(tables["raw_roster"].geoid.str[:2]))
+    assert_can_fail(CHECKS[name], FAULTS[name], tables, tmp_path, geography=geography)

@@ -95,6 +95,19 @@ def test_a_suppressed_flow_takes_the_bureaus_figure_and_a_flag(tmp_path):
     assert 0 < abs(after.component[geoid] / before.component[geoid] - 1) < 0.02
 
 
+def test_a_large_residual_in_the_bureaus_estimate_is_flagged(tmp_path):
+    world, _ = make(tmp_path, 60)
+    path = world.data / "estimates/simulated_co-est2024.csv"
+    rows = pd.read_csv(path)
+    first, second = rows[(rows.SUMLEV == 50) & (rows.STATE == 1)].POPESTIMATE2024.sort_values().index[[0, -1]]
+    moved = round(0.015 * rows.POPESTIMATE2024[first])
+    rows.loc[[first, second], "POPESTIMATE2024"] += [moved, -moved]
+    rows.to_csv(path, index=False)
+    found = world.tables(YEAR)["release"]
+    flagged = set(found.geoid[found["flags"].str.contains("large_residual")])
+    assert flagged == {f"01{rows.COUNTY[first]:03d}"}
+
+
 def test_without_the_decade_before_there_are_equal_weights_and_no_intervals(tmp_path):
     world, _ = make(tmp_path, 60)
     (world.data / "estimates/simulated_co-est2019.csv").unlink()
