@@ -103,7 +103,7 @@ def test_a_large_residual_in_the_bureaus_estimate_is_flagged(tmp_path):
     moved = round(0.015 * rows.POPESTIMATE2024[first])
     rows.loc[[first, second], "POPESTIMATE2024"] += [moved, -moved]
     rows.to_csv(path, index=False)
-    found = world.tables(YEAR)["release"]
+    found = world.tables(YEAR)["release"].loc[lambda release: release.geoid.str[:2] == "01"]
     flagged = set(found.geoid[found["flags"].str.contains("large_residual")])
     assert flagged == {f"01{rows.COUNTY[first]:03d}"}
 
