@@ -115,7 +115,8 @@ def _holds_rows(cells: list[str], separator: str) -> bool:
 
 def fixed_width_rows(where: Location, header_line: int) -> Iterator[Row]:
     """Rows cut at the positions that are blank in the header and in every row under it."""
-    lines = re.split(r"\r\n|\r|\n", whole_text(where, limits.WHOLE_FILE_BYTES))
+    # Text that was copied from a web page is padded with non-breaking spaces.
+    lines = re.split(r"\r\n|\r|\n", whole_text(where, limits.WHOLE_FILE_BYTES).replace("\xa0", " "))
     header = lines[header_line - 1]
     body = [line for line in lines[header_line:] if not NOTE.match(line)]
     width = max(len(line) for line in [header, *body]) + 1

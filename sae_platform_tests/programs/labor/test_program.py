@@ -142,12 +142,15 @@ def test_the_model_cuts_the_error_of_the_weakened_real_series_and_controls_real_
     }
 
 
-def test_the_county_text_files_read(shared):
+def test_the_county_text_files_read(shared, tmp_path):
     path = shared / "data" / "laus" / "laucnty10.txt"
     rows = laus.read_counties(Location(path, path.name), 2010).frame
     assert len(rows) == 3219 and list(rows.iloc[0]) == ["01001", "Autauga County, AL", 23_431, 2282]
     with pytest.raises(InputError, match="is not 2011"):
         laus.read_counties(Location(path, path.name), 2011)
+    copied = tmp_path / path.name
+    copied.write_text(path.read_text(encoding="latin-1").replace(" ", "\xa0"), encoding="utf-8")
+    pd.testing.assert_frame_equal(laus.read_counties(Location(copied, copied.name), 2010).frame, rows)
 
 
 FAULTS = {
