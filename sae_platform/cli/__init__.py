@@ -1,7 +1,5 @@
 """The ``sae`` command. Each command imports what it needs when it runs, so that the others start fast."""
 
-import atexit
-import gc
 import os
 import sys
 from typing import Annotated
@@ -10,6 +8,7 @@ import typer
 
 from sae_platform import __version__
 from sae_platform.errors import InputError, RunError, explain
+from sae_platform.processes import collect_rarely
 
 from . import evaluate, fit, inputs, projects, query, revisions, runs, serving
 
@@ -62,9 +61,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. The exit status is 0 when done, 1 if a run or check failed, and 2 for bad input."""
     # The matrices are narrow, so threads only compete with the years that run side by side.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects that never become garbage, and looking through them slows every start.
-    gc.set_threshold(100_000, 20, 20)
-    atexit.register(gc.freeze)
+    collect_rarely()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -29,7 +29,9 @@ class Table:
 
     def frame(self) -> pd.DataFrame:
         """The whole table in memory. Microdata goes through :func:`query` instead."""
-        return pq.read_table(self.path, partitioning=None).to_pandas()
+        # Most tables are read in less time than it takes to hand them to other threads.
+        with pq.ParquetFile(self.path) as file:
+            return file.read(use_threads=False).to_pandas(use_threads=False)
 
     def by_area(self) -> pd.DataFrame:
         """The same, indexed by ``geoid``."""

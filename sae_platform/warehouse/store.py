@@ -53,7 +53,10 @@ def write_parquet(contract: Contract, rows: Rows, path: Path) -> None:
     """Write rows as the contract has them. In a data frame NaN is an empty value."""
     if isinstance(rows, pd.DataFrame):
         rows = pa.Table.from_pandas(rows, preserve_index=False)
-    batches = (_conform(contract, batch) for batch in ([rows] if isinstance(rows, pa.Table) else rows))
+    if isinstance(rows, pa.Table):
+        pq.write_table(_conform(contract, rows), path, compression="snappy")
+        return
+    batches = (_conform(contract, batch) for batch in rows)
     first = next(batches)
     with (
         pq.ParquetWriter(path, first.schema, compression="snappy") as writer,

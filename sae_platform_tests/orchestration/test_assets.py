@@ -89,6 +89,23 @@ def test_a_commands_run_is_in_the_history_with_its_figures_and_pictures(publishe
     assert "geoid" in metadata["preview"] and "data:image/png" in metadata["Published and direct figures"]
 
 
+def test_a_run_from_the_ui_keeps_its_whole_history_whether_it_fails_or_not(published):
+    """The steps borrow the history's connections, and must hand them back either way."""
+    job = definitions(published).resolve_job_def("poverty")
+    tables = ("raw_universes", "counties", "predictors", "unmatched_codes")
+    selection = [dg.AssetKey(["poverty", name]) for name in tables]
+    with open_instance(load_project(published.root)) as instance:
+        for succeeds in (True, False):
+            result = job.execute_in_process(None, instance, "2021", False, asset_selection=selection)
+            assert result.success == succeeds
+            kept = [entry.dagster_event_type for entry in instance.all_logs(result.run_id)]
+            assert list(filter(None, kept))[-len(result.all_events) :] == [
+                event.event_type for event in result.all_events
+            ]
+            assert not {"_connect", "has_table"} & vars(instance.event_log_storage).keys()
+            published.lose_children()
+
+
 def test_microdata_stays_out_of_the_history(tmp_path):
     assert sae("demo", tmp_path, "--counties", 40, "--programs", "poverty").status == 0
     with open_instance(load_project(tmp_path)) as instance:

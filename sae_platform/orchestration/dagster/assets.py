@@ -14,6 +14,7 @@ from ..plan import Plan
 from ..program import Program
 from ..steps import Step
 from . import metadata
+from .connections import kept_open
 
 # The plan for a run's id and year.
 Plans = Callable[[str, int], Plan]
@@ -113,7 +114,8 @@ def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.Asset
             events, failed = _materialize(plan, step, owns_staging=not rehearsed)
         except (InputError, RunError, OSError) as error:
             events, failed = [], explain(error)
-        yield from events
+        with kept_open(context.instance):
+            yield from events
         if failed:
             status.record_failure(plan, failed)
             raise dg.Failure(failed, allow_retries=False)

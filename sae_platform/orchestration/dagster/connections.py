@@ -1,4 +1,4 @@
-"""Keeping the run history's SQLite connections open for the length of a run.
+"""Keeping the run history's SQLite connections open for the length of a command's run, or of a step.
 
 Dagster opens and closes the database, and compiles its statements anew, for every event. That would be a
 quarter of a run's time. This replaces a private method, which is safe only because Dagster's version is
@@ -7,6 +7,7 @@ pinned.
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 
 import dagster as dg
 import sqlalchemy
@@ -16,9 +17,9 @@ from dagster._core.storage.event_log.sqlite.sqlite_event_log import SQLITE_BUSY_
 
 @contextmanager
 def kept_open(instance: dg.DagsterInstance) -> Iterator[None]:
-    """Each event is still its own transaction. Any other kind of storage is left as it is."""
+    """Each event is still its own transaction. Other storage, or one already kept open, is left alone."""
     storage = instance.event_log_storage
-    if type(storage) is not SqliteEventLogStorage:
+    if type(storage) is not SqliteEventLogStorage or "_connect" in vars(storage):
         yield
         return
     engines: dict[str, sqlalchemy.Engine] = {}
@@ -41,6 +42,8 @@ def kept_open(instance: dg.DagsterInstance) -> Iterator[None]:
             yield connection
 
     with ExitStack() as cleanup:
-        vars(storage)["_connect"] = connect
-        cleanup.callback(vars(storage).pop, "_connect")
+        # Each check asks again whether the same tables exist, over a new connection.
+        for name, method in {"_connect": connect, "has_table": cache(storage.has_table)}.items():
+            vars(storage)[name] = method
+            cleanup.callback(vars(storage).pop, name)
         yield
