@@ -4,7 +4,7 @@ BIN := .venv/bin
 # svy-sae needs Python 3.12 or later.
 PEER_PYTHON ?= python3.12
 
-.PHONY: install demo test lint docs evaluate benchmark
+.PHONY: install demo test studies lint docs evaluate benchmark
 
 install: .venv/installed
 
@@ -23,7 +23,10 @@ demo: install
 
 # Some tests mostly wait for servers, so there is one worker more than cores.
 test: install
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m 'not study'
+
+studies: install
+	$(BIN)/pytest --numprocesses 2 -m study
 
 lint: install
 	$(BIN)/ruff check .
@@ -35,7 +38,7 @@ docs: install
 	$(BIN)/python -m docs.generate
 	$(BIN)/python -m sae_platform_tests.surface
 
-evaluate: install
+evaluate: studies
 	$(BIN)/python -m benchmarks.simulation_study
 	$(BIN)/python -m benchmarks.against_saipe
 	$(BIN)/python -m benchmarks.housing_study

@@ -190,6 +190,7 @@ def test_extra_variance_gives_the_best_linear_predictor():
 
 
 @pytest.mark.parametrize("subset", [None, np.arange(60) % 3 > 0])
+@pytest.mark.study
 def test_the_mse_with_extra_variance_matches_simulation(subset):
     y, v, x, extra = _uneven_case()
     random, errors, claimed = np.random.default_rng(0), [], []

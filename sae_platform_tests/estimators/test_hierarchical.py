@@ -34,6 +34,7 @@ def test_the_reference_case(shared):
     assert rhat.max() < 1.02 and size.min() > 400
 
 
+@pytest.mark.study
 def test_the_sampler_is_exact_where_a_normal_approximation_is_poor():
     successes, trials = np.array([[0.0], [0], [1], [4], [0], [0]]), np.array([[5.0], [3], [6], [5], [8], [0]])
     drawn = hierarchical_logistic(

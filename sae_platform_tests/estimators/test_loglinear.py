@@ -87,6 +87,7 @@ def test_rounding_keeps_rows_exactly_and_columns_within_one(seed, rows, columns)
     assert np.abs(rounded - table).max() < 1 and np.abs((rounded - table).sum(axis=0)).max() < 1
 
 
+@pytest.mark.study
 def test_rounding_is_unbiased():
     table, draws = fitted_table(np.random.default_rng(0), 12, 5), 3000
     mean = np.mean([controlled_round(table, np.random.default_rng(seed)) for seed in range(draws)], axis=0)

@@ -41,6 +41,7 @@ def test_one_response_is_the_plain_model_with_its_second_order_mse(method):
     np.testing.assert_allclose(joint.mse[:, 0, 0], plain.mse, rtol=1e-6)
 
 
+@pytest.mark.study
 def test_the_mse_counts_the_estimation_of_a():
     random, a = np.random.default_rng(2), np.array([[1, 0.5], [0.5, 1]])
     sampling = random.uniform(0.4, 1.6, (20, 1, 1)) * np.eye(2)

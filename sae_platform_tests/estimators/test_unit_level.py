@@ -45,6 +45,7 @@ def test_corn_matches_the_reference(shared, sample, response, method):
 
 
 @pytest.mark.parametrize("method", ["reml", "ml", "fitting_of_constants"])
+@pytest.mark.study
 def test_the_mse_is_that_of_repeated_samples(method):
     random, sizes = np.random.default_rng(4), np.tile([0, 1, 2, 4, 6], 4)
     county = np.repeat(np.arange(20), 12)

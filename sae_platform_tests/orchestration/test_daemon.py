@@ -97,7 +97,7 @@ def test_a_browser_opens_the_graph_materializes_a_year_and_sees_a_failed_check(w
     expect.set_options(timeout=120_000)
     with ui(world) as address, sync_playwright() as playwright:
         browser = playwright.chromium.launch(
-            executable_path=chromium, args=["--disable-background-networking"]
+            executable_path=chromium, args=["--disable-background-networking", "--disable-gpu"]
         )
         page = browser.new_page(viewport={"width": 1900, "height": 1100})
         page.set_default_timeout(120_000)

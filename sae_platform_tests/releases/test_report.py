@@ -23,7 +23,7 @@ def test_the_report_works_offline_and_finds_a_county(release, width):
     address, errors, requests = (release.folder / "report.html").as_uri(), [], []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
-            executable_path=require("chromium"), args=["--disable-background-networking"]
+            executable_path=require("chromium"), args=["--disable-background-networking", "--disable-gpu"]
         )
         page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
         page.on("console", lambda message: errors.append(message.text))

@@ -18,6 +18,7 @@ def test_the_nation_has_every_state_and_skewed_counties():
     assert nation.totals.equals(draw_nation().totals) and not nation.totals.equals(draw_nation(seed=2).totals)
 
 
+@pytest.mark.study
 def test_weighted_totals_are_unbiased_and_replicates_give_their_variance():
     nation, totals, variances = draw_nation(20, 4000), [], []
     for draw in range(300):

@@ -205,6 +205,7 @@ def nation(tmp_path_factory):
     return World(root, "health"), World(root, "health").tables(2024), truth
 
 
+@pytest.mark.study
 def test_the_hierarchical_model_covers_sampled_and_unsampled_counties(nation):
     world, tables, truth = nation
     rows = against_truth(tables["release"], truth)

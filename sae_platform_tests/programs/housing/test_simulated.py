@@ -185,6 +185,7 @@ def test_inputs_that_disagree_are_refused(tmp_path, name, change, message):
         world.tables(YEAR)
 
 
+@pytest.mark.study
 def test_intervals_cover_the_truth_and_the_model_beats_the_survey(tmp_path):
     world, truth = make(tmp_path, 1500, seed=21)
     rows = against_truth(world.tables(YEAR)["release"], truth).groupby("measure")

@@ -113,6 +113,7 @@ def test_an_error_names_the_row_and_not_the_value(small):
     assert "77" not in str(caught.value)
 
 
+@pytest.mark.study
 def test_intervals_cover_the_truth_and_the_model_beats_the_survey(tmp_path):
     """A short version of benchmarks/simulation_study.py, with wider limits for its fewer draws."""
     scored = []

@@ -13,7 +13,13 @@ def real(real):
 
 @pytest.mark.parametrize(
     ("year", "period", "most", "least"),
-    [*((year, "both", 7.8, 90) for year in range(2012, 2018)), (2014, 1, 9, 85), (2014, 5, 10.5, 85)],
+    [
+        # County codes change and tax predictors begin between these two years.
+        *((year, "both", 7.8, 90) for year in (2014, 2015)),
+        *(pytest.param(year, "both", 7.8, 90, marks=pytest.mark.study) for year in (2012, 2013, 2016, 2017)),
+        (2014, 1, 9, 85),
+        (2014, 5, 10.5, 85),
+    ],
 )
 def test_every_county_is_published_and_is_near_saipe(real, year, period, most, least):
     tables = real.tables(year, f"poverty.acs_period={period}")

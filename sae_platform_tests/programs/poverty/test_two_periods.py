@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from sae_platform_tests import world as made
 from sae_platform_tests.world import LINES, POOR, World
@@ -12,6 +13,7 @@ def cells(poor, se, children):
     return {line: (round((poor if line in POOR else children - poor) / 10), round(margin)) for line in LINES}
 
 
+@pytest.mark.study
 def test_both_tables_beat_either_and_cover_the_last_year(tmp_path):
     world, errors, covered = World.make(tmp_path / "project", years=[2021]), {"both": [], 1: [], 5: []}, []
     geoids = made.counties_of(2021)
