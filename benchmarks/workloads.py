@@ -6,6 +6,7 @@ python -m benchmarks.workloads NAME [ARGUMENT...]
 import json
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,13 +63,11 @@ def fay_herriot(count: str, file: str = "") -> dict[str, float]:
         )
     fit = estimators.fay_herriot(y, variance, x)
     np.testing.assert_allclose([fit.estimate, fit.mse], bare_loop(y, variance, x), atol=1e-6)
-    repeats = max(5, 300_000 // y.size)
-    return {
-        "seconds": warm_seconds(lambda: estimators.fay_herriot(y, variance, x), repeats),
-        "floor": warm_seconds(lambda: bare_loop(y, variance, x), repeats),
-        "estimate": fit.estimate[0],
-        "mse": fit.mse[0],
-    }
+    # They take turns, so that a change in a shared machine's speed falls on both.
+    works = [partial(work, y, variance, x) for work in (estimators.fay_herriot, bare_loop)]
+    rounds = [[warm_seconds(work, max(1, 30_000 // y.size)) for work in works] for _ in range(15)]
+    seconds, floor = np.median(rounds, axis=0)
+    return {"seconds": seconds, "floor": floor, "estimate": fit.estimate[0], "mse": fit.mse[0]}
 
 
 def other_models() -> dict[str, float]:
