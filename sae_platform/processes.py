@@ -1,17 +1,11 @@
-"""How commands and their workers start. A worker imports this first, so it stays light."""
+"""Worker processes. A worker imports this first, so it stays light."""
 
-import atexit
-import gc
 import multiprocessing
 import os
 import threading
 from concurrent.futures import ProcessPoolExecutor
 
-
-def collect_rarely() -> None:
-    """Imports make many objects that never become garbage, and looking through them slows every start."""
-    gc.set_threshold(100_000, 20, 20)
-    atexit.register(gc.freeze)
+from sae_platform.garbage import collect_rarely
 
 
 def _start_worker() -> None:

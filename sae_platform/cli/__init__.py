@@ -8,7 +8,7 @@ import typer
 
 from sae_platform import __version__
 from sae_platform.errors import InputError, RunError, explain
-from sae_platform.processes import collect_rarely
+from sae_platform.garbage import collect_rarely
 
 from . import evaluate, fit, inputs, projects, query, revisions, runs, serving
 
