@@ -1,4 +1,4 @@
-"""Servers that tests start on loopback."""
+"""Servers that tests start on loopback, and a browser."""
 
 import os
 import shutil
@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 
 def require(program, *folders):
@@ -55,6 +56,16 @@ def running(command, log, **options):
             process.kill()
             process.wait()
         print(log.read_text(errors="replace")[-3000:])
+
+
+@contextmanager
+def chromium():
+    path, flags = require("chromium"), ["--disable-background-networking", "--disable-gpu"]
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=path, args=flags) as browser,
+    ):
+        yield browser
 
 
 @contextmanager

@@ -6,11 +6,11 @@ from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from benchmarks.projects import SAE
 from sae_platform.programs import PROGRAMS
-from sae_platform_tests.servers import free_port, is_listening, require, running, wait_for, web_server
+from sae_platform_tests.servers import chromium, free_port, is_listening, running, wait_for, web_server
 
 BACKFILL = """mutation ($years: [String!]) {
   launchPartitionBackfill(backfillParams: {partitionNames: $years, assetSelection: ASSETS}) {
@@ -93,12 +93,8 @@ def materialize(page, address, year):
 
 
 def test_a_browser_opens_the_graph_materializes_a_year_and_sees_a_failed_check(world, tmp_path):
-    chromium = require("chromium")
     expect.set_options(timeout=120_000)
-    with ui(world) as address, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=chromium, args=["--disable-background-networking", "--disable-gpu"]
-        )
+    with chromium() as browser, ui(world) as address:
         page = browser.new_page(viewport={"width": 1900, "height": 1100})
         page.set_default_timeout(120_000)
         page.route(lambda url: not url.startswith(address), lambda route: route.abort())
@@ -121,5 +117,4 @@ def test_a_browser_opens_the_graph_materializes_a_year_and_sees_a_failed_check(w
             expect(page.get_by_text("Failed").first).to_be_visible()
         finally:
             page.screenshot(path=tmp_path / "last.png")
-            browser.close()
     assert (world.releases(2021), world.releases(2022)) == (["r001"], [])

@@ -3,11 +3,10 @@
 import json
 
 import pytest
-from playwright.sync_api import sync_playwright
 from python_calamine import CalamineWorkbook
 
 from benchmarks.against_saipe import compare
-from sae_platform_tests.servers import require
+from sae_platform_tests.servers import chromium
 from sae_platform_tests.world import World
 
 
@@ -21,10 +20,7 @@ def release(real):
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_report_works_offline_and_finds_a_county(release, width):
     address, errors, requests = (release.folder / "report.html").as_uri(), [], []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=require("chromium"), args=["--disable-background-networking", "--disable-gpu"]
-        )
+    with chromium() as browser:
         page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
         page.on("console", lambda message: errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(str(error)))
@@ -38,7 +34,6 @@ def test_the_report_works_offline_and_finds_a_county(release, width):
             ".chosen"
         ).first.get_attribute("d")
         assert page.locator("img").count() == 9
-        browser.close()
     rate = release.estimates().query("geoid == '35013' and measure == 'child_poverty_rate'").estimate.item()
     assert cells[:5] == ["35013", "Dona Ana County", "2016", "child_poverty_rate", f"{rate:.4g}"]
     assert not errors and {url for url in requests if not url.startswith("data:")} == {address}
