@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sae_platform.errors import InputError
 
-from . import limits, numerals
+from . import limits, numerals, signs
 from .cells import Cell, as_text, normal
 from .containers import Location
 from .text import NOTE, Row
@@ -22,6 +22,7 @@ class Body:
     header: Sequence[str]
     numeric: Sequence[int]
     notes: list[str]
+    keep_totals: bool = False
     labels: list[list[Cell]] = field(default_factory=list)
     rows_passed: int = 0
     _held: list[Row] = field(default_factory=list)
@@ -94,7 +95,7 @@ class Body:
                 yield number, cells
 
     def _is_label(self, cells: list[Cell], filled: list[Cell]) -> bool:
-        if any(numerals.is_number(cell) for cell in filled):
+        if any(signs.is_figure(cell) for cell in filled):
             return False
         if not self.numeric:  # a row of areas alone still starts some cell with its code
             return len(filled) > 1 and not any(as_text(cell)[0].isdigit() for cell in filled)
@@ -106,10 +107,12 @@ class Body:
 
     def _may_end_table(self, cells: list[Cell], filled: list[Cell]) -> bool:
         start = as_text(filled[0])
-        if start.lower().rstrip(":") in _TOTALS:
-            return True
         whole = len(cells) >= len(self.header)
-        if whole and any(numerals.is_number(cells[i]) for i in self.numeric or range(1, len(self.header))):
+        places = self.numeric or range(1, len(self.header))
+        has_figures = whole and any(signs.is_figure(cells[i]) for i in places)
+        if start.lower().rstrip(":") in _TOTALS and not self.keep_totals:
+            return True
+        if has_figures:
             return False
         if NOTE.match(start) or self._held:
             return True

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sae_platform.errors import InputError
 
-from . import numerals
+from . import marks, numerals, signs
 from .containers import Location
 
 Cell = str | float
@@ -132,13 +132,40 @@ class Cells:
         values = self._typed(column)
         if values is None:
             distinct, index = self.distinct(column)
-            parsed = [self._number(cell, place, column) for place, cell in enumerate(distinct)]
+            parsed = [self._number(cell, place, column, margin) for place, cell in enumerate(distinct)]
             values = np.array(parsed, dtype=np.float64)[index]
         self.refuse(np.isinf(values), column, "is not a finite number.")
         if missing or (values <= max(numerals.MISSING_CODES)).any():
             values = np.where(np.isin(values, [*numerals.MISSING_CODES, *missing]), np.nan, values)
             values[values == numerals.CONTROLLED_CODE] = 0 if margin else np.nan
         return values
+
+    def marked_numbers(self, column: str, margin: bool = False) -> tuple[Floats, NDArray[np.object_]]:
+        """The numbers of a user's own column, and each one's mark.
+
+        ================  ============================  ===================================
+        mark              cell                          value
+        ================  ============================  ===================================
+        ``""``            any other                     the number, or NaN if it is missing
+        ``controlled``    ``*****``, -555555555         0 in a ``margin``, and otherwise NaN
+        ``top_coded``     ``250,000+``                  the bound
+        ``bottom_coded``  ``2,500-``                    the bound
+        ================  ============================  ===================================
+
+        A ``margin`` is any column of errors. It may have a leading ± or +/-, or be in brackets throughout.
+
+        ``6.6%`` is the fraction 0.066, which is what a workbook holds for a cell that it shows so. A column
+        that has the sign on only some of its figures is refused. One column cannot show the units of another,
+        so where ``has_percent_signs`` is true the caller must refuse a formula that divides the column by
+        100 again, and an estimate and error of which only one has the sign: beside 6.6%, a margin of ±1.2
+        could be in points or a fraction.
+        """
+        return marks.marked_numbers(self, column, margin)
+
+    def has_percent_signs(self, column: str) -> bool:
+        """Whether a column's figures are written with %, so that ``marked_numbers`` gives fractions."""
+        texts = (numerals.tidy(cell) for cell in self.distinct(column)[0] if isinstance(cell, str))
+        return any("%" in text for text in texts)
 
     def counts(self, column: str, *, margin: bool = False, missing: Collection[float] = ()) -> Floats:
         """Numbers that cannot be negative."""
@@ -163,30 +190,37 @@ class Cells:
         except pa.ArrowInvalid:
             return None
 
-    def _number(self, cell: Cell, place: int, column: str) -> float:
+    def _number(self, cell: Cell, place: int, column: str, margin: bool) -> float:
         if not isinstance(cell, str):
             return float(cell)
         if cell.isascii() and cell.isdigit():
             return float(cell)
         text = numerals.tidy(cell)
+        return self.number_in(signs.without_plus_minus(text) if margin else text, place, column)
+
+    def number_in(self, text: str, place: int, column: str) -> float:
+        """The value of the tidied text of a column's distinct cell."""
         if text in numerals.MISSING:
             return math.nan
         if text == numerals.CONTROLLED:
             return numerals.CONTROLLED_CODE
-        marks = numerals.marks_allowing(text)
-        cause = "is not a number. Correct it, or leave the cell empty if the value is missing."
-        if marks:
-            mark = self._mark_for(text)
-            if mark in marks and not math.isnan(value := numerals.to_float(text, mark)):
-                return value
-            if mark is None:
-                cause = (
-                    "could be a decimal or a number in thousands, and no other cell shows which. Say which "
-                    "mark is the decimal: --decimal for sae fit, or the setting decimal in sae.toml."
-                )
-            elif mark not in marks:
-                cause = f"does not have the decimal mark {mark!r} that {self.style.evidence} shows."
-        return self.fail(int((self.distinct(column)[1] == place).argmax()), column, cause)
+        distinct, index = self.distinct(column)
+        possible = numerals.marks_allowing(text)
+        mark = self._mark_for(text) if possible else None
+        if mark in possible and not math.isnan(value := numerals.to_float(text, mark)):
+            return value
+        if not possible:
+            cause = signs.why_not_a_number(str(distinct[place]))
+        elif mark is None:
+            cause = (
+                "could be a decimal or a number in thousands, and no other cell shows which. Say which "
+                "mark is the decimal: --decimal for sae fit, or the setting decimal in sae.toml."
+            )
+        elif mark not in possible:
+            cause = f"does not have the decimal mark {mark!r} that {self.style.evidence} shows."
+        else:
+            cause = "is not a finite number."
+        return self.fail(int((index == place).argmax()), column, cause)
 
     def _mark_for(self, text: str) -> numerals.Mark | None:
         style = self.style
@@ -205,11 +239,13 @@ class Cells:
         for column in numeric:
             values, index = self.distinct(column)
             for place, cell in enumerate(values):
-                marks = numerals.marks_allowing(numerals.tidy(cell)) if isinstance(cell, str) else []
-                if len(marks) == 1:
+                possible = numerals.marks_allowing(signs.bare(cell)) if isinstance(cell, str) else []
+                if isinstance(cell, str) and re.fullmatch(r"[1-9]\d{0,2}(,\d00)+[+-]", cell.strip()):
+                    possible = ["."]  # the end of a scale, such as 3,500+, is a whole number
+                if len(possible) == 1:
                     row = self.rows[(index == place).argmax()]
                     self.style.mark, self.style.evidence = (
-                        marks[0],
+                        possible[0],
                         f"row {row}, column {self.titles[column]}",
                     )
                     return

@@ -39,7 +39,14 @@ class Reader:
     passed_over : the number of rows that ``keep`` did not want
     """
 
-    def __init__(self, where: Location, needs: Sequence[Need], whole: bool, confidential: bool) -> None:
+    def __init__(
+        self,
+        where: Location,
+        needs: Sequence[Need],
+        whole: bool,
+        confidential: bool,
+        keep_totals: bool = False,
+    ) -> None:
         self._found = found = find_header(where, needs)
         self.where, self.above = found.where, found.above
         self._titles = [as_text(cell) for cell in found.cells]
@@ -50,6 +57,7 @@ class Reader:
         self.notes: list[str] = []
         self.passed_over = 0
         self._confidential = confidential
+        self._keep_totals = keep_totals
         self._style = Style(point_is_safe=found.form != "separated" or found.separator == ",", whole=whole)
         if where.decimal != "auto":
             self._style.mark = "." if where.decimal == "point" else ","
@@ -127,7 +135,7 @@ class Reader:
                 done += len(batch[0])
             return
         self.notes.clear()
-        body = Body(where, self.header, numeric, self.notes)
+        body = Body(where, self.header, numeric, self.notes, self._keep_totals)
         self.labels = body.labels
         if found.form == "separated":
             with open_text(where) as stream:
@@ -233,16 +241,22 @@ def _as_list(cells: Column) -> list[Cell]:
 
 
 def open_table(
-    where: Location, needs: Sequence[Need | str], *, whole: bool = False, confidential: bool = False
+    where: Location,
+    needs: Sequence[Need | str],
+    *,
+    whole: bool = False,
+    confidential: bool = False,
+    keep_totals: bool = False,
 ) -> Reader:
     """Find the table that has the needed columns.
 
     ``whole`` says that its numbers are counts, which settles 1,234 and 1.234 as thousands.
     ``confidential`` keeps its values out of messages.
+    ``keep_totals`` hands back every row that holds figures, whatever its label and even with none, for a
+    caller that finds totals by their arithmetic. Footnotes are still set aside, and noted.
     """
-    return Reader(
-        where, [Need(need) if isinstance(need, str) else need for need in needs], whole, confidential
-    )
+    wanted = [Need(need) if isinstance(need, str) else need for need in needs]
+    return Reader(where, wanted, whole, confidential, keep_totals)
 
 
 @lru_cache(maxsize=1024)
