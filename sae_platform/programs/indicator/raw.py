@@ -15,17 +15,30 @@ from sae_platform.orchestration import Input, Output, Search, table_asset
 from sae_platform.sources.boundaries import plain_code
 from sae_platform.sources.decoder import Cells, Location, Need, head_text, open_table
 from sae_platform.sources.extract import Extract
+from sae_platform.sources.open_ended import at_bounds
 from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import amount
 
-from .formulas import column_key
+from .formulas import column_key, columns_of
 from .settings import FIPS, IndicatorSettings
 
 FIGURES = Contract(
     "raw_figures",
     "One row per area, year and column of numbers.",
     ("geoid", "lag", "item"),
-    (AREA, LAG, Column("item", "text", "The column"), Column("value", "number", "Its figure", optional=True)),
+    (
+        AREA,
+        LAG,
+        Column("item", "text", "The column"),
+        Column("value", "number", "Its figure", optional=True),
+        Column(
+            "mark",
+            "text",
+            "controlled for a margin that is 0 by design; top_coded or bottom_coded if the figure is a bound",
+            optional=True,
+            pattern="controlled|top_coded|bottom_coded",
+        ),
+    ),
 )
 LABELS = Contract(
     "raw_labels",
@@ -133,8 +146,17 @@ def _read(
         }
         | {"lag": year - cells.codes("year", 4).astype(int) if "year" in spelt else 0}
         | {f"text {name}": cells.text(column) for name, column in text.items()}
-        | {f"number {name}": cells.numbers(column) for name, column in numeric.items()}
     )
+    errors = [
+        name for name in columns_of(settings.se or settings.variance or settings.moe) if name in numeric
+    ]
+    errors = [name for name in errors if name in settings.surveyed]
+    for name, column in numeric.items():
+        values, marks = cells.marked_numbers(column, margin=name in errors)
+        if errors and not settings.is_proportion and settings.rate and name in columns_of(settings.rate):
+            values, marks = at_bounds(values, marks, cells.text(numeric[errors[0]]))
+        frame[f"number {name}"] = values
+        frame[f"mark {name}"] = np.where(marks == "", None, marks)
     used = frame[(frame.geoid != "") & frame.lag.between(0, settings.modelled_years - 1)]
     if not (used.lag == 0).any():
         raise InputError(f"{where} has no {settings.level} with year {year}.")
@@ -159,7 +181,7 @@ def raw_figures(
         wanted = [name for name in settings.columns if name not in columns or name not in settings.surveyed]
         second, shared = (
             _read(predictors, year, settings, texts, wanted),
-            [f"number {name}" for name in columns],
+            [f"{kind} {name}" for name in columns for kind in ("number", "mark")],
         )
         more, columns = second.frame, [*columns, *second.frame.attrs["columns"]]
         if not more.attrs["is_dated"]:
@@ -176,6 +198,7 @@ def raw_figures(
             f"{suggestion(name, columns)}"
         )
     figures = rows.melt(["geoid", "lag"], [f"number {name}" for name in settings.columns], "item")
+    figures["mark"] = rows[[f"mark {name}" for name in settings.columns]].to_numpy().ravel(order="F")
     labels = (
         rows[rows.lag == 0]
         .melt("geoid", [f"text {name}" for name in dict.fromkeys(texts)], "item")
