@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 
 from .decoder import numerals
 from .decoder.cells import Floats
-
-TOP_CODED = "top_coded"
-BOTTOM_CODED = "bottom_coded"
+from .decoder.marks import BOTTOM_CODED, TOP_CODED
 
 # Each code is one past its bound. They serve incomes, home values, rents, owners' costs and taxes.
 _TOP_CODES = (1001, 1501, 2001, 3501, 4001, 10_001, 200_001, 250_001, 1_000_001, 2_000_001)
