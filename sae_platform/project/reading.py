@@ -1,9 +1,7 @@
 """Reading sae.toml, with overrides, into checked settings."""
 
-import codecs
 import keyword
 import re
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +15,7 @@ from sae_platform.formats import SETTINGS_FORMAT, require_readable
 
 from . import INDICATORS, Project
 from .settings import ProgramSettings, ProjectSettings, Section
+from .toml_text import read_document, read_value
 
 S = TypeVar("S", bound=Section)
 # By DuckDB, Dagster or Windows.
@@ -32,33 +31,20 @@ def _parse(path: Path) -> dict[str, Any]:
             f"There is no sae.toml in {path.parent}. Name a project with --project or SAE_PROJECT, "
             "or make one with sae init or sae demo."
         )
-    data = path.read_bytes()
-    try:
-        text = data.decode(
-            "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-        )
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
-    try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except tomllib.TOMLDecodeError as error:
-        hint = " Write a Windows path with / or in 'single quotes'." if "\\" in text else ""
-        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    return read_document(path)
 
 
 def _override(document: dict[str, Any], assignment: str) -> str:
     key, equals, text = (part.strip() for part in assignment.partition("="))
     if not (key and equals):
         raise InputError(f"--set {assignment}: write it as name=value, such as poverty.acs_period=5.")
+    value = read_value(key, text)
     *sections, name = key.split(".")
     for section in sections:
         if not isinstance(document.get(section), dict):
             document[section] = {}
         document = document[section]
-    try:
-        document[name] = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        document[name] = text
+    document[name] = value
     return key
 
 

@@ -1,14 +1,32 @@
 """The settings that every project and every program has."""
 
+import unicodedata
 from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 from sae_platform.geography import state_code
+
+WINDOWS_PATH_HINT = "Write a Windows path with / or in 'single quotes'"
+_ESCAPES = {
+    "\t": r"a tab, which is what \t means",
+    "\n": r"a line break, which is what \n means",
+    "\r": r"a carriage return, which is what \r means",
+    "\b": r"a backspace, which is what \b means",
+    "\f": r"a form feed, which is what \f means",
+}
 
 
 def _split_commas(value: Any) -> Any:
@@ -18,9 +36,21 @@ def _split_commas(value: Any) -> Any:
     return [str(item) for item in value] if isinstance(value, list) else value
 
 
+def _without_control_characters(choice: str | dict[int, str]) -> str | dict[int, str]:
+    """In double quotes, a Windows path's backslash and the letter after it turn into another character."""
+    paths = choice.values() if isinstance(choice, dict) else [choice]
+    for character in "".join(paths):
+        if character in _ESCAPES:
+            raise ValueError(f"it holds {_ESCAPES[character]} in double quotes. {WINDOWS_PATH_HINT}")
+        if unicodedata.category(character) == "Cc":
+            raise ValueError(f"it holds the control character U+{ord(character):04X}. {WINDOWS_PATH_HINT}")
+    return choice
+
+
+PathText = Annotated[str, AfterValidator(_without_control_characters)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
 # A file's name, which may hold {year}; or a name for each of some years.
-FileChoice = str | dict[int, str]
+FileChoice = Annotated[str | dict[int, str], AfterValidator(_without_control_characters)]
 
 
 def choose(choice: FileChoice, year: int) -> str | None:
@@ -60,12 +90,12 @@ class GeographySettings(Section):
         default="all",
         description="Whether models learn from every state in the input files, or from the chosen ones only.",
     )
-    crosswalk: str = Field(
+    crosswalk: PathText = Field(
         default="",
         description="Your own file of county code changes: columns from, to, and optionally share, year.",
     )
 
-    boundaries: str = Field(
+    boundaries: PathText = Field(
         default="", description="A GeoJSON file for the reports' maps. Empty finds one in the data folder."
     )
 
@@ -105,7 +135,7 @@ class ProjectSettings(Section):
     format_version: Literal[1] = Field(description="The layout of this file. Do not change it.")
     first_year: int = Field(ge=1900, le=2200, description="The first year that can be run.")
     last_year: int = Field(ge=1900, le=2200, description="The last year that can be run.")
-    data: str = Field(
+    data: PathText = Field(
         default="raw", description="The folder of input files, absolute or relative to this file."
     )
     decimal: Literal["auto", "point", "comma"] = Field(
