@@ -14,7 +14,7 @@ from sae_platform.warehouse.contracts import NAME
 
 from .controls import control_totals, own_code
 from .formulas import column_key
-from .hierarchy import ancestors_of, larger_areas
+from .hierarchy import ancestors_of, larger_areas, parents_are_spelt_one_way, repeated_names
 from .predictors import predictor_rows
 from .settings import TOTAL, IndicatorSettings
 from .survey import survey_figures
@@ -59,7 +59,12 @@ def every_control_is_used(
     PREDICTORS,
     TOTALS,
     NAMES,
-    checks=[predictors_cover_the_areas, estimates_fit_their_denominators, every_control_is_used],
+    checks=[
+        predictors_cover_the_areas,
+        estimates_fit_their_denominators,
+        every_control_is_used,
+        parents_are_spelt_one_way,
+    ],
 )
 def direct_areas(
     raw_figures: Table,
@@ -131,5 +136,5 @@ def direct_areas(
             each.reset_index().rename(columns={"index": "geoid"}).reindex(columns=contract.names)
             for each, contract in zip(tables, (AREAS, PREDICTORS, TOTALS, NAMES), strict=True)
         ],
-        [*notes, *left],
+        [*notes, *left, *repeated_names(areas, labels, settings)],
     )
