@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from sae_platform.orchestration.running import Outcome
 
 _EXIT_STATUS = {"failed": 1, "inputs missing": 2, "bad input": 2}
+# A built-in program reads many agencies' files, whose notes are routine. A user's own table's are not.
+_MOST_NOTES_OF_A_PROGRAM = 15
 
 
 def end_with(outcomes: Sequence[Outcome]) -> None:
@@ -54,12 +56,35 @@ def summarise(plan: Plan, outcome: Outcome) -> None:
         print(f"  Review it, and then: sae approve {plan.program.name} --year {plan.year}")
 
 
+def _say_notes(notes: Sequence[str], is_own: bool, label: str = "Note") -> None:
+    """Say what was set aside, assumed or unmatched."""
+    shown = notes if is_own else notes[:_MOST_NOTES_OF_A_PROGRAM]
+    for note in shown:
+        print(f"  {label}: {note}", file=sys.stderr)
+    if len(shown) < len(notes):
+        print(
+            f"  {label}: a release's manifest.json lists these and {len(notes) - len(shown):,} more.",
+            file=sys.stderr,
+        )
+
+
+def _say_notes_once(outcomes: Sequence[Outcome], indicators: Collection[str]) -> None:
+    """Years that read one file have the same notes on it, which are said under the first."""
+    for program, years in groupby(outcomes, lambda outcome: outcome.program):
+        said: set[str] = set()
+        for outcome in years:
+            new = [note for note in outcome.notes if note not in said]
+            _say_notes(new, program in indicators, f"Note, {program} {outcome.year}")
+            said.update(new)
+
+
 def run_one(plan: Plan) -> Outcome:
     """Run a year with progress, and say how it ended."""
     from sae_platform.orchestration.running import run_year
 
     with display.progress(f"Running {plan}") as announce:
         outcome = run_year(plan, announce)
+    _say_notes(outcome.notes, plan.program.name in plan.project.indicators)
     summarise(plan, outcome)
     return outcome
 
@@ -103,6 +128,7 @@ def backfill(
             outcomes.append(outcome)
             announce(f"{len(outcomes)} done")
     outcomes.sort(key=lambda each: (names.index(each.program), each.year))
+    _say_notes_once(outcomes, opened.project.indicators)
     display.table(
         ["program", "year", "outcome", "release", "seconds"],
         [(o.program, o.year, o.result, o.folder and o.folder.name, round(o.seconds, 1)) for o in outcomes],

@@ -134,6 +134,17 @@ def stored(plan: Plan, step: Step) -> dict[str, Record]:
     return {name: record for name in step.tables if (record := plan.store.record(name))}
 
 
+def notes(plan: Plan) -> list[str]:
+    """What the steps that are up to date, stored or staged, have set aside or assumed."""
+    found: list[str] = []
+    for step in plan.steps:
+        for store in (plan.store, plan.store.staging):
+            if plan.is_built(step, store) and (record := store.record(step.name)):
+                found.extend(record.notes)
+                break
+    return found
+
+
 def failures(records: dict[str, Record]) -> str:
     """A sentence for each blocking check that failed. Empty if none did."""
     return "\n".join(

@@ -26,7 +26,7 @@ Announce = Callable[[str], None]
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one program and year ended."""
+    """How one program and year ended. ``notes`` are its steps', as far as it got."""
 
     program: str
     year: int
@@ -34,13 +34,14 @@ class Outcome:
     seconds: float
     folder: Path | None = None
     message: str = ""
+    notes: tuple[str, ...] = ()
 
 
 def _is_done(plan: Plan) -> bool:
     return all(plan.is_built(step, plan.store) for step in plan.steps) and matching_release(plan) is not None
 
 
-def _build(plan: Plan, announce: Announce) -> None:
+def _build(plan: Plan, announce: Announce, notes: list[str]) -> None:
     """Every table is audited before any is stored, so bad input or a failed check changes nothing."""
     try:
         plan.store.clear_staging()
@@ -52,18 +53,26 @@ def _build(plan: Plan, announce: Announce) -> None:
             from .dagster.launching import launch
 
             launch(plan, failed)
+    except (InputError, RunError):
+        notes.extend(building.notes(plan))  # those of staged steps are about to go
+        raise
     finally:
         plan.store.clear_staging()
 
 
-def _run(plan: Plan, announce: Announce) -> tuple[Result, Path]:
+def _run(plan: Plan, announce: Announce, notes: list[str]) -> tuple[Result, Path]:
+    """The steps' notes are added to ``notes``, so that the caller has them even if the run fails."""
     plan.require_inputs()
     before = plan.shelf.current()
     if plan.project.settings.execution.executor == "celery" and not _is_done(plan):
         announce("waiting for the workers")
         from .dagster.launching import launch_on_workers
 
-        launch_on_workers(plan)
+        try:
+            launch_on_workers(plan)
+        except (InputError, RunError):
+            notes.extend(building.notes(plan))
+            raise
     lock = plan.lock()
     try:
         lock.acquire(timeout=0)
@@ -73,7 +82,8 @@ def _run(plan: Plan, announce: Announce) -> tuple[Result, Path]:
         before = plan.shelf.current()
     try:
         if not _is_done(plan):
-            _build(plan, announce)
+            _build(plan, announce, notes)
+        notes.extend(building.notes(plan))
         release = matching_release(plan)
         if release is None:
             raise RunError(f"The run of {plan} ended without a release.")
@@ -90,19 +100,27 @@ def _run(plan: Plan, announce: Announce) -> tuple[Result, Path]:
 
 def run_year(plan: Plan, announce: Announce = lambda doing: None) -> Outcome:
     """Publish a year if anything has changed. A failure is an outcome, and is sent to the webhook."""
-    started, folder, message = time.monotonic(), None, ""
+    started = time.monotonic()
+    folder = None
+    message = ""
+    notes: list[str] = []
     try:
-        result, folder = _run(plan, announce)
+        result, folder = _run(plan, announce, notes)
     except (InputError, RunError, OSError) as error:
         message = explain(error)
-        lacks = any(found.state == "missing" for found in plan.resolutions())
-        result = "inputs missing" if lacks else "bad input" if isinstance(error, InputError) else "failed"
+        # The step that failed has no record, so its notes come with its error.
+        notes.extend(getattr(error, "__notes__", ()))
+        if any(found.state == "missing" for found in plan.resolutions()):
+            result = "inputs missing"
+        else:
+            result = "bad input" if isinstance(error, InputError) else "failed"
         status.record_failure(plan, message)
-        message += "".join(
-            f"\n{problem}"
-            for problem in filter(None, [notify(plan.project, plan.program.name, plan.year, message)])
-        )
-    return Outcome(plan.program.name, plan.year, result, time.monotonic() - started, folder, message)
+        if problem := notify(plan.project, plan.program.name, plan.year, message):
+            message += f"\n{problem}"
+    seconds = time.monotonic() - started
+    return Outcome(
+        plan.program.name, plan.year, result, seconds, folder, message, tuple(dict.fromkeys(notes))
+    )
 
 
 def _in_worker(make_plan: Callable[[str, int], Plan], program: str, year: int) -> Outcome:

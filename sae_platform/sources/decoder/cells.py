@@ -62,6 +62,7 @@ class Cells:
     numeric: Sequence[str]
     style: Style
     confidential: bool = False
+    notes: Sequence[str] = ()
     _distinct: dict[str, tuple[list[Cell], NDArray[np.intp]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -86,9 +87,12 @@ class Cells:
         values, index = self.distinct(column)
         shown = as_text(values[index[position]])
         shown = "the value" if self.confidential else repr(shown[:60]) if shown else "the empty cell"
-        raise InputError(
+        error = InputError(
             f"{self.where}, row {self.rows[position]}, column {self.titles[column]}: {shown} {cause}"
         )
+        for note in self.notes:
+            error.add_note(note)
+        raise error
 
     def refuse(self, wrong: NDArray[np.bool_], column: str, cause: str) -> None:
         """Raise for the first row that is wrong, counting the others."""

@@ -93,7 +93,7 @@ class Reader:
     ) -> Cells:
         columns = dict(zip(dict.fromkeys([*text, *numeric]), run, strict=True))
         titles = dict(zip(self.header, self._titles, strict=True))
-        return Cells(self.where, rows, columns, titles, numeric, self._style, self._confidential)
+        return Cells(self.where, rows, columns, titles, numeric, self._style, self._confidential, self.notes)
 
     def _runs(self, text: Sequence[str], numeric: Sequence[str], keep: Keep) -> Iterator[Run]:
         names = list(dict.fromkeys([*text, *numeric]))
