@@ -4,6 +4,7 @@ from .across_years import rao_yu
 from .area_level import FayHerriotFit, fay_herriot
 from .arguments import EstimationError
 from .benchmarking import Benchmarked, Level, benchmark, benchmark_levels, benchmarked_mse
+from .binomial import BinomialFit, binomial_logit
 from .bootstrap import bootstrap_mse
 from .comparisons import Difference, constrained_bayes, difference_test
 from .degrees_of_freedom import bootstrap_degrees_of_freedom
@@ -15,6 +16,7 @@ from .direct import (
     replicate_log,
     replicate_variance,
 )
+from .effective_samples import EffectiveSamples, effective_sample_sizes
 from .model_fit import ModelFit
 from .multivariate import MultivariateFit, multivariate_fay_herriot
 from .noisy_predictors import ybarra_lohr
@@ -30,9 +32,11 @@ from .variance_function import VarianceFit, smooth_variances
 __all__ = [
     "AreaMeans",
     "Benchmarked",
+    "BinomialFit",
     "Difference",
     "DirectEstimate",
     "DomainEstimate",
+    "EffectiveSamples",
     "EstimationError",
     "FayHerriotFit",
     "Level",
@@ -47,11 +51,13 @@ __all__ = [
     "benchmark",
     "benchmark_levels",
     "benchmarked_mse",
+    "binomial_logit",
     "bootstrap_degrees_of_freedom",
     "bootstrap_mse",
     "compare_variance_functions",
     "constrained_bayes",
     "difference_test",
+    "effective_sample_sizes",
     "fay_herriot",
     "multivariate_fay_herriot",
     "nested_error",

@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .area_level import FayHerriotFit
-from .arguments import EstimationError, Floats, refuse, require_choice, vector
+from .arguments import Floats, refuse, require_choice, vector
 from .direct import DirectEstimate
+from .intervals import normal_quantile
 from .labels import in_one_order
 from .model_fit import ModelFit
 
 # A 90% interval reaches this many standard errors each way.
 Z90 = NormalDist().inv_cdf(0.95)
-Scale = Literal["identity", "log", "arcsine"]
+Scale = Literal["identity", "log", "arcsine", "logit"]
 Correction = Literal["conditional", "mse", "none"]
 
 
@@ -37,6 +38,8 @@ def transform(estimate: ArrayLike, variance: ArrayLike, *, scale: Scale) -> Dire
     :func:`fay_herriot` takes as an area with no sample.
     ``arcsine`` gives ``arcsin(sqrt(p))`` and ``V / (4*p*(1 - p))``, which is ``1 / (4*n)`` for an
     effective sample size n. At p = 0 or 1 the variance is NaN: supply ``1 / (4*n)`` yourself.
+    ``logit`` gives ``log(p / (1 - p))`` and ``V / (p*(1 - p))**2``. At p = 0 or 1 both are NaN;
+    :func:`binomial_logit` can use such areas.
 
     Parameters
     ----------
@@ -58,6 +61,10 @@ def transform(estimate: ArrayLike, variance: ArrayLike, *, scale: Scale) -> Dire
     if scale == "arcsine":
         refuse((y < 0) | (y > 1), "The arcsine scale needs proportions, but the estimate is outside 0 to 1")
         return DirectEstimate(np.arcsin(np.sqrt(y)), v / np.where((y > 0) & (y < 1), 4 * y * (1 - y), np.nan))
+    if scale == "logit":
+        refuse((y < 0) | (y > 1), "The logit scale needs proportions, but the estimate is outside 0 to 1")
+        inside = np.where((y > 0) & (y < 1), y, np.nan)
+        return DirectEstimate(np.log(inside / (1 - inside)), v / (inside * (1 - inside)) ** 2)
     return DirectEstimate(y, v)
 
 
@@ -65,7 +72,22 @@ def invert(values: Floats, scale: Scale) -> Floats:
     """Undo a transformation, with no allowance for uncertainty."""
     if scale == "arcsine":
         return np.sin(np.clip(values, 0, np.pi / 2)) ** 2
+    if scale == "logit":
+        from scipy.special import expit
+
+        return np.asarray(expit(values))
     return np.exp(values) if scale == "log" else values
+
+
+def slope(rate: Floats, scale: Scale) -> Floats:
+    """The derivative of the rate in the value on the model's scale."""
+    if scale == "log":
+        return rate
+    if scale == "arcsine":
+        return 2 * np.sqrt(rate * (1 - rate))
+    if scale == "logit":
+        return rate * (1 - rate)
+    return np.ones(len(rate))
 
 
 def normal_cdf(z: ArrayLike) -> Floats:
@@ -87,10 +109,13 @@ def _mean_proportion(centre: Floats, variance: Floats) -> Floats:
     return np.where(variance > 0, mean, invert(centre, "arcsine"))
 
 
-def _normal_quantile(level: float) -> float:
-    if not 0 < level < 1:
-        raise EstimationError(f"level must be between 0 and 1, such as 0.9, not {level}.")
-    return NormalDist().inv_cdf((1 + level) / 2)
+def _logit_moments(centre: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance of a proportion whose logit is normal."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(48)
+    weights = weights / weights.sum()
+    proportions = invert(centre[:, None] + np.sqrt(variance)[:, None] * nodes, "logit")
+    mean = proportions @ weights
+    return mean, (proportions - mean[:, None]) ** 2 @ weights
 
 
 def back_transform(
@@ -120,7 +145,7 @@ def back_transform(
     require_choice(correction, Correction, "correction")
     centre, mse = fit.estimate, fit.mse
     spread = {"conditional": fit.conditional_variance, "mse": mse, "none": 0 * mse}[correction]
-    margin = _normal_quantile(level) * np.sqrt(mse)
+    margin = normal_quantile(level) * np.sqrt(mse)
     estimate = centre
     if scale == "log":
         estimate = np.exp(centre + spread / 2)
@@ -129,12 +154,15 @@ def back_transform(
         estimate = _mean_proportion(centre, spread)
         # The exact variance of sin^2 Z. The delta method's would be 0 at a proportion of 0 or 1.
         mse = -np.expm1(-4 * mse) * (1 - np.cos(4 * np.clip(centre, 0, np.pi / 2)) * np.exp(-4 * mse)) / 8
+    elif scale == "logit":
+        estimate, _ = _logit_moments(centre, spread)
+        _, mse = _logit_moments(centre, mse)
     return Prediction(estimate, mse, invert(centre - margin, scale), invert(centre + margin, scale))
 
 
 def interval(estimate: Floats, mse: Floats, scale: Scale, level: float = 0.9) -> tuple[Floats, Floats]:
     """An interval, made on the model's scale, for estimates that were adjusted after the fit."""
-    z = _normal_quantile(level)
+    z = normal_quantile(level)
     moved = transform(estimate, mse, scale=scale)
     # On the log scale the estimate is a mean, which lies above the distribution's centre.
     # The shift is limited so that the interval holds the estimate however large the error.
@@ -142,7 +170,7 @@ def interval(estimate: Floats, mse: Floats, scale: Scale, level: float = 0.9) ->
     centre = moved.estimate - (np.minimum(moved.variance, margin) / 2 if scale == "log" else 0)
     lower, upper = invert(centre - margin, scale), invert(centre + margin, scale)
     on_edge = np.isnan(moved.variance)
-    most = 1 if scale == "arcsine" else np.inf
+    most = 1 if scale in ("arcsine", "logit") else np.inf
     return (
         np.where(on_edge, np.clip(estimate - z * np.sqrt(mse), 0, most), lower),
         np.where(on_edge, np.clip(estimate + z * np.sqrt(mse), 0, most), upper),
