@@ -127,7 +127,8 @@ def direct_areas(
             ),
         ]
     )
-    tables = [rows, predictor_rows(table, labels, settings), larger, names]
+    predictors, predictor_notes = predictor_rows(table, labels, settings)
+    tables = [rows, predictors, larger, names]
     notes = ["There are no sample sizes, so smoothing takes them as proportional to the denominator."] * bool(
         settings.denominator and not settings.sample_size
     )
@@ -136,5 +137,5 @@ def direct_areas(
             each.reset_index().rename(columns={"index": "geoid"}).reindex(columns=contract.names)
             for each, contract in zip(tables, (AREAS, PREDICTORS, TOTALS, NAMES), strict=True)
         ],
-        [*notes, *left, *repeated_names(areas, labels, settings)],
+        [*notes, *left, *repeated_names(areas, labels, settings), *predictor_notes],
     )

@@ -1,29 +1,65 @@
 """The predictors of an indicator's model and of its variance function."""
 
+import numpy as np
 import pandas as pd
 
 from sae_platform.area_model.tables import KEY, PREDICTORS
+from sae_platform.sources.design_columns import Design, expand
+from sae_platform.sources.terms import parts_of
 
-from .formulas import evaluate
+from .formulas import column_key, evaluate
 from .refusals import refuse
 from .settings import IndicatorSettings
 
 
-def predictor_rows(table: pd.DataFrame, labels: pd.DataFrame, settings: IndicatorSettings) -> pd.DataFrame:
-    """A row for each area, year and predictor.
+def _is_sampled(table: pd.DataFrame, settings: IndicatorSettings) -> np.ndarray:
+    """The rows of the year whose estimates the model can learn from."""
+    estimate = evaluate(settings.numerator or settings.rate, table)
+    is_usable = estimate > 0 if settings.model.scale == "log" else estimate.notna()
+    has_units = evaluate(settings.denominator or "1", table) > 0
+    return np.asarray(is_usable & has_units & (table.index.get_level_values("lag") == 0))
+
+
+def _design(
+    table: pd.DataFrame, labels: pd.DataFrame, settings: IndicatorSettings, is_sampled: np.ndarray
+) -> Design:
+    areas = table.index.get_level_values("geoid")
+    numbers = {
+        text: evaluate(text, table).to_numpy() for text in parts_of(settings.predictors, factors=False)
+    }
+    levels = {
+        name: labels[column_key(name)].reindex(areas).fillna("").to_numpy(dtype=object)
+        for name in settings.factors
+    }
+    return expand(settings.predictors, numbers, levels, is_sampled, areas.to_numpy(dtype=object))
+
+
+def predictor_rows(
+    table: pd.DataFrame,
+    labels: pd.DataFrame,
+    settings: IndicatorSettings,
+    is_sampled: np.ndarray | None = None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each area, year and predictor, and notes on what was left out or assumed.
 
     ``table`` has the columns of numbers, by area and lag. ``labels`` has the columns of text, by area.
+    ``is_sampled`` marks the rows that the model is fitted to; by default, the year's usable estimates.
     """
+    if is_sampled is None:
+        is_sampled = _is_sampled(table, settings)
+    design = _design(table, labels, settings, is_sampled)
+    rates = {formula: evaluate(formula, table).to_numpy() for formula in settings.design_rates}
     parts = []
-    for role, formulas in {"model": settings.predictors, "design": settings.design_rates}.items():
-        for formula in formulas:
-            value = evaluate(formula, table)
-            variance = evaluate(settings.predictor_se.get(formula, ""), table) ** 2
-            if formula in settings.predictor_se:
-                problem = f"{formula} has no standard error. Give 0 if it is exact"
+    for role, columns in {"model": design.columns, "design": rates}.items():
+        for name, values in columns.items():
+            value = pd.Series(values, table.index)
+            variance = evaluate(settings.predictor_se.get(name, ""), table) ** 2
+            if name in settings.predictor_se:
+                problem = f"{name} has no standard error. Give 0 if it is exact"
                 refuse(value.notna() & variance.isna(), problem)
-            columns = {"role": role, "predictor": formula, "value": value, "variance": variance}
-            parts.append(pd.DataFrame(columns))
+            parts.append(
+                pd.DataFrame({"role": role, "predictor": name, "value": value, "variance": variance})
+            )
     if not parts:
-        return PREDICTORS.empty().set_index(KEY)
-    return pd.concat(parts)
+        return PREDICTORS.empty().set_index(KEY), design.notes
+    return pd.concat(parts), design.notes

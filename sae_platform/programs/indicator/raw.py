@@ -2,25 +2,27 @@
 
 import re
 from functools import partial
-from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
 from sae_platform.area_model import neighbours
-from sae_platform.area_model.tables import AREA, KEY, LAG
+from sae_platform.area_model.tables import AREA, LAG
 from sae_platform.errors import InputError, listing, suggestion
-from sae_platform.geography import STATES
 from sae_platform.orchestration import Input, Output, Search, table_asset
 from sae_platform.sources.boundaries import plain_code
-from sae_platform.sources.decoder import Cells, Location, Need, head_text, open_table
+from sae_platform.sources.dating import dating_of
+from sae_platform.sources.decoder import Location, head_text, open_table
 from sae_platform.sources.extract import Extract
-from sae_platform.sources.open_ended import at_bounds
+from sae_platform.sources.row_notes import rows_named
 from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import amount
 
-from .formulas import column_key, columns_of
+from . import joining, table_file
+from .formulas import column_key, spellings_of
+from .headings import YEAR, Headings
 from .settings import FIPS, IndicatorSettings
+from .table_file import TableFile
 
 FIGURES = Contract(
     "raw_figures",
@@ -56,15 +58,21 @@ CONTROLS = Contract(
 
 
 def _undated(name: str, where: Location, search: Search) -> str | None:
-    """One file would otherwise be published as every year."""
+    """Why a file is not known to be for the year. One file would otherwise be published as every year."""
     choice = getattr(search.settings.inputs, name)
-    if (
-        (isinstance(choice, dict) and search.year in choice)
-        or re.search(rf"(?<!\d){search.year}(?!\d)", f"{PurePath(where.name)}#{where.part}")
-        or re.search(r"(?m)(^|[,;|\t\"]) *year *($|[,;|\t\"\r])", head_text(where))
-    ):
+    if isinstance(choice, dict) and search.year in choice:
         return None
-    return f"has no column year, and {search.year} is not in its name or folder"
+    dating = dating_of(where)
+    if search.year in dating.years:
+        return None
+    if re.search(r"(?m)(^|[,;|\t\"]) *year *($|[,;|\t\"\r])", head_text(where)):
+        return None
+    if str(search.year) not in str(where):
+        return f"has no column year, and {search.year} is not in its name or folder"
+    remedy = f'If its data is for {search.year}, set inputs.{name} = {{ {search.year} = "{where}" }}'
+    if dating.years:
+        return f"is named as the data for {listing(dating.years)}, and not for {search.year}. {remedy}"
+    return f"has no column year, and the date in its name could be its download's or its data's. {remedy}"
 
 
 def inputs(name: str) -> tuple[Input, ...]:
@@ -100,73 +108,36 @@ def inputs(name: str) -> tuple[Input, ...]:
     )
 
 
-def _need(name: str) -> Need:
-    return Need(name, re.escape(column_key(name)).replace("_", "[_ ]+"))
+def _notes_on_dating(data: TableFile, year: int, settings: IndicatorSettings) -> list[str]:
+    """Where the data's name says something else than the release will, or says it only by a date."""
+    if data.is_dated:
+        return []
+    dating = dating_of(data.where)
+    notes = []
+    if dating.years and year not in dating.years:
+        notes.append(
+            f"{data.where}: It is named for {listing(dating.years)}, but inputs.data gives it to {year}."
+        )
+    elif dating.is_by_a_date:
+        notes.append(f"{data.where}: The date in its name is taken for that of its data.")
+    if dating.period not in (None, settings.period_years):
+        notes.append(
+            f"{data.where}: It is named as a {dating.period}-year table, but is published as a "
+            f"{settings.period_years}-year one. See the setting period_years."
+        )
+    return notes
 
 
-def _fips(cells: Cells, column: str, level: str) -> np.ndarray:
-    """A row for a larger area, such as 37000 among counties, is the empty string."""
-    texts = np.array([plain_code(text) for text in cells.text(column)], dtype=object)
-    digits = FIPS[level]
-    cells.refuse(
-        np.array([not text.isdigit() or len(text) > digits or 5 < len(text) < digits - 1 for text in texts]),
-        column,
-        f"is not a {level}'s FIPS code.",
-    )
-    codes = [
-        text.zfill(digits)
-        if len(text) >= digits - 1 and (digits == 2 or text.zfill(digits)[2:5] != "000") and int(text)
-        else ""
-        for text in texts
-    ]
-    cells.refuse(
-        np.array([code[:2] not in ("", *STATES) for code in codes]), column, "is in none of the states."
-    )
-    return np.array(codes, dtype=object)
-
-
-def _read(
-    where: Location, year: int, settings: IndicatorSettings, texts: list[str], numbers: list[str]
-) -> Extract:
-    """The rows of the years that are used, with whichever of the columns the file has."""
-    reader = open_table(where, [_need(settings.area)])
-    area, spelt = str(reader.find(_need(settings.area))), {column_key(name): name for name in reader.header}
-    text, numeric = ({name: spelt[name] for name in names if name in spelt} for names in (texts, numbers))
-    if both := {area, *text.values()} & set(numeric.values()):
-        raise InputError(f"In {where}, the column {listing(both)} names areas, so no formula can use it.")
-    cells = reader.read(
-        [area, *text.values(), *["year"] * ("year" in spelt)],
-        [name for name in numeric.values() if name != "year"],
-    )
-    cells.refuse(cells.text(area) == "", area, "is missing.")
-    frame = pd.DataFrame(
-        {
-            "row": cells.rows,
-            "geoid": _fips(cells, area, settings.level) if settings.has_fips_codes else cells.text(area),
-        }
-        | {"lag": year - cells.codes("year", 4).astype(int) if "year" in spelt else 0}
-        | {f"text {name}": cells.text(column) for name, column in text.items()}
-    )
-    errors = [
-        name for name in columns_of(settings.se or settings.variance or settings.moe) if name in numeric
-    ]
-    errors = [name for name in errors if name in settings.surveyed]
-    for name, column in numeric.items():
-        values, marks = cells.marked_numbers(column, margin=name in errors)
-        if errors and not settings.is_proportion and settings.rate and name in columns_of(settings.rate):
-            values, marks = at_bounds(values, marks, cells.text(numeric[errors[0]]))
-        frame[f"number {name}"] = values
-        frame[f"mark {name}"] = np.where(marks == "", None, marks)
-    used = frame[(frame.geoid != "") & frame.lag.between(0, settings.modelled_years - 1)]
-    if not (used.lag == 0).any():
-        raise InputError(f"{where} has no {settings.level} with year {year}.")
-    Extract(used.assign(area=used.geoid.map(plain_code), year=year - used.lag)).refuse_repeats(
-        where, ["area", "year"]
-    )
-    others = f"{where}: {len(frame) - len(used):,} row(s) are for other years or for larger areas."
-    frame = used.drop(columns="row")
-    frame.attrs = {"columns": list(spelt), "is_dated": "year" in spelt}
-    return Extract(frame, [*reader.notes, *[others] * (len(used) < len(cells))])
+def _require_columns(headings: list[Headings], settings: IndicatorSettings) -> None:
+    """A factor of states or counties needs no column, since FIPS codes hold them."""
+    names = [*settings.label_columns, *spellings_of(*settings.formulas)]
+    from_codes = [name for name in settings.factors if settings.has_fips_codes and column_key(name) in FIPS]
+    for name in names:
+        is_given = name in from_codes and names.count(name) == 1 and name != settings.name
+        if not is_given and all(each.title(name) is None for each in headings):
+            titles = {column_key(title): title for each in headings for title in each.titles}
+            files = " and ".join(str(each.where) for each in headings)
+            raise InputError(f"{files}: there is no column {name!r}. {suggestion(column_key(name), titles)}")
 
 
 @table_asset(FIGURES, LABELS)
@@ -174,62 +145,61 @@ def raw_figures(
     data: Location, predictors: Location | None, year: int, settings: IndicatorSettings
 ) -> Output:
     """Reads the columns that the settings name. An area's figure is from the first file that has both."""
-    texts = [column_key(name) for name in (*filter(None, [settings.name]), *settings.parents)]
-    first = _read(data, year, settings, texts, settings.columns)
-    rows, notes, columns = first.frame, list(first.notes), first.frame.attrs["columns"]
-    if predictors is not None:
-        wanted = [name for name in settings.columns if name not in columns or name not in settings.surveyed]
-        second, shared = (
-            _read(predictors, year, settings, texts, wanted),
-            [f"{kind} {name}" for name in columns for kind in ("number", "mark")],
-        )
-        more, columns = second.frame, [*columns, *second.frame.attrs["columns"]]
-        if not more.attrs["is_dated"]:
-            more = pd.concat(more.assign(lag=lag) for lag in rows.lag.unique())
-        spelling = dict(zip(rows.geoid.map(plain_code), rows.geoid, strict=True))
-        more = more.assign(geoid=[spelling.get(plain_code(code), code) for code in more.geoid])
-        rows, more = rows.set_index(KEY), more.set_index(KEY)
-        more.loc[more.index.isin(rows.index), more.columns.intersection(shared)] = np.nan
-        rows = rows.combine_first(more).reset_index()
-        notes += second.notes
-    for name in (name for name in (*texts, *settings.columns) if name not in columns):
-        raise InputError(
-            f"{' and '.join(map(str, filter(None, [data, predictors])))}: there is no column {name!r}. "
-            f"{suggestion(name, columns)}"
-        )
-    figures = rows.melt(["geoid", "lag"], [f"number {name}" for name in settings.columns], "item")
-    figures["mark"] = rows[[f"mark {name}" for name in settings.columns]].to_numpy().ravel(order="F")
-    labels = (
-        rows[rows.lag == 0]
-        .melt("geoid", [f"text {name}" for name in dict.fromkeys(texts)], "item")
-        .fillna({"value": ""})
-    )
-    tables = [
-        each.assign(item=each["item"].astype(str).str.replace(r"^\w+ ", "", regex=True))
-        for each in (figures, labels)
-    ]
-    return Output(tables, notes, {"areas": int((rows.lag == 0).sum())})
+    headings = [Headings(where, settings) for where in (data, predictors) if where is not None]
+    _require_columns(headings, settings)
+    names = spellings_of(*settings.formulas)
+    first = table_file.read(headings[0], names, year, settings, set())
+    files = [first]
+    if predictors is None:
+        table_file.finish(first, year, settings, set())
+    else:
+        # The survey's own columns are never filled in from the other file.
+        survey = [name for name in spellings_of(settings.estimate, settings.error) if name in first.titles]
+        wanted = [name for name in names if name not in survey or column_key(name) not in settings.surveyed]
+        second = table_file.read(headings[1], wanted, year, settings, joining.sure_areas(first))
+        files.append(second)
+        for file, other in ((first, second), (second, first)):
+            table_file.finish(file, year, settings, joining.share_totals(file, other))
+        joining.match_areas(first, second, settings)
+
+    figures = joining.joined_figures(files, settings)
+    areas = pd.Index(figures.geoid[figures.lag == 0].unique())
+    labels = joining.joined_labels(files, areas, settings)
+    notes = [*_notes_on_dating(first, year, settings), *(note for file in files for note in file.notes)]
+    return Output([figures, labels], notes, {"areas": len(areas)})
 
 
 @table_asset(CONTROLS)
 def raw_controls(controls: Location, year: int) -> Output:
     """Reads the control totals. One with no standard error is taken as exact."""
-    reader = open_table(controls, ["area", "total"])
-    dated, errors = (["year"] * ("year" in reader.header), ["se"] * ("se" in reader.header))
-    cells = reader.read(["area", *dated], ["total", *errors])
-    cells.refuse(cells.text("area") == "", "area", "is missing.")
-    frame = pd.DataFrame(
-        {
-            "row": cells.rows,
-            "geoid": cells.text("area"),
-            "total": cells.numbers("total"),
-            "se": cells.counts("se") if errors else 0.0,
-        }
-    )
-    wanted = cells.codes("year", 4) == str(year) if dated else np.ones(len(cells), dtype=bool)
-    for name in ("total", *errors):
-        cells.refuse(frame[name].isna().to_numpy() & wanted, name, "is missing.")
-    if not wanted.any():
+    reader = open_table(controls, ["area", "total"], keep_totals=True)
+    is_dated = YEAR in reader.header
+    numeric = ["total", "se"] if "se" in reader.header else ["total"]
+    cells = reader.read(["area", YEAR] if is_dated else ["area"], numeric)
+    notes = list(reader.notes)
+    frame = pd.DataFrame({"row": cells.rows, "geoid": cells.text("area"), "total": cells.numbers("total")})
+    frame["se"] = cells.counts("se", margin=True) if "se" in numeric else 0.0
+
+    years = cells.codes(YEAR, 4, blank=True) if is_dated else np.full(len(cells), str(year))
+    is_incomplete = frame[numeric].isna().any(axis=1) | (years == "")
+    is_footing = is_incomplete & frame.geoid.str.fullmatch(r"(?i)((grand )?totals?|sum):?")
+    is_other_year = (years != str(year)) & (years != "")
+    is_wanted = (~is_footing & ~is_other_year).to_numpy()
+    for chosen, why in (
+        (is_footing, "as a total with empty cells"),
+        (is_other_year, "for being of another year"),
+    ):
+        if chosen.any():
+            notes.append(
+                f"{controls}: Set aside {why}: {rows_named(frame.row[chosen], frame.geoid[chosen])}."
+            )
+
+    cells.refuse((cells.text("area") == "") & is_wanted, "area", "is missing.")
+    cells.refuse((years == "") & is_wanted, YEAR, "is missing.")
+    for name in numeric:
+        cells.refuse(frame[name].isna().to_numpy() & is_wanted, name, "is missing.")
+    if not is_wanted.any():
         raise InputError(f"{controls} has no rows with year {year}.")
-    Extract(frame[wanted].assign(area=frame.geoid.map(plain_code))).refuse_repeats(controls, ["area"])
-    return Output([frame[wanted].drop(columns="row")], reader.notes)
+    frame = frame[is_wanted]
+    Extract(frame.assign(area=frame.geoid.map(plain_code))).refuse_repeats(controls, ["area"])
+    return Output([frame.drop(columns="row")], notes)

@@ -1,15 +1,17 @@
 """A table [indicators.NAME] of sae.toml."""
 
 import re
+import unicodedata
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from sae_platform.area_model.settings import AreaModelSettings, ModelSettings
 from sae_platform.project.settings import FileChoice, Names, Section
+from sae_platform.sources.terms import is_plain, parts_of, terms_of
 
-from .formulas import column_key, columns_of
+from .formulas import column_key, columns_of, spellings_of
 
 # Each level of FIPS codes, with its digits.
 FIPS = {"tract": 11, "county": 5, "state": 2}
@@ -41,7 +43,13 @@ class IndicatorInputs(Section):
 
 
 def _level_name(column: str) -> str:
-    return re.sub(r"\W", "_", column_key(column))
+    """A column's name with underscores for its punctuation. Vowel signs and joiners are parts of words."""
+
+    def in_name(match: re.Match[str]) -> str:
+        is_mark = unicodedata.category(match[0]) in ("Mn", "Mc", "Me") or match[0] in "\u200c\u200d"
+        return match[0] if is_mark else "_"
+
+    return re.sub(r"\W", in_name, column_key(column))
 
 
 class IndicatorSettings(AreaModelSettings):
@@ -59,6 +67,17 @@ class IndicatorSettings(AreaModelSettings):
     )
     parents: Names = Field(
         default=(), description="With your own codes, the columns of the larger areas, the smallest first."
+    )
+    summary_level: str = Field(
+        default="",
+        pattern=r"^(\d{3})?$",
+        description="With your own codes, which rows of a Census Bureau download to read, such as 160.",
+    )
+    totals: Names = Field(
+        default=(), description="The codes or names of rows that are totals, where arithmetic cannot tell."
+    )
+    not_totals: Names = Field(
+        default=(), description="Those of rows that are areas though they look like totals; * for every row."
     )
     numerator: str = Field(
         default="", description="A formula for the survey's estimate of the count or total."
@@ -86,7 +105,9 @@ class IndicatorSettings(AreaModelSettings):
         default=(), description="Formulas for the response rate and the like, for the variance function."
     )
     predictors: Names = Field(
-        default=(), description="A formula for each predictor, such as log(claims / people)."
+        default=(),
+        description="Each predictor: a formula such as log(claims / people), factor(region), or an "
+        "interaction such as factor(region):rent.",
     )
     predictor_se: dict[str, str] = Field(
         default={},
@@ -116,21 +137,26 @@ class IndicatorSettings(AreaModelSettings):
         "predictor_se",
     )
     @classmethod
-    def _are_formulas(cls, given: str | tuple[str, ...] | dict[str, str]) -> object:
-        formulas = (
-            [given] * bool(given)
-            if isinstance(given, str)
-            else list(given.values() if isinstance(given, dict) else given)
-        )
+    def _are_formulas(cls, given: str | tuple[str, ...] | dict[str, str], info: ValidationInfo) -> object:
+        if isinstance(given, str):
+            formulas = [given] if given else []
+        elif isinstance(given, dict):
+            formulas = list(given.values())
+        elif len(set(given)) < len(given):
+            raise ValueError("list each once")
+        elif info.field_name == "predictors":
+            formulas = parts_of(given, factors=False)
+        else:
+            formulas = list(given)
         for formula in formulas:
             columns_of(formula)
-        if isinstance(given, tuple) and len(set(given)) < len(given):
-            raise ValueError("list each once")
         return given
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        used = {name for formula in self.predictors for name in columns_of(formula)}
+        # Names that differ in case may be two columns, which only the files can show.
+        predicting = {*spellings_of(*parts_of(self.predictors, factors=False)), *self.factors}
+        used = {column_key(name) for name in predicting & set(spellings_of(self.estimate, self.error))}
         faults = {
             "give one of numerator and rate": bool(self.numerator) == bool(self.rate),
             "give one of se, variance and moe": sum(map(bool, (self.se, self.variance, self.moe))) != 1,
@@ -146,6 +172,15 @@ class IndicatorSettings(AreaModelSettings):
             "each key of predictor_se must be one of the predictors, as it is written there": bool(
                 set(self.predictor_se) - set(self.predictors)
             ),
+            "predictor_se is for plain predictors, not for factors or interactions": not all(
+                is_plain(term)
+                for name in self.predictors
+                if name in self.predictor_se
+                for term in terms_of(name)
+            ),
+            "no row can be in both totals and not_totals": bool(set(self.totals) & set(self.not_totals)),
+            "summary_level is for your own codes: with fips, level chooses the rows": self.codes == "fips"
+            and bool(self.summary_level),
             "the kind ybarra_lohr needs predictor_se": self.model.kind == "ybarra_lohr"
             and not self.predictor_se,
             "the arcsine scale and cluster_size are for proportions": not self.is_proportion
@@ -157,14 +192,20 @@ class IndicatorSettings(AreaModelSettings):
         return self
 
     @property
+    def estimate(self) -> str:
+        """The formula for the survey's estimate, in whichever form it is given."""
+        return self.numerator or self.rate
+
+    @property
+    def error(self) -> str:
+        """The same for its error."""
+        return self.se or self.variance or self.moe
+
+    @property
     def surveyed(self) -> set[str]:
         """The columns that hold the survey's estimate and its error."""
-
-        def columns(*formulas: str) -> set[str]:
-            return {name for formula in formulas if formula for name in columns_of(formula)}
-
-        survey = columns(self.numerator, self.rate, self.se, self.variance, self.moe)
-        return survey - columns(self.denominator, self.sample_size)
+        survey = {column_key(name) for name in spellings_of(self.estimate, self.error)}
+        return survey - {column_key(name) for name in spellings_of(self.denominator, self.sample_size)}
 
     @property
     def controlled(self) -> str:
@@ -181,24 +222,31 @@ class IndicatorSettings(AreaModelSettings):
         return [*(_level_name(name) for name in self.parents), TOTAL]
 
     @property
+    def formulas(self) -> list[str]:
+        """Every formula, with those within the predictors."""
+        survey = [self.estimate, self.error, self.denominator, self.sample_size, *self.design_rates]
+        predictors = [*parts_of(self.predictors, factors=False), *self.predictor_se.values()]
+        return [formula for formula in [*survey, *predictors] if formula]
+
+    @property
     def columns(self) -> list[str]:
         """The columns of numbers that the formulas name."""
-        single = (
-            self.numerator,
-            self.rate,
-            self.se,
-            self.variance,
-            self.moe,
-            self.denominator,
-            self.sample_size,
-        )
-        formulas = filter(None, (*single, *self.design_rates, *self.predictors, *self.predictor_se.values()))
-        return list(dict.fromkeys(name for formula in formulas for name in columns_of(formula)))
+        return list(dict.fromkeys(column_key(name) for name in spellings_of(*self.formulas)))
+
+    @property
+    def factors(self) -> list[str]:
+        """The columns that the predictors take as factors."""
+        return parts_of(self.predictors, factors=True)
+
+    @property
+    def label_columns(self) -> list[str]:
+        """The columns of text: the areas' names, their larger areas and the factors."""
+        return [name for name in dict.fromkeys([self.name, *self.parents, *self.factors]) if name]
 
     @property
     def own_codes(self) -> str:
         """The column of the areas' codes, if they are not those of the United States."""
-        return self.area * (self.codes == "own")
+        return self.area if self.codes == "own" else ""
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -1,0 +1,252 @@
+"""Deciding which of the rows that equal a sum are totals.
+
+In a long table some rows equal a sum by chance. A row is taken for a total when its labels say so too, when
+it is one of a regular pattern of such rows, or when chance is too poor an explanation. Totals are taken out
+and the search is repeated, which finds the totals of totals.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from . import sums
+from .rows import Mask, Positions
+from .signs import Signs
+from .sums import Ledger
+
+# How many such agreements chance may be expected to give in the whole table: for a row to be in doubt, for
+# it to be a total of a whole group, for a pattern of totals, and for a lone total with no other sign.
+_DOUBTFUL = 3e-3
+_CONVINCING = 1e-3
+_PATTERN = 1e-4
+_BEYOND_DOUBT = 1e-6
+_MOST_ROUNDS = 20
+
+
+@dataclass
+class Verdicts:
+    """What is known so far about each row of the table.
+
+    Attributes
+    ----------
+    is_total : it is a total
+    is_area : it must not be taken for one
+    is_counted : it is among the parts of a total that adds up
+    doubts : why a row may be a total, by its position
+    near_misses : the rows that nearly equal the sum of their group, where other groups have a total
+    comes_first : whether each subtotal that was found beside its parts stands before them
+    """
+
+    is_total: Mask
+    is_area: Mask
+    is_counted: Mask
+    doubts: dict[int, str] = field(default_factory=dict)
+    near_misses: set[int] = field(default_factory=set)
+    comes_first: list[bool] = field(default_factory=list)
+
+
+@dataclass
+class Search:
+    """A search by one column of sizes. ``attempts`` counts the searches, since each gives chance a turn."""
+
+    signs: Signs
+    label_groupings: Sequence[Positions]
+    code_groupings: Sequence[Positions]
+    verdicts: Verdicts
+    attempts: int = 1
+
+    def run(self, whole: Ledger) -> None:
+        """Take out totals until no more are found. Only the last round's doubts stand."""
+        verdicts = self.verdicts
+        earlier_doubts = dict(verdicts.doubts)
+        for _ in range(_MOST_ROUNDS):
+            ledger = whole.only(~verdicts.is_total)
+            found = verdicts.is_total.sum()
+            verdicts.doubts = dict(earlier_doubts)
+            if (ledger.size > 0).sum() < 2:
+                return
+            self._search_once(ledger)
+            if verdicts.is_total.sum() == found:
+                self._twins(ledger)
+            if verdicts.is_total.sum() == found:
+                return
+
+    def _search_once(self, ledger: Ledger) -> None:
+        """Stop at the first way of summing that finds totals, since they spoil the sums of the other ways."""
+        found = self.verdicts.is_total.sum()
+        backwards = ledger.only(np.arange(len(ledger.size))[::-1])
+        ways: list[Callable[[], None]] = [
+            *(partial(self._within, ledger, groups) for groups in self.label_groupings),
+            partial(self._whole_table, ledger),
+            partial(self._runs, ledger, comes_first=False),
+            partial(self._runs, backwards, comes_first=True),
+            *(partial(self._beside, ledger, groups) for groups in self.label_groupings),
+            *(partial(self._within, ledger, groups) for groups in self.code_groupings),
+            partial(self._block, ledger),
+            partial(self._block, backwards),
+        ]
+        for way in ways:
+            way()
+            if self.verdicts.is_total.sum() > found:
+                return
+
+    def _described(self, ledger: Ledger, matches: pd.DataFrame, tries: float) -> pd.DataFrame:
+        """The matches with their rows' signs, and how many like each are ``expected`` by chance."""
+        position = ledger.positions[matches.row.to_numpy()]
+        is_odd = self.signs.is_odd[position]
+        tries_alike = np.where(is_odd, min(tries, self.signs.is_odd.sum()), tries)
+        described = matches.assign(
+            position=position,
+            says_total=self.signs.says_total[position],
+            is_odd=is_odd,
+            expected=matches.chance * tries_alike * self.attempts,
+        )
+        return described[~self.verdicts.is_area[position]]
+
+    def _doubt(self, matches: pd.DataFrame, what: str) -> None:
+        for position, parts in zip(matches.position, matches.parts, strict=True):
+            self.verdicts.doubts.setdefault(position, f"it equals the sum of the {parts:,} {what}")
+
+    def _weigh_whole(self, matches: pd.DataFrame, what: str) -> pd.Series:
+        """Which rows that equal all the others of a group or table are totals. Some are left in doubt."""
+        is_many = matches.parts >= 3
+        is_confirmed = matches.is_backed & ~matches.is_denied
+        is_unlikely = (matches.parts >= 2) & (matches.expected < _DOUBTFUL)
+        by_word = matches.says_total & (matches.parts >= 2)
+        by_word &= ~matches.is_denied | (is_many & (matches.chance < 0.05))
+        by_oddity = matches.is_odd & is_unlikely & (is_many | is_confirmed)
+        by_figures = matches.is_backed & is_many & (matches.expected < _CONVINCING)
+        self._doubt(matches[is_unlikely & (is_many | is_confirmed)], what)
+        return by_word | by_oddity | by_figures
+
+    def _weigh_part(self, matches: pd.DataFrame, what: str) -> pd.Series:
+        """The same for rows that equal some others, which is far more easily done by chance."""
+        is_possible = (matches.parts >= 2) & ~matches.is_denied
+        is_unlikely = is_possible & matches.is_backed & (matches.expected < _DOUBTFUL)
+        by_word = matches.says_total & is_possible & (matches.chance < 0.05)
+        by_oddity = matches.is_odd & is_unlikely
+        by_figures = is_unlikely & (matches.parts >= 3) & (matches.expected < _BEYOND_DOUBT)
+        self._doubt(matches[is_unlikely], what)
+        return by_word | by_oddity | by_figures
+
+    def _take_groups(self, ledger: Ledger, totals: pd.DataFrame, groups: Positions) -> None:
+        self.verdicts.is_total[totals.position.to_numpy()] = True
+        is_part = np.isin(groups, totals.group)
+        self.verdicts.is_counted[ledger.positions[is_part]] = True
+
+    def _whole_table(self, ledger: Ledger) -> None:
+        groups = np.zeros(len(ledger.size), dtype=np.intp)
+        matches = self._described(ledger, sums.within_groups(ledger, groups), 1)
+        is_total = self._weigh_whole(matches, "other rows")
+        is_total |= (matches.parts >= 4) & (matches.expected < _CONVINCING)
+        self._take_groups(ledger, matches[is_total].nsmallest(1, "chance"), groups)
+
+    def _within(self, ledger: Ledger, grouping: Positions) -> None:
+        groups = grouping[ledger.positions]
+        members = np.bincount(groups)
+        schemes = len(self.label_groupings) + len(self.code_groupings)
+        matches = self._described(ledger, sums.within_groups(ledger, groups), (members >= 3).sum() * schemes)
+        matches = matches[matches.parts >= 2].sort_values("chance").drop_duplicates("group")
+        is_total = self._weigh_whole(matches, "other rows of its group")
+        if _is_pattern(matches, (members >= 3).sum()):
+            is_total[:] = True
+            self._doubt_near_misses(ledger, groups, matches)
+        totals = matches[is_total]
+        first_rows = pd.Series(np.arange(len(groups))).groupby(groups).min()
+        self.verdicts.comes_first += list(totals.row.to_numpy() == first_rows[totals.group].to_numpy())
+        self._take_groups(ledger, totals, groups)
+
+    def _doubt_near_misses(self, ledger: Ledger, groups: Positions, matches: pd.DataFrame) -> None:
+        """Where most groups have a total, a row that nearly is one in another group may be a faulty total."""
+        size = np.nan_to_num(ledger.size)
+        others = np.bincount(groups, size)[groups] - size
+        is_near = (size > 0.85 * others) & (size < 1.25 * others) & (np.bincount(groups)[groups] >= 3)
+        for position in ledger.positions[is_near & ~np.isin(groups, matches.group)]:
+            self.verdicts.near_misses.add(position)
+
+    def _beside(self, ledger: Ledger, grouping: Positions) -> None:
+        groups = grouping[ledger.positions]
+        matches = self._described(ledger, sums.beside_groups(ledger, groups), len(groups))
+        matches = matches[matches.parts >= 2].sort_values("chance").drop_duplicates("group")
+        is_total = self._weigh_part(matches, "rows of another group")
+        is_likely = matches.is_odd | matches.is_backed | (matches.expected < 0.1)
+        if _is_pattern(
+            matches[is_likely].assign(chance=matches.expected), (np.bincount(groups) >= 2).sum() - 1
+        ):
+            is_total |= is_likely
+        self._take_groups(ledger, matches[is_total], groups)
+
+    def _runs(self, ledger: Ledger, *, comes_first: bool) -> None:
+        """With ``comes_first`` the ledger is in reverse."""
+        matches = self._described(ledger, sums.after_runs(ledger), 2 * len(ledger.size))
+        matches = matches[(matches.parts >= 2) | ~matches.is_denied]
+        matches = matches.sort_values("chance").drop_duplicates("start").sort_values("row")
+        is_total = self._weigh_part(matches, "rows below it" if comes_first else "rows above it")
+        is_total |= _in_chains(matches, len(ledger.size) * self.attempts)
+        totals = matches[is_total]
+        self.verdicts.is_total[totals.position.to_numpy()] = True
+        for start, row in zip(totals.start, totals.row, strict=True):
+            self.verdicts.is_counted[ledger.positions[start:row]] = True
+            self.verdicts.comes_first.append(comes_first)
+
+    def _block(self, ledger: Ledger) -> None:
+        """Totals that stand together at one end, with nothing to show which areas each of them holds."""
+        for levels in (1, 2, 3):
+            for match in sums.leading_block(ledger, levels).itertuples():
+                block = ledger.positions[: match.row + 1]
+                is_sure = match.is_backed and not match.is_denied and match.chance * self.attempts < _PATTERN
+                if is_sure and not (self.verdicts.is_area | self.verdicts.is_counted)[block].any():
+                    self.verdicts.is_total[block] = True
+                    self.verdicts.is_counted[ledger.positions] = True
+                    return
+
+    def _twins(self, ledger: Ledger) -> None:
+        """The total of a group of one area repeats that area, so only a label or a place tells them apart."""
+        verdicts = self.verdicts
+        has_subtotals = verdicts.is_counted[ledger.positions].mean() >= 0.5
+        figures = pd.DataFrame(
+            np.column_stack([ledger.size, *(each.amounts for each in ledger.witnesses if each.must_agree)])
+        )
+        figures.index = ledger.positions
+        figures = figures[~verdicts.is_counted[ledger.positions] & (ledger.size > 0)]
+        figures = figures[figures.duplicated(keep=False)]
+        if not has_subtotals and not self.signs.says_total[figures.index].any():
+            return
+        totals_lead = sum(verdicts.comes_first) > len(verdicts.comes_first) / 2
+        for _, twins in figures.groupby(list(figures), dropna=False):
+            positions = twins.index.to_numpy() if totals_lead else twins.index.to_numpy()[::-1]
+            strength = self.signs.says_total[positions].astype(int) + self.signs.is_odd[positions]
+            total = positions[strength.argmax()]
+            are_adjacent = np.ptp(positions) < len(positions)
+            is_labelled = self.signs.says_total[total] and (has_subtotals or are_adjacent)
+            is_placed = has_subtotals and (are_adjacent or strength.max() > strength.min())
+            if (is_labelled or is_placed) and not verdicts.is_area[total]:
+                verdicts.is_total[total] = True
+
+
+def _is_pattern(matches: pd.DataFrame, groups: int) -> bool:
+    """Whether most groups have a row that equals their sum, and chance cannot explain that."""
+    if len(matches) < max(2, groups / 2):
+        return False
+    chances = np.minimum(2 * matches.chance, 1)
+    return bool(chances.median() < 0.2 and np.log(chances).sum() < np.log(_PATTERN))
+
+
+def _in_chains(matches: pd.DataFrame, tries: int) -> pd.Series:
+    """Which matches are links of a chain, in which each run starts just after the last run's total."""
+    chain_ending_at: dict[int, int] = {}
+    for start, row in zip(matches.start, matches.row, strict=True):
+        chain_ending_at[row] = chain_ending_at.get(start - 1, row)
+    chain = matches.row.map(chain_ending_at)
+    is_sum = matches.parts >= 2
+    evidence = np.log(np.minimum(3 * matches.chance, 1)).where(is_sum, 0)
+    is_chain = is_sum.groupby(chain).transform("sum") >= 2
+    is_chain &= evidence.groupby(chain).transform("sum") + np.log(tries) < np.log(_DOUBTFUL)
+    # Where the other totals' estimates add up, a short run whose estimate does not is a coincidence.
+    is_stray = (
+        matches.is_denied & (matches.parts < 3) & (matches.is_denied.groupby(chain).transform("mean") < 0.5)
+    )
+    return is_chain & ~is_stray
