@@ -9,8 +9,9 @@ from sae_platform.orchestration.steps import Step
 from .benchmarking import benchmarked_estimates
 from .model import model_estimates
 from .smoothing import smoothed_variances
+from .validation import model_validation
 
 
 def steps(*updates: Step) -> list[Step]:
     """``updates`` may make ``model_updates``, which then takes the place of the model's estimates."""
-    return [smoothed_variances, model_estimates, *updates, benchmarked_estimates]
+    return [smoothed_variances, model_estimates, model_validation, *updates, benchmarked_estimates]

@@ -4,28 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from sae_platform.estimators import (
-    Benchmarked,
-    FayHerriotFit,
-    back_transform,
-    benchmark,
-    benchmarked_mse,
-    bootstrap_mse,
-    round_to_totals,
-)
-from sae_platform.estimators.scales import invert
+from sae_platform.estimators import benchmarked_mse, round_to_totals
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import FLAGS, amount
 
+from .adjusting import adjust, require_room
+from .bootstrapping import bootstrapped_mse
 from .diagnostics import BENCHMARK_PICTURES
-from .fitting import AreaModel, Fitter
-from .model import slope
+from .fitting import Fitter
 from .settings import AreaModelSettings
-from .tables import AREA, PARENT, this_year
+from .sums import ancestors
+from .tables import AREA, BOUNDS, PARENT, this_year
 
 _FAR = 0.25
 _SUMMED = ["unbenchmarked", "estimate", "rounded", "universe"]
@@ -49,13 +41,18 @@ BENCHMARKED_ESTIMATES = Contract(
 
 
 @check(blocking=True)
-def areas_add_up(benchmarked_estimates: Table, direct_totals: Table) -> Iterator[str]:
-    """Areas add up to the larger ones, and those to their control totals, before and after rounding."""
-    rows, given = benchmarked_estimates.by_area(), direct_totals.by_area().total.dropna()
+def areas_add_up(benchmarked_estimates: Table, direct_totals: Table, direct_areas: Table) -> Iterator[str]:
+    """Areas add up to the larger ones and to their control totals, before and after rounding."""
+    rows = benchmarked_estimates.by_area()
+    given = direct_totals.by_area().total.dropna()
+    control = this_year(direct_areas).control.reindex(rows.index)
     for column in ("estimate", "rounded"):
-        sums = pd.concat([rows.groupby("parent")[column].sum(), given])
-        own = rows[column].reindex(sums.index)
-        yield from sorted(set(sums.index[~np.isclose(own, sums, rtol=1e-12, atol=1e-6)]))
+        sums = rows.groupby("parent")[column].sum()
+        found = pd.concat(
+            [rows[column].reindex(sums.index), rows[column].groupby(control).sum().reindex(given.index)]
+        )
+        wanted = pd.concat([sums, given])
+        yield from sorted(set(wanted.index[~np.isclose(found, wanted, rtol=1e-12, atol=1e-6)]))
 
 
 @check(blocking=False)
@@ -76,90 +73,72 @@ def no_area_is_at_a_bound(benchmarked_estimates: Table) -> Iterator[str]:
         yield f"{row.Index} has {row.rounded:,.0f} of {row.universe:,.0f}"
 
 
-def _limits(universe: pd.Series, settings: AreaModelSettings) -> tuple[np.ndarray, np.ndarray]:
-    least, most = (
-        np.where(universe > 0, bound * universe.clip(lower=1e-300), 0) for bound in settings.bounds
-    )
-    return least, np.floor(most + 1e-6) if settings.counts_units else most
+def _with_unknown_variances(controls: pd.DataFrame, areas: pd.DataFrame) -> pd.DataFrame:
+    """A sum of direct estimates takes the model's variance for each part whose own is unknown."""
+    unknown = areas.direct_variance.where(areas.rate_variance.isna()).groupby(areas.control).sum()
+    return controls.assign(variance=controls.variance + unknown.reindex(controls.index, fill_value=0))
 
 
-def _adjust(
-    estimates: ArrayLike, frame: pd.DataFrame, totals: pd.Series, settings: AreaModelSettings
-) -> Benchmarked:
-    """``difference`` moves every rate alike. Moving every count alike would empty the small areas."""
-    limits, by_rate = _limits(frame.universe, settings), settings.benchmark == "difference"
-    if totals.empty:
-        held = np.clip(estimates, *limits)
-        return Benchmarked(held, 0 * held, held != np.asarray(estimates))
-    method = "mse_weighted" if by_rate else settings.benchmark
-    return benchmark(
-        estimates,
-        totals.to_dict(),
-        frame.control,
-        method=method,
-        mse=frame.universe if by_rate else frame.mse.fillna(0),
-        bounds=limits,
-    )
+def _after_benchmarking(parts: pd.DataFrame, controls: pd.DataFrame) -> pd.Series:
+    """The MSE of areas, or of sums of them, which have ``mse``, ``share``, ``covariance`` and ``control``."""
+    held = parts[parts.control.notna()]
+    mse = parts.mse.copy()
+    if len(held):
+        variances = controls.variance[held.control.unique()].to_dict()
+        mse[held.index] = benchmarked_mse(
+            held.mse.fillna(0), held.share, variances, held.control, covariance=held.covariance
+        )
+    return mse.where(parts.mse.notna())
 
 
-def _bootstrap(
-    model: AreaModel, frame: pd.DataFrame, controls: pd.DataFrame, settings: AreaModelSettings
-) -> np.ndarray:
-    """Redraw the areas, the survey and the control totals, then refit and benchmark.
+def _sum_errors(areas: pd.DataFrame, totals: pd.DataFrame, unbenchmarked: pd.Series) -> pd.Series:
+    """The MSE of every larger area. Control totals are taken as independent of each other.
 
-    A total shares the sampling errors of its areas, as far as its own variance allows. Areas of the smaller
-    models, and any update to the model, are drawn with their analytic errors.
+    ``areas`` have ``model_mse`` before benchmarking and ``scale``, the factor that it put on them.
     """
-    random, fit, scale = np.random.default_rng(1), model.plain, settings.model.scale
-    place, group = model.universe.index.get_indexer(frame.index), controls.index.get_indexer(frame.control)
-    inside, start = place >= 0, (frame.estimate * frame.scale).to_numpy()
-    unit = (
-        model.universe * (frame.scale * frame.growth).reindex(model.universe.index, fill_value=1)
-    ).to_numpy()
-    value = back_transform(fit, scale=scale)
-    pull = slope(value.estimate, scale) * unit
-    own_sd = np.sqrt((frame.mse.fillna(0).to_numpy() - inside * (value.mse * unit**2)[place]).clip(0))
-
-    def by_group(values: np.ndarray) -> np.ndarray:
-        return np.bincount(group[group >= 0], values[group >= 0], len(controls))
-
-    shared = by_group(inside * np.where(fit.in_fit, pull**2 * fit.sampling_variance, 0)[place])
-    variances = controls.variance.to_numpy(dtype=float)
-    loading = np.minimum(
-        controls.overlap.to_numpy(dtype=float), np.sqrt(variances / np.where(shared > 0, shared, np.inf))
-    )
-    remainder = np.sqrt(np.maximum(variances - loading**2 * shared, 0))
-    least, most = map(by_group, _limits(frame.universe, settings))
-
-    def error(refit: FayHerriotFit, truth: np.ndarray) -> np.ndarray:
-        true = np.where(
-            inside, (invert(truth, scale) * unit)[place], start
-        ) + own_sd * random.standard_normal(len(frame))
-        counts = back_transform(refit, scale=scale).estimate.clip(settings.bounds[0]) * unit
-        noise = loading * by_group(inside * np.nan_to_num(pull * (refit.direct - truth))[place])
-        totals = np.clip(
-            by_group(true) + noise + remainder * random.standard_normal(len(shared)), least + 1e-6, most
-        )
-        return np.asarray(
-            _adjust(
-                np.where(inside, counts[place], start), frame, pd.Series(totals, controls.index), settings
-            ).estimate
-            - true
-        )
-
-    return bootstrap_mse(fit, replicates=settings.model.replicates, error=error)
+    controls = totals.dropna(subset="total")
+    is_held = areas.control.notna()
+    errors = [pd.Series(dtype=float)]
+    for level in ancestors(areas.parent, totals):
+        outside = areas.model_mse.where(~is_held, 0).groupby(level).sum()
+        modelled = unbenchmarked.reindex(outside.index)
+        control = areas.control.groupby(level).first()
+        sums_in_control = level.groupby(areas.control).nunique()
+        if (sums_in_control > 1).any():
+            # These lie within the control areas, and are benchmarked as their own areas are.
+            scale = areas.scale.where(is_held).groupby(level).first().fillna(1)
+            sums = areas[["share", "covariance"]].groupby(level).sum()
+            sums = sums.assign(mse=(modelled - outside).clip(lower=0) * scale**2, control=control)
+            mse = _after_benchmarking(sums, controls) + outside
+        else:
+            first_of_control = areas.control.where(~areas.control.duplicated())
+            mse = first_of_control.map(controls.variance).groupby(level).sum() + outside
+            mse = totals.variance.reindex(mse.index).where(totals.total.isna()).fillna(mse)
+        errors.append(mse.where(control.notna(), modelled))
+    return pd.concat(errors)
 
 
 def _larger_areas(rows: pd.DataFrame, totals: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Control totals are taken as independent. Below them, a sum's error is not given."""
-    rows = rows.assign(mse=np.nan)
+    """Each level's sums, the smallest first."""
     while rows.parent.notna().any():
-        rows = rows.groupby("parent")[[*_SUMMED, "mse"]].sum(skipna=False).rename_axis("geoid")
+        rows = rows.groupby("parent")[_SUMMED].sum(skipna=False).rename_axis("geoid")
         about = totals.loc[rows.index]
-        rows = rows.assign(
-            parent=about.parent, is_control=about.total.notna(), mse=about.variance.fillna(rows.mse), flags=""
-        )
+        rows = rows.assign(parent=about.parent, is_control=about.total.notna())
         yield rows
+
+
+def _flags_of_sums(areas: pd.DataFrame, totals: pd.DataFrame, index: pd.Index) -> np.ndarray:
+    levels = ancestors(areas.parent, totals)
+
+    def contains(chosen: pd.Series) -> np.ndarray:
+        return np.asarray(index.isin([code for level in levels for code in level[chosen].unique()]))
+
+    is_unheld = areas.control.isna() & (areas.universe > 0)
+    return join_flags(
+        None,
+        partly_modelled=contains(is_unheld) & contains(areas.control.notna()),
+        includes_bound=contains(areas.mark.isin(BOUNDS)),
+    )
 
 
 @table_asset(
@@ -169,6 +148,7 @@ def _larger_areas(rows: pd.DataFrame, totals: pd.DataFrame) -> Iterator[pd.DataF
 )
 def benchmarked_estimates(
     model_estimates: Table,
+    model_sums: Table,
     direct_totals: Table,
     smoothed_variances: Table,
     direct_areas: Table,
@@ -177,46 +157,58 @@ def benchmarked_estimates(
     model_updates: Table | None = None,
 ) -> Output:
     """Adjusts areas to their control totals, and rounds counts so that they still add up."""
-    modelled, totals = model_estimates.by_area(), direct_totals.by_area()
-    frame = (
-        this_year(direct_areas)
-        .query("is_published")
-        .join((model_updates or model_estimates).by_area()[["estimate", "mse", "covariance"]])
-    )
-    controls, figures = totals.dropna(subset="total"), {}
-    moved = _adjust(frame.estimate, frame, controls.total, settings)
-    factor = (
-        (controls.total / frame.groupby("control").estimate.sum()).reindex(frame.control).fillna(1).to_numpy()
-    )
+    modelled = model_estimates.by_area()
+    latest = (model_updates or model_estimates).by_area()[["estimate", "mse", "covariance"]]
+    areas = this_year(direct_areas).query("is_published").join(latest).join(modelled.direct_variance)
+    totals = direct_totals.by_area()
+    if settings.sums_direct_estimates:
+        totals = _with_unknown_variances(totals, areas)
+    controls = totals.dropna(subset="total")
+    require_room(areas, controls.total)
+    moved = adjust(areas.estimate, areas, controls.total, settings)
+
+    moves = areas.control.notna() & areas.mark.isna()
+    given = areas.estimate.where(~moves, 0).groupby(areas.control).sum()
+    movable = areas.estimate.where(moves, 0).groupby(areas.control).sum()
+    factor = areas.control.map((controls.total - given) / movable).where(moves).astype(float).fillna(1)
     # A ratio adjustment scales an area's error along with its estimate.
     scale = factor if settings.benchmark == "ratio" else 1
-    frame = frame.assign(
-        scale=scale, mse=frame.mse * scale**2, growth=(frame.estimate / modelled.estimate).fillna(1)
+    areas = areas.assign(
+        scale=scale,
+        share=moved.share,
+        model_mse=areas.mse,
+        mse=areas.mse * scale**2,
+        covariance=areas.control.map(controls.overlap).astype(float).fillna(0) * areas.covariance * scale,
+        growth=(areas.estimate / modelled.estimate).fillna(1),
     )
-    mse, rounded = frame.mse, moved.estimate.round() if settings.counts_units else moved.estimate
     if settings.model.mse == "bootstrap":
         full = next(Fitter(direct_areas, direct_predictors, smoothed_variances, None, settings).models())
-        mse = _bootstrap(full, frame, controls, settings)
-    elif len(controls):
-        covariance = frame.control.map(controls.overlap) * frame.covariance * scale
-        mse = benchmarked_mse(
-            frame.mse.fillna(0),
-            moved.share,
-            controls.variance.to_dict(),
-            frame.control,
-            covariance=covariance,
-        )
-    if len(controls):
-        figures = {"least_factor": float(factor.min()), "greatest_factor": float(factor.max())}
-        if settings.counts_units:
-            rounded = round_to_totals(moved.estimate, controls.total.to_dict(), frame.control).astype(float)
-    result = frame[["parent", "universe"]].assign(
+        mse = np.where(areas.mse.notna(), bootstrapped_mse(full, areas, controls, settings), np.nan)
+    else:
+        mse = _after_benchmarking(areas, controls).to_numpy()
+
+    rounded = moved.estimate
+    if settings.counts_units:
+        rounded = moved.estimate.round()
+        is_held = areas.control.notna().to_numpy()
+        if is_held.any():
+            rounded[is_held] = round_to_totals(
+                moved.estimate[is_held], controls.total.to_dict(), areas.control[is_held]
+            )
+    result = areas[["parent", "universe"]].assign(
         is_control=False,
-        unbenchmarked=frame.estimate,
+        unbenchmarked=areas.estimate,
         estimate=moved.estimate,
         rounded=rounded,
-        mse=np.where(frame.mse.notna(), mse, np.nan),
+        mse=mse,
         flags=join_flags(None, at_bound=moved.at_bound),
     )
-    result = pd.concat([result, *_larger_areas(result, totals)])
+    if areas.parent.notna().any():
+        larger = pd.concat(_larger_areas(result, totals))
+        larger["mse"] = _sum_errors(areas, totals, model_sums.by_area().mse)
+        larger["flags"] = _flags_of_sums(areas, totals, larger.index)
+        result = pd.concat([result, larger])
+    figures = {}
+    if len(controls):
+        figures = {"least_factor": float(factor.min()), "greatest_factor": float(factor.max())}
     return Output([result.sort_index().rename_axis("geoid").reset_index()], figures=figures)

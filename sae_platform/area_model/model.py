@@ -5,16 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.estimators import back_transform
-from sae_platform.estimators.scales import Scale
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import FLAGS, amount, fraction
 
 from .diagnostics import MODEL_PICTURES
-from .fitting import FULL, AreaModel, Fitter
+from .fitted import FULL, AreaModel
+from .fitting import Fitter
+from .given_figures import with_given_figures
 from .settings import AreaModelSettings
+from .sums import sum_errors
 from .tables import AREA, this_year
 
 EMPTY = "no_population"
@@ -39,7 +40,15 @@ MODEL_ESTIMATES = Contract(
         Column("residual", "number", "The standardized residual, if the area is in the fit", optional=True),
         Column("method", "text", "The estimator"),
         FLAGS,
+        amount("direct_variance", "The sampling variance of the direct numerator, as the model takes it"),
     ),
+)
+MODEL_SUMS = Contract(
+    "model_sums",
+    "One row per larger area, unless each area is held to its parent's total: the error of the model's sum.",
+    ("geoid",),
+    (AREA, amount("mse", "The mean squared error of the sum, before benchmarking", optional=False)),
+    may_be_empty=True,
 )
 MODEL_COEFFICIENTS = Contract(
     "model_coefficients",
@@ -76,66 +85,68 @@ MODEL_DIAGNOSTICS = Contract(
 )
 
 
-def slope(rate: np.ndarray, scale: Scale) -> np.ndarray:
-    """The derivative of the rate in the value on the model's scale."""
-    return (
-        rate
-        if scale == "log"
-        else 2 * np.sqrt(rate * (1 - rate))
-        if scale == "arcsine"
-        else np.ones(len(rate))
-    )
-
-
 def _estimates(model: AreaModel, settings: AreaModelSettings) -> pd.DataFrame:
-    fit, scale, (least, most), unit = (
-        model.fit,
-        settings.model.scale,
-        settings.bounds,
-        model.universe.to_numpy(),
-    )
-    prediction, has_direct = back_transform(fit, scale=scale), ~np.isnan(model.plain.direct)
-    rate = prediction.estimate
+    problem = model.problem
+    fit = model.fit
+    mark = problem.areas.mark
+    universe = problem.areas.universe.to_numpy()
+    is_modelled = mark.isna().to_numpy()
+    rate, mse = with_given_figures(model, settings.model.scale)
+    borrows_samples = fit.model in ("spatial", "rao_yu")
+    method = np.where(problem.direct.notna() | borrows_samples, fit.model, "synthetic")
+    raised = {"missing_predictor": np.full(len(rate), problem.name != FULL)} | model.flags
     columns = {
-        "model": model.name,
-        "estimate": rate.clip(least) * unit,
-        "mse": prediction.mse * unit**2,
-        "direct_weight": fit.direct_weight,
+        "model": problem.name,
+        "estimate": rate * universe,
+        "mse": mse * universe**2,
+        "direct_weight": np.where(is_modelled, fit.direct_weight, 1),
         "synthetic": fit.synthetic,
-        "residual": fit.standardized_residuals,
-        "covariance": np.nan_to_num(fit.direct_weight * model.plain.sampling_variance)
-        * (slope(rate, scale) * unit) ** 2,
-        "method": np.where(has_direct | (fit.model in ("spatial", "rao_yu")), fit.model, "synthetic"),
-        "flags": join_flags(
-            None,
-            missing_predictor=np.full(len(rate), model.name != FULL),
-            imprecise=((prediction.mse > rate**2) & (least == 0)) | (rate > most) | (rate < least),
-            mse_fallback=model.plain.mse_fallback & (fit.model == "fay_herriot"),
-            zero_model_variance=np.full(len(rate), fit.model_variance == 0),
-            no_neighbours=model.is_alone,
-        ),
+        "residual": np.where(is_modelled, fit.standardized_residuals, np.nan),
+        "covariance": np.where(is_modelled, model.covariance, 0) * universe**2,
+        "method": np.where(is_modelled, method, "direct"),
+        "flags": join_flags(mark, **{name: mask & is_modelled for name, mask in raised.items()}),
+        "direct_variance": model.sampling_variance * universe**2,
     }
-    return pd.DataFrame(columns, index=model.universe.index)[model.serves]
+    return pd.DataFrame(columns, index=problem.areas.index)[problem.serves]
 
 
 def _diagnostics(model: AreaModel) -> dict[str, object]:
     from scipy.special import chdtrc
 
-    fit, plain = model.fit, model.plain
-    brown = float(
-        np.sum(
-            (plain.direct - fit.estimate)[plain.in_fit] ** 2
-            / (plain.sampling_variance + fit.mse)[plain.in_fit]
-        )
-    )
-    about = {
-        "model": model.name,
-        "kind": fit.model,
-        "areas_fitted": plain.in_fit.sum(),
-        "areas_served": model.serves.sum(),
+    return {
+        "model": model.problem.name,
+        "kind": model.fit.model,
+        "areas_fitted": model.in_fit.sum(),
+        "areas_served": model.problem.serves.sum(),
+        "brown_statistic": model.brown_statistic,
+        "brown_p_value": chdtrc(model.in_fit.sum(), model.brown_statistic),
+        "model_variance": model.fit.model_variance,
+        "converged": model.fit.converged,
+        "aic": model.fit.aic,
     }
-    about |= {"brown_statistic": brown, "brown_p_value": chdtrc(plain.in_fit.sum(), brown)}
-    return about | {name: getattr(fit, name) for name in ("model_variance", "converged", "aic")}
+
+
+def _coefficients(model: AreaModel) -> pd.DataFrame:
+    fit = model.fit
+    return pd.DataFrame(
+        {
+            "model": model.problem.name,
+            "term": [*fit.terms, *fit.parameters],
+            "coefficient": [*fit.coefficients, *fit.parameters.values()],
+            "se": [*fit.coefficient_se, *np.full(len(fit.parameters), np.nan)],
+        }
+    )
+
+
+def _key_figures(model: AreaModel) -> dict[str, float]:
+    fit = model.fit
+    figures = {name: float(value) for name, value in fit.parameters.items()}
+    figures["areas_fitted"] = int(model.in_fit.sum())
+    figures["median_direct_weight"] = float(np.median(fit.direct_weight[model.in_fit]))
+    for term, coefficient in zip(fit.terms, fit.coefficients, strict=True):
+        if not term.startswith("in "):
+            figures[f"coefficient {term}"] = float(coefficient)
+    return figures
 
 
 @check(blocking=True)
@@ -148,13 +159,16 @@ def model_converged(model_diagnostics: Table) -> Iterator[str]:
 def model_supports_its_estimates(
     model_estimates: Table, direct_areas: Table, settings: AreaModelSettings
 ) -> Iterator[str]:
-    """With a universe of 1,000, an area's estimate is possible and above its own error.
+    """With a universe of 1,000, an area's estimate is possible and above its own error; in the binomial
+    model, its predictors are not far outside those of the sampled areas.
     Check the predictors of any that is not, fit on more areas, or set model.allow_imprecise.
     """
+    if settings.model.allow_imprecise:
+        return
     rows = model_estimates.by_area().join(this_year(direct_areas)).query("universe >= 1000 and is_published")
-    for row in rows[
-        rows["flags"].str.contains("imprecise") & (not settings.model.allow_imprecise)
-    ].itertuples():
+    # A rare outcome's error can rightly exceed its estimate in the binomial model, whose interval is skewed.
+    flag = "extrapolated" if settings.model.kind == "binomial" else "imprecise"
+    for row in rows[rows["flags"].str.contains(flag)].itertuples():
         yield f"{row.Index} gets {row.estimate:,.0f} of {row.universe:,.0f}, error {row.mse**0.5:,.0f}"
 
 
@@ -184,6 +198,7 @@ def no_outlying_areas(model_estimates: Table) -> Iterator[str]:
     MODEL_ESTIMATES,
     MODEL_COEFFICIENTS,
     MODEL_DIAGNOSTICS,
+    MODEL_SUMS,
     checks=[
         model_converged,
         model_supports_its_estimates,
@@ -197,49 +212,24 @@ def model_estimates(
     smoothed_variances: Table,
     direct_areas: Table,
     direct_predictors: Table,
+    direct_totals: Table,
     settings: AreaModelSettings,
     direct_neighbours: Table | None = None,
 ) -> Output:
     """Fits the area-level model, and returns its estimates to the numerator's units."""
-    models = list(
-        Fitter(direct_areas, direct_predictors, smoothed_variances, direct_neighbours, settings).models()
-    )
-    empty = {"model": "none", "method": EMPTY, "flags": EMPTY} | dict.fromkeys(
-        ("estimate", "direct_weight", "covariance"), 0
-    )
-    estimates = (
-        pd.concat(_estimates(model, settings) for model in models)
-        .reindex(this_year(direct_areas).index)
-        .fillna(empty)
-    )
-    coefficients = pd.concat(
-        pd.DataFrame(
-            {
-                "model": m.name,
-                "term": [*m.fit.terms, *m.fit.parameters],
-                "coefficient": [*m.fit.coefficients, *m.fit.parameters.values()],
-                "se": [*m.fit.coefficient_se, *[np.nan] * len(m.fit.parameters)],
-            }
-        )
-        for m in models
-    )
-    notes = [
-        f"The model {model.name} has no intercepts for control areas: with them, its variance is not clear "
-        "of 0."
-        for model in models
-        if model.lost_intercepts
+    fitter = Fitter(direct_areas, direct_predictors, smoothed_variances, direct_neighbours, settings)
+    models = list(fitter.models())
+    areas = this_year(direct_areas)
+    empty: dict[str, object] = {"model": "none", "method": EMPTY, "flags": EMPTY}
+    empty |= dict.fromkeys(("estimate", "direct_weight", "covariance"), 0)
+    estimates = pd.concat(_estimates(model, settings) for model in models)
+    estimates = estimates.reindex(areas.index).fillna(empty)
+    sums = sum_errors(models, areas, estimates.mse, direct_totals.by_area())
+    tables = [
+        estimates.reset_index(),
+        pd.concat(map(_coefficients, models)),
+        pd.DataFrame(map(_diagnostics, models)),
+        sums.rename_axis("geoid").reset_index(name="mse"),
     ]
-    full, used = models[0].fit, models[0].plain.in_fit
-    figures = {
-        **{name: float(value) for name, value in full.parameters.items()},
-        "areas_fitted": int(used.sum()),
-        "median_direct_weight": float(np.median(full.direct_weight[used])),
-        **{
-            f"coefficient {term}": float(c)
-            for term, c in zip(full.terms, full.coefficients, strict=True)
-            if not term.startswith("in ")
-        },
-    }
-    return Output(
-        [estimates.reset_index(), coefficients, pd.DataFrame(map(_diagnostics, models))], notes, figures
-    )
+    notes = [note for model in models for note in model.notes]
+    return Output(tables, notes, _key_figures(models[0]))

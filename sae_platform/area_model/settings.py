@@ -1,6 +1,6 @@
 """The settings of smoothing, the model and benchmarking."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,6 +8,8 @@ from sae_platform.estimators.benchmarking import Adjustment
 from sae_platform.estimators.model_variance import Method
 from sae_platform.estimators.scales import Scale
 from sae_platform.project.settings import ProgramSettings, Section
+
+Kind = Literal["fay_herriot", "spatial", "rao_yu", "ybarra_lohr", "robust", "binomial"]
 
 
 class SmoothingSettings(Section):
@@ -28,18 +30,19 @@ class SmoothingSettings(Section):
 class ModelSettings(Section):
     """The area-level model."""
 
-    kind: Literal["fay_herriot", "spatial", "rao_yu", "ybarra_lohr", "robust"] = Field(
-        default="fay_herriot", description="The model."
-    )
+    kind: Kind = Field(default="fay_herriot", description="The model.")
     method: Method = Field(
         default="reml", description="How fay_herriot estimates the model variance. spatial takes reml or ml."
     )
     scale: Scale = Field(
-        default="log", description="Whether the rate itself is modelled, its log, or its arcsine root."
+        default="log",
+        description="Whether the rate itself is modelled, its log, its arcsine root or its logit. The kind "
+        "binomial is always on the logit scale.",
     )
     group_effects: bool = Field(
         default=True,
-        description="Whether each control area, such as a state, with 5 sampled areas has its own intercept.",
+        description="Whether each control area, such as a state, with 5 sampled areas has its own intercept. "
+        "In the binomial model, whether the areas of each next larger area share a random effect.",
     )
     cluster_size: float = Field(
         default=0,
@@ -71,8 +74,26 @@ class ModelSettings(Section):
         default=False, description="Whether to add constrained Bayes rates, for ranking and thresholds."
     )
 
+    folds: int = Field(
+        default=5,
+        ge=0,
+        le=100,
+        description="The parts that the sampled areas are split into for cross-validation. 0 turns it off.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _binomial_is_logit(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("kind") == "binomial":
+            return {"scale": "logit"} | given
+        return given
+
     @model_validator(mode="after")
     def _suits_the_kind(self) -> Self:
+        if self.kind == "binomial" and self.scale != "logit":
+            raise ValueError(f"the kind binomial has no {self.scale} scale; that is for the kind fay_herriot")
+        if self.folds == 1:
+            raise ValueError("cross-validation needs at least 2 folds")
         if self.kind != "fay_herriot" and self.mse == "bootstrap":
             raise ValueError(f"the kind {self.kind} has no bootstrap")
         if self.method not in {"fay_herriot": (self.method,), "spatial": ("reml", "ml")}.get(
@@ -88,6 +109,9 @@ class AreaModelSettings(ProgramSettings):
     benchmark: Adjustment = Field(
         default="ratio", description="How a control total's gap is shared among its areas."
     )
+    interval_level: float = Field(
+        default=0.9, ge=0.5, le=0.999, description="The coverage of the published intervals, such as 0.95."
+    )
     smoothing: SmoothingSettings = SmoothingSettings()
     model: ModelSettings = ModelSettings()
 
@@ -100,6 +124,26 @@ class AreaModelSettings(ProgramSettings):
     def counts_units(self) -> bool:
         """Whether the numerator is a count, which is published in whole units."""
         return True
+
+    @property
+    def has_sample_sizes(self) -> bool:
+        """Whether the sample sizes are the survey's own, and not a proxy."""
+        return True
+
+    @property
+    def has_size_effects(self) -> bool:
+        """Whether the binomial model lets the regression and its spread depend on an area's size."""
+        return False
+
+    @property
+    def remedy_for_zeros(self) -> str:
+        """What to set when many direct estimates have no place on the model's scale."""
+        return "Set model.scale to arcsine."
+
+    @property
+    def sums_direct_estimates(self) -> bool:
+        """Whether each control total is the sum of its areas' direct estimates."""
+        return False
 
     @property
     def sample_years(self) -> int:

@@ -9,6 +9,8 @@ AREA = Column("geoid", "text", "The area's code")
 LAG = Column("lag", "integer", "How many years before the year it describes", minimum=0)
 PARENT = Column("parent", "text", "The area that it lies in", optional=True)
 KEY = ["geoid", "lag"]
+# The marks of a figure that is only a bound.
+BOUNDS = ("top_coded", "bottom_coded")
 
 AREAS = Contract(
     "direct_areas",
@@ -18,7 +20,7 @@ AREAS = Contract(
         AREA,
         LAG,
         PARENT,
-        Column("control", "text", "The larger area whose total it is held to", optional=True),
+        Column("control", "text", "The larger area whose total it is held to, if any", optional=True),
         Column("is_published", "boolean", "False for an area that only informs the model"),
         amount("universe", "The rate's denominator", optional=False),
         Column("numerator", "number", "The survey's estimate of the numerator", optional=True),
@@ -28,6 +30,13 @@ AREAS = Contract(
         amount("sample_size", "The sample's size, or a proxy"),
         amount("bootstrap_df", "The variance's degrees of freedom by the household bootstrap"),
         Column("is_exact", "boolean", "Whether it is a complete count"),
+        Column(
+            "mark",
+            "text",
+            "What the source says of a figure that is published as given",
+            optional=True,
+            pattern="controlled|top_coded|bottom_coded",
+        ),
     ),
 )
 PREDICTORS = Contract(

@@ -150,6 +150,38 @@ def histogram(title: str, caption: str, fractions: pd.Series) -> Picture:
     return Picture(title, caption, spec)
 
 
+def shares_against_target(title: str, caption: str, shares: pd.Series, target: float) -> Picture:
+    """A labelled bar for each share, with a line at ``target``. The series and its index name the axes."""
+    rows = [{"group": group, "share": share} for group, share in shares.items()]
+    group_axis = {"field": "group", "type": "nominal", "sort": None, "title": shares.index.name}
+    share_axis = {
+        "field": "share",
+        "type": "quantitative",
+        "title": shares.name,
+        "scale": {"domain": [0, 1]},
+        "axis": {"format": "%"},
+    }
+    label = {"field": "share", "type": "quantitative", "format": ".0%"}
+    layers = [
+        {
+            "data": {"values": rows},
+            "mark": {"type": "bar", "color": _POINTS, "opacity": 0.35},
+            "encoding": {"y": group_axis, "x": share_axis},
+        },
+        {
+            "data": {"values": rows},
+            "mark": {"type": "text", "align": "left", "fontSize": 13},
+            "encoding": {"y": group_axis, "x": {"value": 8}, "text": label},
+        },
+        {
+            "data": {"values": [{"share": target}]},
+            "mark": {"type": "rule", "color": _LINE, "size": 2},
+            "encoding": {"x": share_axis},
+        },
+    ]
+    return Picture(title, caption, {"width": 320, "height": 260, "layer": layers})
+
+
 def series(title: str, caption: str, values: pd.DataFrame, y_title: str) -> Picture:
     """Plot each column in a colour and shape of its own, against the index in the order given."""
     rows = values.rename_axis(index="x", columns="kind").stack().dropna().rename("y").reset_index()

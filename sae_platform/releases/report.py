@@ -90,6 +90,13 @@ def _map(headline: pd.DataFrame, exhibits: Exhibits) -> dict[str, Any] | None:
     }
 
 
+def _interval_level(manifest: Manifest) -> float:
+    for name, value in flatten(manifest.settings).items():
+        if name.endswith(".interval_level"):
+            return float(value)
+    return 0.9
+
+
 def render(frame: pd.DataFrame, manifest: Manifest, wording: Wording, exhibits: Exhibits) -> str:
     """The page. Every value is escaped, and only the page's own script may run, so names stay text."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -104,6 +111,7 @@ def render(frame: pd.DataFrame, manifest: Manifest, wording: Wording, exhibits: 
     periods = sorted(frame.period.unique())
     return environment.get_template("report.html").render(
         manifest=manifest,
+        interval_percent=f"{100 * _interval_level(manifest):g}",
         wording=wording,
         exhibits=exhibits,
         simulated=SIMULATED,

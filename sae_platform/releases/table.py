@@ -30,8 +30,10 @@ _COLUMNS = (
     Column(
         "se", "number", "Its standard error; empty where none can honestly be given", optional=True, minimum=0
     ),
-    Column("lower", "number", "The lower end of its 90% interval", optional=True),
-    Column("upper", "number", "The upper end of its 90% interval", optional=True),
+    Column(
+        "lower", "number", "The lower end of its interval: 90%, unless interval_level is set", optional=True
+    ),
+    Column("upper", "number", "The upper end of that interval", optional=True),
     Column("direct", "number", "The survey's own figure, where there is one", optional=True),
     Column("direct_se", "number", "The standard error of the survey's figure", optional=True, minimum=0),
     Column("method", "text", "The estimator that made this row"),

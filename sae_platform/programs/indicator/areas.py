@@ -12,12 +12,13 @@ from sae_platform.releases.areas import larger_names
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import NAME
 
-from .controls import control_totals, own_code
+from .controls import control_totals, held_areas, own_code
 from .formulas import column_key
 from .hierarchy import ancestors_of, larger_areas, parents_are_spelt_one_way, repeated_names
 from .predictors import predictor_rows
+from .refusals import refuse
 from .settings import TOTAL, IndicatorSettings
-from .survey import survey_figures
+from .survey import errors_suit_the_samples, survey_figures
 
 NAMES = Contract(
     "direct_names",
@@ -63,6 +64,7 @@ def every_control_is_used(
         predictors_cover_the_areas,
         estimates_fit_their_denominators,
         every_control_is_used,
+        errors_suit_the_samples,
         parents_are_spelt_one_way,
     ],
 )
@@ -92,26 +94,19 @@ def direct_areas(
         table[codes.isin(areas)],
         raw_labels.frame().pivot(index="geoid", columns="item", values="value"),
     )
-    ancestors, rows = (
-        ancestors_of(areas, labels, settings, geography),
-        survey_figures(table, settings).reset_index("lag"),
-    )
-    level = settings.controlled
-    rows = rows.join(
-        pd.DataFrame(
-            {
-                "parent": ancestors.get(next(iter(ancestors), "")),
-                "control": ancestors[level] if settings.controls != "none" else None,
-            },
-            areas,
-        )
-    )
+    ancestors = ancestors_of(areas, labels, settings, geography)
+    marks = raw_figures.frame().pivot(index=KEY, columns="item", values="mark").loc[table.index]
+    rows, survey_notes = survey_figures(table, marks, settings)
+    rows = rows.reset_index("lag")
+    rows["parent"] = ancestors[settings.levels[0]] if settings.levels else None
     rows["is_published"] = rows.index.isin(published)
+    rows["control"] = None
     larger = larger_areas(ancestors.loc[published])
     if settings.controls != "none":
-        larger = larger.join(
-            control_totals(rows.query("lag == 0 and is_published"), raw_controls, level, settings)
-        )
+        rows["control"] = ancestors[settings.controlled]
+        refuse(rows.control.isna() & rows.is_published, f"there is no {settings.controlled} to control it to")
+        rows["control"] = held_areas(rows, settings)
+        larger = larger.join(control_totals(rows.query("lag == 0 and is_published"), raw_controls, settings))
     known = larger_names(geography) if fips else {TOTAL: "All areas"}
     own = labels.get(column_key(settings.name), pd.Series()).reindex(published).replace("", None)
     names = pd.concat(
@@ -129,13 +124,10 @@ def direct_areas(
     )
     predictors, predictor_notes = predictor_rows(table, labels, settings)
     tables = [rows, predictors, larger, names]
-    notes = ["There are no sample sizes, so smoothing takes them as proportional to the denominator."] * bool(
-        settings.denominator and not settings.sample_size
-    )
     return Output(
         [
             each.reset_index().rename(columns={"index": "geoid"}).reindex(columns=contract.names)
             for each, contract in zip(tables, (AREAS, PREDICTORS, TOTALS, NAMES), strict=True)
         ],
-        [*notes, *left, *repeated_names(areas, labels, settings), *predictor_notes],
+        [*survey_notes, *left, *repeated_names(areas, labels, settings), *predictor_notes],
     )

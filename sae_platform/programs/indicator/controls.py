@@ -17,30 +17,35 @@ def own_code(level: str, code: str) -> str:
     return plain_code(code.casefold().removeprefix(f"{level}-"))
 
 
-def control_totals(
-    rows: pd.DataFrame, given: Table | None, level: str, settings: IndicatorSettings
-) -> pd.DataFrame:
-    """``rows`` are the published areas."""
-    refuse(rows.control.isna(), f"there is no {level} to control it to")
-    if given is None:
-        own = rows[rows.universe > 0].assign(variance=rows.rate_variance * rows.universe**2)
-        refuse(
-            own.numerator.isna() | own.variance.isna(),
-            "the estimate or its error is missing, so the direct estimates cannot be summed. Give controls "
-            "in a file",
-        )
-        totals = (
-            own.groupby("control")[["numerator", "variance"]]
-            .sum()
-            .rename(columns={"numerator": "total"})
-            .assign(overlap=1.0)
-        )
-    else:
-        known, codes = given.by_area().rename(partial(own_code, level)), pd.Index(rows.control.unique())
-        refuse(pd.Series(known.index.duplicated(), known.index), "the input controls has two totals")
-        own = known.reindex([own_code(level, code) for code in codes]).set_axis(codes)
-        if len(lacking := codes[own.total.isna()]):
-            raise InputError(f"The input controls has no total for {listing(lacking)}.")
-        totals = pd.DataFrame({"total": own.total, "variance": own.se**2, "overlap": 0.0})
-    totals = totals.reindex(rows.control.unique()).fillna(0)
-    return totals.assign(total=totals.total.round() if settings.counts_units else totals.total)
+def held_areas(rows: pd.DataFrame, settings: IndicatorSettings) -> pd.Series:
+    """Each area's control area. An area with no direct estimate is not part of the survey's own sum."""
+    if settings.controls != "direct":
+        return rows.control
+    has_estimate = rows.numerator.notna() & (rows.universe > 0)
+    in_sampled_control = rows.control.isin(rows.control[has_estimate & (rows.lag == 0)])
+    return rows.control.where(has_estimate | ((rows.universe == 0) & in_sampled_control))
+
+
+def _summed(rows: pd.DataFrame) -> pd.DataFrame:
+    """The variances that are unknown here are added once they have been modelled."""
+    parts = pd.DataFrame({"total": rows.numerator, "variance": rows.rate_variance * rows.universe**2})
+    return parts.groupby(rows.control).sum().assign(overlap=1.0)
+
+
+def _from_file(rows: pd.DataFrame, given: Table, level: str) -> pd.DataFrame:
+    known = given.by_area().rename(partial(own_code, level))
+    refuse(pd.Series(known.index.duplicated(), known.index), "the input controls has two totals")
+    codes = pd.Index(rows.control.unique())
+    own = known.reindex([own_code(level, code) for code in codes]).set_axis(codes)
+    lacking = codes[own.total.isna()]
+    if len(lacking):
+        raise InputError(f"The input controls has no total for {listing(lacking)}.")
+    return pd.DataFrame({"total": own.total, "variance": own.se**2, "overlap": 0.0})
+
+
+def control_totals(rows: pd.DataFrame, given: Table | None, settings: IndicatorSettings) -> pd.DataFrame:
+    """The total of each control area. ``rows`` are the published areas."""
+    totals = _summed(rows) if given is None else _from_file(rows, given, settings.controlled)
+    if settings.counts_units:
+        return totals.assign(total=totals.total.round())
+    return totals

@@ -8,6 +8,7 @@ import pandas as pd
 from sae_platform.area_model import publishing
 from sae_platform.area_model.diagnostics import precision_picture
 from sae_platform.area_model.tables import this_year
+from sae_platform.area_model.validation import held_out_figures
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.steps import Step, direct_picture
@@ -51,10 +52,17 @@ def wording(name: str, settings: IndicatorSettings) -> Wording:
     )
 
 
-def _survey(areas: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """A larger area has a direct figure if all its parts do. Their samples are taken as independent."""
+def _survey(areas: pd.DataFrame, modelled_variance: pd.Series, rows: pd.DataFrame) -> pd.DataFrame:
+    """A larger area has a direct figure if all its parts do. Their samples are taken as independent.
+
+    Where a part's own variance is unknown, the sum takes the model's. A sample with no case adds none if
+    the model has no variance for it either.
+    """
     own = areas.assign(variance=areas.rate_variance * areas.universe**2)
-    parts, sums = [own], own[["numerator", "variance", "universe"]].mask(own.universe == 0, 0, axis=0)
+    parts = [own]
+    variance = own.variance.fillna(modelled_variance)
+    variance = variance.mask(variance.isna() & (own.numerator == 0), 0)
+    sums = own[["numerator", "universe"]].assign(variance=variance).mask(own.universe == 0, 0, axis=0)
     while (parent := rows.parent.reindex(sums.index)).notna().any():
         sums = sums.groupby(parent).sum(skipna=False)
         parts.append(
@@ -84,6 +92,7 @@ def step(name: str, settings: IndicatorSettings) -> Step:
     def release(
         benchmarked_estimates: Table,
         model_estimates: Table,
+        model_coverage: Table,
         smoothed_variances: Table,
         direct_areas: Table,
         direct_names: Table,
@@ -92,9 +101,10 @@ def step(name: str, settings: IndicatorSettings) -> Step:
     ) -> Output:
         """Publishes each estimate beside its error, the survey's own figure and every caution."""
         rows, model = benchmarked_estimates.by_area().join(direct_names.by_area()), model_estimates.by_area()
-        survey = _survey(this_year(direct_areas).query("is_published"), rows)
+        survey = _survey(this_year(direct_areas).query("is_published"), model.direct_variance, rows)
         smallest = rows.index.isin(model.index)
-        larger = np.where(rows.is_control, "direct" if settings.controls == "direct" else "given", "sum")
+        is_given = rows.is_control & ~rows["flags"].str.contains("partly_modelled")
+        larger = np.where(is_given, "direct" if settings.controls == "direct" else "given", "sum")
         partial = _partial(rows.index[smallest], rows.parent, geography) if settings.has_fips_codes else []
         rows = rows.assign(
             year=geography.year,
@@ -114,7 +124,10 @@ def step(name: str, settings: IndicatorSettings) -> Step:
             "areas": int(smallest.sum()),
             "median_cv": float((np.sqrt(rows.mse) / rows.estimate.abs())[smallest].median()),
         }
-        return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)
+        return Output(
+            [finish(frame, simulated=geography.is_simulated)],
+            figures=figures | held_out_figures(model_coverage),
+        )
 
     return table_asset(
         RELEASE,

@@ -2,26 +2,21 @@
 
 import re
 import unicodedata
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from sae_platform.area_model.settings import AreaModelSettings, ModelSettings
+from sae_platform.area_model.settings import AreaModelSettings
 from sae_platform.project.settings import FileChoice, Names, Section
 from sae_platform.sources.terms import is_plain, parts_of, terms_of
 
 from .formulas import column_key, columns_of, spellings_of
+from .model_choice import IndicatorModel, with_default_model
 
 # Each level of FIPS codes, with its digits.
 FIPS = {"tract": 11, "county": 5, "state": 2}
 TOTAL = "total"
-
-
-class IndicatorModel(ModelSettings):
-    """The area-level model."""
-
-    years: int = Field(default=5, ge=3, le=30, description="For rao_yu, the years that are used.")
 
 
 class IndicatorInputs(Section):
@@ -86,6 +81,11 @@ class IndicatorSettings(AreaModelSettings):
     se: str = Field(default="", description="A formula for the standard error of that estimate,")
     variance: str = Field(default="", description="or for its variance,")
     moe: str = Field(default="", description="or for its 90% margin of error.")
+    zero_error: Literal["unknown", "exact"] = Field(
+        default="unknown",
+        description="What an error of zero, or of rounding noise, means where the source does not mark the "
+        "figure as controlled.",
+    )
     denominator: str = Field(
         default="", description="A formula for every area's known size. Without it, only rates are published."
     )
@@ -152,6 +152,11 @@ class IndicatorSettings(AreaModelSettings):
             columns_of(formula)
         return given
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_model(cls, given: Any) -> Any:
+        return with_default_model(given) if isinstance(given, dict) else given
+
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         # Names that differ in case may be two columns, which only the files can show.
@@ -185,6 +190,8 @@ class IndicatorSettings(AreaModelSettings):
             and not self.predictor_se,
             "the arcsine scale and cluster_size are for proportions": not self.is_proportion
             and (self.model.scale == "arcsine" or self.model.cluster_size > 0),
+            "the logit scale and the kind binomial are for proportions": not self.is_proportion
+            and self.model.scale == "logit",
             "cluster_size needs a denominator": self.model.cluster_size > 0 and not self.denominator,
         }
         if fault := next((text for text, found in faults.items() if found), None):
@@ -257,6 +264,30 @@ class IndicatorSettings(AreaModelSettings):
     def counts_units(self) -> bool:
         """Whether the numerator is a count, which is published in whole units."""
         return self.is_proportion and self.whole_counts and bool(self.denominator)
+
+    @property
+    def has_sample_sizes(self) -> bool:
+        """Whether the sample sizes are the survey's own, and not a proxy."""
+        return bool(self.sample_size)
+
+    @property
+    def has_size_effects(self) -> bool:
+        """Whether the binomial model lets the regression and its spread depend on an area's size."""
+        return self.model.size_effects
+
+    @property
+    def remedy_for_zeros(self) -> str:
+        """What to set when many direct estimates have no place on the model's scale."""
+        if not self.is_proportion:
+            return "Set model.scale to identity."
+        if self.model.kind == "fay_herriot":
+            return "Set model.kind to binomial, and remove model.scale."
+        return "Set model.scale to arcsine, or model.kind to binomial."
+
+    @property
+    def sums_direct_estimates(self) -> bool:
+        """Whether each control total is the sum of its areas' direct estimates."""
+        return self.controls == "direct"
 
     @property
     def sample_years(self) -> int:

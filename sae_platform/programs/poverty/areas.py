@@ -78,6 +78,7 @@ def direct_areas(
         numerator=survey.poor_children,
         sample_size=survey.sample_size.fillna(areas.population * _INTERVIEWS_PER_PERSON * years),
         is_exact=survey.sampling_fraction >= 1,
+        mark=None,
     )
     totals = states.reindex([*state[rows.is_published].unique(), *[NATION] * geography.has_nation])
     totals = totals.assign(

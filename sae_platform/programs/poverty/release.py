@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_platform.area_model import publishing
 from sae_platform.area_model.diagnostics import precision_picture
+from sae_platform.area_model.validation import held_out_figures
 from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.steps import direct_picture
@@ -81,6 +82,7 @@ def release(
     benchmarked_estimates: Table,
     model_estimates: Table,
     model_states: Table,
+    model_coverage: Table,
     smoothed_variances: Table,
     direct_areas: Table,
     direct_estimates: Table,
@@ -122,7 +124,7 @@ def release(
         RATE: float(top.rounded.sum() / top.universe.sum()),
         "median_county_cv": float((np.sqrt(areas.mse) / areas.estimate)[is_county].median()),
     }
-    return Output([frame], figures=figures)
+    return Output([frame], figures=figures | held_out_figures(model_coverage))
 
 
 def base_figures(store: Store) -> pd.DataFrame:

@@ -58,10 +58,7 @@ def test_a_block_makes_a_whole_program(own):
         ).out
     )
     assert test["difference"]["se"] == pytest.approx(np.hypot(test["first"]["se"], test["second"]["se"]))
-    assert (
-        "cannot be tested"
-        in own.sae("compare", "jobless", "--year", 2024, "--area", "total", "--other-year", 2023).err
-    )
+    assert own.sae("compare", "jobless", "--year", 2024, "--area", "total", "--other-year", 2023).status == 0
 
 
 def test_a_plain_mean_is_the_librarys_model(own):
@@ -95,7 +92,7 @@ def test_each_model_is_reached_and_does_what_it_is_for(own):
         rows = tables["release"].query("measure == 'jobless_count' and level == 'town'").set_index("geoid")
         return (np.log(rows.estimate / true) ** 2).mean()
 
-    plain, spatial = built(own), built(own, "model.kind=spatial")
+    plain, spatial = built(own, "model.kind=fay_herriot"), built(own, "model.kind=spatial")
     assert error(spatial) < 0.7 * error(plain) and error(built(own, "model.kind=rao_yu")) < 0.6 * error(plain)
     assert (
         spatial["faults"]["every_area_has_a_neighbour"] == ["T000"]
@@ -136,7 +133,7 @@ def test_unsampled_areas_come_from_a_file_of_predictors(own):
     )
     rows = rows_of(own).query("level == 'town'")
     assert (
-        list(rows.method) == ["synthetic"] * 10 + ["fay_herriot"] * 134
+        list(rows.method) == ["synthetic"] * 10 + ["binomial"] * 134
         and rows.name["T000"] == "Säby <b>0</b>"
     )
 
@@ -192,6 +189,7 @@ def test_its_own_checks_can_fail(own, tmp_path):
     faults = {
         "predictors_cover_the_areas": {"value": np.nan},
         "estimates_fit_their_denominators": {"rate": 1.1},
+        "errors_suit_the_samples": {"rate_variance": 0.1, "sample_size": 1000},
     }
     for name, change in faults.items():
         assert_can_fail(

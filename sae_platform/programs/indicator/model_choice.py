@@ -1,0 +1,43 @@
+"""An indicator's model, and which one it gets when its block names none."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field
+
+from sae_platform.area_model.settings import Kind, ModelSettings, SmoothingSettings
+
+
+class IndicatorModel(ModelSettings):
+    """The area-level model."""
+
+    kind: Kind = Field(
+        default="fay_herriot",
+        description="The model. A proportion gets binomial instead, unless its block names a scale or sets "
+        "method, mse, max_cv or the variance function's form, which binomial does not have.",
+    )
+    years: int = Field(default=5, ge=3, le=30, description="For rao_yu, the years that are used.")
+    size_effects: bool = Field(
+        default=True,
+        description="For binomial, whether the regression has terms for the log of the denominator, and "
+        "small areas may stray further from it.",
+    )
+
+
+def _changes(given: Any, defaults: ModelSettings | SmoothingSettings, names: tuple[str, ...]) -> bool:
+    if not isinstance(given, Mapping):
+        return True
+    return any(name in given and given[name] != getattr(defaults, name) for name in names)
+
+
+def with_default_model(block: dict[str, Any]) -> dict[str, Any]:
+    """The block, with the kind binomial if it is a proportion and asks for nothing of another model."""
+    model = block.get("model", {})
+    is_mean = str(block.get("is_proportion", True)).lower() in ("false", "0", "no", "off", "f", "n")
+    if is_mean or _changes(model, ModelSettings(), ("method", "mse", "max_cv")):
+        return block
+    if "kind" in model or "scale" in model:
+        return block
+    if _changes(block.get("smoothing", {}), SmoothingSettings(), ("form", "design", "degrees_of_freedom")):
+        return block
+    return block | {"model": {**model, "kind": "binomial"}}
