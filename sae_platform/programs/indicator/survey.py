@@ -12,7 +12,7 @@ from sae_platform.estimators.stated_errors import is_negligible, units_problem
 from sae_platform.orchestration import check
 from sae_platform.warehouse import Table
 
-from .formulas import columns_of, evaluate
+from .formulas import evaluate, items_of
 from .refusals import refuse
 from .settings import IndicatorSettings
 
@@ -31,7 +31,7 @@ def _bounds(formula: str, table: pd.DataFrame, marks: pd.DataFrame) -> pd.Series
     value = evaluate(formula, table)
     is_top = pd.Series(False, table.index)
     is_bottom = pd.Series(False, table.index)
-    for column in set(columns_of(formula)):
+    for column in set(items_of(formula, table.columns)):
         outward = marks[column].map({"top_coded": 1.0, "bottom_coded": -1.0}).fillna(0)
         beyond = table.copy()
         beyond[column] += 1e-6 * outward * table[column].abs().clip(lower=1)
@@ -43,7 +43,7 @@ def _bounds(formula: str, table: pd.DataFrame, marks: pd.DataFrame) -> pd.Series
 
 
 def _require_estimates(rate: pd.Series, settings: IndicatorSettings) -> None:
-    formula = settings.numerator or settings.rate
+    formula = settings.estimate
     now = rate[rate.index.get_level_values("lag") == 0].dropna()
     if now.empty:
         raise InputError(
@@ -65,14 +65,14 @@ def _require_estimates(rate: pd.Series, settings: IndicatorSettings) -> None:
 def _require_same_units(
     rate: pd.Series, variance: pd.Series, universe: pd.Series, settings: IndicatorSettings
 ) -> None:
-    error = settings.se or settings.variance or settings.moe
+    error = settings.error
     if settings.bounds[0] == 0:
         problem = units_problem(rate.to_numpy(), variance.to_numpy(), is_proportion=settings.is_proportion)
         if problem:
             raise InputError(
                 f"The errors in {error} are {problem}, so they may be in other units, such as percentage "
                 "points. Write a formula that puts them in the units of "
-                f"{settings.numerator or settings.rate}."
+                f"{settings.estimate}."
             )
     if settings.counts_units and (variance * universe**2).where(variance > 0).median() < 1:
         raise InputError(
@@ -92,11 +92,8 @@ def _notes(rows: pd.DataFrame, was_negligible: pd.Series, settings: IndicatorSet
     if (is_unknown & ~was_negligible).any():
         missing = is_unknown & ~was_negligible
         yield f"{missing.sum():,} estimate(s) have no error, which is taken as unknown: {_areas(missing)}."
-    for mark in ("controlled", *BOUNDS):
-        marked = rows.mark == mark
-        if marked.any():
-            words = mark.replace("_", "-")
-            yield f"{marked.sum():,} figure(s) are {words}, and are published as given: {_areas(marked)}."
+    if settings.zero_error == "exact" and rows.is_exact.any():
+        yield f"{rows.is_exact.sum():,} figure(s) are taken as exact: {_areas(rows.is_exact)}."
     unsampled = rows.rate.isna() & (rows.universe > 0) & (rows.index.get_level_values("lag") == 0)
     if unsampled.any():
         yield f"{unsampled.sum():,} area(s) have no direct estimate, and are predicted: {_areas(unsampled)}."
@@ -111,11 +108,9 @@ def survey_figures(
 
     ``marks`` has the source's mark, if any, for each figure of ``table``.
     """
-    estimate_formula = settings.numerator or settings.rate
-    error_formula = settings.se or settings.variance or settings.moe
     universe = evaluate(settings.denominator or "1", table)
-    given = evaluate(estimate_formula, table)
-    error = evaluate(error_formula, table)
+    given = evaluate(settings.estimate, table)
+    error = evaluate(settings.error, table)
     now = table.index.get_level_values("lag") == 0
     refuse(
         ~(universe >= 0) & (now | given.notna()),
@@ -137,8 +132,8 @@ def survey_figures(
     _require_estimates(rate, settings)
 
     negligible = pd.Series(is_negligible(rate.to_numpy(), variance.to_numpy()), table.index)
-    is_controlled = (marks[columns_of(error_formula)] == "controlled").any(axis=1)
-    mark = _bounds(estimate_formula, table, marks)
+    is_controlled = (marks[items_of(settings.error, table.columns)] == "controlled").any(axis=1)
+    mark = _bounds(settings.estimate, table, marks)
     is_exact = negligible & (is_controlled | (settings.zero_error == "exact")) & (mark == "")
     mark = mark.mask(is_exact, "controlled")
     mark = mark.where((mark != "") & rate.notna() & (universe > 0))

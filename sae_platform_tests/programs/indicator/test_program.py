@@ -133,8 +133,7 @@ def test_unsampled_areas_come_from_a_file_of_predictors(own):
     )
     rows = rows_of(own).query("level == 'town'")
     assert (
-        list(rows.method) == ["synthetic"] * 10 + ["binomial"] * 134
-        and rows.name["T000"] == "Säby <b>0</b>"
+        list(rows.method) == ["synthetic"] * 10 + ["binomial"] * 134 and rows.name["T000"] == "Säby <b>0</b>"
     )
 
 
