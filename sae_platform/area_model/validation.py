@@ -127,8 +127,8 @@ def intervals_hold_held_out_areas(model_coverage: Table, settings: AreaModelSett
         missed = 1 - row.coverage
         by_chance = bdtrc(round(missed * row.areas) - 1, row.areas, expected)
         if missed > _TOO_OFTEN * expected and by_chance < _BY_CHANCE:
-            which = "all" if row.samples == ALL else f"the {row.samples} of"
-            yield f"in {which} {row.areas:,} samples, {missed:.0%} are outside and {expected:.0%} should be"
+            which = "all areas" if row.samples == ALL else f"the {row.samples} by sample size"
+            yield f"{missed:.0%} of {row.areas:,} fall outside in {which} ({100 * expected:g}% should)"
 
 
 @check(blocking=False)

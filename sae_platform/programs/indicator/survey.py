@@ -83,8 +83,16 @@ def _require_same_units(
 
 def _notes(rows: pd.DataFrame, was_negligible: pd.Series, settings: IndicatorSettings) -> Iterator[str]:
     is_unknown = rows.rate.notna() & rows.rate_variance.isna() & rows.mark.isna()
-    if (is_unknown & was_negligible).any():
-        zeros = is_unknown & was_negligible
+    is_extreme = (rows.rate == 0) | ((rows.rate >= 1) & settings.is_proportion)
+    extremes = is_unknown & was_negligible & is_extreme
+    if extremes.any():
+        found = "no case, or only cases" if settings.is_proportion else "only zeros"
+        yield (
+            f"{extremes.sum():,} sample(s) found {found}, so their error of zero is taken as unknown: "
+            f"{_areas(extremes)}."
+        )
+    zeros = is_unknown & was_negligible & ~is_extreme
+    if zeros.any():
         yield (
             f"{zeros.sum():,} error(s) are zero or negligible, and are taken as unknown: {_areas(zeros)}. If "
             'those figures are exact, set zero_error = "exact".'
