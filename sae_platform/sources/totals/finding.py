@@ -78,7 +78,9 @@ def _could_be_size(figures: Floats) -> bool:
 def _ledger(rows: AreaRows, size: Floats) -> Ledger:
     witnesses = []
     if rows.estimate is not None and size is not rows.estimate:
-        witnesses.append(Witness.of(rows.estimate, size, is_rate=not rows.is_count, must_agree=True))
+        # A rate is the mean weighted by its denominator, which a column that stands in need not be.
+        must_agree = rows.is_count or size is rows.size
+        witnesses.append(Witness.of(rows.estimate, size, is_rate=not rows.is_count, must_agree=must_agree))
     for figures in rows.other_figures:
         if figures is not size:
             witnesses.append(Witness.of(figures, size, is_rate=False, must_agree=False))

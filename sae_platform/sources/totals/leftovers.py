@@ -8,6 +8,8 @@ from .search import Verdicts
 from .signs import Signs
 from .sums import unit_of
 
+_UNCONFIRMED = "it is labelled as a total, but is not the sum of other rows"
+
 
 def _could_be_sum(size: float, parts: Floats, share: float) -> bool:
     """Whether a row is large enough to be a faulty total of these parts, or one of these and some others."""
@@ -48,10 +50,16 @@ def by_size(size: Floats, signs: Signs, groupings: list[Positions], verdicts: Ve
             or signs.is_blank[position]
             or any(_could_be_sum(own, parts, 0.75) for parts in options)
         ):
-            verdicts.doubts[position] = "it is labelled as a total, but is not the sum of other rows"
+            verdicts.doubts[position] = _UNCONFIRMED
             verdicts.is_counted[position] = False
 
     is_left = ~verdicts.is_total & ~by_label
+    labelled = np.flatnonzero(is_left & is_open & signs.says_total)
+    if len(labelled) >= 2 and np.nansum(size[labelled]) >= 0.75 * np.nansum(size[~is_break]):
+        for position in labelled.tolist():
+            verdicts.doubts[position] = _UNCONFIRMED
+            verdicts.is_counted[position] = False
+
     left = np.flatnonzero(is_left & (size > 0))
     if len(left) >= 6:
         largest = left[size[left].argmax()]
@@ -117,11 +125,21 @@ def by_precision(rows: AreaRows, signs: Signs, groupings: list[Positions], verdi
         parts = left[left != position]
         if not (_could_be_pooled(rows, position, parts) and _has_pooled_error(rows, position, parts)):
             continue
-        if signs.is_odd[position] or _is_average(rows, position, parts):
+        if signs.is_odd[position] or _is_average(rows, position, parts) or _is_pooled(rows, position, parts):
             verdicts.doubts.setdefault(
                 position, "its estimate and error are those of all the others together"
             )
     return by_label
+
+
+def _is_pooled(rows: AreaRows, position: int, parts: Positions) -> bool:
+    """Whether a row has closely both the estimate and the error that many others give when pooled."""
+    assert rows.estimate is not None and rows.error is not None
+    parts = parts[rows.error[parts] > 0]
+    weights = rows.error[parts] ** -2.0
+    error = weights.sum() ** -0.5
+    distance = abs(np.average(rows.estimate[parts], weights=weights) - rows.estimate[position])
+    return bool(len(parts) >= 8 and 0.85 < rows.error[position] / error < 1.3 and distance < error)
 
 
 def _is_ordinary(rows: AreaRows, position: int, parts: Positions) -> bool:

@@ -17,12 +17,12 @@ from .rows import Mask, Positions
 from .signs import Signs
 from .sums import Ledger
 
-# How many such agreements chance may be expected to give in the whole table: for a row to be in doubt, for
-# it to be a total of a whole group, for a pattern of totals, and for a lone total with no other sign.
-_DOUBTFUL = 3e-3
-_CONVINCING = 1e-3
-_PATTERN = 1e-4
-_BEYOND_DOUBT = 1e-6
+# How many such agreements chance may be expected to give in the table, for a row with no label to be:
+_DOUBTFUL = 3e-3  # in doubt
+_CONVINCING = 1e-3  # the whole table's total
+_PATTERN = 1e-4  # one of the totals that most groups have
+_SURE = 1e-5  # the total of one group, or one of a block of totals
+_BEYOND_DOUBT = 1e-6  # the total of any other run of rows
 _MOST_ROUNDS = 20
 
 
@@ -79,14 +79,15 @@ class Search:
         found = self.verdicts.is_total.sum()
         backwards = ledger.only(np.arange(len(ledger.size))[::-1])
         ways: list[Callable[[], None]] = [
+            partial(self._block, ledger),
+            partial(self._block, backwards),
+            partial(self._labelled_twins, ledger),
             *(partial(self._within, ledger, groups) for groups in self.label_groupings),
             partial(self._whole_table, ledger),
             partial(self._runs, ledger, comes_first=False),
             partial(self._runs, backwards, comes_first=True),
             *(partial(self._beside, ledger, groups) for groups in self.label_groupings),
             *(partial(self._within, ledger, groups) for groups in self.code_groupings),
-            partial(self._block, ledger),
-            partial(self._block, backwards),
         ]
         for way in ways:
             way()
@@ -118,7 +119,7 @@ class Search:
         by_word = matches.says_total & (matches.parts >= 2)
         by_word &= ~matches.is_denied | (is_many & (matches.chance < 0.05))
         by_oddity = matches.is_odd & is_unlikely & (is_many | is_confirmed)
-        by_figures = matches.is_backed & is_many & (matches.expected < _CONVINCING)
+        by_figures = matches.is_backed & is_many & (matches.expected < _SURE)
         self._doubt(matches[is_unlikely & (is_many | is_confirmed)], what)
         return by_word | by_oddity | by_figures
 
@@ -183,9 +184,18 @@ class Search:
         """With ``comes_first`` the ledger is in reverse."""
         matches = self._described(ledger, sums.after_runs(ledger), 2 * len(ledger.size))
         matches = matches[(matches.parts >= 2) | ~matches.is_denied]
-        matches = matches.sort_values("chance").drop_duplicates("start").sort_values("row")
+        # Of one row's runs, the one that starts where another total ends is its own.
+        is_counted = self.verdicts.is_counted[ledger.positions]
+        is_linked = matches.start.isin([0, *(matches.row + 1), *(np.flatnonzero(is_counted) + 1)])
+        matches = matches.assign(is_loose=~is_linked).sort_values(["is_loose", "chance"])
+        matches = matches.drop_duplicates("row")
+        # Of two runs with one start, the inner one's last row is an area if the outer one is right.
+        matches = matches.assign(is_twin=matches.parts == 1, is_unlabelled=~matches.says_total)
+        matches = matches.sort_values(["is_twin", "is_unlabelled", "chance"]).drop_duplicates("start")
+        matches = matches.sort_values("row")
         is_total = self._weigh_part(matches, "rows below it" if comes_first else "rows above it")
         is_total |= _in_chains(matches, len(ledger.size) * self.attempts)
+        is_total |= _completes_pattern(matches, is_counted)
         totals = matches[is_total]
         self.verdicts.is_total[totals.position.to_numpy()] = True
         for start, row in zip(totals.start, totals.row, strict=True):
@@ -195,22 +205,42 @@ class Search:
     def _block(self, ledger: Ledger) -> None:
         """Totals that stand together at one end, with nothing to show which areas each of them holds."""
         for levels in (1, 2, 3):
-            for match in sums.leading_block(ledger, levels).itertuples():
+            matches = sums.leading_blocks(ledger, levels)
+            for match in matches[~matches.is_denied].nsmallest(1, "chance").itertuples():
                 block = ledger.positions[: match.row + 1]
-                is_sure = match.is_backed and not match.is_denied and match.chance * self.attempts < _PATTERN
-                if is_sure and not (self.verdicts.is_area | self.verdicts.is_counted)[block].any():
+                if not levels < len(block) < match.parts or self.verdicts.is_area[block].any():
+                    continue
+                # No total is larger than the whole, and one that equals it bears the block out.
+                largest = np.nanmax(ledger.size[: match.row + 1]) / np.nansum(ledger.size[match.row + 1 :])
+                if largest > 1.02:
+                    continue
+                expected = match.chance * self.attempts * (0.02 if largest > 0.98 and levels > 1 else 1)
+                is_labelled = self.signs.is_odd[block].all()
+                if (is_labelled and expected < 0.2) or (match.is_backed and expected < _SURE):
                     self.verdicts.is_total[block] = True
                     self.verdicts.is_counted[ledger.positions] = True
                     return
+                if match.is_backed and expected < _CONVINCING:
+                    self.verdicts.is_counted[block] = False
+                    for position in block:
+                        self.verdicts.doubts[position] = "with the rows beside it, it sums to all the others"
+
+    def _labelled_twins(self, ledger: Ledger) -> None:
+        """A row that says that it is a total and repeats its neighbour is the total of that one area."""
+        figures = _leading_figures(ledger).fillna(0).to_numpy()
+        says_total = self.signs.says_total[ledger.positions]
+        are_twins = (figures[1:] == figures[:-1]).all(axis=1) & (ledger.size[1:] > 0)
+        is_total = np.zeros(len(says_total), dtype=bool)
+        is_total[1:] |= are_twins & says_total[1:] & ~says_total[:-1]
+        is_total[:-1] |= are_twins & says_total[:-1] & ~says_total[1:]
+        is_total &= ~self.verdicts.is_area[ledger.positions]
+        self.verdicts.is_total[ledger.positions[is_total]] = True
 
     def _twins(self, ledger: Ledger) -> None:
         """The total of a group of one area repeats that area, so only a label or a place tells them apart."""
         verdicts = self.verdicts
         has_subtotals = verdicts.is_counted[ledger.positions].mean() >= 0.5
-        figures = pd.DataFrame(
-            np.column_stack([ledger.size, *(each.amounts for each in ledger.witnesses if each.must_agree)])
-        )
-        figures.index = ledger.positions
+        figures = _leading_figures(ledger)
         figures = figures[~verdicts.is_counted[ledger.positions] & (ledger.size > 0)]
         figures = figures[figures.duplicated(keep=False)]
         if not has_subtotals and not self.signs.says_total[figures.index].any():
@@ -227,12 +257,28 @@ class Search:
                 verdicts.is_total[total] = True
 
 
+def _leading_figures(ledger: Ledger) -> pd.DataFrame:
+    """Each row's size and estimate, by position."""
+    figures = pd.DataFrame({"size": ledger.size}, ledger.positions)
+    if ledger.witnesses:
+        figures["estimate"] = ledger.witnesses[0].amounts
+    return figures
+
+
 def _is_pattern(matches: pd.DataFrame, groups: int) -> bool:
     """Whether most groups have a row that equals their sum, and chance cannot explain that."""
     if len(matches) < max(2, groups / 2):
         return False
     chances = np.minimum(2 * matches.chance, 1)
     return bool(chances.median() < 0.2 and np.log(chances).sum() < np.log(_PATTERN))
+
+
+def _completes_pattern(matches: pd.DataFrame, is_counted: Mask) -> pd.Series:
+    """Where most rows are within subtotals, the matches of the few that are not. Chance has few tries."""
+    is_possible = (matches.parts >= 2) & ~matches.is_denied & ~is_counted[matches.row]
+    is_unlikely = matches.chance * (~is_counted).sum() < 0.01
+    is_supported = matches.is_backed | ~matches.is_loose
+    return is_possible & is_unlikely & is_supported & (is_counted.mean() > 0.3)
 
 
 def _in_chains(matches: pd.DataFrame, tries: int) -> pd.Series:

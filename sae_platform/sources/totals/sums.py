@@ -29,8 +29,9 @@ def unit_of(values: Floats) -> float:
 
 
 def _rounding(unit: float, parts: Positions) -> Floats:
-    """The most that rounding puts between a total and the sum of its parts."""
-    return unit * np.minimum((parts + 1) / 2, 2 * np.sqrt(parts + 1))
+    """The most that rounding puts between a total and the sum of its parts. One part rounds as it does."""
+    units = np.minimum((parts + 1) / 2, 2 * np.sqrt(parts + 1))
+    return unit * np.where(parts > 1, units, 0.1)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Witness:
 
     ``amounts`` are the figures, or for a rate the figures times the sizes. ``spread`` is the standard
     deviation of amount over size among the rows. A column that merely follows the size has none, and so
-    proves nothing.
+    proves nothing. One that ``must_agree`` tells against a total when it does not.
     """
 
     amounts: Floats
@@ -82,10 +83,6 @@ class Ledger:
         return np.column_stack(columns)
 
 
-def _tolerance(ledger: Ledger, size: Floats, parts: Positions) -> Floats:
-    return np.maximum(_rounding(ledger.unit, parts), _SLACK * size * (parts > 1))
-
-
 def _hear(witness: Witness, ledger: Ledger, rows: Positions, sums: Floats, own: Floats) -> pd.DataFrame:
     """Whether one column agrees, the chance of that, and whether it plainly does not."""
     summed, gaps, size_of_gaps = own.T
@@ -98,7 +95,7 @@ def _hear(witness: Witness, ledger: Ledger, rows: Positions, sums: Floats, own: 
         mean = np.divide(summed, weight, out=np.full(len(rows), np.nan), where=weight > 0)
         difference = np.fmin(difference, np.abs(amount - mean * size))
         step = witness.unit * size
-        tolerance = step + witness.spread * _rounding(ledger.unit, parts)
+        tolerance = np.where(parts > 1, step, step / 10) + witness.spread * _rounding(ledger.unit, parts)
     else:
         step = np.full(len(rows), witness.unit)
         tolerance = _rounding(witness.unit, parts)
@@ -122,7 +119,8 @@ def _matches(ledger: Ledger, rows: Positions, sums: Floats, room: Floats, **abou
     parts = sums[:, 0].round().astype(np.intp)
     size = ledger.size[rows]
     difference = np.abs(size - sums[:, 1])
-    holds = (size > 0) & (sums[:, 1] > 0) & (parts > 0) & (difference <= _tolerance(ledger, size, parts))
+    tolerance = np.maximum(_rounding(ledger.unit, parts), _SLACK * size * (parts > 1))
+    holds = (size > 0) & (sums[:, 1] > 0) & (parts > 0) & (difference <= tolerance)
     rows = rows[holds]
     sums = sums[holds]
     found = pd.DataFrame({name: values[holds] for name, values in about.items()})
@@ -176,30 +174,34 @@ def _running_sums(ledger: Ledger) -> Floats:
 
 
 def after_runs(ledger: Ledger) -> pd.DataFrame:
-    """Rows that equal the sum of the rows just before them, from ``start`` on."""
+    """Rows that equal the sum of the rows just before them, from ``start`` on.
+
+    Rounding can make a run of one row more or less come closer, so a row may have several matches.
+    """
     running = _running_sums(ledger)
     rows = np.arange(len(ledger.size))
-    starts = np.minimum(_nearest(running[:, 1], running[:-1, 1] - np.nan_to_num(ledger.size)), rows)
+    nearest = _nearest(running[:, 1], running[:-1, 1] - np.nan_to_num(ledger.size))
     # A run of any length may be taken, so some sum falls within one area's size of every figure.
     typical = np.nanmedian(ledger.size[ledger.size > 0])
-    room = np.minimum(ledger.size / np.maximum(rows - starts, 1), 2 * typical)
+    rows = np.tile(rows, 3)
+    starts = np.concatenate([nearest - 1, nearest, nearest + 1])
+    is_run = (starts >= 0) & (starts < rows)
+    rows = rows[is_run]
+    starts = starts[is_run]
+    room = np.minimum(ledger.size[rows] / (rows - starts), 2 * typical)
     return _matches(ledger, rows, running[rows] - running[starts], room, start=starts)
 
 
-def leading_block(ledger: Ledger, levels: int) -> pd.DataFrame:
-    """The first rows, if together they hold all the later ones ``levels`` times over.
-
-    The result is for the block's last ``row``, as if it held one level's figures.
-    """
+def leading_blocks(ledger: Ledger, levels: int) -> pd.DataFrame:
+    """The first rows, as far as ``row``, if together they hold all the later ones ``levels`` times over."""
     running = _running_sums(ledger)
-    count = int(_nearest(running[:, 1], running[-1:, 1] * levels / (levels + 1))[0])
-    rest = running[-1:] - running[count]
-    if not 2 <= count <= (len(ledger.size) - count) * 0.6:
-        return pd.DataFrame()
-    block = running[count] / levels
+    nearest = int(_nearest(running[:, 1], running[-1:, 1] * levels / (levels + 1))[0])
+    ends = np.arange(max(nearest - 2, 0), min(nearest + 1, len(ledger.size) - 2))
+    # Each block is tested as one row that holds one level's figures.
+    blocks = running[1:] / levels
     witnesses = [
-        replace(witness, amounts=np.full(count, block[2 + 3 * place]))
-        for place, witness in enumerate(ledger.witnesses)
+        replace(witness, amounts=blocks[:, 2 + 3 * place]) for place, witness in enumerate(ledger.witnesses)
     ]
-    merged = Ledger(ledger.positions[:count], np.full(count, block[1]), ledger.unit, witnesses)
-    return _matches(merged, np.array([count - 1]), rest, rest[:, 1] / rest[:, 0])
+    merged = Ledger(ledger.positions, blocks[:, 1], ledger.unit, witnesses)
+    rest = running[-1] - running[ends + 1]
+    return _matches(merged, ends, rest, rest[:, 1] / rest[:, 0])
