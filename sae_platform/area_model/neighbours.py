@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Input, Output, check, table_asset
 from sae_platform.sources import boundaries
@@ -40,13 +40,20 @@ def direct_neighbours(
         shapes = boundaries.read(
             neighbours, areas, geography if settings.has_fips_codes else None, settings.own_codes
         )
-        pairs, notes = boundaries.touching(shapes), list[str]()
+        pairs = boundaries.touching(shapes)
+        notes = []
+        if unmatched := [area for area in areas if area not in shapes]:
+            notes.append(f"{neighbours} has no outline for {listing(unmatched, 20)}.")
     else:
         extract = boundaries.read_pairs(neighbours, areas)
-        pairs, notes = extract.frame, list(extract.notes)
+        pairs = extract.frame
+        notes = list(extract.notes)
     if 2 * pairs.geoid.nunique() < len(areas):
-        raise InputError(
+        error = InputError(
             f"{neighbours} gives neighbours to only {pairs.geoid.nunique():,} of {len(areas):,} areas. Are "
             f"its codes those of {areas[0]} and the rest?"
         )
+        for note in notes:
+            error.add_note(note)
+        raise error
     return Output([pd.DataFrame(pairs)], notes, {"pairs": len(pairs)})

@@ -125,24 +125,27 @@ def read_pairs(where: Location, areas: Sequence[str]) -> Extract:
         Need("area", r"(from[_ ])?(area|geoid)|from|county geoid"),
         Need("neighbour", r"neighbou?r([_ ]geoid)?|to([_ ]area)?"),
     ]
-    reader = open_table(where, needs)
-    names, weighted = [str(reader.find(need)) for need in needs], ["weight"] * ("weight" in reader.header)
-    cells, known = reader.read(names, weighted), {plain_code(area): area for area in areas}
-    given = pd.DataFrame(
-        {side: cells.text(name) for side, name in zip(("geoid", "neighbour"), names, strict=True)}
-    )
-    rows = given.map(lambda code: known.get(plain_code(code)))
-    strays = sorted(set(given.to_numpy()[rows.isna().to_numpy()]) - {""})
-    rows["weight"] = cells.counts("weight") if weighted else 1.0
-    cells.refuse(rows.weight.isna().to_numpy(), "weight", "is missing.")
-    rows = rows.dropna().query("geoid != neighbour and weight > 0")
-    both = pd.concat(
-        [rows, rows.rename(columns={"geoid": "neighbour", "neighbour": "geoid"})]
-    ).drop_duplicates(["geoid", "neighbour"])
-    return Extract(
-        both,
-        [
-            *reader.notes,
-            *[f"{where}: {listing(strays)} is none of the areas, and its pairs are not used."] * bool(strays),
-        ],
-    )
+    known = {plain_code(area): area for area in areas}
+    reader = open_table(where, needs, keep_totals=True, is_area=lambda code: plain_code(code) in known)
+    names = [str(reader.find(need)) for need in needs]
+    is_weighted = "weight" in reader.header
+    cells = reader.read(names, ["weight"] if is_weighted else [])
+    given = pd.DataFrame({"geoid": cells.text(names[0]), "neighbour": cells.text(names[1])})
+    pairs = given.map(lambda code: known.get(plain_code(code)))
+    is_unmatched = (pairs.isna() & (given != "")).to_numpy()
+    is_half = (given == "").any(axis=1).to_numpy()
+    pairs["weight"] = cells.counts("weight") if is_weighted else 1.0
+    cells.refuse(pairs.weight.isna().to_numpy() & ~is_half, "weight", "is missing.")
+
+    notes = list(reader.notes)
+    if is_unmatched.any():
+        rows = cells.rows[np.nonzero(is_unmatched)[0]]
+        first_rows = pd.Series(rows).groupby(given.to_numpy()[is_unmatched], sort=False).first()
+        strays = listing((f"{code} (row {row})" for code, row in first_rows.items()), 20)
+        notes.append(f"{where}: {strays} is none of the areas, and its pairs are not used.")
+    if is_half.any():
+        notes.append(f"{where}: row {listing(cells.rows[is_half], 20)} has one code only, and is not used.")
+
+    pairs = pairs.dropna().query("geoid != neighbour and weight > 0")
+    turned = pairs.rename(columns={"geoid": "neighbour", "neighbour": "geoid"})
+    return Extract(pd.concat([pairs, turned]).drop_duplicates(["geoid", "neighbour"]), notes)

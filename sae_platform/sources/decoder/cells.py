@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from sae_platform.errors import InputError
 
-from . import marks, numerals, signs
+from . import decimals, marks, numerals, signs
 from .containers import Location
+from .decimals import Style as Style
 
 Cell = str | float
 Floats = NDArray[np.float64]
@@ -38,20 +39,6 @@ def normal(name: Cell) -> str:
 
 
 @dataclass
-class Style:
-    """How one table writes its numbers; it is learnt from the cells that can be read only one way.
-
-    ``point_is_safe`` says that 1.234 needs no other evidence, as in a comma-separated file.
-    ``whole`` says that the table holds counts, so that 1,234 and 1.234 are thousands.
-    """
-
-    mark: numerals.Mark | None = None
-    evidence: str = "the decimal setting"
-    point_is_safe: bool = True
-    whole: bool = False
-
-
-@dataclass
 class Cells:
     """Some columns of a run of rows. Every complaint names the file, row and column."""
 
@@ -62,7 +49,7 @@ class Cells:
     numeric: Sequence[str]
     style: Style
     confidential: bool = False
-    notes: Sequence[str] = ()
+    notes: list[str] = field(default_factory=list)
     _distinct: dict[str, tuple[list[Cell], NDArray[np.intp]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -97,10 +84,9 @@ class Cells:
     def refuse(self, wrong: NDArray[np.bool_], column: str, cause: str) -> None:
         """Raise for the first row that is wrong, counting the others."""
         if wrong.any():
-            others = int(wrong.sum()) - 1
-            self.fail(
-                int(wrong.argmax()), column, cause + f" {others:,} more row(s) are alike." * bool(others)
-            )
+            if others := int(wrong.sum()) - 1:
+                cause += f" {others:,} more row(s) are alike."
+            self.fail(int(wrong.argmax()), column, cause)
 
     def refuse_repeats(self, keys: Sequence[Any], column: str, what: str) -> None:
         """Raise if two rows have one key."""
@@ -138,6 +124,7 @@ class Cells:
             distinct, index = self.distinct(column)
             parsed = [self._number(cell, place, column, margin) for place, cell in enumerate(distinct)]
             values = np.array(parsed, dtype=np.float64)[index]
+            decimals.refuse_hidden_thousands(self, column, values)
         self.refuse(np.isinf(values), column, "is not a finite number.")
         if missing or (values <= max(numerals.MISSING_CODES)).any():
             values = np.where(np.isin(values, [*numerals.MISSING_CODES, *missing]), np.nan, values)
@@ -210,49 +197,21 @@ class Cells:
             return numerals.CONTROLLED_CODE
         distinct, index = self.distinct(column)
         possible = numerals.marks_allowing(text)
-        mark = self._mark_for(text) if possible else None
+        mark = decimals.mark_for(self, text) if possible else None
         if mark in possible and not math.isnan(value := numerals.to_float(text, mark)):
             return value
         if not possible:
             cause = signs.why_not_a_number(str(distinct[place]))
         elif mark is None:
             cause = (
-                "could be a decimal or a number in thousands, and no other cell shows which. Say which "
-                "mark is the decimal: --decimal for sae fit, or the setting decimal in sae.toml."
+                "could be a decimal or a number in thousands, and no other cell shows which. "
+                + decimals.SAY_WHICH
             )
         elif mark not in possible:
             cause = f"does not have the decimal mark {mark!r} that {self.style.evidence} shows."
         else:
             cause = "is not a finite number."
         return self.fail(int((index == place).argmax()), column, cause)
-
-    def _mark_for(self, text: str) -> numerals.Mark | None:
-        style = self.style
-        if "." not in text and "," not in text:
-            return "."
-        if style.mark is None:
-            self._learn_mark()
-        if style.mark is None and style.whole:
-            return "," if "." in text else "."
-        if style.mark is None and style.point_is_safe and "." in text:
-            style.mark, style.evidence = ".", "an earlier cell"
-        return style.mark
-
-    def _learn_mark(self) -> None:
-        numeric, self.numeric = self.numeric, ()  # one search serves all of these rows
-        for column in numeric:
-            values, index = self.distinct(column)
-            for place, cell in enumerate(values):
-                possible = numerals.marks_allowing(signs.bare(cell)) if isinstance(cell, str) else []
-                if isinstance(cell, str) and re.fullmatch(r"[1-9]\d{0,2}(,\d00)+[+-]", cell.strip()):
-                    possible = ["."]  # the end of a scale, such as 3,500+, is a whole number
-                if len(possible) == 1:
-                    row = self.rows[(index == place).argmax()]
-                    self.style.mark, self.style.evidence = (
-                        possible[0],
-                        f"row {row}, column {self.titles[column]}",
-                    )
-                    return
 
 
 def _has_no_point(cells: Column) -> bool:

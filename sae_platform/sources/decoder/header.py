@@ -8,7 +8,7 @@ from typing import Literal
 
 from sae_platform.errors import InputError, listing
 
-from . import limits
+from . import limits, tiers
 from .body import check_width
 from .cells import Cell, as_text, normal
 from .containers import Location, kind_of, parts
@@ -34,15 +34,27 @@ class Need:
 
 @dataclass(frozen=True)
 class Found:
-    """A possible header, with the rows above it and the needs that it leaves unmet."""
+    """A possible header, with the rows above it and the needs that it leaves unmet.
+
+    ``rows`` are its rows as written, and ``row`` is the last one's number. ``cells`` are the columns' titles,
+    and ``other_names`` gives the place of each further name that a header of several rows gives to a column.
+    """
 
     where: Location
     form: Form
     separator: str
     row: int
     cells: list[Cell]
-    above: list[list[Cell]]
+    rows: list[Row]
+    other_names: dict[str, int]
+    above: list[Row]
     lacking: list[Need]
+
+    @property
+    def main_row(self) -> int:
+        """The number of the header's row that has the first needed column."""
+        higher = {number for number, _ in self.above}
+        return next(number for number, _ in self.rows if number not in higher)
 
 
 def first_lines(where: Location) -> list[str]:
@@ -67,18 +79,46 @@ def _until_unreadable(rows: Iterator[Row], problems: list[InputError]) -> Iterat
 def _best_row(
     where: Location, form: Form, separator: str, rows: Iterable[Row], needs: Sequence[Need]
 ) -> Found | None:
-    best, above = None, list[list[Cell]]()
-    for row in islice(rows, limits.HEADER_WITHIN_ROWS):
-        check_width(where, row)
-        names = {normal(cell) for cell in row[1]}
+    best = None
+    above: list[Row] = []
+    coming: list[Row] = []
+    unread = iter(rows)
+    while len(above) < limits.HEADER_WITHIN_ROWS:
+        coming.extend(islice(unread, tiers.MOST_ROWS - len(coming)))
+        if not coming:
+            break
+        check_width(where, coming[0])
+        header, main = _header_rows(above, coming, needs)
+        cells = coming[0][1]
+        other_names: dict[str, int] = {}
+        if len(header) > 1:
+            titles, other_names = tiers.titles_of([row[1] for row in header], main)
+            cells = list(titles)
+        names = {normal(cell) for cell in [*cells, *other_names]}
         lacking = [need for need in needs if not any(need.matches(name) for name in names)]
-        found = Found(where, form, separator, row[0], row[1], list(above), lacking)
+        found = Found(where, form, separator, header[-1][0], cells, header, other_names, list(above), lacking)
         if best is None or _rank(found) > _rank(best):
             best = found
         if not lacking:
             break
-        above.append(row[1])
+        above.append(coming.pop(0))
     return best
+
+
+def _header_rows(above: list[Row], coming: list[Row], needs: Sequence[Need]) -> tuple[list[Row], int]:
+    """The rows of a header that has the first of the ``coming`` rows, and that row's place among them."""
+    cells = coming[0][1]
+    keys = [place for place, cell in enumerate(cells) if needs and needs[0].matches(normal(cell))]
+    header = [coming[0]]
+    if not keys:
+        return header, 0
+    for row in coming[1:]:
+        if len(row[1]) > limits.COLUMNS or not tiers.continues_header(cells, row[1], keys[0]):
+            break
+        header.append(row)
+    if above and tiers.begins_header(above[-1][1], cells):
+        return [above[-1], *header], 1
+    return header, 0
 
 
 def _rank(found: Found) -> tuple[int, int]:
@@ -99,7 +139,7 @@ def _in_text(where: Location, needs: Sequence[Need]) -> list[Found | None]:
     for gap in (r"\s{2,}", r"\s+"):
         split = ((number, list[Cell](re.split(gap, line.strip()))) for number, line in enumerate(lines, 1))
         if (guess := _best_row(where, "fixed", "", split, needs)) and not guess.lacking:
-            fixed = _best_row(where, "fixed", "", fixed_width_rows(where, guess.row), needs)
+            fixed = _best_row(where, "fixed", "", fixed_width_rows(where, guess.main_row), needs)
             if fixed and not fixed.lacking:
                 return [fixed]
     if (spaced := under(" ")) and not spaced.lacking:
@@ -137,5 +177,7 @@ def find_header(where: Location, needs: Sequence[Need]) -> Found:
         row = [as_text(cell)[:40] for cell in best.cells if as_text(cell)]
         is_header = len(best.lacking) < len(needs) or not any(name[0].isdigit() for name in row)
         seen = f" Its columns are {listing(row, 12)}." if is_header else ""
+        if len(best.rows) > 1:
+            seen += f" Its header is {len(best.rows)} rows high, from row {best.rows[0][0]}."
         raise InputError(f"{best.where} has no column {listing(need.name for need in best.lacking)}.{seen}")
     return best

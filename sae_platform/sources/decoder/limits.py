@@ -13,6 +13,11 @@ LINE_CHARACTERS = 4 * 2**20
 WHOLE_FILE_BYTES = 96 * 2**20
 JSON_BYTES = 48 * 2**20
 CELLS_IN_MEMORY = 8_000_000
+# Borders on every row of a few columns make 250 MB of empty cells, which are dropped as they are unpacked.
+FORMATTED_WORKBOOK_BYTES = 320 * 2**20
+# A workbook stores a text once, however many cells have it, but each cell's is a copy in memory.
+WORKBOOK_TEXT_BYTES = 128 * 2**20
+SHEETS = 2_000
 HEADER_WITHIN_ROWS = 100
 
 

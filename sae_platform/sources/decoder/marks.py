@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import decimal
 import math
 import re
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import numerals, signs
+from . import decimals, numerals, signs
 
 if TYPE_CHECKING:
     from .cells import Cells, Floats
@@ -31,6 +31,7 @@ def marked_numbers(cells: Cells, column: str, margin: bool) -> tuple[Floats, NDA
     parsed = [_value(cells, column, place, part) for place, part in enumerate(parts)]
     values = np.array(parsed, dtype=np.float64)[index]
     cells.refuse(np.isinf(values), column, "is not a finite number.")
+    decimals.refuse_hidden_thousands(cells, column, values)
     values[np.isin(values, numerals.MISSING_CODES)] = np.nan
 
     marks = np.array([_MARK_OF_BOUND[part.bound] if part else "" for part in parts], dtype=object)[index]
@@ -68,7 +69,7 @@ def _value(cells: Cells, column: str, place: int, part: signs.Signed | None) -> 
     value = cells.number_in(part.digits, place, column)
     if part.is_percent and math.isfinite(value):
         # Moving the point gives exactly the number that 0.066 is, and dividing 6.6 by 100 need not.
-        return float(decimal.Decimal(repr(value)).scaleb(-2))
+        return float(Decimal(repr(value)).scaleb(-2))
     return value
 
 

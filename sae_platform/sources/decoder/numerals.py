@@ -6,6 +6,7 @@ import unicodedata
 from typing import Literal
 
 Mark = Literal[".", ","]
+MARKS: tuple[Mark, Mark] = (".", ",")
 
 # Blank, suppressed, not applicable, too few cases: each means "no value", and none means zero.
 MISSING = frozenset(
@@ -24,6 +25,7 @@ _EXPONENT = r"(?:e[+-]?\d+)?"
 _SHAPES = {
     ".": re.compile(
         rf"[+-]?(?:[1-9]\d{{0,2}}(?:(?:,\d{{3}})+|(?:[ ']\d{{3}})+)(?:\.\d*)?"
+        r"|[1-9]\d?(?:,\d{2})+,\d{3}(?:\.\d*)?"  # lakhs and crores
         rf"|(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT})"
     ),
     ",": re.compile(
@@ -52,8 +54,7 @@ def tidy(text: str) -> str:
 
 def marks_allowing(text: str) -> list[Mark]:
     """The decimal marks under which tidied text is a number."""
-    both: tuple[Mark, Mark] = (".", ",")
-    return [mark for mark in both if _SHAPES[mark].fullmatch(text)]
+    return [mark for mark in MARKS if _SHAPES[mark].fullmatch(text)]
 
 
 def is_number(cell: str | float) -> bool:
@@ -66,3 +67,11 @@ def to_float(text: str, mark: Mark) -> float:
     grouping = "," if mark == "." else "."
     value = float(text.replace(grouping, "").replace(" ", "").replace("'", "").replace(",", "."))
     return value if math.isfinite(value) else math.nan
+
+
+def value_or_zero(cell: str | float, mark: Mark) -> float:
+    """What a cell adds to its column's sum."""
+    if not isinstance(cell, str):
+        return cell
+    text = tidy(cell)
+    return to_float(text, mark) if mark in marks_allowing(text) else 0.0

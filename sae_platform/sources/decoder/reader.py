@@ -11,8 +11,8 @@ import numpy as np
 from sae_platform.errors import InputError
 from sae_platform.files import stamp
 
-from . import limits
-from .body import Body
+from . import limits, signs
+from .body import Body, Policy, set_aside
 from .cells import Cell, Cells, Column, Style, as_text, normal
 from .containers import Location, kind_of
 from .header import Need, find_header, first_lines
@@ -32,35 +32,37 @@ class Reader:
 
     Attributes
     ----------
-    header : the columns' lower-case names
+    header : the columns' lower-case names. A header of several rows adds further names at the end
     above : the rows over the header
     labels : the rows of labels under it, once reading has begun
     notes : a sentence for each row that held something and was not data
     passed_over : the number of rows that ``keep`` did not want
     """
 
-    def __init__(
-        self,
-        where: Location,
-        needs: Sequence[Need],
-        whole: bool,
-        confidential: bool,
-        keep_totals: bool = False,
-    ) -> None:
+    def __init__(self, where: Location, needs: Sequence[Need], whole: bool, policy: Policy) -> None:
         self._found = found = find_header(where, needs)
-        self.where, self.above = found.where, found.above
+        self.where = found.where
+        self.above = [cells for _, cells in found.above]
         self._titles = [as_text(cell) for cell in found.cells]
         while not self._titles[-1]:
             self._titles.pop()
+        self._width = len(self._titles)
+        # Where each name's column is in the file.
+        self._places = [*range(self._width), *found.other_names.values()]
+        self._titles.extend(found.other_names)
         self.header = [title.casefold() for title in self._titles]
         self.labels: list[list[Cell]] = []
         self.notes: list[str] = []
         self.passed_over = 0
-        self._confidential = confidential
-        self._keep_totals = keep_totals
+        self._policy = policy
         self._style = Style(point_is_safe=found.form != "separated" or found.separator == ",", whole=whole)
         if where.decimal != "auto":
             self._style.mark = "." if where.decimal == "point" else ","
+
+    @property
+    def titles(self) -> list[str]:
+        """The names of ``header``, as the file spells them."""
+        return list(self._titles)
 
     def find(self, need: Need) -> str | None:
         """The first column that meets a need."""
@@ -93,14 +95,18 @@ class Reader:
     ) -> Cells:
         columns = dict(zip(dict.fromkeys([*text, *numeric]), run, strict=True))
         titles = dict(zip(self.header, self._titles, strict=True))
-        return Cells(self.where, rows, columns, titles, numeric, self._style, self._confidential, self.notes)
+        return Cells(
+            self.where, rows, columns, titles, numeric, self._style, self._policy.confidential, self.notes
+        )
 
     def _runs(self, text: Sequence[str], numeric: Sequence[str], keep: Keep) -> Iterator[Run]:
         names = list(dict.fromkeys([*text, *numeric]))
         places = [self.header.index(name) for name in names]
         twins = [place for place, name in enumerate(self.header) if name in names and place not in places]
         seen = self.passed_over = 0
-        for rows, columns in self._raw_runs(places + twins, [self.header.index(name) for name in numeric]):
+        in_file = [self._places[place] for place in places + twins]
+        of_figures = [self._places[self.header.index(name)] for name in numeric]
+        for rows, columns in self._raw_runs(in_file, of_figures):
             seen += len(rows)
             for twin, cells in zip(twins, columns[len(places) :], strict=True):
                 self._require_same(rows, cells, columns[names.index(self.header[twin])], twin)
@@ -114,7 +120,7 @@ class Reader:
                 columns = [[c[i] for i in wanted] if isinstance(c, list) else c.take(wanted) for c in columns]
             yield rows, columns
         if not seen:
-            raise InputError(f"{self.where} has a header but no rows of data.")
+            raise InputError(" ".join([f"{self.where} has a header but no rows of data.", *self.notes]))
 
     def _require_same(self, rows: np.ndarray, one: Column, other: Column, place: int) -> None:
         for row, a, b in zip(rows, _as_list(one), _as_list(other), strict=True):
@@ -134,8 +140,10 @@ class Reader:
                 yield np.arange(done, done + len(batch[0])) + 1, batch
                 done += len(batch[0])
             return
-        self.notes.clear()
-        body = Body(where, self.header, numeric, self.notes, self._keep_totals)
+        self.notes[:] = self._notes_on_header()
+        headers = [cells for _, cells in found.rows]
+        key = places[0] if places else 0
+        body = Body(where, self._width, headers, key, numeric, self.notes, self._policy)
         self.labels = body.labels
         if found.form == "separated":
             with open_text(where) as stream:
@@ -144,9 +152,22 @@ class Reader:
             if found.form == "workbook":
                 rows = next(rows for sheet, rows in sheets(where) if sheet == where)
             else:
-                rows = json_rows(where) if found.form == "json" else fixed_width_rows(where, found.row)
+                rows = json_rows(where) if found.form == "json" else fixed_width_rows(where, found.main_row)
             yield from self._by_column(body.data_rows(row for row in rows if row[0] > found.row), places)
-        body.finish()
+        yield from self._by_column(body.finish(), places)
+
+    def _notes_on_header(self) -> list[str]:
+        found = self._found
+        titles = [row for row in found.above if row not in found.rows and any(map(as_text, row[1]))]
+        notes = []
+        if titles:
+            reason = ", over the header, taken as titles and not as data"
+            notes.append(set_aside(self.where, titles, reason, self._policy.confidential))
+        if len(found.rows) > 1:
+            notes.append(
+                set_aside(self.where, found.rows, " are read as one header", self._policy.confidential)
+            )
+        return notes
 
     def _by_column(self, rows: Iterable[Row], places: list[int]) -> Iterator[Run]:
         chosen = ((number, [cells[place] for place in places]) for number, cells in rows)
@@ -154,8 +175,20 @@ class Reader:
             numbers, records = zip(*run, strict=True)
             columns = [list(column) for column in zip(*records, strict=True)]
             if self._found.form != "separated":  # there the parser holds cells to the limit
-                _check_lengths(self.where, numbers, columns)
+                self._check_cells(numbers, columns, places)
             yield np.array(numbers, dtype=np.int64), columns
+
+    def _check_cells(self, rows: Sequence[int], columns: list[list[Cell]], places: list[int]) -> None:
+        for place, column in zip(places, columns, strict=True):
+            for row, cell in zip(rows, column, strict=True):
+                if cell == signs.UNCALCULATED:
+                    title = self._titles[place]
+                    raise InputError(f"{self.where}, row {row}, column {title}: it {signs.NO_SAVED_VALUE}")
+                if isinstance(cell, str) and len(cell) > limits.CELL_CHARACTERS:
+                    raise InputError(
+                        f"{self.where}, row {row}: a cell is past the limit of "
+                        f"{limits.CELL_CHARACTERS:,} characters."
+                    )
 
     def _separated_runs(self, stream: IO[str], body: Body, places: list[int]) -> Iterator[Run]:
         """Blocks of plain rows go through Arrow's parser; the first, last and any odd one through ours."""
@@ -165,7 +198,8 @@ class Reader:
             following, count = self._next_block(stream), block.count("\n")
             columns = None
             if following and body.rows_passed and not body.is_holding:
-                columns = _plain_block(block, count, found.separator, self.header, len(found.cells), places)
+                header = self.header[: self._width]
+                columns = _plain_block(block, count, found.separator, header, len(found.cells), places)
             if columns is not None:
                 yield np.arange(line, line + count), columns
             else:
@@ -227,15 +261,6 @@ def _plain_block(
     return None if odd else [table[str(place)].combine_chunks() for place in places]
 
 
-def _check_lengths(where: Location, rows: Sequence[int], columns: list[list[Cell]]) -> None:
-    for column in columns:
-        for row, cell in zip(rows, column, strict=True):
-            if isinstance(cell, str) and len(cell) > limits.CELL_CHARACTERS:
-                raise InputError(
-                    f"{where}, row {row}: a cell is past the limit of {limits.CELL_CHARACTERS:,} characters."
-                )
-
-
 def _as_list(cells: Column) -> list[Cell]:
     return cells if isinstance(cells, list) else ["" if cell is None else cell for cell in cells.to_pylist()]
 
@@ -247,6 +272,7 @@ def open_table(
     whole: bool = False,
     confidential: bool = False,
     keep_totals: bool = False,
+    is_area: Callable[[str], bool] | None = None,
 ) -> Reader:
     """Find the table that has the needed columns.
 
@@ -254,9 +280,10 @@ def open_table(
     ``confidential`` keeps its values out of messages.
     ``keep_totals`` hands back every row that holds figures, whatever its label and even with none, for a
     caller that finds totals by their arithmetic. Footnotes are still set aside, and noted.
+    ``is_area`` tests the first column that is read: a row that passes is data, whatever else it looks like.
     """
     wanted = [Need(need) if isinstance(need, str) else need for need in needs]
-    return Reader(where, wanted, whole, confidential, keep_totals)
+    return Reader(where, wanted, whole, Policy(confidential, keep_totals, is_area))
 
 
 @lru_cache(maxsize=1024)

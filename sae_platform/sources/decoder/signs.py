@@ -13,6 +13,13 @@ _BOUND = re.compile(r"(\d.*?)\s*([+-])")
 _FIGURE = re.compile(r"[\W_]{0,5}\d[\d.,' ]*[\W_]{0,3}([^\W\d]{1,2}\W?)?")
 _LEAVE_EMPTY = "leave the cell empty if the value is missing."
 
+# What a workbook's cell reads as if a program wrote its formula and nothing has calculated it.
+UNCALCULATED = "=(a formula without a value)"
+NO_SAVED_VALUE = (
+    "is a formula that has no saved value. Open the workbook in a spreadsheet program, have it recalculate, "
+    "and save it."
+)
+
 
 class Signed(NamedTuple):
     """A cell's tidied digits, and the signs that stood around them. ``bound`` is +, - or empty."""
@@ -54,7 +61,7 @@ def bare(cell: str) -> str:
 
 def is_figure(cell: str | float) -> bool:
     """Whether a cell is meant as a number, even if it has a sign that cannot be read."""
-    if numerals.is_number(cell):
+    if numerals.is_number(cell) or cell == UNCALCULATED:
         return True
     before_any_margin = _PLUS_MINUS.split(bare(str(cell)))[0]
     return bool(_FIGURE.fullmatch(before_any_margin))
@@ -64,10 +71,7 @@ def why_not_a_number(cell: str) -> str:
     """What is wrong with a cell that is no number, and what to do. It completes a sentence."""
     text = numerals.tidy(cell)
     if text.startswith("="):
-        return (
-            "is a formula that has no saved value. Open the file in a spreadsheet program and save it, "
-            "so that its formulas are calculated."
-        )
+        return NO_SAVED_VALUE
     if re.fullmatch(r"#(div/0!|ref!|value!|name\?|num!|null!|spill!|calc!|#+)", text):
         return f"is not a number but a spreadsheet's error. Correct its formula, or {_LEAVE_EMPTY}"
     if not any(character.isdecimal() for character in text):
