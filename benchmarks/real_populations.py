@@ -1,0 +1,157 @@
+"""Own indicators over repeated samples of real populations, scored against the populations' true values.
+
+python -m benchmarks.real_populations [--samples 10] [--others] [--set model.scale=log] [CASE ...]
+
+The populations, the nine standard cases and the scores are those of ../shared/populations/design_study.py.
+This adds other outcomes of the same populations, and scores the larger areas and the cross-validation too.
+"""
+
+import argparse
+import importlib.util
+import json
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sae_platform.orchestration import building
+from sae_platform.orchestration.plan import Plan
+from sae_platform.programs import load_project, programs_of
+
+from .projects import DATA
+
+_STUDY = DATA.parent / "populations" / "design_study.py"
+_YEAR = 2020
+_SHOWN = ["cover%", "small", "large", "bias%", "bias_small%", "rmse/direct"]
+
+# A share of schools, or else a mean over schools.
+_SCHOOL_SHARES: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
+    "school_awards": lambda schools: schools.awards == "Yes",
+    "school_high": lambda schools: schools.api00 > 800,
+    "school_learners": lambda schools: schools.ell > 30,
+}
+_SCHOOL_MEANS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
+    "school_size": lambda schools: schools.enroll.fillna(schools.enroll.median()),
+    "school_graduates": lambda schools: schools.col_grad,
+    "school_learner_share": lambda schools: schools.ell,
+}
+# The columns of the cases and of the population, and which fourth of the counties is used.
+_COUNTY_SHARES = {
+    "us_black": ("black2010", "pop2010", 1),
+    "us_hispanic": ("hispanic2010", "pop2010", 2),
+    "us_native": ("aian2010", "pop2010", 3),
+    "us_adults": ("adults2010", "pop2010", 1),
+    "us_poverty_other": ("poor_children1999", "children2000", 2),
+}
+OTHERS = [*_SCHOOL_SHARES, *_SCHOOL_MEANS, *_COUNTY_SHARES]
+
+
+def _county_share(study: Any, case: str, random: np.random.Generator) -> pd.DataFrame:
+    cases, population, first = _COUNTY_SHARES[case]
+    counties = study.read("us_counties").iloc[first::4]
+    return study.from_counts(
+        "c" + counties.geoid,
+        counties.state,
+        counties[cases],
+        counties[population],
+        np.minimum(counties.acs_sample_2008_2012 / 20, counties[population] / 2),
+        np.log((counties.snap1999 + 1) / counties.persons2000),
+        np.log(counties.pop2010 / counties.land_m2),
+        random,
+    )
+
+
+@cache
+def design_study() -> Any:
+    """The shared study as a module, with the other outcomes among its cases."""
+    specification = importlib.util.spec_from_file_location("design_study", _STUDY)
+    assert specification is not None and specification.loader is not None
+    study: Any = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(study)
+    study.STANDARD = list(study.CASES)
+    for case, outcome in (_SCHOOL_SHARES | _SCHOOL_MEANS).items():
+        study.CASES[case] = partial(study.schools, outcome)
+    for case in _COUNTY_SHARES:
+        study.CASES[case] = partial(_county_share, study, case)
+    return study
+
+
+def built(
+    case: str, drawn: pd.DataFrame, overrides: Sequence[str]
+) -> tuple[dict[str, pd.DataFrame], set[str]]:
+    """Build one sample's tables as a run does. Returns them with the names of the checks that failed."""
+    block = design_study().block(case)
+    if case in _SCHOOL_MEANS:
+        block["is_proportion"] = False
+    lines = ["format_version = 1", f"first_year = {_YEAR}", f"last_year = {_YEAR}", f"[indicators.{case}]"]
+    lines += [f"{name} = {json.dumps(value)}" for name, value in block.items()]
+    with tempfile.TemporaryDirectory() as scratch:
+        root = Path(scratch)
+        (root / "raw").mkdir()
+        (root / "sae.toml").write_text("\n".join(lines), encoding="utf-8")
+        given = drawn.drop(columns="truth").rename(columns={"N": "pop", "n": "sampled"})
+        given.to_csv(root / "raw" / f"{case}_{_YEAR}.csv")
+        project = load_project(root, [f"indicators.{case}.{each}" for each in overrides])
+        plan = Plan(project, programs_of(project)[case], _YEAR)
+        if failed := building.rehearse(plan):
+            raise RuntimeError(f"{case}: {building.failures(building.staged(plan, failed))}")
+        staging = plan.store.staging
+        names = [name for step in plan.steps for name in step.tables]
+        records = [staging.record(name) for name in names]
+        warned = {check.name for record in records if record for check in record.checks if check.faults}
+        return {name: staging.table(name).frame() for name in names}, warned
+
+
+def _larger_areas_held(drawn: pd.DataFrame, rates: pd.DataFrame) -> pd.Series:
+    """Whether each region's interval holds its true rate."""
+    region = "region-" + drawn.region
+    truth = (drawn.truth * drawn.N).groupby(region).sum() / drawn.N.groupby(region).sum()
+    own = rates.loc[truth.index]
+    return (own.lower - 1e-9 <= truth) & (truth <= own.upper + 1e-9)
+
+
+def scores(case: str, samples: int, overrides: Sequence[str] = ()) -> dict[str, float]:
+    """The shared study's scores, the regions' coverage, and what the cross-validation said."""
+    study = design_study()
+    areas = []
+    regions = []
+    held_out = []
+    fired = []
+    for number in range(samples):
+        drawn = study.sample(case, number)
+        tables, warned = built(case, drawn, overrides)
+        release = tables["release"]
+        rates = release[release.measure.isin([f"{case}_rate", f"{case}_mean"])].set_index("geoid")
+        areas.append(drawn.join(rates[["estimate", "lower", "upper"]]))
+        regions.append(_larger_areas_held(drawn, rates))
+        held_out.append(tables["model_validation"].held)
+        fired.append("intervals_hold_held_out_areas" in warned)
+    found = study.score(pd.concat(areas))
+    return {name: found[name] for name in _SHOWN} | {
+        "regions%": 100 * pd.concat(regions).mean(),
+        "held_out%": 100 * pd.concat(held_out).mean(),
+        "check_fired%": 100 * float(np.mean(fired)),
+    }
+
+
+def main() -> None:
+    """Print a row for each case."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*")
+    parser.add_argument("--samples", type=int, default=10)
+    parser.add_argument("--others", action="store_true", help="the other outcomes, not the standard nine")
+    parser.add_argument("--set", action="append", default=[], help="an indicator's setting")
+    given = parser.parse_args()
+    cases = given.cases or (OTHERS if given.others else design_study().STANDARD)
+    with ProcessPoolExecutor() as pool:
+        rows = list(pool.map(partial(scores, samples=given.samples, overrides=given.set), cases))
+    print(pd.DataFrame(rows, cases).round(2).to_string())
+
+
+if __name__ == "__main__":
+    main()
