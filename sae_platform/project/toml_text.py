@@ -71,6 +71,8 @@ def _hint(line: str, column: int) -> str:
         return _named(rest[0])
     if curly := next((each for each in line if each in _CURLY_QUOTES), None):
         return _named(curly)
+    if line.startswith("```"):
+        return "It has ```, which marks an example in a web page. Delete that line."
     if "\\" in line:
         return WINDOWS_PATH_HINT + "."
     if word := re.match(r"(true|false|yes|no)\b", rest, re.IGNORECASE):

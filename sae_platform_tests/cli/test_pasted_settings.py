@@ -47,6 +47,7 @@ def test_the_cause_is_named_in_the_file_and_after_set(tmp_path, line, message):
     [
         (START + "simulated = True\n", "Write true or false, in lower case"),
         (START + "simulated\u00a0= true\n", "no-break space"),
+        ("```toml\n" + START, "Delete that line"),
         (START + "data = raw\n", 'Put text in "quotes"'),
         (START + "[poverty]\nx = 0,5\n", "decimal point"),
         (START + "x = \u20131\n", "en dash"),

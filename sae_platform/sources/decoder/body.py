@@ -47,7 +47,10 @@ def set_aside(where: Location, rows: Sequence[Row], reason: str, confidential: b
 
 
 def _quoted(cells: list[Cell]) -> str:
-    text = ", ".join(filter(None, map(as_text, cells)))
+    """A row's first cell and its words. Notes are published, and a total's figures may be private."""
+    filled = [text for text in map(as_text, cells) if text]
+    words = [text for text in filled[1:] if not signs.is_figure(text)]
+    text = ", ".join([*filled[:1], *words])
     return repr(text if len(text) <= 70 else text[:67] + "...")
 
 
@@ -252,9 +255,7 @@ class Body:
         filled = [text for text in map(as_text, cells) if text]
         if self._is_beside_table(cells) or (len(cells) < self.width and filled[0].startswith("#")):
             return True
-        if len(filled) > 1 or wording.could_be_name(filled[0], self._key_of(self._previous) or "A"):
-            return False
-        return wording.is_sentence(filled[0])
+        return len(filled) == 1 and wording.is_plainly_note(filled[0])
 
     def _is_area_without_figures(self, cells: list[Cell], filled: list[str]) -> bool:
         key = self._key_of(cells)

@@ -49,7 +49,7 @@ class Cells:
     numeric: Sequence[str]
     style: Style
     confidential: bool = False
-    notes: list[str] = field(default_factory=list)
+    notes: Sequence[str] = ()
     _distinct: dict[str, tuple[list[Cell], NDArray[np.intp]]] = field(default_factory=dict)
 
     def __len__(self) -> int:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from sae_platform.errors import listing
 
 from . import numerals, signs
 
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
 SAY_WHICH = "Say which mark is the decimal: --decimal for sae fit, or the setting decimal in sae.toml."
 _SETTING = "the decimal setting"
 _GUESS = "an earlier cell"
+_POINTED = re.compile(r"\s*-?[1-9]\d{0,2}\.\d{3}\s*")
 # The end of a scale, such as 3,500+, is a whole number.
 _BOUND_WITH_COMMAS = re.compile(r"[1-9]\d{0,2}(,\d00)+[+-]")
 
@@ -90,13 +94,11 @@ def refuse_hidden_thousands(cells: Cells, column: str, values: Floats) -> None:
     is_doubtful = np.isin(index, list(marked))
     others = values[~is_doubtful & np.isfinite(values) & (values != 0)]
     others = others[~np.isin(others, [*numerals.MISSING_CODES, numerals.CONTROLLED_CODE])]
-    if not marked or (others % 1).any():
+    if not marked or not len(others) or (others % 1).any():
         return
 
     position = int(is_doubtful.argmax())
-    if style.evidence == _GUESS and not len(others):
-        _note_decimals(cells, position, column)
-    elif style.evidence == _GUESS or _look_like_counts(cells, others, list(marked.values())):
+    if style.evidence == _GUESS or _look_like_counts(cells, others, list(marked.values())):
         text = marked[int(index[position])]
         readings = f"the decimal {numerals.to_float(text, mark):g} or the number {text.replace(mark, '')}"
         if cells.confidential:
@@ -111,16 +113,28 @@ def refuse_hidden_thousands(cells: Cells, column: str, values: Floats) -> None:
 
 def _look_like_counts(cells: Cells, wholes: Floats, doubtful: list[str]) -> bool:
     """Whether a column is in doubt although another shows the decimal mark. A run of microdata is not."""
-    if cells.confidential or not len(wholes) or np.median(np.abs(wholes)) < 10:
+    if cells.confidential or np.median(np.abs(wholes)) < 10:
         return False
     # No program writes both 330 and 1.010 for one quantity: it would be 330.000, or 1.01.
     return len(wholes) >= len(doubtful) or any(text.endswith("0") for text in doubtful)
 
 
-def _note_decimals(cells: Cells, position: int, column: str) -> None:
-    start = f"{cells.where}, column {cells.titles[column]}: every figure has three digits after a point"
-    if not any(note.startswith(start) for note in cells.notes):
-        cells.notes.append(
-            f"{start}, as in row {cells.rows[position]}. They are taken as decimals. If they are thousands, "
-            "set decimal to comma."
-        )
+def assumptions(cells: Cells) -> list[str]:
+    """A note if columns that are all such as 1.234 will be read as decimals, with nothing to show it."""
+    style = cells.style
+    if style.mark is not None or style.whole or not style.point_is_safe:
+        return []
+    titles = []
+    for column in cells.numeric:
+        figures = (cell for cell in cells.distinct(column)[0] if signs.is_figure(cell))
+        first = next(figures, "")
+        if all(isinstance(cell, str) and _POINTED.fullmatch(cell) for cell in chain([first], figures)):
+            titles.append(cells.titles[column])
+    if titles:
+        _learn_mark(cells)
+    if not titles or style.mark is not None:
+        return []
+    return [
+        f"{cells.where}: every figure in the column {listing(titles)} has three digits after a point. They "
+        "are taken as decimals. If they are thousands, set decimal to comma."
+    ]

@@ -11,7 +11,7 @@ import numpy as np
 from sae_platform.errors import InputError
 from sae_platform.files import stamp
 
-from . import limits, signs
+from . import decimals, limits, signs
 from .body import Body, Policy, set_aside
 from .cells import Cell, Cells, Column, Style, as_text, normal
 from .containers import Location, kind_of
@@ -88,7 +88,9 @@ class Reader:
             rows.extend(numbers.tolist())
             for column, cells in zip(columns, run, strict=True):
                 column.extend(_as_list(cells))
-        return self._cells(np.array(rows, dtype=np.int64), list(columns), text, numeric)
+        whole = self._cells(np.array(rows, dtype=np.int64), list(columns), text, numeric)
+        self.notes.extend(decimals.assumptions(whole))
+        return whole
 
     def _cells(
         self, rows: np.ndarray, run: list[Column], text: Sequence[str], numeric: Sequence[str]

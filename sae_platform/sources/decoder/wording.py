@@ -17,8 +17,8 @@ _NO_VALUE = re.compile(
 )
 # Words that a footnote is likely to have, and a place's name is not.
 _PROSE = re.compile(
-    r"\b(by|for|from|are|is|was|were|not|may|see|per|to|with|data|figures|estimates?|survey|statistics|bureau"
-    r"|office|department|ministry|table|copyright|(19|20)\d\d)\b|[:=\uff1a©]",
+    r"\b(for|from|are|is|was|were|not|prepared|compiled|data|figures|estimates?|survey|statistics|bureau"
+    r"|office|ministry|copyright|(19|20)\d\d)\b|[:=\uff1a©]",
     re.IGNORECASE,
 )
 
@@ -60,9 +60,15 @@ def could_be_name(text: str, known_name: str) -> bool:
     """Whether a text could name an area, in a table that calls another area ``known_name``."""
     is_table_of_codes = has_digit(known_name) and " " not in known_name
     words = text.split()
-    if is_table_of_codes or not known_name or _PROSE.search(text) or len(words) > 12:
+    if is_table_of_codes or not known_name:
         return False
     if NOTE.match(text) and (len(words) != 2 or not text[0].isalpha()):
+        return False
+    # Long names are alike: Census Tract 2001, Wake County, or E02000001 : City of London.
+    shared_words = {word for word in words if len(word) > 3 or word == ":"} & set(known_name.split())
+    if is_sentence(known_name) and shared_words and not text.endswith("."):
+        return True
+    if _PROSE.search(text) or len(words) > 12:
         return False
     if text.endswith(".") and not (words[-1][0].isupper() and len(words[-1]) <= 4):
         return False
@@ -75,3 +81,8 @@ def could_be_name(text: str, known_name: str) -> bool:
 def is_sentence(text: str) -> bool:
     """Whether a text is long, or has a colon as in 'Source: ...'."""
     return len(text.split()) >= 5 or bool(re.search(r":( |$)|\uff1a", text))
+
+
+def is_plainly_note(text: str) -> bool:
+    """Whether a text reads as a footnote even with areas under it."""
+    return is_sentence(text) and (bool(NOTE.match(text)) or (text.endswith(".") and text[-4:].islower()))

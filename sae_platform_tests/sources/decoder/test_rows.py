@@ -29,6 +29,7 @@ def read(tmp_path, layout, first="", last="", **options):
         (NAMED, "Lake of the Woods County,,"),
         (NAMED, "San Juan de los Lagos,,"),
         (NAMED, "Prince of Wales-Hyder census Area,,"),
+        (NAMED, "Newbiggin by the Sea East,,"),
         (NAMED, "Source Bleue,,"),
         (NAMED, "Notes,(X),(X)"),
         (NAMED, "Legend,6.6%,1%"),
@@ -86,14 +87,24 @@ def test_titles_and_a_note_within_the_table_are_said(tmp_path):
     assert "row 5" in reader.notes[1] and "p is provisional" in reader.notes[1]
 
 
+@pytest.mark.parametrize("name", ["Census Tract 200{}; Wake County; North Carolina", "E0200000{} : Leeds"])
+def test_long_names_without_figures_are_areas_wherever_they_stand(tmp_path, name):
+    rows = [
+        f"{name.format(number)},{figures}\n" for number, figures in enumerate([",", "1,1", ",", "2,1", ","])
+    ]
+    areas, notes = read(tmp_path, "name,y,se\n{first}", first="".join(rows))
+    assert len(areas) == 5 and notes == []
+
+
 def test_a_first_column_that_says_total_does_not_make_totals(tmp_path):
     (tmp_path / "t.csv").write_text("sex,a,y\nTotal,p,1\nTotal,q,2\nTotal,r,3\n")
     assert len(open_table(Location.parse("t.csv", tmp_path), ["a", "y"]).read(["a"], ["y"])) == 3
 
 
-def test_a_confidential_row_is_not_quoted(tmp_path):
+def test_neither_a_confidential_row_nor_a_totals_figures_are_quoted(tmp_path):
     _, notes = read(tmp_path, CODED, last="Total,,,50,5\n", confidential=True)
-    assert "row 4" in notes[0] and "50" not in notes[0]
+    assert "row 4" in notes[0] and "Total" not in notes[0]
+    assert read(tmp_path, CODED, last="Total,All towns,,50,5\n")[1][0].endswith("'Total, All towns'.")
 
 
 @pytest.mark.parametrize(
