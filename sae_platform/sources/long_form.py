@@ -63,6 +63,9 @@ def widen(
         texts = cells.text(name)
         if (differs := texts != texts[first][area]).any():
             place = differs.argmax()
+            if name not in ("estimate", "value", "moe"):
+                earlier = cells.rows[first[area[place]]]
+                cells.fail(int(place), name, f"differs from row {earlier}, which is for the same area.")
             raise InputError(
                 f"{cells.where}, row {cells.rows[place]}: area {codes[place]} has a row for each variable, "
                 f"so the column {cells.titles[name]} could be that of "

@@ -10,6 +10,7 @@ from sae_platform.geography import STATES
 
 from .boundaries import plain_code
 from .decoder import Location
+from .decoder.cells import restore_code
 
 Texts = NDArray[np.object_]
 Mask = NDArray[np.bool_]
@@ -79,6 +80,14 @@ def _is_of_another_width(digits: str, width: int) -> bool:
     return any(len(digits) in (other, other - 1) and digits.zfill(other)[:2] in STATES for other in _WIDTHS)
 
 
+def _restored(code: str) -> str:
+    """A code that a spreadsheet wrote as a number. One such as 3.71831E+10 has lost digits, and stays."""
+    power = re.fullmatch(r"\d\.(\d*)E\+?(\d+)", code, re.I)
+    if code.isascii() and (code.isdigit() or (power and len(power[1]) < int(power[2]))):
+        return code
+    return restore_code(code, max(_WIDTHS)) or code
+
+
 def fips_codes(
     codes: Texts, level: str, width: int, names: Texts | None = None, stated_levels: Texts | None = None
 ) -> tuple[Texts, Mask]:
@@ -93,7 +102,7 @@ def fips_codes(
     found = np.full(len(codes), "", dtype=object)
     is_other = (levels != "") & (levels != _LEVELS[level])
     for place in np.flatnonzero(~is_other):
-        digits = plain_code(codes[place])
+        digits = plain_code(_restored(codes[place]))
         if not (digits.isascii() and digits.isdigit()):
             is_other[place] = digits in _NATION
             continue

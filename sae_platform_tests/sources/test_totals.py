@@ -108,6 +108,13 @@ def test_the_only_town_of_a_province_is_kept_and_its_total_is_not(layout, word, 
     assert_found(table[~table.is_total | (table.province != "P1")], parents=parents)
 
 
+def test_a_tiny_provinces_total_does_not_hide_in_the_rounding_of_the_whole():
+    table = towns((50, 1, 60, 40))
+    table.loc[50, ["size", "cases"]] = [90, 7]
+    whole = total_of(table, "Kaikki").assign(province="")
+    assert_found(pd.concat([laid_out(table, "after"), whole], ignore_index=True), parents=True)
+
+
 def test_a_total_of_suppressed_counts_is_larger_than_their_sum():
     table = laid_out(towns(), "after")
     table.loc[[0, 7, 12], "cases"] = np.nan
@@ -150,6 +157,13 @@ def test_a_subtotal_that_does_not_add_up_is_in_doubt(word):
 def test_a_total_of_more_areas_than_are_listed_is_set_aside_and_named():
     table = pd.concat([towns()[3:], total_of(towns(), "", "Total")], ignore_index=True)
     assert "no sum of other rows confirms it: row 17 (Total)" in assert_found(table).notes[0]
+
+
+def test_a_large_town_that_is_known_only_as_sum_is_never_dropped():
+    table = towns().assign(name="")
+    table.loc[2, ["code", "size"]] = ["SUM", table["size"][:2].sum() + 5000]
+    found = search(table)
+    assert not found.is_total.any() and list(found.doubts) == [2]
 
 
 def test_a_table_with_no_denominator():

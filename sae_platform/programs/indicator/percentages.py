@@ -68,7 +68,7 @@ def put_in_units(
     notes = []
     sizes = spellings_of(settings.denominator, settings.sample_size)
     pairs = [(settings.estimate, settings.error), *settings.predictor_se.items()]
-    for estimate, error in pairs if signed else ():
+    for estimate, error in pairs:
         if name := _error_in_points(where, figures, signed, estimate, error, sizes):
             figures[name] /= 100**2 if error == settings.variance else 100
             notes.append(

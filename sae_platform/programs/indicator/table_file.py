@@ -273,6 +273,8 @@ def read(
     notes += put_in_units(headings.where, figures, signed, settings)
 
     file = TableFile(headings.where, headings, cells, rows, labels, figures, marks, titles, notes)
+    is_empty = (rows.code == "") & (labels == "").all(axis=1) & figures.isna().all(axis=1)
+    file.set_aside(is_empty, "for having no code and no figure")
     _keep_level(file, settings)
     _keep_years(file, year, settings)
     _find_totals(file, others, known_areas, settings)

@@ -41,15 +41,13 @@ def by_size(size: Floats, signs: Signs, groupings: list[Positions], verdicts: Ve
     for position in np.flatnonzero(is_open & signs.says_total).tolist():
         own = size[position]
         options = [size[parts] for parts in _possible_parts(position, is_break, groupings)]
-        if signs.is_unnamed[position] and (
-            np.isnan(own) or any(_could_be_sum(own, parts, 1) for parts in options)
-        ):
+        # SUM may be a large area's code, so a row with no empty label must hold the whole table.
+        held = options if signs.is_blank[position] else [size[~is_break]]
+        holds_its_parts = any(_could_be_sum(own, parts, 1) for parts in held)
+        is_large = any(_could_be_sum(own, parts, 0.75) for parts in options)
+        if signs.is_unnamed[position] and (np.isnan(own) or holds_its_parts):
             by_label[position] = True
-        elif (
-            np.isnan(own)
-            or signs.is_blank[position]
-            or any(_could_be_sum(own, parts, 0.75) for parts in options)
-        ):
+        elif np.isnan(own) or signs.is_blank[position] or is_large:
             verdicts.doubts[position] = _UNCONFIRMED
             verdicts.is_counted[position] = False
 
@@ -121,25 +119,26 @@ def by_precision(rows: AreaRows, signs: Signs, groupings: list[Positions], verdi
             )
 
     left = np.flatnonzero(is_known & ~verdicts.is_total & ~by_label)
-    for position in left[[0, -1]] if len(left) >= 5 and rows.error is not None else ():
+    if len(left) < 5 or rows.error is None:
+        return by_label
+    for position in (left[0], left[-1]):
         parts = left[left != position]
         if not (_could_be_pooled(rows, position, parts) and _has_pooled_error(rows, position, parts)):
             continue
-        if signs.is_odd[position] or _is_average(rows, position, parts) or _is_pooled(rows, position, parts):
-            verdicts.doubts.setdefault(
-                position, "its estimate and error are those of all the others together"
-            )
+        is_close = _is_average(rows, position, parts) or _is_pooled(rows, position, parts)
+        if signs.is_odd[position] or (is_close and len(parts) >= 10):
+            verdicts.doubts.setdefault(position, "its estimate and error are those of all the others")
     return by_label
 
 
 def _is_pooled(rows: AreaRows, position: int, parts: Positions) -> bool:
-    """Whether a row has closely both the estimate and the error that many others give when pooled."""
+    """Whether a row has closely both the estimate and the error that others give when pooled."""
     assert rows.estimate is not None and rows.error is not None
     parts = parts[rows.error[parts] > 0]
     weights = rows.error[parts] ** -2.0
     error = weights.sum() ** -0.5
     distance = abs(np.average(rows.estimate[parts], weights=weights) - rows.estimate[position])
-    return bool(len(parts) >= 8 and 0.85 < rows.error[position] / error < 1.3 and distance < error)
+    return bool(0.85 < rows.error[position] / error < 1.3 and distance < error)
 
 
 def _is_ordinary(rows: AreaRows, position: int, parts: Positions) -> bool:

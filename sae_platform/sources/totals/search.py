@@ -70,8 +70,6 @@ class Search:
                 return
             self._search_once(ledger)
             if verdicts.is_total.sum() == found:
-                self._twins(ledger)
-            if verdicts.is_total.sum() == found:
                 return
 
     def _search_once(self, ledger: Ledger) -> None:
@@ -79,6 +77,7 @@ class Search:
         found = self.verdicts.is_total.sum()
         backwards = ledger.only(np.arange(len(ledger.size))[::-1])
         ways: list[Callable[[], None]] = [
+            partial(self._twins, ledger),
             partial(self._block, ledger),
             partial(self._block, backwards),
             partial(self._labelled_twins, ledger),
@@ -208,7 +207,7 @@ class Search:
             matches = sums.leading_blocks(ledger, levels)
             for match in matches[~matches.is_denied].nsmallest(1, "chance").itertuples():
                 block = ledger.positions[: match.row + 1]
-                if not levels < len(block) < match.parts or self.verdicts.is_area[block].any():
+                if not levels < len(block) <= 0.75 * match.parts or self.verdicts.is_area[block].any():
                     continue
                 # No total is larger than the whole, and one that equals it bears the block out.
                 largest = np.nanmax(ledger.size[: match.row + 1]) / np.nansum(ledger.size[match.row + 1 :])

@@ -129,7 +129,9 @@ def _matches(ledger: Ledger, rows: Positions, sums: Floats, room: Floats, **abou
     found["chance"] = np.minimum((2 * difference[holds] + ledger.unit) / room[holds], 1)
     found["is_backed"] = False
     found["is_denied"] = False
-    for place, witness in enumerate(ledger.witnesses if len(rows) else ()):
+    if found.empty:
+        return found
+    for place, witness in enumerate(ledger.witnesses):
         heard = _hear(witness, ledger, rows, sums, sums[:, 2 + 3 * place : 5 + 3 * place])
         # Among many columns that are free to disagree, one soon agrees by chance.
         chance = heard.chance if witness.must_agree else np.minimum(heard.chance * len(ledger.witnesses), 1)
@@ -199,8 +201,11 @@ def leading_blocks(ledger: Ledger, levels: int) -> pd.DataFrame:
     ends = np.arange(max(nearest - 2, 0), min(nearest + 1, len(ledger.size) - 2))
     # Each block is tested as one row that holds one level's figures.
     blocks = running[1:] / levels
+    # The more rows it has, the closer its figures are to the table's by chance alone.
+    steadying = np.sqrt(max(nearest / levels, 1))
     witnesses = [
-        replace(witness, amounts=blocks[:, 2 + 3 * place]) for place, witness in enumerate(ledger.witnesses)
+        replace(witness, amounts=blocks[:, 2 + 3 * place], spread=witness.spread / steadying)
+        for place, witness in enumerate(ledger.witnesses)
     ]
     merged = Ledger(ledger.positions, blocks[:, 1], ledger.unit, witnesses)
     rest = running[-1] - running[ends + 1]

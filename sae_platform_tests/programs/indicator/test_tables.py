@@ -49,6 +49,14 @@ def test_another_kind_of_area_is_set_aside_by_its_row(read, other):
     assert f"another kind of area: row 3 ({other})" in table.attrs["notes"]
 
 
+def test_codes_that_a_spreadsheet_took_for_numbers(read):
+    text = "geoid,y,se,size / ,-,-,- / 3.7183050100E+10,5,2,90 / 1001020100,7,2,80"
+    table = read(text, codes="fips", level="tract")
+    assert list(table.index) == ["01001020100", "37183050100"] and "row 2" in table.attrs["notes"]
+    with pytest.raises(InputError, match="is not a tract's FIPS code"):
+        read("geoid,y,se,size / 3.71831E+10,5,2,90", codes="fips", level="tract")
+
+
 def test_a_code_of_no_kind_is_refused(read):
     with pytest.raises(InputError, match="row 3, column geoid: '3700x' is not a county's FIPS code"):
         read("geoid,y,se,size / 37001,5,2,90 / 3700x,9,3,70", codes="fips", level="county")
