@@ -35,14 +35,17 @@ def test_a_row_number_is_not_taken_for_a_code(tmp_path):
         outlines("kod")
 
 
-def test_counts_in_thousands_give_the_same_rates(own):
-    expected, table = rows_of(own, measure="jobless_rate").estimate, towns()
+# The binomial model uses the number of units in an area, which a count in thousands does not give it.
+@pytest.mark.parametrize(("model", "tolerance"), [("model.scale=log", 1e-6), ("model.kind=binomial", 0.01)])
+def test_counts_in_thousands_give_the_same_rates(own, model, tolerance):
+    expected = rows_of(own, model, measure="jobless_rate").estimate
+    table = towns()
     table[["jobless", "jobless_se", "labour force", "claims"]] /= 1000
     table.to_csv(own.data / "jobless.csv", index=False)
     with pytest.raises(InputError, match="set whole_counts to false"):
-        built(own)
-    found = rows_of(own, "whole_counts=false", measure="jobless_rate").estimate
-    np.testing.assert_allclose(found, expected, rtol=1e-6)
+        built(own, model)
+    found = rows_of(own, model, "whole_counts=false", measure="jobless_rate").estimate
+    np.testing.assert_allclose(found, expected, rtol=tolerance)
 
 
 def test_controls_must_show_their_own_year_and_all_be_used(own):
