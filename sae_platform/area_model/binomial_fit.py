@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_platform.estimators import BinomialFit, binomial_logit
 from sae_platform.estimators.arguments import Floats, Mask
-from sae_platform.estimators.logit_normal import sample_tails
+from sae_platform.estimators.count_tails import binomial_tails
 
 from .fitted import AreaModel, Problem
 from .settings import AreaModelSettings
@@ -30,7 +30,7 @@ def _extrapolated(design: pd.DataFrame, in_fit: Mask) -> Mask:
 
 def _tails(problem: Problem, fit: BinomialFit) -> tuple[Floats, Floats]:
     sampled = problem.sampled[problem.hidden]
-    return sample_tails(
+    return binomial_tails(
         sampled.direct.to_numpy(),
         1 / sampled.variance.to_numpy(),
         fit.logit_mean[problem.hidden],

@@ -93,7 +93,7 @@ def _estimates(model: AreaModel, settings: AreaModelSettings) -> pd.DataFrame:
     is_modelled = mark.isna().to_numpy()
     rate, mse = with_given_figures(model, settings.model.scale)
     borrows_samples = fit.model in ("spatial", "rao_yu")
-    method = np.where(problem.direct.notna() | borrows_samples, fit.model, "synthetic")
+    method = np.where(problem.direct.notna() | model.in_fit | borrows_samples, fit.model, "synthetic")
     raised = {"missing_predictor": np.full(len(rate), problem.name != FULL)} | model.flags
     columns = {
         "model": problem.name,

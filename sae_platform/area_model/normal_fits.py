@@ -10,6 +10,8 @@ import pandas as pd
 from sae_platform.estimators import FayHerriotFit, ModelFit, back_transform, fay_herriot
 from sae_platform.estimators.area_level import as_model_fit
 from sae_platform.estimators.arguments import Floats, first_aliased
+from sae_platform.estimators.count_tails import poisson_tails
+from sae_platform.estimators.log_link import dispersion, with_log_link
 from sae_platform.estimators.scales import invert, normal_cdf, slope
 from sae_platform.estimators.sum_errors import Linearised
 
@@ -141,14 +143,25 @@ def _linearised(fit: ModelFit, plain: FayHerriotFit, rate_slope: Floats) -> Line
     )
 
 
-def _tails(problem: Problem, fit: ModelFit) -> tuple[Floats, Floats]:
-    """A rate of 0 or 1 that has no place on the model's scale is beyond every interval."""
+def _tails(problem: Problem, fit: ModelFit, linked: FayHerriotFit | None) -> tuple[Floats, Floats]:
+    """A rate of 0 or 1 that has no place on the model's scale is beyond every interval.
+
+    With the log as a link, a direct estimate is a multiple of a Poisson count, and so can be 0.
+    """
     sampled = problem.sampled[problem.hidden]
-    spread = np.sqrt(fit.mse[problem.hidden] + sampled.variance)
-    below = normal_cdf((sampled.direct - fit.estimate[problem.hidden]) / spread)
-    is_high = problem.areas.numerator[problem.hidden] > 0
-    below = np.where(sampled.direct.isna(), is_high, below)
-    return below, below
+    areas = problem.areas[problem.hidden]
+    centre = fit.estimate[problem.hidden]
+    variance = fit.mse[problem.hidden]
+    below = normal_cdf((sampled.direct - centre) / np.sqrt(variance + sampled.variance))
+    below = np.where(sampled.direct.isna(), areas.numerator > 0, below)
+    at_most = below.copy()
+    if linked is not None:
+        unit = dispersion(linked, problem.sampled.fitted_variance.to_numpy())[problem.hidden]
+        count = (areas.numerator / areas.universe).to_numpy() / unit
+        known = unit > 0
+        log_mean = centre[known] - np.log(unit[known])
+        below[known], at_most[known] = poisson_tails(count[known], log_mean, variance[known])
+    return below, at_most
 
 
 def fit_normal(problem: Problem, settings: AreaModelSettings, relative: Relative | None = None) -> AreaModel:
@@ -179,6 +192,10 @@ def fit_normal(problem: Problem, settings: AreaModelSettings, relative: Relative
         intercepts = intercepts.iloc[:, :0]
         plain = fitted(problem.design)
 
+    if chosen.has_log_link:
+        rates = (problem.areas.numerator / problem.areas.universe).mask(problem.hidden)
+        plain = with_log_link(plain, rates.to_numpy(), problem.sampled.fitted_variance.to_numpy())
+
     fit = as_model_fit(plain)
     unreduced = fit
     if relative is not None:
@@ -206,7 +223,7 @@ def fit_normal(problem: Problem, settings: AreaModelSettings, relative: Relative
         regression_sd=np.sqrt(plain.model_variance + extra),
         brown_statistic=float(np.sum(gaps**2 / (plain.sampling_variance + fit.mse)[plain.in_fit])),
         linearised=_linearised(fit, plain, rate_slope),
-        tails=partial(_tails, problem, unreduced),
+        tails=partial(_tails, problem, unreduced, plain if chosen.has_log_link else None),
         flags={
             "imprecise": ((prediction.mse > rate**2) & (least == 0)) | (rate > most) | (rate < least),
             "mse_fallback": plain.mse_fallback & (relative is None),

@@ -11,6 +11,11 @@ from sae_platform.project.settings import ProgramSettings, Section
 
 Kind = Literal["fay_herriot", "spatial", "rao_yu", "ybarra_lohr", "robust", "binomial"]
 
+LOG_LINK = (
+    "For fay_herriot on the log scale, whether the log is a link. That removes the downward bias of a small "
+    "sample's logarithm, and uses estimates of 0."
+)
+
 
 class SmoothingSettings(Section):
     """How sampling variances are smoothed."""
@@ -39,6 +44,7 @@ class ModelSettings(Section):
         description="Whether the rate itself is modelled, its log, its arcsine root or its logit. The kind "
         "binomial is always on the logit scale.",
     )
+    log_link: bool = Field(default=False, description=LOG_LINK)
     group_effects: bool = Field(
         default=True,
         description="Whether each control area, such as a state, with 5 sampled areas has its own intercept. "
@@ -80,6 +86,11 @@ class ModelSettings(Section):
         le=100,
         description="The parts that the sampled areas are split into for cross-validation. 0 turns it off.",
     )
+
+    @property
+    def has_log_link(self) -> bool:
+        """Whether ``log_link`` is set and applies."""
+        return self.log_link and self.kind == "fay_herriot" and self.scale == "log"
 
     @model_validator(mode="before")
     @classmethod
@@ -138,6 +149,8 @@ class AreaModelSettings(ProgramSettings):
     @property
     def remedy_for_zeros(self) -> str:
         """What to set when many direct estimates have no place on the model's scale."""
+        if self.model.kind == "fay_herriot" and self.model.scale == "log" and not self.model.log_link:
+            return "Set model.log_link to true."
         return "Set model.scale to arcsine."
 
     @property

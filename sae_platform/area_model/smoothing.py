@@ -79,7 +79,7 @@ def variances_were_smoothed(smoothed_candidates: Table, settings: AreaModelSetti
 def model_uses_the_sampled_areas(smoothed_variances: Table, settings: AreaModelSettings) -> Iterator[str]:
     """The model leaves out at most 3% of the areas that have a direct estimate."""
     rows = smoothed_variances.frame()
-    off_scale = rows.direct.isna()
+    off_scale = rows.direct.isna() & rows.variance.isna()
     no_variance = rows.direct.notna() & rows.variance.isna()
     if (off_scale | no_variance).mean() <= _MOST_LEFT_OUT:
         return
@@ -200,7 +200,7 @@ def _normal_variances(sampled: pd.DataFrame, direct_predictors: Table, settings:
     able = (
         predictors.notna().all(axis=1)
         & (frame.sample_size > 0)
-        & frame.direct.notna()
+        & (frame.direct.notna() | settings.model.has_log_link)
         & (frame.raw_variance != 0)
     )
 
@@ -288,7 +288,7 @@ def smoothed_variances(direct_areas: Table, direct_predictors: Table, settings: 
     smoothed = smooth(sampled, direct_predictors, settings)
     frame: pd.DataFrame = smoothed.tables[0]
     has_raw = frame.raw_variance.notna()
-    is_estimate = frame.direct.notna() & ~sampled.mark.isin(BOUNDS)
+    is_estimate = (frame.direct.notna() | frame.variance.notna()) & ~sampled.mark.isin(BOUNDS)
     frame["flags"] = join_flags(
         None,
         modelled_variance=is_estimate & ~has_raw & frame.variance.notna(),

@@ -118,7 +118,8 @@ def _scores(rows: pd.DataFrame) -> pd.DataFrame:
 @check(blocking=False)
 def intervals_hold_held_out_areas(model_coverage: Table, settings: AreaModelSettings) -> Iterator[str]:
     """Held-out direct estimates fall outside their predicted intervals about as often as they should.
-    If they do so too often, the model does not suit the data and its published errors are too small.
+    If they do so too often, the model does not suit the data, and its published errors are too small.
+    Try another model.kind or model.scale, or better predictors.
     """
     from scipy.special import bdtrc
 

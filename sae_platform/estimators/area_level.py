@@ -189,14 +189,21 @@ def fit_checked(
     design: Floats,
     terms: tuple[str, ...],
     method: Method,
+    model_variance: float | None = None,
 ) -> FayHerriotFit:
-    """Fit arguments that have already been checked; the bootstrap's refits start here."""
+    """Fit arguments that have already been checked, with ``model_variance`` if it was estimated before."""
     used = ~np.isnan(y) & (sampling > 0)
     # To the regression and to A, the extra variance is more noise. Given them, it is predicted from y alone.
     variance = np.where(used, sampling + extra, sampling)
     own = np.divide(extra, variance, out=np.where(np.isnan(y), 0.0, 1.0), where=used)
     profile = Profile(*(rows_of(values, informs) for values in (y, variance, design)))
-    if method == "bayes":
+    if model_variance is not None:
+        converged = True
+        at = _predict(model_variance, y, variance, design, used)
+        # A posterior mean has about the error of the restricted maximum.
+        estimator = "reml" if method == "bayes" else method
+        mse, fallback = _second_order_mse(estimator, model_variance, at, variance, used, informs)
+    elif method == "bayes":
         model_variance, at, mse = _average_over_posterior(profile, y, variance, design, used)
         converged, fallback = True, np.zeros(y.size, dtype=bool)
     else:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc, expit, ndtri
+from scipy.special import expit
 
 from .arguments import Floats
 
@@ -16,7 +16,6 @@ _WEIGHTS = _LEGENDRE_WEIGHTS[:, None] / 2
 _FALL = 20.0
 # So many areas fit in the processor's cache, which keeps the time in proportion to their number.
 _BLOCK = 1024
-_TAIL_NODES = 100
 
 
 @dataclass(frozen=True)
@@ -120,19 +119,3 @@ def integrate(cases: Floats, trials: Floats, centre: Floats, spread: Floats) -> 
         rows = slice(start, start + _BLOCK)
         blocks.append(_block(cases[rows], trials[rows], centre[rows], spread[rows]))
     return Integrals(*np.concatenate(blocks, axis=1))
-
-
-def sample_tails(share: Floats, trials: Floats, centre: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """The chances that a new sample's share is below ``share``, and that it is at most ``share``.
-
-    The binomial's tail is an incomplete beta function, which takes counts that are not whole.
-    """
-    cases = share * trials
-    others = trials - cases
-    below = np.zeros(share.size)
-    above = np.zeros(share.size)
-    for deviate in ndtri((np.arange(_TAIL_NODES) + 0.5) / _TAIL_NODES):
-        probability = expit(centre + deviate * np.sqrt(spread))
-        below += np.where(cases > 0, betainc(others + 1, cases, 1 - probability), 0)
-        above += np.where(others > 0, betainc(cases + 1, others, probability), 0)
-    return below / _TAIL_NODES, 1 - above / _TAIL_NODES

@@ -129,13 +129,29 @@ def read_project(
     return Project(root, settings, programs, frozenset(indicators))
 
 
+def _as_released(model: type[Section], recorded: Mapping[str, Any]) -> dict[str, Any]:
+    """The recorded settings, with the value that stands for the old method in each that came later.
+
+    Such a setting declares that value as ``before`` in its ``json_schema_extra``.
+    """
+    values = dict(recorded)
+    for name, field in model.model_fields.items():
+        extra = field.json_schema_extra
+        inner = field.annotation
+        if name not in values and isinstance(extra, dict) and "before" in extra:
+            values[name] = extra["before"]
+        elif isinstance(inner, type) and issubclass(inner, Section) and isinstance(values.get(name), Mapping):
+            values[name] = _as_released(inner, values[name])
+    return values
+
+
 def with_settings(project: Project, recorded: Mapping[str, Any], source: Path) -> Project:
-    """The project with the settings that a manifest recorded. One that came later has its default."""
+    """The project with the settings that a manifest recorded, so that its release can be made again."""
 
     def merged(section: S, values: Mapping[str, Any], prefix: list[str]) -> S:
         today, counted = section.model_dump(), section.affecting_results()
         kept = {name: value for name, value in today.items() if name not in counted}
-        return _validate(type(section), kept | dict(values), prefix, source, (), ())
+        return _validate(type(section), kept | _as_released(type(section), values), prefix, source, (), ())
 
     recorded = {name: value for name, value in recorded.items() if name != INDICATORS} | recorded.get(
         INDICATORS, {}

@@ -13,9 +13,10 @@ from sae_platform.estimators import (
     fay_herriot,
     transform,
 )
+from sae_platform.estimators.count_tails import binomial_tails, poisson_tails
 from sae_platform.estimators.grouped_regression import GroupedRegression
 from sae_platform.estimators.intervals import share_interval
-from sae_platform.estimators.logit_normal import integrate, sample_tails
+from sae_platform.estimators.logit_normal import integrate
 from sae_platform.estimators.sum_errors import shared_error
 
 
@@ -224,7 +225,16 @@ def test_a_new_samples_tails_are_those_of_simulation():
     random = np.random.default_rng(7)
     cases = random.binomial(20, expit(random.normal(-2, 0.8, 200_000)))
     counts = np.array([0, 1, 3, 8, 20])
-    below, at_most = sample_tails(counts / 20, np.full(5, 20.0), np.full(5, -2.0), np.full(5, 0.64))
+    below, at_most = binomial_tails(counts / 20, np.full(5, 20.0), np.full(5, -2.0), np.full(5, 0.64))
+    np.testing.assert_allclose(below, (cases[:, None] < counts).mean(axis=0), atol=0.004)
+    np.testing.assert_allclose(at_most, (cases[:, None] <= counts).mean(axis=0), atol=0.004)
+
+
+def test_a_poisson_counts_tails_are_those_of_simulation():
+    random = np.random.default_rng(7)
+    cases = random.poisson(np.exp(random.normal(1, 0.5, 200_000)))
+    counts = np.array([0.0, 1, 3, 8])
+    below, at_most = poisson_tails(counts, np.full(4, 1.0), np.full(4, 0.25))
     np.testing.assert_allclose(below, (cases[:, None] < counts).mean(axis=0), atol=0.004)
     np.testing.assert_allclose(at_most, (cases[:, None] <= counts).mean(axis=0), atol=0.004)
 

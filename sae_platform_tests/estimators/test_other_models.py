@@ -8,7 +8,9 @@ import pytest
 from scipy import sparse, stats
 
 from sae_platform import estimators
-from sae_platform.estimators import EstimationError, fay_herriot
+from sae_platform.estimators import EstimationError, back_transform, fay_herriot
+from sae_platform.estimators.bounds import bound_mse
+from sae_platform.estimators.log_link import with_log_link
 
 
 @pytest.mark.parametrize("method", ["ml", "reml"])
@@ -141,3 +143,28 @@ def test_the_spatial_error_is_right_when_rho_reaches_its_limit():
         stated.append(fit.mse.mean())
         real.append(np.mean((fit.estimate - truth) ** 2))
     assert 0.8 < np.sqrt(np.mean(stated) / np.mean(real)) < 1.4
+
+
+def test_the_log_link_takes_the_bias_out_of_small_samples():
+    random = np.random.default_rng(1)
+    x = random.normal(size=6000)
+    truth = np.exp(-2 + 0.4 * x + 0.2 * random.normal(size=x.size))
+    expected_cases = np.where(np.arange(x.size) % 3 == 0, 100, 5)
+    unit = np.exp(-2 + 0.4 * x + 0.02) / expected_cases
+    y = unit * random.poisson(truth / unit)
+    small = expected_cases == 5
+    logs = fay_herriot(np.log(np.where(y > 0, y, np.nan)), 1 / expected_cases, x, variance_from=~small)
+    linked = with_log_link(logs, y, 1 / expected_cases)
+    plain, found = back_transform(logs, scale="log"), back_transform(linked, scale="log")
+    assert plain.estimate[small].sum() / truth[small].sum() < 0.965
+    assert found.estimate[small].sum() / truth[small].sum() == pytest.approx(1, abs=0.01)
+    assert linked.converged and linked.in_fit.all() and (y == 0).any()
+    assert ((found.estimate - truth) ** 2 / found.mse).mean() == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(("is_top", "bound"), [(True, 3.0), (True, -1.0), (False, 0.5)])
+def test_a_bounds_error_is_the_mean_square_distance_beyond_it(is_top, bound):
+    draws = np.random.default_rng(2).normal(1, 1.5, 1_000_000)
+    beyond = draws[draws > bound] if is_top else draws[draws < bound]
+    found = bound_mse(np.array([bound]), np.array([is_top]), np.array([1.0]), np.array([1.5]), "identity")
+    assert found[0] == pytest.approx(((beyond - bound) ** 2).mean(), rel=0.02)

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from sae_platform.area_model.settings import AreaModelSettings, ModelSettings
+from sae_platform.area_model.settings import LOG_LINK, AreaModelSettings, ModelSettings
 from sae_platform.errors import listing, suggestion
 from sae_platform.project.settings import FileChoice, Names, Section
 
@@ -15,6 +15,7 @@ class PovertyModel(ModelSettings):
     """The area-level model."""
 
     kind: Literal["fay_herriot", "spatial", "robust"] = Field(default="fay_herriot", description="The model.")
+    log_link: bool = Field(default=True, description=LOG_LINK, json_schema_extra={"before": False})
     cluster_size: float = Field(
         default=2.2,
         ge=0,
