@@ -175,3 +175,16 @@ def test_a_table_with_no_denominator():
 def test_a_long_table_has_many_sums_by_chance_and_no_total():
     table = towns((20,) * 1000)
     assert not assert_found(table, parents=True).notes
+
+
+def test_small_samples_of_small_areas_are_never_taken_for_totals():
+    """Their sizes often add up by chance, and their rates are the same few fractions."""
+    random = np.random.default_rng(0)
+    for _ in range(60):
+        size = np.exp(random.normal(3, 1.2, 50)).round() + 2
+        sampled = np.maximum(2, (0.15 * size).round())
+        rate = random.binomial(sampled.astype(int), random.choice([0.1, 0.5, 0.9])) / sampled
+        codes = np.array([f"c{number}" for number in range(1, 51)], dtype=object)
+        rows = AreaRows(np.arange(50) + 2, codes, size=size, estimate=rate, other_figures=[sampled])
+        found = find_totals("areas.csv", rows)
+        assert not found.is_total.any() and not found.doubts

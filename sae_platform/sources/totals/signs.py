@@ -55,6 +55,16 @@ def _matches(pattern: re.Pattern[str], labels: Texts) -> Mask:
     return _rare(found[index])
 
 
+def _are_counted(codes: Texts) -> bool:
+    """Whether the codes are one prefix with a number that counts the rows, as c1 to c57 are."""
+    parts = [re.fullmatch(r"(\D*)([0-9]{1,9})", code) for code in codes]
+    numbered = [part for part in parts if part]
+    if len(numbered) < len(codes) or len({part[1] for part in numbered}) > 1:
+        return False
+    numbers = {int(part[2]) for part in numbered}
+    return len(numbers) >= 0.8 * (max(numbers) - min(numbers) + 1)
+
+
 def _has_rare_form(codes: Texts) -> Mask:
     """Where most codes have one form, such as a letter and two digits, the codes that do not."""
     forms = pd.Series([re.sub(r"[^\W\d]", "a", re.sub(r"\d", "9", code)) for code in codes])
@@ -62,7 +72,7 @@ def _has_rare_form(codes: Texts) -> Mask:
     if counts.iloc[0] < 0.6 * len(codes) or "9" not in counts.index[0]:
         return np.zeros(len(codes), dtype=bool)
     is_rare = (forms != counts.index[0]).to_numpy()
-    if forms.str.fullmatch("9*").all():
+    if forms.str.fullmatch("9*").all() or _are_counted(codes):
         # Among codes that count from 1 to 100, the short ones and the last are as ordinary as any.
         is_rare = np.zeros(len(codes), dtype=bool)
     is_filler = np.array([bool(re.fullmatch("0+|99+", code)) for code in codes], dtype=bool)

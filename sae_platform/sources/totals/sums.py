@@ -14,6 +14,8 @@ from .rows import Mask, Positions
 
 # A total may differ from its parts by this share as well as by rounding, as where cells are perturbed.
 _SLACK = 5e-4
+# No one column's agreement is taken as less likely than this.
+_LEAST_CHANCE = 1e-3
 
 
 def unit_of(values: Floats) -> float:
@@ -40,7 +42,8 @@ class Witness:
 
     ``amounts`` are the figures, or for a rate the figures times the sizes. ``spread`` is the standard
     deviation of amount over size among the rows. A column that merely follows the size has none, and so
-    proves nothing. One that ``must_agree`` tells against a total when it does not.
+    proves nothing. One that ``must_agree`` tells against a total when it does not. ``ratios`` are those
+    of amount over size, in order.
     """
 
     amounts: Floats
@@ -48,6 +51,7 @@ class Witness:
     spread: float
     is_rate: bool
     must_agree: bool
+    ratios: Floats
 
     @classmethod
     def of(cls, figures: Floats, size: Floats, *, is_rate: bool, must_agree: bool) -> "Witness":
@@ -56,7 +60,14 @@ class Witness:
         is_usable = (size > 0) & ~np.isnan(amounts)
         ratios = amounts[is_usable] / size[is_usable]
         low, high = np.percentile(ratios, [16, 84]) if len(ratios) else (0, 0)
-        return cls(amounts, unit_of(figures), float(high - low) / 2, is_rate, must_agree)
+        return cls(amounts, unit_of(figures), float(high - low) / 2, is_rate, must_agree, np.sort(ratios))
+
+    def share_near(self, ratio: Floats, reach: Floats) -> Floats:
+        """The share of the other rows whose ratio is within ``reach`` of a row's own."""
+        reach = reach + 1e-12 * np.abs(ratio)
+        above = np.searchsorted(self.ratios, ratio + reach, side="right")
+        below = np.searchsorted(self.ratios, ratio - reach, side="left")
+        return np.asarray((above - below - 1).clip(min=0) / max(len(self.ratios), 1))
 
 
 @dataclass(frozen=True)
@@ -102,6 +113,10 @@ def _hear(witness: Witness, ledger: Ledger, rows: Positions, sums: Floats, own: 
     holds = difference <= np.maximum(tolerance, _SLACK * np.abs(amount) * (parts > 1))
     room = np.minimum(2.5 * witness.spread * size, 2 * np.abs(amount))
     chance = np.divide(2 * difference + step, room, out=np.ones(len(rows)), where=holds & (room > 0))
+    # Small samples give the same few rates again and again, such as 0 and 1, and then agreement is cheap.
+    chance = np.maximum(chance, witness.share_near(amount / size, (difference + step / 2) / size))
+    # Fractions of small whole numbers also agree to the last digit far more often than their digits suggest.
+    chance = np.maximum(chance, np.maximum(ledger.unit / size, _LEAST_CHANCE))
     may_hide_in_gaps = (gaps > 0.5) & (amount >= summed)
     denies = witness.must_agree & ~holds & ~np.isnan(amount) & ~may_hide_in_gaps
     return pd.DataFrame({"chance": np.minimum(chance, 1), "denies": denies})
