@@ -186,5 +186,5 @@ def test_small_samples_of_small_areas_are_never_taken_for_totals():
         rate = random.binomial(sampled.astype(int), random.choice([0.1, 0.5, 0.9])) / sampled
         codes = np.array([f"c{number}" for number in range(1, 51)], dtype=object)
         rows = AreaRows(np.arange(50) + 2, codes, size=size, estimate=rate, other_figures=[sampled])
-        found = find_totals("areas.csv", rows)
+        found = find_totals(Location.parse("areas.csv", Path()), rows)
         assert not found.is_total.any() and not found.doubts

@@ -61,7 +61,7 @@ class Headings:
     def __init__(self, where: Location, settings: IndicatorSettings) -> None:
         self.reader, pieces = _open(where, settings)
         self.where = where
-        self._own = list(self.reader._titles)
+        self._own = list(self.reader.titles)
         named = [settings.area, *settings.label_columns, *spellings_of(*settings.formulas)]
         self._tell_apart({column_key(name) for name in named})
         self.variables = long_form.wide_columns(self.reader)

@@ -63,7 +63,9 @@ def by_size(size: Floats, signs: Signs, groupings: list[Positions], verdicts: Ve
         largest = left[size[left].argmax()]
         share = size[largest] / (size[left].sum() - size[largest])
         is_at_an_end = largest in (left[0], left[-1])
-        if (signs.is_odd[largest] and share > 0.9) or (is_at_an_end and abs(share - 1) < 0.01):
+        # A capital can outweigh the rest of its country, so a larger row must also stand where a total would.
+        is_placed = is_at_an_end or signs.is_blank[largest] or share < 1.1
+        if (signs.is_odd[largest] and share > 0.9 and is_placed) or (is_at_an_end and abs(share - 1) < 0.01):
             verdicts.doubts.setdefault(
                 largest, "it is about as large as all the other rows together, or larger"
             )
