@@ -14,7 +14,7 @@ class IndicatorModel(ModelSettings):
     kind: Kind = Field(
         default="fay_herriot",
         description="The model. A proportion gets binomial instead, unless its block names a scale or sets "
-        "method, mse, max_cv or the variance function's form, which binomial does not have.",
+        "method, mse, max_cv, log_link or the variance function's form, which binomial does not have.",
     )
     years: int = Field(default=5, ge=3, le=30, description="For rao_yu, the years that are used.")
     size_effects: bool = Field(
@@ -34,7 +34,7 @@ def with_default_model(block: dict[str, Any]) -> dict[str, Any]:
     """The block, with the kind binomial if it is a proportion and asks for nothing of another model."""
     model = block.get("model", {})
     is_mean = str(block.get("is_proportion", True)).lower() in ("false", "0", "no", "off", "f", "n")
-    if is_mean or _changes(model, ModelSettings(), ("method", "mse", "max_cv")):
+    if is_mean or _changes(model, ModelSettings(), ("method", "mse", "max_cv", "log_link")):
         return block
     if "kind" in model or "scale" in model:
         return block
