@@ -39,6 +39,8 @@ docs: install
 	$(BIN)/python -m sae_platform_tests.surface
 
 evaluate: studies
+	$(BIN)/python -m benchmarks.real_populations
+	$(BIN)/python -m benchmarks.real_populations --others
 	$(BIN)/python -m benchmarks.simulation_study
 	$(BIN)/python -m benchmarks.against_saipe
 	$(BIN)/python -m benchmarks.housing_study

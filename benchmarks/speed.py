@@ -1,6 +1,6 @@
 """Our speed beside our peers', in one run. docs/performance.md has the figures.
 
-python -m benchmarks.speed [--peers PYTHON] [models] [microdata] [commands] [tenfold]
+python -m benchmarks.speed [--peers PYTHON] [models] [binomial] [microdata] [commands] [tenfold]
 
 ``tenfold`` needs 30 GB of disk, and runs only when it is named.
 """
@@ -66,6 +66,17 @@ def models(scratch: Path, peers: str | None) -> None:
             print(f"{name}: {seconds:.3f} s")
 
 
+def binomial(scratch: Path, peers: str | None) -> None:
+    """The model for proportions. No peer has it."""
+    counties = ours("binomial", 3143)
+    tracts = ours("binomial", 85_000)
+    for name, words in {"plain": "Binomial", "full": "Binomial with effects of size and groups"}.items():
+        print(
+            f"{words}: {counties[name]:.2f} s for 3,143 areas, and {tracts[name]:.1f} s for 85,000, "
+            f"which is {tracts[name] / counties[name]:.0f} times as long"
+        )
+
+
 def _afresh(root: Path, year: int) -> Cost:
     """A poverty year with nothing built."""
     for folder in ("warehouse", "published", "archive", ".dagster"):
@@ -114,10 +125,10 @@ def commands(scratch: Path, peers: str | None) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (models, microdata, commands, tenfold)}
+    parts = {part.__name__: part for part in (models, binomial, microdata, commands, tenfold)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", help="a Python that has svy-sae, svy and samplics")
-    parser.add_argument("parts", nargs="*", default=["models", "microdata", "commands"])
+    parser.add_argument("parts", nargs="*", default=["models", "binomial", "microdata", "commands"])
     options = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)
     for name in options.parts:

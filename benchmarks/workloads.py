@@ -118,6 +118,24 @@ def repeated(file: str, copies: str) -> dict[str, int]:
     return {"rows": Table(path).rows}
 
 
+def binomial(areas: str) -> dict[str, float]:
+    """The binomial model alone, and with the effects of size and of groups that an indicator gets."""
+    count = int(areas)
+    random = np.random.default_rng(1)
+    x = random.normal(size=(count, 5))
+    group = random.integers(0, count // 60, count)
+    population = np.exp(random.normal(9, 1.3, count)).round() + 50
+    effects = 0.4 * random.normal(size=count) + 0.3 * random.normal(size=count)[group]
+    sampled = np.maximum(4, population // 150).astype(int)
+    share = random.binomial(sampled, 1 / (1 + np.exp(2 - 0.3 * x.sum(axis=1) - effects))) / sampled
+    plain = partial(estimators.binomial_logit, share, sampled, x, population=population)
+    repeats = 5 if count <= COUNTIES else 1
+    return {
+        "plain": warm_seconds(plain, repeats),
+        "full": warm_seconds(partial(plain, size=population, groups=group), repeats),
+    }
+
+
 def as_csv(file: str) -> dict[str, int]:
     """Replace a Parquet file by the same rows as CSV."""
     with connect({"households": Table(Path(file))}) as connection:

@@ -17,7 +17,7 @@ from sae_platform.cli import app
 from sae_platform_tests.docs import ROOT, blocks
 from sae_platform_tests.world import sae
 
-MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def follow(script, folder):

@@ -147,8 +147,8 @@ class Cells:
 
         ``6.6%`` is the fraction 0.066, which is what a workbook holds for a cell that it shows so. A column
         that has the sign on only some of its figures is refused. One column cannot show the units of another,
-        so where ``has_percent_signs`` is true the caller must refuse a formula that divides the column by
-        100 again, and an estimate and error of which only one has the sign: beside 6.6%, a margin of ±1.2
+        so where ``has_percent_signs`` is true the caller must allow for a formula that divides the column by
+        100, and for an estimate and error of which only one has the sign: beside 6.6%, a margin of ±1.2
         could be in points or a fraction.
         """
         return marks.marked_numbers(self, column, margin)
