@@ -72,7 +72,7 @@ def smoothing_converged(smoothed_candidates: Table) -> Iterator[str]:
 def variances_were_smoothed(smoothed_candidates: Table, settings: AreaModelSettings) -> Iterator[str]:
     """There are enough sampled areas, with some measure of sample size, to fit a variance function."""
     if settings.smoothing.enabled and not smoothed_candidates.rows:
-        yield "there are not, so the raw variances are used"
+        yield "there are too few sampled areas, or no sizes, so the raw variances are used as they are"
 
 
 @check(blocking=False)

@@ -136,7 +136,7 @@ def intervals_hold_held_out_areas(model_coverage: Table, settings: AreaModelSett
 def model_was_cross_validated(model_coverage: Table, settings: AreaModelSettings) -> Iterator[str]:
     """There are enough sampled areas to fit the model with some of them held out."""
     if settings.model.folds and not model_coverage.rows:
-        yield "there are not, so the intervals are untested. Use fewer predictors, or more model.folds"
+        yield "too few areas are sampled to test the intervals. Use fewer predictors, or more model.folds"
 
 
 @picture

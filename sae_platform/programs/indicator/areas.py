@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sae_platform.area_model.tables import AREA, AREAS, KEY, PREDICTORS, TOTALS, this_year
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases.areas import larger_names
@@ -55,6 +55,51 @@ def every_control_is_used(
             yield code
 
 
+def _chosen_areas(
+    table: pd.DataFrame, settings: IndicatorSettings, geography: Geography
+) -> tuple[pd.Index, pd.Index, list[str]]:
+    """The areas that are modelled, those of them that are published, and notes on any others."""
+    codes = table.index.get_level_values("geoid")
+    of_the_year = codes[table.index.get_level_values("lag") == 0]
+    modelled = of_the_year
+    published = of_the_year
+    lacks_a_state = False
+    if settings.has_fips_codes:
+        modelled = of_the_year[of_the_year.map(geography.covers)]
+        published = modelled[modelled.map(geography.publishes)]
+        lacks_a_state = not geography.has_nation and bool(geography.states_without(published))
+    if published.empty or lacks_a_state:
+        raise InputError(
+            f"The input data has no {settings.level} in some chosen state. See geography.states."
+        )
+    set_aside = {
+        "only in earlier years": codes.difference(of_the_year),
+        "outside the states that the geography settings choose": of_the_year.difference(modelled),
+    }
+    notes = [
+        f"{len(areas):,} area(s) are set aside, since they are {reason}: {listing(areas)}."
+        for reason, areas in set_aside.items()
+        if len(areas)
+    ]
+    return modelled, published, notes
+
+
+def _names(
+    published: pd.Index,
+    larger: pd.DataFrame,
+    labels: pd.DataFrame,
+    settings: IndicatorSettings,
+    geography: Geography,
+) -> pd.DataFrame:
+    """Each area's level and name. An area with no name goes by its code."""
+    known = larger_names(geography) if settings.has_fips_codes else {TOTAL: "All areas"}
+    given = labels.get(column_key(settings.name), pd.Series()).reindex(published).replace("", None)
+    by_code = published.to_series().map(lambda code: known.get(code, code))
+    smallest = pd.DataFrame({"level": settings.level, "name": given.fillna(by_code)})
+    names = [known.get(code, code.removeprefix(f"{level}-")) for code, level in larger.level.items()]
+    return pd.concat([smallest, larger[["level"]].assign(name=names)])
+
+
 @table_asset(
     AREAS,
     PREDICTORS,
@@ -76,26 +121,13 @@ def direct_areas(
     raw_controls: Table | None = None,
 ) -> Output:
     """Works out the formulas, and places each area within the larger ones."""
-    table = raw_figures.frame().pivot(index=KEY, columns="item", values="value")
-    codes, fips = table.index.get_level_values("geoid"), settings.has_fips_codes
-    areas = codes[
-        (table.index.get_level_values("lag") == 0) & (codes.map(geography.covers) if fips else True)
-    ]
-    published = areas[areas.map(geography.publishes)] if fips else areas
-    if published.empty or (fips and not geography.has_nation and geography.states_without(published)):
-        raise InputError(
-            f"The input data has no {settings.level} in some chosen state. See geography.states."
-        )
-    left = [
-        f"{codes.nunique() - len(areas):,} area(s) are only in earlier years, or in states that are not "
-        "modelled."
-    ] * (codes.nunique() > len(areas))
-    table, labels = (
-        table[codes.isin(areas)],
-        raw_labels.frame().pivot(index="geoid", columns="item", values="value"),
-    )
+    figures = raw_figures.frame()
+    table = figures.pivot(index=KEY, columns="item", values="value")
+    areas, published, area_notes = _chosen_areas(table, settings, geography)
+    table = table[table.index.get_level_values("geoid").isin(areas)]
+    marks = figures.pivot(index=KEY, columns="item", values="mark").loc[table.index]
+    labels = raw_labels.frame().pivot(index="geoid", columns="item", values="value")
     ancestors = ancestors_of(areas, labels, settings, geography)
-    marks = raw_figures.frame().pivot(index=KEY, columns="item", values="mark").loc[table.index]
     rows, survey_notes = survey_figures(table, marks, settings)
     rows = rows.reset_index("lag")
     rows["parent"] = ancestors[settings.levels[0]] if settings.levels else None
@@ -107,21 +139,7 @@ def direct_areas(
         refuse(rows.control.isna() & rows.is_published, f"there is no {settings.controlled} to control it to")
         rows["control"] = held_areas(rows, settings)
         larger = larger.join(control_totals(rows.query("lag == 0 and is_published"), raw_controls, settings))
-    known = larger_names(geography) if fips else {TOTAL: "All areas"}
-    own = labels.get(column_key(settings.name), pd.Series()).reindex(published).replace("", None)
-    names = pd.concat(
-        [
-            pd.DataFrame(
-                {
-                    "level": settings.level,
-                    "name": own.fillna(published.to_series().map(lambda code: known.get(code, code))),
-                }
-            ),
-            larger[["level"]].assign(
-                name=[known.get(code, code.removeprefix(f"{kind}-")) for code, kind in larger.level.items()]
-            ),
-        ]
-    )
+    names = _names(published, larger, labels, settings, geography)
     predictors, predictor_notes = predictor_rows(table, labels, settings)
     tables = [rows, predictors, larger, names]
     return Output(
@@ -129,5 +147,5 @@ def direct_areas(
             each.reset_index().rename(columns={"index": "geoid"}).reindex(columns=contract.names)
             for each, contract in zip(tables, (AREAS, PREDICTORS, TOTALS, NAMES), strict=True)
         ],
-        [*survey_notes, *left, *repeated_names(areas, labels, settings), *predictor_notes],
+        [*survey_notes, *area_notes, *repeated_names(areas, labels, settings), *predictor_notes],
     )
