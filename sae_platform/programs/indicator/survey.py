@@ -56,9 +56,10 @@ def _require_estimates(rate: pd.Series, settings: IndicatorSettings) -> None:
             "column."
         )
     if settings.is_proportion and (rate.median() > 1 or (settings.rate and rate.max() > 1)):
+        areas = rate.index[rate > 1].get_level_values(0).unique()
         raise InputError(
-            "The rates are above 1. If they are percentages, divide them and their errors by 100; for a "
-            "mean, set is_proportion to false."
+            f"The rates are above 1 in {listing(areas)}. If they are percentages, divide them and their "
+            "errors by 100; for a mean, set is_proportion to false."
         )
 
 
