@@ -179,7 +179,9 @@ def test_awkward_samples_still_converge():
         y[:2] = 0, 1
         fit = binomial_logit(y, n, x, population=5 * n, size=n, groups=np.arange(areas) % 3)
         assert fit.converged, seed
-        assert ((fit.lower <= fit.estimate) & (fit.estimate <= fit.upper) & (fit.mse > 0)).all()
+        assert ((fit.lower <= fit.estimate) & (fit.estimate <= fit.upper)).all()
+        # A predictor of 60 standard deviations gives a proportion that no float can tell from 1.
+        assert (fit.mse[fit.estimate < 1 - 1e-12] > 0).all()
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def materialize(world, *tables):
 def test_the_graph(world):
     graph = definitions(world).resolve_asset_graph()
     nodes = {node.key.path[1]: node for node in graph.asset_nodes if node.group_name == "poverty"}
-    assert len(nodes) == 27
+    assert len(nodes) == 30
     assert {
         name: " ".join(sorted(key.path[1] for key in nodes[name].parent_keys)) for name in PARENTS
     } == PARENTS

@@ -33,7 +33,7 @@ def test_the_report_works_offline_and_finds_a_county(release, width):
         assert page.locator(".map").first.locator("use").count() > 3100 and page.locator(
             ".chosen"
         ).first.get_attribute("d")
-        assert page.locator("img").count() == 9
+        assert page.locator("img").count() == 10
     rate = release.estimates().query("geoid == '35013' and measure == 'child_poverty_rate'").estimate.item()
     assert cells[:5] == ["35013", "Dona Ana County", "2016", "child_poverty_rate", f"{rate:.4g}"]
     assert not errors and {url for url in requests if not url.startswith("data:")} == {address}

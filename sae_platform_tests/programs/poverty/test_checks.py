@@ -33,7 +33,7 @@ FAULTS = {
     "no_area_is_at_a_bound": first_row("flags", lambda values: "at_bound"),
     "smoothing_converged": lambda f: f.assign(converged=False),
     "variances_were_smoothed": lambda f: f.iloc[:0],
-    "model_uses_the_sampled_areas": lambda f: f.assign(direct=f.direct.where(f.index % 20 > 0)),
+    "model_uses_the_sampled_areas": lambda f: f.assign(variance=f.variance.where(f.index % 20 > 0)),
     "intervals_hold_held_out_areas": lambda f: f.assign(coverage=0.6),
     "model_was_cross_validated": lambda f: f.iloc[:0],
     "model_converged": lambda f: f.assign(converged=False),

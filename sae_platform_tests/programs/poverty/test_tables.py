@@ -8,6 +8,8 @@ from sae_platform.errors import InputError
 from sae_platform_tests import world as made
 from sae_platform_tests.world import LINES, POOR, survey
 
+WITHOUT_LINK = "poverty.model.log_link=false"
+
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
@@ -46,7 +48,8 @@ def test_a_rate_is_its_count_over_its_universe(built):
 
 
 def test_the_papers_model_matches_plain_matrix_algebra(world):
-    tables = world.tables(2021, "poverty.model.cluster_size=0", "poverty.model.group_effects=false")
+    plain = ("poverty.model.cluster_size=0", "poverty.model.group_effects=false", WITHOUT_LINK)
+    tables = world.tables(2021, *plain)
     sampled = tables["smoothed_variances"].set_index("geoid")
     logs = np.log(tables["predictors"].pivot(index="geoid", columns="predictor", values="value"))
     x, y, v = (
@@ -99,22 +102,24 @@ def test_every_county_is_published_and_flagged_for_what_it_lacks(world):
     assert (counts.estimate > 0).all() and (counts.se > 0).all()
     assert [flags(counts, geoid) for geoid in ("37001", "37003", "37005", "37007", "37009", "37011")] == [
         {"no_sample"},
-        {"zero_estimate"},
+        {"zero_estimate", "modelled_variance"},
         {"no_sample"},
         {"modelled_variance"},
         {"missing_predictor", "unsmoothed_variance"},
         {""},
     ]
-    assert list(counts.method[["37001", "37003", "37007"]]) == ["synthetic", "synthetic", "fay_herriot"]
+    assert list(counts.method[["37001", "37003", "37007"]]) == ["synthetic", "fay_herriot", "fay_herriot"]
     assert counts.direct["37003"] == 0 and np.isnan(counts.direct["37005"])
 
 
-def test_a_zero_estimate_is_left_out_of_the_fit_like_an_unsampled_county(world):
+def test_a_zero_estimate_is_evidence_unless_its_logarithm_is_modelled(world):
     table = survey(2021)
     world.put_survey(2021, table | {"37003": table["37003"] | dict.fromkeys(POOR, (0, 20))})
-    zero = world.counts().estimate
+    used = world.counts().estimate
+    left_out = world.counts(2021, WITHOUT_LINK).estimate
     world.put_survey(2021, {geoid: cells for geoid, cells in table.items() if geoid != "37003"})
-    pd.testing.assert_series_equal(zero, world.counts().estimate)
+    pd.testing.assert_series_equal(left_out, world.counts(2021, WITHOUT_LINK).estimate)
+    assert 0 < used["37003"] < world.counts().estimate["37003"]
 
 
 def test_connecticuts_planning_regions_run_without_the_old_census(world):
