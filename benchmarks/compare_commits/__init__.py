@@ -1,0 +1,1 @@
+"""Whether this checkout builds the same warehouse as another commit does."""
