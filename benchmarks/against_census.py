@@ -13,7 +13,7 @@ from sae_platform.programs.housing.fitting import candidate_terms, fit_models, i
 from sae_platform.programs.housing.settings import ModelSettings
 from sae_platform.programs.population.benchmarking import error_table
 from sae_platform.programs.population.settings import METHODS
-from sae_platform.sources import census_housing, pep
+from sae_platform.sources.agencies import census_housing, pep
 from sae_platform.sources.decoder import Location
 
 from .projects import DATA, sae, tables

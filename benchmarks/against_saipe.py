@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sae_platform.sources import saipe
+from sae_platform.sources.agencies import saipe
 from sae_platform.sources.decoder import Location
 
 from .projects import DATA, sae, tables

@@ -14,7 +14,7 @@ from sae_platform.estimators.accuracy import differences
 from sae_platform.orchestration import building
 from sae_platform.orchestration.plan import Plan
 from sae_platform.programs import PROGRAMS, load_project
-from sae_platform.sources import bea, nass
+from sae_platform.sources.agencies import bea, nass
 from sae_platform.sources.decoder import Location
 
 from .projects import DATA, sae, tables

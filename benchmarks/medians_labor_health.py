@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sae_platform.estimators.hierarchical import convergence, hierarchical_logistic
+from sae_platform.estimators.unit_level.hierarchical import convergence, hierarchical_logistic
 from sae_platform.orchestration import building
 from sae_platform.orchestration.plan import Plan
 from sae_platform.programs import PROGRAMS, load_project

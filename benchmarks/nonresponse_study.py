@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sae_platform.estimators.controlled_rounding import controlled_round
+from sae_platform.estimators.totals.controlled_rounding import controlled_round
 from sae_platform.programs.nonresponse import model, raw
 from sae_platform.programs.nonresponse.district import UNKNOWN, District, districts, predict
 from sae_platform.programs.nonresponse.evaluation import cross_validate, follow_up, study

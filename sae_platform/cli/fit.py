@@ -13,9 +13,9 @@ from . import display
 from .options import AsJson
 
 if TYPE_CHECKING:
+    from sae_platform.estimators.area_level.one_table import Survey, TableFit
     from sae_platform.estimators.arguments import Floats
-    from sae_platform.estimators.one_table import Survey, TableFit
-    from sae_platform.sources.area_table import AreaTable
+    from sae_platform.sources.user.area_table import AreaTable
 
 _MEANINGS = {
     "modelled_variance": "The error is zero, negligible or missing, so it is unknown and was modelled",
@@ -39,8 +39,8 @@ def _listed(text: str) -> list[str]:
 def _survey(table: "AreaTable", variance: "Floats", zero_is_exact: bool) -> "Survey":
     import numpy as np
 
-    from sae_platform.estimators.one_table import Survey
-    from sae_platform.estimators.stated_errors import is_negligible
+    from sae_platform.estimators.area_level.one_table import Survey
+    from sae_platform.estimators.survey.stated_errors import is_negligible
 
     is_top = table.marks == "top_coded"
     is_bottom = table.marks == "bottom_coded"
@@ -57,7 +57,7 @@ def _require_fit_for_scale(table: "AreaTable", survey: "Survey", scale: str) -> 
     import numpy as np
 
     from sae_platform.estimators import EstimationError
-    from sae_platform.estimators.stated_errors import units_problem
+    from sae_platform.estimators.survey.stated_errors import units_problem
 
     if np.isnan(table.estimate).all():
         raise EstimationError("The estimate is empty in every area.")
@@ -133,11 +133,11 @@ def fit(
 ) -> None:
     """Fit one Fay-Herriot or binomial model to a table. It needs no project."""
     from sae_platform.estimators import EstimationError
-    from sae_platform.estimators.direct import MARGIN_FACTOR
-    from sae_platform.estimators.model_variance import Method
-    from sae_platform.estimators.one_table import fit_binomial_table, fit_normal_table
-    from sae_platform.sources import area_table
+    from sae_platform.estimators.area_level.model_variance import Method
+    from sae_platform.estimators.area_level.one_table import fit_binomial_table, fit_normal_table
+    from sae_platform.estimators.survey.direct import MARGIN_FACTOR
     from sae_platform.sources.decoder import Location
+    from sae_platform.sources.user import area_table
 
     errors = [column for column in (variance, se, moe) if column]
     is_binomial = kind == "binomial"

@@ -1,14 +1,19 @@
 """Small area estimators: arrays in, frozen results out. ``__all__`` is the public Python API."""
 
-from .across_years import rao_yu
-from .area_level import FayHerriotFit, fay_herriot
+from .area_level.across_years import rao_yu
+from .area_level.binomial import BinomialFit, binomial_logit
+from .area_level.bootstrap import bootstrap_mse
+from .area_level.fay_herriot import FayHerriotFit, fay_herriot
+from .area_level.model_fit import ModelFit
+from .area_level.multivariate import MultivariateFit, multivariate_fay_herriot
+from .area_level.noisy_predictors import ybarra_lohr
+from .area_level.robust import robust_fay_herriot
+from .area_level.scales import Prediction, back_transform, transform
+from .area_level.spatial import spatial_fay_herriot
 from .arguments import EstimationError
-from .benchmarking import Benchmarked, Level, benchmark, benchmark_levels, benchmarked_mse
-from .binomial import BinomialFit, binomial_logit
-from .bootstrap import bootstrap_mse
 from .comparisons import Difference, constrained_bayes, difference_test
-from .degrees_of_freedom import bootstrap_degrees_of_freedom
-from .direct import (
+from .survey.degrees_of_freedom import bootstrap_degrees_of_freedom
+from .survey.direct import (
     DirectEstimate,
     LogEstimate,
     published_proportion,
@@ -16,18 +21,13 @@ from .direct import (
     replicate_log,
     replicate_variance,
 )
-from .effective_samples import EffectiveSamples, effective_sample_sizes
-from .model_fit import ModelFit
-from .multivariate import MultivariateFit, multivariate_fay_herriot
-from .noisy_predictors import ybarra_lohr
-from .robust import robust_fay_herriot
-from .rounding import round_to_totals
-from .scales import Prediction, back_transform, transform
-from .spatial import spatial_fay_herriot
-from .stratified import DomainEstimate, stratified_estimate
-from .unit_level import AreaMeans, NestedErrorFit, nested_error
-from .variance_candidates import VarianceCandidate, compare_variance_functions
-from .variance_function import VarianceFit, smooth_variances
+from .survey.effective_samples import EffectiveSamples, effective_sample_sizes
+from .survey.stratified import DomainEstimate, stratified_estimate
+from .survey.variance_candidates import VarianceCandidate, compare_variance_functions
+from .survey.variance_function import VarianceFit, smooth_variances
+from .totals.benchmarking import Benchmarked, Level, benchmark, benchmark_levels, benchmarked_mse
+from .totals.rounding import round_to_totals
+from .unit_level.nested_error import AreaMeans, NestedErrorFit, nested_error
 
 __all__ = [
     "AreaMeans",

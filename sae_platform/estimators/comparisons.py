@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .area_level.scales import Z90, normal_cdf
 from .arguments import EstimationError, Floats, refuse, vector
 from .labels import in_one_order
-from .scales import Z90, normal_cdf
 
 
 @in_one_order

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .area_level import fay_herriot
+from .area_level.fay_herriot import fay_herriot
 from .arguments import EstimationError, Floats, Index
 
 

@@ -15,7 +15,7 @@ from sae_platform.warehouse.records import CheckResult, Record
 from sae_platform.warehouse.store import Store
 
 from .plan import Plan, code_hash
-from .steps import Step
+from .step import Step
 
 _FAULTS_KEPT = 100
 

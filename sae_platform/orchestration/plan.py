@@ -14,16 +14,16 @@ from sae_platform.geography import CHANGES, NATION_STATES, PUERTO_RICO, Change, 
 from sae_platform.project import INDICATORS, Project
 from sae_platform.releases import Shelf
 from sae_platform.releases.compare import input_changes, setting_changes
-from sae_platform.sources import crosswalk
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import DataFolder
+from sae_platform.sources.user import crosswalk
 from sae_platform.warehouse.records import InputRecord
 from sae_platform.warehouse.sql import sql_folder
 from sae_platform.warehouse.store import Store
 
 from .inputs import Resolution, resolve, resolve_release
 from .program import Input, Program, Search
-from .steps import Step
+from .step import Step
 
 CROSSWALK = Input(
     "crosswalk", "your own list of county code changes", "See docs/geography.md.", optional=True

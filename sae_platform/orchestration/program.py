@@ -15,7 +15,7 @@ from sae_platform.sources.fetch import Download
 from sae_platform.sources.folder import DataFolder
 from sae_platform.warehouse.store import Store
 
-from .steps import Step
+from .step import Step
 
 
 class Search(NamedTuple):

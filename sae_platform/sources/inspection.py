@@ -9,8 +9,8 @@ import pandas as pd
 from sae_platform.estimators import replicate_variance
 from sae_platform.geography import PUERTO_RICO, level_of
 
-from . import county_lists, pums, saipe, snap, universes
-from .acs import finding, is_long
+from .agencies import county_lists, pums, saipe, snap, universes
+from .agencies.acs import finding, is_long
 from .areas import AREA, AreaColumns
 from .decoder import Location, head_text, normal, open_table, parts
 from .extract import Extract, notes_of

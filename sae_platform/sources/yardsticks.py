@@ -7,12 +7,12 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 
-from . import bea, census_housing, laus, nass, pep, saipe
+from .agencies import bea, census_housing, laus, nass, pep, saipe
 from .areas import AREA, AreaColumns
 from .boundaries import plain_code
 from .decoder import Location, Need, head_text, normal, open_table
 from .folder import DataFolder
-from .records import word
+from .user.records import word
 
 
 def find_saipe(folder: DataFolder, year: int) -> list[Location]:

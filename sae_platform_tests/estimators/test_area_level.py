@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from sae_platform.estimators import EstimationError, back_transform, bootstrap_mse, fay_herriot, transform
-from sae_platform.estimators.model_variance import Method
-from sae_platform.estimators.scales import interval
+from sae_platform.estimators.area_level.model_variance import Method
+from sae_platform.estimators.area_level.scales import interval
 
 METHODS = get_args(Method)
 seeds = st.integers(0, 10_000)

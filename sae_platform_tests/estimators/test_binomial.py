@@ -13,11 +13,11 @@ from sae_platform.estimators import (
     fay_herriot,
     transform,
 )
-from sae_platform.estimators.count_tails import binomial_tails, poisson_tails
-from sae_platform.estimators.grouped_regression import GroupedRegression
+from sae_platform.estimators.area_level.count_tails import binomial_tails, poisson_tails
+from sae_platform.estimators.area_level.grouped_regression import GroupedRegression
+from sae_platform.estimators.area_level.logit_normal import integrate
+from sae_platform.estimators.area_level.sum_errors import shared_error
 from sae_platform.estimators.intervals import share_interval
-from sae_platform.estimators.logit_normal import integrate
-from sae_platform.estimators.sum_errors import shared_error
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy.special import expit, logsumexp
 
-from sae_platform.estimators.half_samples import MULTIPLIER, half_sample_factors
-from sae_platform.estimators.hierarchical import convergence, hierarchical_logistic
+from sae_platform.estimators.survey.half_samples import MULTIPLIER, half_sample_factors
+from sae_platform.estimators.unit_level.hierarchical import convergence, hierarchical_logistic
 
 
 def test_the_reference_case(shared):

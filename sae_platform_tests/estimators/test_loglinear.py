@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from sae_platform.estimators.controlled_rounding import controlled_round
-from sae_platform.estimators.loglinear import fit_loglinear
-from sae_platform.estimators.vacancy import vacancy_rates
+from sae_platform.estimators.totals.controlled_rounding import controlled_round
+from sae_platform.estimators.unit_level.loglinear import fit_loglinear
+from sae_platform.estimators.unit_level.vacancy import vacancy_rates
 from sae_platform.programs.nonresponse.types import Types
 
 TYPES = Types.parse(["race: 1|2|3", "size: 1|2|3", "tenure: 1|2"])

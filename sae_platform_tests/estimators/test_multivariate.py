@@ -6,8 +6,8 @@ import pytest
 from scipy.linalg import block_diag
 
 from sae_platform.estimators import EstimationError, fay_herriot, multivariate_fay_herriot
-from sae_platform.estimators.medians import family_share, interpolated_median, projected
-from sae_platform.estimators.multivariate import with_extra_effects
+from sae_platform.estimators.area_level.multivariate import with_extra_effects
+from sae_platform.estimators.survey.medians import family_share, interpolated_median, projected
 from sae_platform.programs.median_income.model import PAPERS_COVARIANCE
 
 

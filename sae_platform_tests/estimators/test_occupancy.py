@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sae_platform.estimators.occupancy import occupancy_and_size
-from sae_platform.estimators.selection import forward_selection, term_cost
+from sae_platform.estimators.area_level.selection import forward_selection, term_cost
+from sae_platform.estimators.survey.occupancy import occupancy_and_size
 
 
 def repeated_samples(occupancy, draws=6000):

@@ -9,8 +9,8 @@ from scipy import sparse, stats
 
 from sae_platform import estimators
 from sae_platform.estimators import EstimationError, back_transform, fay_herriot
-from sae_platform.estimators.bounds import bound_mse
-from sae_platform.estimators.log_link import with_log_link
+from sae_platform.estimators.area_level.bounds import bound_mse
+from sae_platform.estimators.area_level.log_link import with_log_link
 
 
 @pytest.mark.parametrize("method", ["ml", "reml"])

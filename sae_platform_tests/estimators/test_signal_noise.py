@@ -5,8 +5,12 @@ import pytest
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
-from sae_platform.estimators.monthly import annual_factors, autoregression, rotation_autocorrelations
-from sae_platform.estimators.signal_noise import Noise, diagnose, signal_plus_noise
+from sae_platform.estimators.time_series.monthly import (
+    annual_factors,
+    autoregression,
+    rotation_autocorrelations,
+)
+from sae_platform.estimators.time_series.signal_noise import Noise, diagnose, signal_plus_noise
 from sae_platform.simulation.rotation import PERSISTENCE, rotation_error
 
 MONTHS = np.arange(96)

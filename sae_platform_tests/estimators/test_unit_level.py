@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sae_platform.estimators import EstimationError, crop_area, nested_error
+from sae_platform.estimators import EstimationError, nested_error
 from sae_platform.estimators.accuracy import differences, revisions
+from sae_platform.estimators.unit_level import crop_area
 
 PIXELS = ["corn_pix", "soy_pix"]
 

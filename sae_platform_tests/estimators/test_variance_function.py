@@ -12,7 +12,7 @@ from sae_platform.estimators import (
     replicate_log,
     smooth_variances,
 )
-from sae_platform.estimators.variance_function import log_density
+from sae_platform.estimators.survey.variance_function import log_density
 
 GAMMA = [2.0, -0.9, 0.3]
 

@@ -5,8 +5,9 @@ from sae_platform.errors import InputError
 from sae_platform.geography import NATION_STATES, Geography, with_own
 from sae_platform.geography.changes import CHANGES
 from sae_platform.geography.frames import move_counts, move_rates
-from sae_platform.sources import county_lists, crosswalk
+from sae_platform.sources.agencies import county_lists
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.user import crosswalk
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,9 @@
 """Income and crops from the real files."""
 
 from benchmarks.income_and_crops import against_bea, against_nass, relative_errors
-from sae_platform.sources import bea, commuting, groupings, nass, qcew
+from sae_platform.sources.agencies import bea, commuting, nass, qcew
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.user import groupings
 from sae_platform_tests.world import as_csv
 
 

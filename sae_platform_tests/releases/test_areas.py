@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from sae_platform.releases.areas import unequal_sums
+from sae_platform.steps.release import unequal_sums
 
 LEVELS = {2: "state", 5: "county"}
 WHOLE = {"00": 10, "01": 3, "01001": 1, "01003": 2, "02": 7, "02013": 7, "72": 5, "72001": 5}

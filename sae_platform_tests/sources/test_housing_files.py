@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from sae_platform.errors import InputError
-from sae_platform.sources import housing_rates, indicators, irs_migration, pep
+from sae_platform.sources.agencies import housing_rates, irs_migration, pep
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import DataFolder
+from sae_platform.sources.user import indicators
 from sae_platform_tests.world import as_csv
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from sae_platform.programs.poverty.inputs import POOR_LINES, SURVEY_TABLE
-from sae_platform.sources import acs, snap
+from sae_platform.sources.agencies import acs, snap
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.inspection import summarise
 from sae_platform_tests.world import sae

@@ -1,5 +1,5 @@
-from sae_platform.sources import rosters
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.user import rosters
 
 
 def test_covariates_match_their_blocks_however_a_spreadsheet_saved_them(tmp_path):

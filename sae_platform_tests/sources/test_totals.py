@@ -8,7 +8,7 @@ import pytest
 
 from sae_platform.errors import InputError
 from sae_platform.sources.decoder import Location
-from sae_platform.sources.totals import AreaRows, find_totals
+from sae_platform.sources.user.totals import AreaRows, find_totals
 
 WHERE = Location(Path("towns.csv"), "towns.csv")
 

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 import dagster as dg
 
 from sae_platform.errors import InputError, RunError, explain
+from sae_platform.orchestration.step import Step
 from sae_platform.project import Project
 from sae_platform.warehouse.catalog import refresh_catalog
 
 from .. import building, publishing, status
 from ..plan import Plan
 from ..program import Program
-from ..steps import Step
 from . import metadata
 from .connections import kept_open
 

@@ -11,9 +11,9 @@ import dagster as dg
 from sqlalchemy.exc import DBAPIError
 
 from sae_platform.errors import RunError
+from sae_platform.orchestration.step import Step
 
 from ..plan import Plan
-from ..steps import Step
 from .assets import build_assets
 from .connections import kept_open
 from .instance import COMMAND_TAG, environment, failure_message, home_of, open_instance

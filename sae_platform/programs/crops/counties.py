@@ -8,7 +8,7 @@ import pandas as pd
 from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.sources.nass import OTHERS
+from sae_platform.sources.agencies.nass import OTHERS
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, NAME, amount
 

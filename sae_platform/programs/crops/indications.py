@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.estimators import compositing
+from sae_platform.estimators.totals import compositing
 
 from .settings import INDICATIONS, LAST_YEAR, CropsSettings
 from .survey import auxiliary_of

@@ -8,9 +8,10 @@ from sae_platform.errors import InputError, listing
 from sae_platform.orchestration import Input, Output, Search, table_asset
 from sae_platform.orchestration.program import own_input
 from sae_platform.releases.suppression import COMBINED_IN
-from sae_platform.sources import nass, records
+from sae_platform.sources.agencies import nass
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.extract import Extract
+from sae_platform.sources.user import records
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 

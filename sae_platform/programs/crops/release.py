@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.estimators.scales import Z90
+from sae_platform.estimators.area_level.scales import Z90
 from sae_platform.geography import Geography
-from sae_platform.orchestration import Output, check, disclosure, picture, table_asset
+from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.areas import larger_names
 from sae_platform.releases.pictures import Picture, scatter
 from sae_platform.releases.table import SIMULATED, join_flags
+from sae_platform.steps import disclosure
+from sae_platform.steps.release import larger_names
 from sae_platform.warehouse import Column, Table
 
 from .counties import district_codes

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.estimators import EstimationError, NestedErrorFit, crop_area, nested_error
+from sae_platform.estimators import EstimationError, NestedErrorFit, nested_error
+from sae_platform.estimators.unit_level import crop_area
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.disclosure import DisclosureSettings
 from sae_platform.releases.table import join_flags
+from sae_platform.steps.disclosure import DisclosureSettings
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount
 

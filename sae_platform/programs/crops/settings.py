@@ -5,9 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from sae_platform.estimators.unit_level import UnitMethod
-from sae_platform.orchestration.disclosure import DisclosureSettings
+from sae_platform.estimators.unit_level.nested_error import UnitMethod
 from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+from sae_platform.steps.disclosure import DisclosureSettings
 
 # In the order of estimation: each is bounded by, or worked out from, the one before.
 KINDS = ("planted", "harvested", "production")

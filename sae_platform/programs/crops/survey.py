@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.disclosure import REPORTS
+from sae_platform.steps.disclosure import REPORTS
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import amount
 

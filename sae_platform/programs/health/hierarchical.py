@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.estimators.arguments import require_estimable
-from sae_platform.estimators.hierarchical import convergence, hierarchical_logistic
+from sae_platform.estimators.unit_level.hierarchical import convergence, hierarchical_logistic
 from sae_platform.geography import NATION, NATION_STATES
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases.table import join_flags

@@ -7,10 +7,11 @@ from sae_platform.errors import InputError, listing
 from sae_platform.geography import STATES
 from sae_platform.orchestration import Input, Output, table_asset
 from sae_platform.orchestration.program import own_input
-from sae_platform.sources import acs, records, samples
+from sae_platform.sources.agencies import acs
 from sae_platform.sources.decoder import Cells, Location
 from sae_platform.sources.extract import Extract
-from sae_platform.sources.households import yes_no
+from sae_platform.sources.user import records, samples
+from sae_platform.sources.user.households import yes_no
 from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import GEOID, NAME, STATE, amount, fraction, sample_contract
 

@@ -8,10 +8,10 @@ import pandas as pd
 from sae_platform.estimators import round_to_totals
 from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.steps import direct_picture
+from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.areas import labelled, unequal_sums
 from sae_platform.releases.table import FIGURES, SIMULATED
+from sae_platform.steps.release import labelled, unequal_sums
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
 

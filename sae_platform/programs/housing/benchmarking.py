@@ -7,8 +7,8 @@ import pandas as pd
 from sae_platform.estimators import benchmark, benchmarked_mse, round_to_totals
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.postcensal import state_estimates
 from sae_platform.releases.table import join_flags
+from sae_platform.steps.raw.postcensal import state_estimates
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.estimators import DirectEstimate, replicate_variance
-from sae_platform.estimators.occupancy import occupancy_and_size
+from sae_platform.estimators.survey.occupancy import occupancy_and_size
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.postcensal import base_census
+from sae_platform.steps.raw.postcensal import base_census
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import amount
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from sae_platform.errors import InputError
 from sae_platform.estimators import FayHerriotFit, fay_herriot
-from sae_platform.estimators.model_variance import Method
-from sae_platform.estimators.selection import forward_selection, term_cost
+from sae_platform.estimators.area_level.model_variance import Method
+from sae_platform.estimators.area_level.selection import forward_selection, term_cost
 from sae_platform.geography import NATION
 
 from .settings import ModelSettings

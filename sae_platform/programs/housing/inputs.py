@@ -3,11 +3,11 @@
 import re
 
 from sae_platform.orchestration import Input, Search
-from sae_platform.orchestration.postcensal import base_census, estimates_input
-from sae_platform.sources import census_housing, housing_rates
+from sae_platform.sources.agencies import census_housing, housing_rates
+from sae_platform.sources.agencies.housing_rates import Rate
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import own_name
-from sae_platform.sources.housing_rates import Rate
+from sae_platform.steps.raw.postcensal import base_census, estimates_input
 
 _TABLES = {"occupancy": "B25002 or DP04", "household_size": "B25010, S1101 or DP04"}
 

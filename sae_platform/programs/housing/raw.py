@@ -6,13 +6,14 @@ import pandas as pd
 
 from sae_platform.errors import InputError
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.matching import repeated_households
-from sae_platform.orchestration.postcensal import estimates_contract, read_estimates
-from sae_platform.sources import census_housing, housing_rates, own_table
-from sae_platform.sources.acs import period_label
+from sae_platform.sources.agencies import census_housing, housing_rates
+from sae_platform.sources.agencies.acs import period_label
+from sae_platform.sources.agencies.housing_rates import Rate
 from sae_platform.sources.decoder import Location
-from sae_platform.sources.households import Households
-from sae_platform.sources.housing_rates import Rate
+from sae_platform.sources.user import own_table
+from sae_platform.sources.user.households import Households
+from sae_platform.steps.raw.matching import repeated_households
+from sae_platform.steps.raw.postcensal import estimates_contract, read_estimates
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, PERIOD, amount, household_contract
 

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from sae_platform.errors import suggestion
-from sae_platform.estimators.occupancy import Formula
+from sae_platform.estimators.survey.occupancy import Formula
 from sae_platform.geography import state_code
 from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
 

@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Program
 from sae_platform.orchestration.program import Simulation
-from sae_platform.orchestration.steps import Step
+from sae_platform.orchestration.step import Step
 
 from . import benchmarking, components, counties, raw, release, residence, simulated
 from .settings import IncomeSettings

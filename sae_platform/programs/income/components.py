@@ -8,11 +8,11 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.estimators import EstimationError
-from sae_platform.estimators.allocation import allocate, fill_gaps, has_both_signs
+from sae_platform.estimators.totals.allocation import allocate, fill_gaps, has_both_signs
 from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases.table import join_flags
-from sae_platform.sources.qcew import ALL_INDUSTRIES
+from sae_platform.sources.agencies.qcew import ALL_INDUSTRIES
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, GEOID
 

@@ -9,7 +9,7 @@ from sae_platform.geography import Geography
 from sae_platform.geography.changes import COMBINED
 from sae_platform.geography.frames import holders
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.matching import UNMATCHED, every_code_is_matched, unmatched
+from sae_platform.steps.raw.matching import UNMATCHED, every_code_is_matched, unmatched
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 

@@ -4,12 +4,12 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.orchestration import Input, Output, table_asset
-from sae_platform.sources import bea
-from sae_platform.sources import commuting as commuting_file
-from sae_platform.sources import groupings as grouping_file
-from sae_platform.sources import indicators as indicator_file
-from sae_platform.sources import qcew as qcew_file
+from sae_platform.sources.agencies import bea
+from sae_platform.sources.agencies import commuting as commuting_file
+from sae_platform.sources.agencies import qcew as qcew_file
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.user import groupings as grouping_file
+from sae_platform.sources.user import indicators as indicator_file
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 

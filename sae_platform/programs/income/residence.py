@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.estimators.allocation import extrapolate, within_clusters
+from sae_platform.estimators.totals.allocation import extrapolate, within_clusters
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases.table import join_flags
-from sae_platform.sources.bea import INDUSTRY
-from sae_platform.sources.qcew import ALL_INDUSTRIES
+from sae_platform.sources.agencies.bea import INDUSTRY
+from sae_platform.sources.agencies.qcew import ALL_INDUSTRIES
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS
 

@@ -1,9 +1,9 @@
 """The user's own indicators. Each block of sae.toml is a whole program, on the steps that poverty runs on."""
 
-from sae_platform import area_model
-from sae_platform.area_model.neighbours import direct_neighbours
 from sae_platform.orchestration import Program
-from sae_platform.orchestration.steps import Step
+from sae_platform.orchestration.step import Step
+from sae_platform.steps import area_level
+from sae_platform.steps.area_level.neighbours import direct_neighbours
 
 from . import areas, raw, release
 from .settings import IndicatorSettings
@@ -18,7 +18,7 @@ def program(name: str, settings: IndicatorSettings) -> Program:
             *[raw.raw_controls] * (settings.controls == "file"),
             areas.direct_areas,
             *[direct_neighbours] * (settings.model.kind == "spatial"),
-            *area_model.steps(),
+            *area_level.steps(),
             release.step(name, settings),
         ]
 

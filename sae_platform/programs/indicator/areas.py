@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.area_model.tables import AREA, AREAS, KEY, PREDICTORS, TOTALS, this_year
 from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.areas import larger_names
+from sae_platform.steps.area_level.tables import AREA, AREAS, KEY, PREDICTORS, TOTALS, this_year
+from sae_platform.steps.release import larger_names
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import NAME
 

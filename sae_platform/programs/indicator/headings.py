@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from sae_platform.errors import InputError, listing
-from sae_platform.sources import long_form
 from sae_platform.sources.decoder import Location, Need, Reader, open_table
+from sae_platform.sources.user import long_form
 
 from .formulas import column_key, is_read_as_number, spellings_of
 from .settings import FIPS, IndicatorSettings

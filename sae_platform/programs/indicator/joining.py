@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from sae_platform.area_model.tables import KEY
 from sae_platform.errors import InputError, listing
 from sae_platform.sources.boundaries import plain_code
-from sae_platform.sources.terms import parts_of
+from sae_platform.sources.user.terms import parts_of
+from sae_platform.steps.area_level.tables import KEY
 
 from .formulas import column_key, spellings_of
 from .settings import FIPS, IndicatorSettings

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from sae_platform.area_model.settings import Kind, ModelSettings, SmoothingSettings
+from sae_platform.steps.area_level.settings import Kind, ModelSettings, SmoothingSettings
 
 
 class IndicatorModel(ModelSettings):

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from sae_platform.area_model.tables import KEY, PREDICTORS
-from sae_platform.sources.design_columns import Design, expand
-from sae_platform.sources.terms import parts_of
+from sae_platform.sources.user.design_columns import Design, expand
+from sae_platform.sources.user.terms import parts_of
+from sae_platform.steps.area_level.tables import KEY, PREDICTORS
 
 from .formulas import column_key, evaluate
 from .refusals import refuse

@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sae_platform.area_model import neighbours
-from sae_platform.area_model.tables import AREA, LAG
 from sae_platform.errors import InputError, listing, suggestion
 from sae_platform.orchestration import Input, Output, Search, table_asset
 from sae_platform.sources.boundaries import plain_code
 from sae_platform.sources.dating import dating_of
 from sae_platform.sources.decoder import Location, head_text, open_table
 from sae_platform.sources.extract import Extract
-from sae_platform.sources.row_notes import rows_named
+from sae_platform.sources.user.row_notes import rows_named
+from sae_platform.steps.area_level import neighbours
+from sae_platform.steps.area_level.tables import AREA, LAG
 from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import amount
 

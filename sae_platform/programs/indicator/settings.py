@@ -7,9 +7,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from sae_platform.area_model.settings import AreaModelSettings
 from sae_platform.project.settings import FileChoice, Names, Section
-from sae_platform.sources.terms import is_plain, parts_of, terms_of
+from sae_platform.sources.user.terms import is_plain, parts_of, terms_of
+from sae_platform.steps.area_level.settings import AreaModelSettings
 
 from .formulas import column_key, columns_of, spellings_of
 from .model_choice import IndicatorModel, with_default_model

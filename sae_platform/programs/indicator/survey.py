@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.area_model.tables import BOUNDS, this_year
 from sae_platform.errors import InputError, listing
-from sae_platform.estimators.direct import MARGIN_FACTOR
-from sae_platform.estimators.stated_errors import is_negligible, units_problem
+from sae_platform.estimators.survey.direct import MARGIN_FACTOR
+from sae_platform.estimators.survey.stated_errors import is_negligible, units_problem
 from sae_platform.orchestration import check
+from sae_platform.steps.area_level.tables import BOUNDS, this_year
 from sae_platform.warehouse import Table
 
 from .formulas import evaluate, items_of

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.sources import long_form, summary_levels
 from sae_platform.sources.boundaries import plain_code
 from sae_platform.sources.decoder import Cells, Location, Need
 from sae_platform.sources.extract import Extract
-from sae_platform.sources.open_ended import at_bounds
-from sae_platform.sources.row_notes import rows_named
-from sae_platform.sources.terms import parts_of
-from sae_platform.sources.totals import AreaRows, Totals, find_totals, other_columns, read_others
+from sae_platform.sources.user import long_form, summary_levels
+from sae_platform.sources.user.open_ended import at_bounds
+from sae_platform.sources.user.row_notes import rows_named
+from sae_platform.sources.user.terms import parts_of
+from sae_platform.sources.user.totals import AreaRows, Totals, find_totals, other_columns, read_others
 
 from .formulas import evaluate, spellings_of
 from .headings import PIECES, YEAR, Headings

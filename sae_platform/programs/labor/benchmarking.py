@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import toeplitz
 
-from sae_platform.estimators.monthly import annual_factors
+from sae_platform.estimators.time_series.monthly import annual_factors
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Column, Contract, Table

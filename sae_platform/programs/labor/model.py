@@ -10,10 +10,10 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.estimators import EstimationError
-from sae_platform.estimators.monthly import autoregression, without_season
+from sae_platform.estimators.time_series.monthly import autoregression, without_season
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.steps import Check
+from sae_platform.orchestration.step import Check
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import STATE, amount, fraction
 
@@ -22,7 +22,7 @@ from .raw import MONTH
 from .settings import EMPLOYMENT, OTHER_STATES, SERIES, LaborSettings, RateSettings
 
 if TYPE_CHECKING:
-    from sae_platform.estimators.signal_noise import Noise, Path
+    from sae_platform.estimators.time_series.signal_noise import Noise, Path
 
 # The mean of fewer other states is too noisy to help.
 _FEWEST_OTHERS = 9
@@ -78,7 +78,7 @@ FITS = Contract(
 
 def noise_of(settings: RateSettings) -> Noise:
     """The sampling error that the settings describe."""
-    from sae_platform.estimators.signal_noise import Noise
+    from sae_platform.estimators.time_series.signal_noise import Noise
 
     given = settings.ar or settings.ma
     return (
@@ -120,7 +120,7 @@ def _fit(
     y: pd.Series, se: pd.Series, regressors: list[pd.Series], chosen: RateSettings, settings: LaborSettings
 ) -> tuple[pd.DataFrame, dict[str, object]]:
     # statsmodels takes a second to load, which no other program should pay.
-    from sae_platform.estimators.signal_noise import VARIANCES, diagnose, signal_plus_noise
+    from sae_platform.estimators.time_series.signal_noise import VARIANCES, diagnose, signal_plus_noise
 
     x = np.array([without_season(each.to_numpy()) for each in regressors]).reshape(-1, len(y)).T
     fit = signal_plus_noise(

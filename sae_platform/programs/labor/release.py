@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.estimators.scales import interval
+from sae_platform.estimators.area_level.scales import interval
 from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.areas import labelled, unequal_sums
 from sae_platform.releases.pictures import Picture, series
 from sae_platform.releases.table import SIMULATED, join_flags
+from sae_platform.steps.release import labelled, unequal_sums
 from sae_platform.warehouse import Table
 
 from .benchmarking import ADJUSTED, LABOR_FORCE, UNEMPLOYMENT, with_totals

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 from scipy.linalg import toeplitz
 
-from sae_platform.estimators.monthly import rotation_autocorrelations
+from sae_platform.estimators.time_series.monthly import rotation_autocorrelations
 from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
 from sae_platform.simulation.rotation import PERSISTENCE
 

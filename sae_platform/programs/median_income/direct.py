@@ -7,8 +7,8 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.estimators import replicate_variance
-from sae_platform.estimators.direct import MARGIN_FACTOR
-from sae_platform.estimators.medians import interpolated_median
+from sae_platform.estimators.survey.direct import MARGIN_FACTOR
+from sae_platform.estimators.survey.medians import interpolated_median
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases.table import join_flags

@@ -8,8 +8,8 @@ import pandas as pd
 
 from sae_platform.errors import InputError
 from sae_platform.estimators import fay_herriot, multivariate_fay_herriot
-from sae_platform.estimators.medians import census_covariance, projected
-from sae_platform.estimators.multivariate import JointMethod, with_extra_effects
+from sae_platform.estimators.area_level.multivariate import JointMethod, with_extra_effects
+from sae_platform.estimators.survey.medians import census_covariance, projected
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases.pictures import Picture, scatter
 from sae_platform.releases.table import join_flags

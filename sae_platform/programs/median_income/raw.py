@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.estimators.medians import CLASS_WIDTH
+from sae_platform.estimators.survey.medians import CLASS_WIDTH
 from sae_platform.geography import STATES
 from sae_platform.orchestration import Input, Output, Search, table_asset
 from sae_platform.orchestration.program import own_input
-from sae_platform.sources import acs, bea, records, samples
-from sae_platform.sources.acs.finding import vintage
+from sae_platform.sources.agencies import acs, bea
+from sae_platform.sources.agencies.acs.finding import vintage
 from sae_platform.sources.decoder import Cells, Location
 from sae_platform.sources.extract import Extract
+from sae_platform.sources.user import records, samples
 from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import STATE, amount, sample_contract
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.estimators.medians import family_share
-from sae_platform.estimators.scales import Z90
+from sae_platform.estimators.area_level.scales import Z90
+from sae_platform.estimators.survey.medians import family_share
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.steps import direct_picture
+from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.areas import labelled
 from sae_platform.releases.table import SIMULATED
+from sae_platform.steps.release import labelled
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.store import Store
 

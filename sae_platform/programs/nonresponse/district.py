@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from sae_platform.errors import InputError, listing
-from sae_platform.estimators.loglinear import fit_loglinear
-from sae_platform.estimators.vacancy import vacancy_rates
+from sae_platform.estimators.unit_level.loglinear import fit_loglinear
+from sae_platform.estimators.unit_level.vacancy import vacancy_rates
 from sae_platform.warehouse import Table, query
 
 from .settings import Design, Method, NonresponseSettings

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sae_platform.estimators.controlled_rounding import controlled_round
+from sae_platform.estimators.totals.controlled_rounding import controlled_round
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.warehouse import Column, Contract, Table, query
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Input, Output, Search, check, table_asset
-from sae_platform.sources import rosters
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.user import rosters
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY
 

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from sae_platform.errors import listing
-from sae_platform.sources.rosters import VACANT
+from sae_platform.sources.user.rosters import VACANT
 
 _GEOGRAPHIC = ("block", "area", "district", "r", "responded")
 

@@ -10,8 +10,8 @@ from sae_platform.estimators import benchmark, round_to_totals
 from sae_platform.estimators.demography import best_weights
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.postcensal import base_census, state_estimates
 from sae_platform.releases.table import join_flags
+from sae_platform.steps.raw.postcensal import base_census, state_estimates
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
 

@@ -8,9 +8,9 @@ from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
 from sae_platform.geography.frames import Moved, move_counts
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.matching import UNMATCHED, every_code_is_matched, unmatched
-from sae_platform.orchestration.postcensal import area_names, base_census, by_item
 from sae_platform.releases.table import join_flags
+from sae_platform.steps.raw.matching import UNMATCHED, every_code_is_matched, unmatched
+from sae_platform.steps.raw.postcensal import area_names, base_census, by_item
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, amount
 

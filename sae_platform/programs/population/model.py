@@ -9,8 +9,8 @@ from sae_platform.errors import listing
 from sae_platform.estimators.demography import ratio_correlation, share_ratios
 from sae_platform.geography import NATION
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.postcensal import base_census
 from sae_platform.releases.table import join_flags
+from sae_platform.steps.raw.postcensal import base_census
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount
 

@@ -2,15 +2,10 @@
 
 from sae_platform.errors import InputError
 from sae_platform.orchestration import Input, Output, Search, table_asset
-from sae_platform.orchestration.postcensal import (
-    base_census,
-    estimates_contract,
-    estimates_input,
-    read_estimates,
-)
-from sae_platform.sources import indicators as indicator_file
-from sae_platform.sources import irs_migration
+from sae_platform.sources.agencies import irs_migration
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.user import indicators as indicator_file
+from sae_platform.steps.raw.postcensal import base_census, estimates_contract, estimates_input, read_estimates
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, amount
 

@@ -1,10 +1,10 @@
 """County estimates of poor children aged 5 to 17."""
 
-from sae_platform import area_model
-from sae_platform.area_model.neighbours import direct_neighbours
 from sae_platform.orchestration import Program
 from sae_platform.orchestration.program import Simulation
-from sae_platform.orchestration.steps import Step
+from sae_platform.orchestration.step import Step
+from sae_platform.steps import area_level
+from sae_platform.steps.area_level.neighbours import direct_neighbours
 
 from . import areas, counties, direct, raw, release, simulated, states, updates
 from .inputs import INPUTS
@@ -37,7 +37,7 @@ def steps(settings: PovertySettings) -> list[Step]:
         states.model_states,
         areas.direct_areas,
         *[direct_neighbours] * (settings.model.kind == "spatial"),
-        *area_model.steps(*[updates.model_updates] * settings.combines_periods),
+        *area_level.steps(*[updates.model_updates] * settings.combines_periods),
         release.release,
     ]
 

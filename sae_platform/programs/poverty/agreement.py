@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_platform.geography import Geography
 from sae_platform.orchestration import check
-from sae_platform.orchestration.matching import every_code_is_matched
+from sae_platform.steps.raw.matching import every_code_is_matched
 from sae_platform.warehouse import Table
 
 from .settings import PovertySettings

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from sae_platform.area_model.tables import AREAS, PREDICTORS, TOTALS
 from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, table_asset
+from sae_platform.steps.area_level.tables import AREAS, PREDICTORS, TOTALS
 from sae_platform.warehouse import Table
 
 from .direct import DESIGN_RATES

@@ -8,9 +8,9 @@ from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
 from sae_platform.geography.vintage import Recoded
 from sae_platform.orchestration import Output, table_asset
-from sae_platform.orchestration.matching import UNMATCHED, unmatched
 from sae_platform.releases.table import join_flags
-from sae_platform.sources.taxes import COUNTY_COLUMNS
+from sae_platform.sources.agencies.taxes import COUNTY_COLUMNS
+from sae_platform.steps.raw.matching import UNMATCHED, unmatched
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, amount
 

@@ -10,7 +10,7 @@ from sae_platform.errors import InputError, listing
 from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases.table import join_flags
-from sae_platform.sources.acs import period_label
+from sae_platform.sources.agencies.acs import period_label
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, GEOID, PERIOD, amount, fraction
 

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from sae_platform.area_model import neighbours
 from sae_platform.errors import listing
 from sae_platform.files import stamp
 from sae_platform.geography import Level
 from sae_platform.orchestration import Input, Search
-from sae_platform.sources import acs, county_lists, households, pums, snap, taxes, universes
+from sae_platform.sources.agencies import acs, county_lists, pums, snap, taxes, universes
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.fetch import Download
+from sae_platform.sources.user import households
+from sae_platform.steps.area_level import neighbours
 
 _AGES = (r"(?<!under )\b5 years", "6 to 11", "12 to 14", "15 years", "16 and 17")
 # B17001 and PCT049 have the same lines: boys, then girls, below the poverty level and then at or above it.

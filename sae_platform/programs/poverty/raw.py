@@ -7,13 +7,14 @@ import pandas as pd
 from sae_platform.errors import InputError
 from sae_platform.geography import Level, level_of
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.matching import repeated_households
-from sae_platform.sources import acs, county_lists, own_table, pums, taxes
-from sae_platform.sources import snap as snap_file
-from sae_platform.sources import universes as universe_file
+from sae_platform.sources.agencies import acs, county_lists, pums, taxes
+from sae_platform.sources.agencies import snap as snap_file
+from sae_platform.sources.agencies import universes as universe_file
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.extract import Extract
-from sae_platform.sources.households import Households
+from sae_platform.sources.user import own_table
+from sae_platform.sources.user.households import Households
+from sae_platform.steps.raw.matching import repeated_households
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount, household_contract
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.area_model import publishing
-from sae_platform.area_model.diagnostics import precision_picture
-from sae_platform.area_model.validation import held_out_figures
 from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.orchestration.steps import direct_picture
+from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.areas import labelled, unequal_sums
 from sae_platform.releases.table import join_flags, merge_flags
-from sae_platform.sources.acs import period_label
+from sae_platform.sources.agencies.acs import period_label
+from sae_platform.steps.area_level import publishing
+from sae_platform.steps.area_level.diagnostics import precision_picture
+from sae_platform.steps.area_level.validation import held_out_figures
+from sae_platform.steps.release import labelled, unequal_sums
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
 from sae_platform.warehouse.store import Store

@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from sae_platform.area_model.settings import LOG_LINK, AreaModelSettings, ModelSettings
 from sae_platform.errors import listing, suggestion
 from sae_platform.project.settings import FileChoice, Names, Section
+from sae_platform.steps.area_level.settings import LOG_LINK, AreaModelSettings, ModelSettings
 
 PUBLIC_PREDICTORS = ("snap", "population", "children", "census_poor_children", "census_children")
 

@@ -8,11 +8,11 @@ own.
 import numpy as np
 import pandas as pd
 
-from sae_platform.area_model.model import ESTIMATE_COLUMNS
-from sae_platform.area_model.tables import this_year
 from sae_platform.errors import InputError
 from sae_platform.estimators import EstimationError, back_transform, fay_herriot
 from sae_platform.orchestration import Output, table_asset
+from sae_platform.steps.area_level.model import ESTIMATE_COLUMNS
+from sae_platform.steps.area_level.tables import this_year
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, amount, fraction
 

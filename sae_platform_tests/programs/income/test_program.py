@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from benchmarks.projects import simulate
 from sae_platform.errors import InputError
-from sae_platform.estimators.allocation import allocate, extrapolate, within_clusters
+from sae_platform.estimators.totals.allocation import allocate, extrapolate, within_clusters
 from sae_platform.programs.income import PROGRAM
 from sae_platform.programs.income.simulated import _LINES
 from sae_platform.releases.evaluation import against_truth

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from sae_platform.errors import InputError
-from sae_platform.sources.design_columns import expand
-from sae_platform.sources.terms import all_terms, name_of, parts_of
+from sae_platform.sources.user.design_columns import expand
+from sae_platform.sources.user.terms import all_terms, name_of, parts_of
 from sae_platform_tests.programs.indicator.towns import built, make, rows_of, towns
 
 TABLE = pd.DataFrame(

@@ -8,7 +8,7 @@ from sae_platform.errors import InputError
 from sae_platform.programs.labor import PROGRAM
 from sae_platform.releases.compare import estimate_changes
 from sae_platform.simulation import draw_nation
-from sae_platform.sources import laus
+from sae_platform.sources.agencies import laus
 from sae_platform.sources.decoder import Location
 from sae_platform_tests.checks import assert_can_fail, checks_of, first_row
 from sae_platform_tests.world import World

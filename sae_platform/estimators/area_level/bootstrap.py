@@ -1,0 +1,62 @@
+"""Parametric bootstrap MSE for the area-level model and for whatever is done to its estimates."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sae_platform.estimators.arguments import EstimationError, Floats
+
+from .fay_herriot import FayHerriotFit, fit_checked
+
+
+def bootstrap_mse(
+    fit: FayHerriotFit,
+    *,
+    replicates: int = 200,
+    seed: int = 0,
+    error: Callable[[FayHerriotFit, Floats], Floats] | None = None,
+) -> Floats:
+    """Draw true values and samples from the fitted model, refit each, and average the squared errors.
+
+    The result has a relative standard error of about ``sqrt(2 / replicates)``. It is not bias
+    corrected, so with few areas or with A near 0 it is smaller than the second-order MSE.
+
+    Parameters
+    ----------
+    error : ``error(refit, truth)`` gives one draw's errors, with ``truth`` on the model's scale.
+        Back-transform and benchmark in it to get the MSE of the final figures. The default is
+        ``refit.estimate - truth``.
+
+    Examples
+    --------
+    >>> from sae_platform.estimators import back_transform, fay_herriot
+    >>> fit = fay_herriot(np.log([90.0, 200.0, 140.0, 400.0]), [0.02] * 4)
+    >>> def count_error(refit, truth):
+    ...     return back_transform(refit, scale="log").estimate - np.exp(truth)
+    >>> bootstrap_mse(fit, replicates=20, error=count_error).shape
+    (4,)
+    """
+    if not isinstance(fit, FayHerriotFit):
+        raise EstimationError("The bootstrap takes a fit of fay_herriot. The other models give their mse.")
+    if replicates < 2:
+        raise EstimationError(f"The bootstrap needs at least 2 replicates, not {replicates}.")
+    random = np.random.default_rng(seed)
+    areas = fit.estimate.size
+    sampling_sd = np.where(np.isnan(fit.direct), np.nan, np.sqrt(fit.sampling_variance))
+    total = np.zeros(())
+    for _ in range(replicates):
+        truth = fit.synthetic + np.sqrt(fit.model_variance + fit.extra_variance) * random.standard_normal(
+            areas
+        )
+        direct = truth + sampling_sd * random.standard_normal(areas)
+        refit = fit_checked(
+            direct,
+            fit.sampling_variance,
+            fit.extra_variance,
+            fit.variance_from,
+            fit.design,
+            fit.terms,
+            fit.method,
+        )
+        total = total + (refit.estimate - truth if error is None else error(refit, truth)) ** 2
+    return total / replicates

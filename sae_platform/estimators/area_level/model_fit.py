@@ -1,0 +1,119 @@
+"""What the relatives of the Fay-Herriot model have in common: their arguments and their result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sae_platform.estimators.arguments import (
+    Floats,
+    Mask,
+    design_matrix,
+    refuse,
+    require_estimable,
+    rows_of,
+    vector,
+)
+
+
+@dataclass(frozen=True)
+class ModelFit:
+    """A fitted area-level model. Arrays have one value per area, in the order given, or one per term.
+
+    Attributes
+    ----------
+    parameters : ``model_variance``, and whatever else the model has beside its coefficients
+    estimate, mse : the prediction for each area, and its mean squared error
+    synthetic : the regression's part, ``x @ beta``
+    direct_weight : how far the estimate moves with the area's own direct estimate
+    conditional_variance : the variance of the true value if all parameters were known
+    standardized_residuals : the direct estimate's gap from the regression, in standard deviations
+    """
+
+    model: str
+    terms: tuple[str, ...]
+    coefficients: Floats
+    coefficient_se: Floats
+    parameters: Mapping[str, float]
+    converged: bool
+    log_likelihood: float
+    estimate: Floats = field(repr=False)
+    mse: Floats = field(repr=False)
+    synthetic: Floats = field(repr=False)
+    direct_weight: Floats = field(repr=False)
+    conditional_variance: Floats = field(repr=False)
+    standardized_residuals: Floats = field(repr=False)
+
+    @property
+    def model_variance(self) -> float:
+        """The variance of the areas' own effects, or for a heavy-tailed model their squared scale."""
+        return self.parameters["model_variance"]
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, from the ordinary likelihood."""
+        return -2 * self.log_likelihood + 2 * (len(self.terms) + len(self.parameters))
+
+    def summary(self) -> str:
+        """The fit as a few lines of text."""
+        width, rows = (
+            max(map(len, self.terms)),
+            zip(self.terms, self.coefficients, self.coefficient_se, strict=True),
+        )
+        return "\n".join(
+            [
+                f"{self.model}: {self.estimate.size:,} areas, AIC {self.aic:.3f}",
+                ", ".join(f"{name} {value:.6g}" for name, value in self.parameters.items()),
+                *(f"{term:{width}} {value:13.6g} {se:13.6g}" for term, value, se in rows),
+            ]
+        )
+
+
+class Areas(NamedTuple):
+    """Checked arguments. An area is ``used`` if it has a direct estimate with some sampling error."""
+
+    direct: Floats
+    variance: Floats
+    design: Floats
+    terms: tuple[str, ...]
+    used: Mask
+
+    @classmethod
+    def checked(
+        cls,
+        direct: ArrayLike,
+        sampling_variance: ArrayLike,
+        predictors: ArrayLike | None,
+        names: Sequence[str] | None,
+        intercept: bool,
+        spare: int,
+        model: str,
+    ) -> "Areas":
+        """``spare`` is how many more areas than terms the model needs."""
+        y = vector(direct, "direct", missing=True)
+        variance = vector(sampling_variance, "sampling_variance", y.size, missing=True)
+        refuse(variance < 0, "The sampling variance is negative")
+        refuse(np.isnan(variance) & ~np.isnan(y), "A direct estimate has no sampling variance")
+        design, terms = design_matrix(predictors, y.size, names, intercept)
+        used = ~np.isnan(y) & (variance > 0)
+        require_estimable(rows_of(design, used), terms, spare, model)
+        return cls(y, variance, design, terms, used)
+
+    @property
+    def precision(self) -> Floats:
+        """One over the sampling variance, and 0 outside the fit."""
+        return np.divide(1, self.variance, out=np.zeros(self.used.size), where=self.used)
+
+    def finished(self, fit: ModelFit) -> ModelFit:
+        """An area with no sampling error keeps its direct estimate."""
+        exact = ~np.isnan(self.direct) & ~self.used
+        return replace(
+            fit,
+            estimate=np.where(exact, self.direct, fit.estimate),
+            mse=np.where(exact, 0, fit.mse),
+            direct_weight=np.where(exact, 1, fit.direct_weight),
+            conditional_variance=np.where(exact, 0, fit.conditional_variance),
+            standardized_residuals=np.where(self.used, fit.standardized_residuals, np.nan),
+        )

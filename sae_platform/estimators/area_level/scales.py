@@ -1,0 +1,178 @@
+"""Moving estimates to the scale on which they are modelled, and back."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sae_platform.estimators.arguments import Floats, refuse, require_choice, vector
+from sae_platform.estimators.intervals import normal_quantile
+from sae_platform.estimators.labels import in_one_order
+from sae_platform.estimators.survey.direct import DirectEstimate
+
+from .fay_herriot import FayHerriotFit
+from .model_fit import ModelFit
+
+# A 90% interval reaches this many standard errors each way.
+Z90 = NormalDist().inv_cdf(0.95)
+Scale = Literal["identity", "log", "arcsine", "logit"]
+Correction = Literal["conditional", "mse", "none"]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Estimates on their original scale, with their MSE and interval."""
+
+    estimate: Floats
+    mse: Floats
+    lower: Floats
+    upper: Floats
+
+
+@in_one_order
+def transform(estimate: ArrayLike, variance: ArrayLike, *, scale: Scale) -> DirectEstimate:
+    """Put direct estimates on a model's scale, with delta-method variances.
+
+    ``log`` gives ``log(y)`` and ``V / y**2``. Zero has no logarithm and becomes NaN, which
+    :func:`fay_herriot` takes as an area with no sample.
+    ``arcsine`` gives ``arcsin(sqrt(p))`` and ``V / (4*p*(1 - p))``, which is ``1 / (4*n)`` for an
+    effective sample size n. At p = 0 or 1 the variance is NaN: supply ``1 / (4*n)`` yourself.
+    ``logit`` gives ``log(p / (1 - p))`` and ``V / (p*(1 - p))**2``. At p = 0 or 1 both are NaN;
+    :func:`binomial_logit` can use such areas.
+
+    Parameters
+    ----------
+    estimate, variance : (areas,) on the original scale
+
+    Examples
+    --------
+    >>> transform([100.0, 0.0], [400.0, 0.0], scale="log").variance
+    array([0.04,  nan])
+    """
+    require_choice(scale, Scale, "scale")
+    y = vector(estimate, "estimate", missing=True)
+    v = vector(variance, "variance", y.size, missing=True)
+    refuse(v < 0, "The variance is negative")
+    if scale == "log":
+        refuse(y < 0, "The log scale needs counts or amounts, but the estimate is negative")
+        positive = np.where(y > 0, y, np.nan)
+        return DirectEstimate(np.log(positive), v / positive**2)
+    if scale == "arcsine":
+        refuse((y < 0) | (y > 1), "The arcsine scale needs proportions, but the estimate is outside 0 to 1")
+        return DirectEstimate(np.arcsin(np.sqrt(y)), v / np.where((y > 0) & (y < 1), 4 * y * (1 - y), np.nan))
+    if scale == "logit":
+        refuse((y < 0) | (y > 1), "The logit scale needs proportions, but the estimate is outside 0 to 1")
+        inside = np.where((y > 0) & (y < 1), y, np.nan)
+        return DirectEstimate(np.log(inside / (1 - inside)), v / (inside * (1 - inside)) ** 2)
+    return DirectEstimate(y, v)
+
+
+def invert(values: Floats, scale: Scale) -> Floats:
+    """Undo a transformation, with no allowance for uncertainty."""
+    if scale == "arcsine":
+        return np.sin(np.clip(values, 0, np.pi / 2)) ** 2
+    if scale == "logit":
+        from scipy.special import expit
+
+        return np.asarray(expit(values))
+    return np.exp(values) if scale == "log" else values
+
+
+def slope(rate: Floats, scale: Scale) -> Floats:
+    """The derivative of the rate in the value on the model's scale."""
+    if scale == "log":
+        return rate
+    if scale == "arcsine":
+        return 2 * np.sqrt(rate * (1 - rate))
+    if scale == "logit":
+        return rate * (1 - rate)
+    return np.ones(len(rate))
+
+
+def normal_cdf(z: ArrayLike) -> Floats:
+    """SciPy is loaded only when it is needed, so that a plain fit starts fast."""
+    from scipy.special import ndtr
+
+    return np.asarray(ndtr(z))
+
+
+def _mean_proportion(centre: Floats, variance: Floats) -> Floats:
+    """E[sin^2 Z] for normal Z, counting angles below 0 as 0 and angles above pi/2 as 1."""
+    sd = np.sqrt(np.where(variance > 0, variance, 1.0))
+    low, high = np.clip(-centre / sd, -8, 8), np.clip((np.pi / 2 - centre) / sd, -8, 8)
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    half = (high - low) / 2
+    z = (low + half)[:, None] + half[:, None] * nodes
+    inside = half * ((np.sin(centre[:, None] + sd[:, None] * z) ** 2 * np.exp(-(z**2) / 2)) @ weights)
+    mean = np.minimum(inside / np.sqrt(2 * np.pi) + normal_cdf(-high), 1)
+    return np.where(variance > 0, mean, invert(centre, "arcsine"))
+
+
+def _logit_moments(centre: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance of a proportion whose logit is normal."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(48)
+    weights = weights / weights.sum()
+    proportions = invert(centre[:, None] + np.sqrt(variance)[:, None] * nodes, "logit")
+    mean = proportions @ weights
+    return mean, (proportions - mean[:, None]) ** 2 @ weights
+
+
+def back_transform(
+    fit: FayHerriotFit | ModelFit, *, scale: Scale, correction: Correction = "conditional", level: float = 0.9
+) -> Prediction:
+    """Return a fit's estimates to the original scale.
+
+    The estimate is the mean of the inverse transformation under a normal distribution: on the log
+    scale, ``exp(estimate + variance/2)``. The interval is made on the model's scale from the MSE
+    and then mapped back, so it stays within the possible values.
+
+    Parameters
+    ----------
+    scale : the scale that the model was fitted on
+    correction : the variance of that distribution: the fit's ``conditional_variance``, its ``mse``,
+        or ``none`` for the plain inverse, which is a median
+    level : the interval's coverage
+
+    Examples
+    --------
+    >>> from sae_platform.estimators import fay_herriot
+    >>> logs = transform([90.0, 200.0, 140.0, 400.0], [400.0] * 4, scale="log")
+    >>> back_transform(fay_herriot(logs.estimate, logs.variance), scale="log").estimate.round()
+    array([100., 200., 143., 398.])
+    """
+    require_choice(scale, Scale, "scale")
+    require_choice(correction, Correction, "correction")
+    centre, mse = fit.estimate, fit.mse
+    spread = {"conditional": fit.conditional_variance, "mse": mse, "none": 0 * mse}[correction]
+    margin = normal_quantile(level) * np.sqrt(mse)
+    estimate = centre
+    if scale == "log":
+        estimate = np.exp(centre + spread / 2)
+        mse = estimate**2 * mse
+    elif scale == "arcsine":
+        estimate = _mean_proportion(centre, spread)
+        # The exact variance of sin^2 Z. The delta method's would be 0 at a proportion of 0 or 1.
+        mse = -np.expm1(-4 * mse) * (1 - np.cos(4 * np.clip(centre, 0, np.pi / 2)) * np.exp(-4 * mse)) / 8
+    elif scale == "logit":
+        estimate, _ = _logit_moments(centre, spread)
+        _, mse = _logit_moments(centre, mse)
+    return Prediction(estimate, mse, invert(centre - margin, scale), invert(centre + margin, scale))
+
+
+def interval(estimate: Floats, mse: Floats, scale: Scale, level: float = 0.9) -> tuple[Floats, Floats]:
+    """An interval, made on the model's scale, for estimates that were adjusted after the fit."""
+    z = normal_quantile(level)
+    moved = transform(estimate, mse, scale=scale)
+    # On the log scale the estimate is a mean, which lies above the distribution's centre.
+    # The shift is limited so that the interval holds the estimate however large the error.
+    margin = z * np.sqrt(moved.variance)
+    centre = moved.estimate - (np.minimum(moved.variance, margin) / 2 if scale == "log" else 0)
+    lower, upper = invert(centre - margin, scale), invert(centre + margin, scale)
+    on_edge = np.isnan(moved.variance)
+    most = 1 if scale in ("arcsine", "logit") else np.inf
+    return (
+        np.where(on_edge, np.clip(estimate - z * np.sqrt(mse), 0, most), lower),
+        np.where(on_edge, np.clip(estimate + z * np.sqrt(mse), 0, most), upper),
+    )

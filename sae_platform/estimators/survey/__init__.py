@@ -1,0 +1,1 @@
+"""Direct estimates from a sample, their variances, and the smoothing of those variances."""

@@ -1,0 +1,103 @@
+"""The household bootstrap for the precision of a replicate variance (Maples, Bell and Huang, section 3)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from sae_platform.estimators.arguments import EstimationError, Floats, Index, refuse, vector
+from sae_platform.estimators.labels import coded, in_one_order
+
+from .direct import replicate_log
+
+
+def _draw_totals(
+    weights: np.ndarray, outcomes: Floats, chances: Floats, samples: int, random: np.random.Generator
+) -> Floats:
+    """Give each household a random outcome, ``samples`` times over, and total under each weight.
+
+    Most outcomes are zero, so only the places of the others are drawn, by their geometric gaps.
+    """
+    households = len(weights)
+    chance, places = min(float(chances.sum()), 1.0), households * samples
+    found = np.cumsum(random.geometric(chance, int(places * chance + 5 * np.sqrt(places * chance)) + 10)) - 1
+    while found[-1] < places:
+        found = np.concatenate([found, found[-1] + np.cumsum(random.geometric(chance, found.size))])
+    found = found[found < places]
+    drawn = random.choice(outcomes, found.size, p=chances / chances.sum())
+    starts = np.searchsorted(found, np.arange(samples + 1) * households)
+    return csr_array((drawn, found % households, starts), shape=(samples, households)) @ weights
+
+
+def _members(codes: Index) -> list[Index]:
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+@in_one_order
+def bootstrap_degrees_of_freedom(
+    values: ArrayLike,
+    weights: ArrayLike,
+    replicate_weights: ArrayLike,
+    areas: ArrayLike,
+    *,
+    pool: ArrayLike | None = None,
+    household_class: ArrayLike | None = None,
+    samples: int = 200,
+    seed: int = 0,
+) -> Floats:
+    """Degrees of freedom of each area's replicate variance of the log total: 2 / its relative variance.
+
+    In each bootstrap sample every household keeps its weights and takes the value of a household
+    drawn, in proportion to weight, from its pool and class. Samples whose total is zero have no
+    log and are passed over. The result is by sorted area label, and is NaN where fewer than ten
+    samples remain or their variances are all alike.
+
+    Parameters
+    ----------
+    values, weights, areas : (households,)
+    replicate_weights : (households, R)
+    pool : (households,) groups of areas that share their households, so that a small area's few do
+        not stand for its population. By default each area is its own pool.
+    household_class : (households,) classes that are resampled apart, such as follow-up interviews
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(0)
+    >>> replicates = 1 + 0.5 * random.choice([-1.0, 1.0], (430, 80))
+    >>> area = ["large"] * 400 + ["small"] * 30
+    >>> df = bootstrap_degrees_of_freedom(random.poisson(0.3, 430), np.ones(430), replicates, area)
+    >>> bool(df[0] > df[1])
+    True
+    """
+    value = vector(values, "values")
+    weight = vector(weights, "weights", value.size)
+    refuse(weight <= 0, "A weight is not positive")
+    replicates = np.asarray(replicate_weights)
+    if replicates.ndim != 2 or len(replicates) != value.size:
+        raise EstimationError(f"replicate_weights must have one row for each of {value.size} households.")
+    in_area = coded(areas, "areas", value.size)[1]
+    donors = in_area if pool is None else coded(pool, "pool", value.size)[1]
+    if household_class is not None:
+        classes = coded(household_class, "household_class", value.size)[1]
+        donors = donors * (classes.max() + 1) + classes
+
+    distributions = {}
+    for rows in _members(donors):
+        outcomes, outcome = np.unique(value[rows], return_inverse=True)
+        chances = np.bincount(outcome, weight[rows]) / weight[rows].sum()
+        distributions[donors[rows[0]]] = outcomes[outcomes != 0], chances[outcomes != 0]
+
+    random = np.random.default_rng(seed)
+    result = np.full(in_area.max() + 1, np.nan)
+    for position, rows in enumerate(_members(in_area)):
+        totals = np.zeros((samples, 1 + replicates.shape[1]))
+        for part in _members(donors[rows]):
+            outcomes, chances = distributions[donors[rows[part[0]]]]
+            if outcomes.size:
+                both = np.column_stack([weight[rows[part]], replicates[rows[part]]])
+                totals += _draw_totals(both, outcomes, chances, samples, random)
+        variances = replicate_log(totals[:, 0], totals[:, 1:]).variance
+        variances = variances[~np.isnan(variances)]
+        if variances.size >= 10 and np.ptp(variances) > 1e-9 * variances.mean():
+            result[position] = 2 * variances.mean() ** 2 / variances.var(ddof=1)
+    return result

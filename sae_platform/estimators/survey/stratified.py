@@ -1,0 +1,78 @@
+"""Domain estimates from a stratified simple random sample drawn without replacement."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sae_platform.errors import listing
+from sae_platform.estimators.arguments import EstimationError, vector
+from sae_platform.estimators.labels import coded, in_one_order
+
+from .direct import DirectEstimate
+
+
+@dataclass(frozen=True)
+class DomainEstimate(DirectEstimate):
+    """Direct estimates for ``domains``, which are in sorted order."""
+
+    domains: NDArray[Any]
+
+
+@in_one_order
+def stratified_estimate(
+    values: ArrayLike,
+    domain: ArrayLike,
+    stratum: ArrayLike,
+    stratum_size: ArrayLike,
+    *,
+    denominator: ArrayLike | None = None,
+) -> DomainEstimate:
+    """Domain totals, or ratios of totals, with variance ``sum(N**2 * (1 - n/N) * s**2 / n)`` over strata.
+
+    ``s**2`` is the sample variance of the values taken as zero outside the domain; for a ratio,
+    of its linearised values. Domains may cut across strata.
+
+    Parameters
+    ----------
+    values, domain, stratum : (units,) each sampled unit's value and labels
+    stratum_size : (units,) the population count ``N`` of the unit's stratum
+    denominator : (units,) values to divide by; ones give a mean or a proportion
+
+    Examples
+    --------
+    >>> result = stratified_estimate([1, 3], ["a", "a"], [1, 1], [10, 10])
+    >>> result.estimate, result.variance
+    (array([20.]), array([80.]))
+    """
+    value = vector(values, "values")
+    size = vector(stratum_size, "stratum_size", value.size)
+    domains, in_domain = coded(domain, "domain", value.size)
+    strata, in_stratum = coded(stratum, "stratum", value.size)
+    sampled = np.bincount(in_stratum)
+    population = np.zeros(strata.size)
+    population[in_stratum] = size
+    for wrong, problem in [
+        (np.bincount(in_stratum, size != population[in_stratum]) > 0, "has more than one stratum_size"),
+        (population < sampled, "has more sampled units than its stratum_size"),
+        ((sampled == 1) & (population > 1), "has one sampled unit and so no variance: collapse it"),
+    ]:
+        if wrong.any():
+            raise EstimationError(f"Stratum {listing(strata[wrong])} {problem}.")
+
+    weight = (population / sampled)[in_stratum]
+    estimate = np.bincount(in_domain, weight * value).astype(np.float64)
+    if denominator is not None:
+        base = vector(denominator, "denominator", value.size)
+        base_total = np.bincount(in_domain, weight * base)
+        divisor = np.where(base_total != 0, base_total, np.nan)
+        estimate = estimate / divisor
+        value = (value - estimate[in_domain] * base) / divisor[in_domain]
+
+    cells, in_cell = np.unique(in_domain * strata.size + in_stratum, return_inverse=True)
+    n, big_n = sampled[cells % strata.size], population[cells % strata.size]
+    mean = np.bincount(in_cell, value) / n
+    squares = np.bincount(in_cell, (value - mean[in_cell]) ** 2) + (n - np.bincount(in_cell)) * mean**2
+    by_cell = big_n * (big_n - n) / n * squares / np.maximum(n - 1, 1)
+    return DomainEstimate(estimate, np.bincount(cells // strata.size, by_cell).astype(np.float64), domains)

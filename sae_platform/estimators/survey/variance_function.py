@@ -1,0 +1,201 @@
+"""Smoothing sampling variances toward a generalized variance function (Maples, Bell and Huang 2009)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
+from scipy.special import betaln, digamma, gammaln
+
+from sae_platform.estimators.arguments import Floats, Mask, design_matrix, refuse, require_estimable, vector
+from sae_platform.estimators.labels import in_one_order
+
+# Past the upper value the likelihood cannot be told from its limit, and alpha is reported as infinite.
+_ALPHA_RANGE = (1e-2, 1e5)
+SPARE_AREAS = 4
+
+
+@dataclass(frozen=True)
+class VarianceFit:
+    """A fitted variance function and the smoothed variances.
+
+    Attributes
+    ----------
+    coefficients : gamma, by term
+    precision : alpha. Infinite when the true variances lie on the function.
+    df_factor : kappa. Infinite when every area has the most degrees of freedom allowed.
+    variance : the smoothed variance of each area
+    fitted : the function's value g
+    degrees_of_freedom : d
+    direct_weight : the weight on the area's own variance, ``d / (d + 2*alpha)``
+    in_fit : the areas that had a variance
+    """
+
+    terms: tuple[str, ...]
+    coefficients: Floats
+    precision: float
+    df_factor: float
+    log_likelihood: float
+    converged: bool
+    variance: Floats = field(repr=False)
+    fitted: Floats = field(repr=False)
+    degrees_of_freedom: Floats = field(repr=False)
+    direct_weight: Floats = field(repr=False)
+    in_fit: Mask = field(repr=False)
+
+    @property
+    def aic(self) -> float:
+        """``-2 * log-likelihood + 2k``, where k counts gamma, alpha and kappa."""
+        return -2 * self.log_likelihood + 2 * (len(self.terms) + 2)
+
+    def summary(self) -> str:
+        """The fit as a few lines of text."""
+        return "\n".join(
+            [
+                f"Variance function: {self.in_fit.sum():,} of {self.in_fit.size:,} areas fitted",
+                f"precision {self.precision:.4g}, df factor {self.df_factor:.4g}, AIC {self.aic:.2f}",
+                *(f"{term} {value:.6g}" for term, value in zip(self.terms, self.coefficients, strict=True)),
+            ]
+        )
+
+
+def log_density(log_variance: Floats, log_fitted: Floats, df: Floats, precision: float) -> Floats:
+    """The log density of s^2, given that ``(alpha + 1)/alpha * s^2/g`` is ``F(d, 2(alpha + 1))``."""
+    half = df / 2
+    log_x = np.log(half) + log_variance - log_fitted
+    if np.isinf(precision):
+        return half * log_x - np.exp(log_x) - gammaln(half) - log_variance
+    log_x = log_x - np.log(precision)
+    tail = (half + precision + 1) * np.logaddexp(0, log_x)
+    return half * log_x - tail - betaln(half, precision + 1) - log_variance
+
+
+def _objective(
+    point: Floats, log_ratio: Floats, basis: Floats, base_df: Floats, max_df: float
+) -> tuple[float, Floats]:
+    """Minus the mean log-likelihood and its gradient at (gamma, log(1 + 1/alpha), log kappa).
+
+    That form of alpha puts its infinite limit at a finite bound, where the slope does not vanish.
+    """
+    precision = 1 / np.expm1(point[-2])
+    uncapped = np.exp(point[-1]) * base_df
+    half = np.minimum(uncapped, max_df) / 2
+    residual = log_ratio - basis @ point[:-2]
+    log_x = np.log(half / precision) + residual
+    softplus, shape = np.logaddexp(0, log_x), half + precision + 1
+    by_log_x = half - shape * np.exp(log_x - softplus)
+    shared = digamma(shape) - softplus
+    by_precision = np.mean(shared - by_log_x / precision) - digamma(precision + 1)
+    by_log_half = by_log_x + half * (log_x + shared - digamma(half))
+    gradient = np.concatenate(
+        [
+            -(by_log_x @ basis) / half.size,
+            [-by_precision * precision * (precision + 1), np.mean(by_log_half * (uncapped <= max_df))],
+        ]
+    )
+    return -float(np.mean(half * log_x - shape * softplus - betaln(half, precision + 1))), -gradient
+
+
+def _maximise(
+    log_ratio: Floats, basis: Floats, base_df: Floats, max_df: float
+) -> tuple[Floats, float, float, bool]:
+    """Gamma on the orthogonal basis, alpha, kappa, and whether the search converged."""
+    least_spread, most_spread = np.log1p(1 / _ALPHA_RANGE[1]), np.log1p(1 / _ALPHA_RANGE[0])
+    all_capped = np.log(max_df / base_df.min())
+    bounds = [(None, None)] * basis.shape[1] + [(least_spread, most_spread), (all_capped - 20, all_capped)]
+    data = (log_ratio, basis, base_df, max_df)
+
+    def search(start: Floats) -> tuple[float, Floats]:
+        options = {"ftol": 1e-13, "gtol": 1e-8, "maxiter": 500}
+        result = minimize(
+            _objective, start, data, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
+        return float(result.fun), result.x
+
+    # The spread of s^2 can be put down to sampling or to the areas, so start once near each account.
+    spread = max(float(np.var(log_ratio)), 1e-3)
+    starts = []
+    for from_sampling in (0.8, 0.25):
+        log_factor = np.log(min(2 / (spread * from_sampling) + 1, 0.9 * max_df) / np.median(base_df))
+        between = np.clip(np.log1p(spread * (1 - from_sampling)), least_spread, most_spread)
+        starts.append(np.concatenate([np.zeros(basis.shape[1]), [between, log_factor]]))
+    value, point = min((search(start) for start in starts), key=lambda found: found[0])
+    # The cap puts kinks in the likelihood, so convergence is judged by whether a restart gains anything.
+    converged = False
+    for _ in range(5):
+        previous, (value, point) = value, search(point)
+        if converged := previous - value < 1e-9:
+            break
+    precision = np.inf if point[-2] <= least_spread * 1.001 else 1 / np.expm1(point[-2])
+    df_factor = np.inf if point[-1] >= all_capped - 1e-9 else np.exp(point[-1])
+    return point[:-2], float(precision), float(df_factor), converged
+
+
+@in_one_order
+def smooth_variances(
+    variances: ArrayLike,
+    predictors: ArrayLike | None,
+    degrees_of_freedom: ArrayLike,
+    *,
+    names: Sequence[str] | None = None,
+    max_df: float = 80.0,
+) -> VarianceFit:
+    """Shrink estimated sampling variances toward a fitted function of the predictors.
+
+    The model is ``d * s2 / sigma2 ~ chi2(d)`` and ``sigma2 ~ InvGamma(alpha + 1, alpha * g)``, with
+    ``g = exp(Z @ gamma)`` and ``d = min(max_df, kappa * d0)``. Gamma, alpha and kappa are fitted by
+    maximum likelihood, and the smoothed variance is ``(d*s2 + 2*alpha*g) / (d + 2*alpha)``.
+
+    Parameters
+    ----------
+    variances : (areas,) the estimates s2. An area with NaN gets g.
+    predictors : (areas, predictors) Z, to which an intercept is added. None may be a survey
+        response, because its error would be correlated with that of s2.
+    degrees_of_freedom : (areas,) d0, which only needs to be right up to a factor: ``0.36 * sqrt(n)``,
+        or the result of :func:`bootstrap_degrees_of_freedom`
+    max_df : the number of replicates that s2 was made from
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(1)
+    >>> n = random.integers(20, 2000, 3000)
+    >>> df = np.sqrt(n)
+    >>> raw = 5 / n * random.chisquare(df) / df
+    >>> fit = smooth_variances(raw, np.log(n), 0.36 * np.sqrt(n))
+    >>> float(fit.coefficients[1].round(1))
+    -1.0
+    """
+    raw = vector(variances, "variances", missing=True)
+    refuse(raw <= 0, "A variance to be smoothed is zero or negative")
+    used = ~np.isnan(raw)
+    base_df = vector(degrees_of_freedom, "degrees_of_freedom", raw.size, missing=True)
+    refuse(used & ~(base_df > 0), "The degrees of freedom are missing or not positive")
+    design, terms = design_matrix(predictors, raw.size, names)
+    require_estimable(design[used], terms, SPARE_AREAS, "the variance function")
+
+    # Searching from the least squares fit, on an orthogonal basis, makes the units immaterial.
+    log_raw, root = np.log(raw[used]), np.sqrt(used.sum())
+    basis, triangle = np.linalg.qr(design[used])
+    start = basis.T @ log_raw
+    step, precision, df_factor, converged = _maximise(
+        log_raw - basis @ start, basis * root, base_df[used], max_df
+    )
+    coefficients = np.linalg.solve(triangle, start + step * root)
+    log_fitted = design @ coefficients
+    df = np.zeros(raw.size)
+    df[used] = np.minimum(max_df, df_factor * base_df[used])
+    weight = df / (df + 2 * precision)
+    return VarianceFit(
+        terms=terms,
+        coefficients=coefficients,
+        precision=precision,
+        df_factor=df_factor,
+        log_likelihood=float(log_density(log_raw, log_fitted[used], df[used], precision).sum()),
+        converged=converged,
+        variance=weight * np.nan_to_num(raw) + (1 - weight) * np.exp(log_fitted),
+        fitted=np.exp(log_fitted),
+        degrees_of_freedom=df,
+        direct_weight=weight,
+        in_fit=used,
+    )

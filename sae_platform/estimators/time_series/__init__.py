@@ -1,0 +1,1 @@
+"""Models of monthly series that have sampling error."""

@@ -1,0 +1,1 @@
+"""Sharing totals among areas, and making estimates add up to them."""

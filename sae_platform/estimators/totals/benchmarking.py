@@ -1,0 +1,222 @@
+"""Adjusting estimates so that they add up to totals that are trusted more."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sae_platform.errors import listing
+from sae_platform.estimators.arguments import (
+    EstimationError,
+    Floats,
+    Index,
+    Mask,
+    refuse,
+    require_choice,
+    vector,
+)
+from sae_platform.estimators.labels import coded, in_one_order
+
+Adjustment = Literal["ratio", "difference", "mse_weighted"]
+Totals = float | Mapping[Any, float]
+
+
+@dataclass(frozen=True)
+class Benchmarked:
+    """Adjusted estimates.
+
+    Attributes
+    ----------
+    share : the part of its group's gap that each area took up; the shares of a group sum to 1
+    at_bound : areas that a bound kept from their full adjustment
+    """
+
+    estimate: Floats
+    share: Floats
+    at_bound: Mask
+
+
+@dataclass(frozen=True)
+class Level:
+    """One level of a hierarchy, for :func:`benchmark_levels`. The top level has no ``parents``."""
+
+    areas: ArrayLike
+    estimates: ArrayLike
+    parents: ArrayLike | None = None
+    weights: ArrayLike | None = None
+    mse: ArrayLike | None = None
+    bounds: tuple[ArrayLike, ArrayLike] = (-np.inf, np.inf)
+
+
+def match_groups(totals: Totals, groups: ArrayLike | None, size: int) -> tuple[list[Any], Index, Floats]:
+    """The groups' labels, each area's group, and each group's total. None may be left over."""
+    if hasattr(totals, "to_dict"):
+        series: Any = totals
+        if not series.index.is_unique:
+            raise EstimationError("A group has more than one total.")
+        totals = series.to_dict()
+    if not isinstance(totals, Mapping):
+        if groups is not None:
+            raise EstimationError("With groups, totals must map each group to its total.")
+        return ["all"], np.zeros(size, dtype=np.intp), vector([totals], "The total")
+    if groups is None or np.shape(groups) != (size,):
+        raise EstimationError(f"With several totals, groups must have a label for each of {size} areas.")
+    unique, group = coded(groups, "groups", size)
+    labels = unique.tolist()
+    if lacking := [label for label in labels if label not in totals]:
+        raise EstimationError(f"There is no total for group {listing(lacking)}.")
+    if empty := set(totals) - set(labels):
+        raise EstimationError(f"Group {listing(sorted(empty))} has a total but no areas.")
+    return labels, group, vector([totals[label] for label in labels], "The total")
+
+
+@in_one_order
+def benchmark(
+    estimates: ArrayLike,
+    totals: Totals,
+    groups: ArrayLike | None = None,
+    *,
+    method: Adjustment = "ratio",
+    weights: ArrayLike | None = None,
+    mse: ArrayLike | None = None,
+    bounds: tuple[ArrayLike, ArrayLike] = (-np.inf, np.inf),
+) -> Benchmarked:
+    """Adjust estimates so that ``sum(weight * estimate)`` equals the total in each group.
+
+    Each area moves by ``gap * a / sum(weight * a)``, where a is its estimate (``ratio``),
+    1 (``difference``) or its MSE (``mse_weighted``).
+
+    Parameters
+    ----------
+    estimates : (areas,)
+    totals : one total, or a mapping from each group to its total
+    groups : (areas,) each area's group
+    weights : (areas,) 1 for counts, which is the default; population sizes or shares for rates
+    mse : (areas,) needed by ``mse_weighted``
+    bounds : the least and greatest value, for all areas or for each. An area that reaches one stays
+        there, and the others share the rest of the gap.
+
+    Examples
+    --------
+    >>> benchmark([10.0, 30.0, 5.0], {"a": 60, "b": 4}, ["a", "a", "b"]).estimate
+    array([15., 45.,  4.])
+    """
+    require_choice(method, Adjustment, "benchmarking method")
+    start = vector(estimates, "estimates")
+    labels, group, target = match_groups(totals, groups, start.size)
+    weight = np.ones(start.size) if weights is None else vector(weights, "weights", start.size)
+    refuse(weight < 0, "A weight is negative")
+    if method == "mse_weighted":
+        if mse is None:
+            raise EstimationError("mse_weighted benchmarking needs each area's mse.")
+        pull = vector(mse, "mse", start.size)
+    else:
+        pull = start if method == "ratio" else np.ones(start.size)
+    refuse(pull < 0, f"{method} benchmarking cannot use the negative value")
+    least, most = (np.broadcast_to(np.asarray(bound, dtype=np.float64), start.shape) for bound in bounds)
+    refuse(~(least <= most), "The bounds are missing or reversed")
+
+    # Solve sum(weight * clip(start + step * pull)) = total. Fixing the side that overshoots its bounds
+    # by more is always right, and each pass fixes at least one more area.
+    def by_group(values: Floats) -> Floats:
+        return np.bincount(group, weight * values, len(labels)).astype(np.float64)
+
+    held = np.clip(start, least, most)
+    fixed = pull == 0
+    at_bound = fixed & (held != start)
+    while True:
+        base, free_pull = np.where(fixed, held, start), np.where(fixed, 0, pull)
+        room = by_group(free_pull)
+        room = np.where(room > 0, room, np.inf)
+        moved = base + free_pull * ((target - by_group(base)) / room)[group]
+        held = np.clip(moved, least, most)
+        excess = moved - held
+        stopped = (excess != 0) & (excess * by_group(excess)[group] >= 0)
+        if not stopped.any():
+            break
+        fixed, at_bound = fixed | stopped, at_bound | stopped
+
+    unmet = np.abs(by_group(held) - target) > 1e-9 * (np.abs(target) + by_group(np.abs(held)))
+    if unmet.any():
+        raise EstimationError(
+            f"The total of group {listing(np.array(labels)[unmet])} cannot be met by {method} benchmarking: "
+            "its areas are all at their bounds, or have nothing to adjust."
+        )
+    return Benchmarked(held, weight * free_pull / room[group], at_bound)
+
+
+def benchmark_levels(
+    total: float, levels: Sequence[Level], *, method: Adjustment = "ratio"
+) -> list[Benchmarked]:
+    """Benchmark a hierarchy from the top: the first level to ``total``, each other to the one above.
+
+    Examples
+    --------
+    >>> states = Level(["a", "b"], [30.0, 20.0])
+    >>> counties = Level(["a1", "a2", "b1"], [1.0, 2.0, 5.0], parents=["a", "a", "b"])
+    >>> benchmark_levels(100, [states, counties])[1].estimate
+    array([20., 40., 40.])
+    """
+    totals: Totals = total
+    results = []
+    for level in levels:
+        result = benchmark(
+            level.estimates,
+            totals,
+            level.parents,
+            method=method,
+            weights=level.weights,
+            mse=level.mse,
+            bounds=level.bounds,
+        )
+        sums = result.estimate * (
+            1.0 if level.weights is None else np.asarray(level.weights, dtype=np.float64)
+        )
+        totals = dict(zip(np.asarray(level.areas).tolist(), sums.tolist(), strict=True))
+        if len(totals) < sums.size:
+            raise EstimationError("An area is listed twice within one level.")
+        results.append(result)
+    return results
+
+
+@in_one_order
+def benchmarked_mse(
+    mse: ArrayLike,
+    share: ArrayLike,
+    total_variance: Totals,
+    groups: ArrayLike | None = None,
+    *,
+    covariance: ArrayLike | None = None,
+) -> Floats:
+    """The MSE of benchmarked counts, by linearisation, counting the error of the total itself.
+
+    With independent errors of variance m, shares a, a total of variance T, and covariances c
+    between the areas' errors and the total's, it is
+    ``m - 2*a*(m - c) + a**2 * (sum(m) - 2*sum(c) + T)``. An area alone in its group gets T.
+
+    Parameters
+    ----------
+    mse : (areas,) before benchmarking
+    share : (areas,) from :func:`benchmark`
+    total_variance : the variance of the total, or of each group's total
+    covariance : (areas,) where the total comes from the same sample, the weight on the area's
+        direct estimate times its sampling variance. The default, 0, suits an independent total.
+
+    Examples
+    --------
+    >>> benchmarked_mse([4.0, 4.0], [0.5, 0.5], 0.0)
+    array([2., 2.])
+    """
+    m = vector(mse, "mse")
+    a = vector(share, "share", m.size)
+    _, group, variance = match_groups(total_variance, groups, m.size)
+    refuse(m < 0, "The mse is negative")
+    refuse(variance < 0, "The variance of a total is negative")
+    c = np.zeros(m.size) if covariance is None else vector(covariance, "covariance", m.size)
+    # Separately estimated parts can imply a correlation above 1, and so a negative variance.
+    implied = np.bincount(group, c**2 / np.where(m > 0, m, np.inf))
+    c = c * np.sqrt(np.minimum(1, variance / np.where(implied > 0, implied, np.inf)))[group]
+    gap_variance = np.bincount(group, m - 2 * c) + variance
+    return np.maximum(m - 2 * a * (m - c) + a**2 * gap_variance[group], 0)

@@ -1,0 +1,1 @@
+"""Models of single persons, households or plots of land."""

@@ -1,0 +1,26 @@
+"""The Census Bureau's official SAIPE estimates. They are a yardstick, and no program reads them."""
+
+import re
+
+from sae_platform.sources.areas import AREA, AreaColumns
+from sae_platform.sources.decoder import Location, Need, open_table
+from sae_platform.sources.extract import Extract, by_area
+
+_CHILDREN = Need("Poverty Estimate, Age 5-17 in Families", r"poverty estimate,? ages? 5.17 in families")
+
+
+def looks_right(head: str) -> bool:
+    """Whether a file's first rows are this product's."""
+    return bool(re.search(str(_CHILDREN.pattern), head))
+
+
+def read(where: Location) -> Extract:
+    """``poor_children`` aged 5 to 17 in families, with its 90% interval, ``lower`` to ``upper``."""
+    reader = open_table(where, [AREA, _CHILDREN], whole=True)
+    place = reader.header.index(str(reader.find(_CHILDREN)))
+    names = ["poor_children", "lower", "upper"]
+    for offset, name in enumerate(names):  # every interval's columns have the same two titles
+        reader.rename(place + offset, name)
+    area = AreaColumns.of(reader)
+    cells = reader.read(area.names, names)
+    return by_area(reader, area, cells, {name: cells.counts(name) for name in names})

@@ -1,0 +1,1 @@
+"""Readers of the tables and samples that users bring."""

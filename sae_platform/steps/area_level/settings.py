@@ -1,0 +1,169 @@
+"""The settings of smoothing, the model and benchmarking."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sae_platform.estimators.area_level.model_variance import Method
+from sae_platform.estimators.area_level.scales import Scale
+from sae_platform.estimators.totals.benchmarking import Adjustment
+from sae_platform.project.settings import ProgramSettings, Section
+
+Kind = Literal["fay_herriot", "spatial", "rao_yu", "ybarra_lohr", "robust", "binomial"]
+
+LOG_LINK = (
+    "For fay_herriot on the log scale, whether the log is a link. That removes the downward bias of a small "
+    "sample's logarithm, and uses estimates of 0."
+)
+
+
+class SmoothingSettings(Section):
+    """How sampling variances are smoothed."""
+
+    enabled: bool = Field(default=True, description="Whether to smooth the survey's variances.")
+    form: Literal["auto", "mean", "predictors", "binomial"] = Field(
+        default="auto", description="The variance function's form. auto takes the least AIC."
+    )
+    design: Literal["auto", "size", "rates", "log_rates"] = Field(
+        default="auto", description="Its design terms. The rates must be given."
+    )
+    degrees_of_freedom: Literal["auto", "sqrt_n", "bootstrap"] = Field(
+        default="auto", description="The degrees of freedom. The bootstrap needs replicate weights."
+    )
+
+
+class ModelSettings(Section):
+    """The area-level model."""
+
+    kind: Kind = Field(default="fay_herriot", description="The model.")
+    method: Method = Field(
+        default="reml", description="How fay_herriot estimates the model variance. spatial takes reml or ml."
+    )
+    scale: Scale = Field(
+        default="log",
+        description="Whether the rate itself is modelled, its log, its arcsine root or its logit. The kind "
+        "binomial is always on the logit scale.",
+    )
+    log_link: bool = Field(default=False, description=LOG_LINK)
+    group_effects: bool = Field(
+        default=True,
+        description="Whether each control area, such as a state, with 5 sampled areas has its own intercept. "
+        "In the binomial model, whether the areas of each next larger area share a random effect.",
+    )
+    cluster_size: float = Field(
+        default=0,
+        ge=0,
+        le=100,
+        description="How many of those counted come together, as a poor family's children do. A small area "
+        "then strays further from the regression by chance. 0 gives all areas one variance.",
+    )
+    max_cv: float = Field(
+        default=0.5,
+        gt=0,
+        description="fay_herriot estimates the model variance from areas whose expected sampling error is "
+        "at most this share of their estimate. Noisier ones have overstated variances.",
+    )
+    degrees_of_freedom: float = Field(
+        default=4, ge=2.5, le=30, description="For robust, of the effects' t distribution."
+    )
+    allow_imprecise: bool = Field(
+        default=False,
+        description="Whether to publish, with a flag, if an area of 1,000 gets an impossible estimate or "
+        "one smaller than its own error. That happens with few areas or very small samples.",
+    )
+    mse: Literal["analytic", "bootstrap"] = Field(
+        default="analytic",
+        description="How fay_herriot's errors are estimated. The bootstrap runs through benchmarking.",
+    )
+    replicates: int = Field(default=200, ge=20, le=100_000, description="The bootstrap's number of draws.")
+    constrained: bool = Field(
+        default=False, description="Whether to add constrained Bayes rates, for ranking and thresholds."
+    )
+
+    folds: int = Field(
+        default=5,
+        ge=0,
+        le=100,
+        description="The parts that the sampled areas are split into for cross-validation. 0 turns it off.",
+    )
+
+    @property
+    def has_log_link(self) -> bool:
+        """Whether ``log_link`` is set and applies."""
+        return self.log_link and self.kind == "fay_herriot" and self.scale == "log"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _binomial_is_logit(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("kind") == "binomial":
+            return {"scale": "logit"} | given
+        return given
+
+    @model_validator(mode="after")
+    def _suits_the_kind(self) -> Self:
+        if self.kind == "binomial" and self.scale != "logit":
+            raise ValueError(f"the kind binomial has no {self.scale} scale; that is for the kind fay_herriot")
+        if self.folds == 1:
+            raise ValueError("cross-validation needs at least 2 folds")
+        if self.kind != "fay_herriot" and self.mse == "bootstrap":
+            raise ValueError(f"the kind {self.kind} has no bootstrap")
+        if self.method not in {"fay_herriot": (self.method,), "spatial": ("reml", "ml")}.get(
+            self.kind, ("reml",)
+        ):
+            raise ValueError(f"the kind {self.kind} does not take the method {self.method}")
+        return self
+
+
+class AreaModelSettings(ProgramSettings):
+    """What the shared steps read."""
+
+    benchmark: Adjustment = Field(
+        default="ratio", description="How a control total's gap is shared among its areas."
+    )
+    interval_level: float = Field(
+        default=0.9, ge=0.5, le=0.999, description="The coverage of the published intervals, such as 0.95."
+    )
+    smoothing: SmoothingSettings = SmoothingSettings()
+    model: ModelSettings = ModelSettings()
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and greatest possible rate."""
+        return 0, 1
+
+    @property
+    def counts_units(self) -> bool:
+        """Whether the numerator is a count, which is published in whole units."""
+        return True
+
+    @property
+    def has_sample_sizes(self) -> bool:
+        """Whether the sample sizes are the survey's own, and not a proxy."""
+        return True
+
+    @property
+    def has_size_effects(self) -> bool:
+        """Whether the binomial model lets the regression and its spread depend on an area's size."""
+        return False
+
+    @property
+    def remedy_for_zeros(self) -> str:
+        """What to set when many direct estimates have no place on the model's scale."""
+        if self.model.kind == "fay_herriot" and self.model.scale == "log" and not self.model.log_link:
+            return "Set model.log_link to true."
+        return "Set model.scale to arcsine."
+
+    @property
+    def sums_direct_estimates(self) -> bool:
+        """Whether each control total is the sum of its areas' direct estimates."""
+        return False
+
+    @property
+    def sample_years(self) -> int:
+        """The years of sample in each direct estimate."""
+        return 1
+
+    @property
+    def modelled_years(self) -> int:
+        """The years of direct estimates that the model takes."""
+        return 1

@@ -1,0 +1,1 @@
+"""The parts of reading inputs that several programs share."""
