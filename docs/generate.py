@@ -10,8 +10,7 @@ import tomlkit
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from sae_platform.orchestration import Program
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Program, Step
 from sae_platform.programs import PROGRAMS, indicator
 from sae_platform.programs.indicator.settings import IndicatorSettings
 from sae_platform.project import ProgramSettings, ProjectSettings

@@ -73,11 +73,6 @@ STATES = {
 NATION_STATES = frozenset(STATES) - {PUERTO_RICO}
 
 
-def level_of(geoid: str) -> Level:
-    """What kind of area a code names."""
-    return "nation" if geoid == NATION else "state" if len(geoid) == 2 else "county"
-
-
 def state_code(text: str) -> str:
     """A state's FIPS code, from that code, its postal abbreviation or its name."""
     for code, state in STATES.items():
@@ -89,27 +84,3 @@ def state_code(text: str) -> str:
         ):
             return code
     raise ValueError(f"{text!r} is not a state's code, abbreviation or name")
-
-
-# The Census Bureau's four regions, each with its divisions' states.
-_DIVISIONS = {
-    "Northeast": {"New England": "09 23 25 33 44 50", "Middle Atlantic": "34 36 42"},
-    "Midwest": {"East North Central": "17 18 26 39 55", "West North Central": "19 20 27 29 31 38 46"},
-    "South": {
-        "South Atlantic": "10 11 12 13 24 37 45 51 54",
-        "East South Central": "01 21 28 47",
-        "West South Central": "05 22 40 48",
-    },
-    "West": {"Mountain": "04 08 16 30 32 35 49 56", "Pacific": "02 06 15 41 53"},
-    "Puerto Rico": {"Puerto Rico": PUERTO_RICO},
-}
-
-
-def regions_of(kind: Literal["region", "division"]) -> dict[str, str]:
-    """Each state's census region or division. Puerto Rico is one of its own."""
-    return {
-        state: region if kind == "region" else division
-        for region, divisions in _DIVISIONS.items()
-        for division, states in divisions.items()
-        for state in states.split()
-    }

@@ -12,7 +12,7 @@ from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import serves
 from sae_platform.warehouse.records import InputRecord
 
-from .program import Input, Search
+from .input_file import Input, Search
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,9 @@ from sae_platform.warehouse.records import InputRecord
 from sae_platform.warehouse.sql import sql_folder
 from sae_platform.warehouse.store import Store
 
+from .input_file import Input, Search
 from .inputs import Resolution, resolve, resolve_release
-from .program import Input, Program, Search
+from .program import Program
 from .step import Step
 
 CROSSWALK = Input(

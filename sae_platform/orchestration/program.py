@@ -1,68 +1,21 @@
 """What the platform needs to know about a program."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from sae_platform.project import ProgramSettings
 from sae_platform.releases import Wording
 from sae_platform.simulation import Nation
-from sae_platform.sources.decoder import Location
-from sae_platform.sources.fetch import Download
-from sae_platform.sources.folder import DataFolder
 from sae_platform.warehouse.store import Store
 
+from .graph import chosen_steps, require_declared
+from .input_file import Input, with_input_settings
 from .step import Step
-
-
-class Search(NamedTuple):
-    """The data folder, and the year and settings that files are wanted for."""
-
-    folder: DataFolder
-    year: int
-    settings: Any
-
-
-@dataclass(frozen=True)
-class Input:
-    """A file that a step reads.
-
-    Attributes
-    ----------
-    source : where a user gets it, and how it is recognised
-    find : the files that claim to be it
-    unfit : why one of those, or a file that the user named, does not serve this year; else None
-    download : how ``sae fetch`` gets it
-    unless : other inputs, any of which makes this one optional
-    any_year : whether it may be kept in a folder that is named after another year
-    several : whether it may be spread over many files
-    release_of : a program, if the input is its current release for the year
-    years_before : or for the year that many before
-    """
-
-    name: str
-    description: str
-    source: str
-    find: Callable[[Search], list[Location]] = lambda search: []
-    unfit: Callable[[Location, Search], str | None] = lambda where, search: None
-    download: Callable[[Search], Download] | None = None
-    optional: bool = False
-    unless: tuple[str, ...] = ()
-    any_year: bool = False
-    several: bool = False
-    release_of: str | None = None
-    years_before: int = 0
-
-
-def own_input(name: str, description: str, words: str, **options: Any) -> Input:
-    """A user's own file, which is known by the words in its name."""
-    pattern = words.replace("_", "[-_ ]?")
-    return Input(
-        name, description, f"Put {words} in its name.", lambda search: search.folder.named(pattern), **options
-    )
 
 
 @dataclass(frozen=True)
@@ -95,3 +48,29 @@ class Program:
     def reads_earlier_release(self) -> bool:
         """Whether a year builds on an earlier one, so that a backfill must go a year at a time."""
         return any(wanted.years_before for wanted in self.inputs)
+
+
+def define_program(
+    name: str,
+    wording: Wording,
+    settings: type[ProgramSettings],
+    steps: Sequence[Step],
+    *,
+    simulation: Simulation | None = None,
+    base: Callable[[Store], pd.DataFrame] | None = None,
+    without: Sequence[str] = (),
+) -> Program:
+    """Make a program from its steps. Its inputs, their settings and its graph all follow from them.
+
+    Parameters
+    ----------
+    steps : every step that any of its settings can bring in, in any order; see :func:`steps_in`
+    without : the optional tables that a shared step can read and that this program never makes
+    """
+    inputs = list({wanted.name: wanted for step in steps for wanted in step.inputs}.values())
+    require_declared(name, steps, without)
+    if "inputs" not in settings.model_fields:
+        settings = with_input_settings(settings, inputs)
+    if simulation is not None:
+        simulation = replace(simulation, settings=settings(**dict(simulation.settings)))
+    return Program(name, wording, settings, partial(chosen_steps, steps), inputs, simulation, base)

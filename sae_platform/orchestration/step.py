@@ -22,6 +22,8 @@ from sae_platform.releases.table import headline_rows
 from sae_platform.warehouse import Contract, Table
 from sae_platform.warehouse.store import Rows
 
+from .input_file import Input
+
 T = TypeVar("T")
 
 
@@ -93,12 +95,20 @@ def direct_picture(measure: str) -> Injected[Picture]:
 
 @dataclass(frozen=True)
 class Step:
-    """One or more tables that are built together. The first gives the step its name."""
+    """One or more tables that are built together. The first gives the step its name.
+
+    Attributes
+    ----------
+    inputs : the files that are declared with it. Any step of the program may read them.
+    when : whether some settings bring it into the graph
+    """
 
     build: Injected[Output]
     contracts: tuple[Contract, ...]
     checks: tuple[Check, ...]
     pictures: tuple[Injected[Picture], ...]
+    inputs: tuple[Input, ...]
+    when: Callable[[Any], object]
 
     @property
     def name(self) -> str:
@@ -118,8 +128,23 @@ class Step:
         return [name for name in dict.fromkeys(names) if name not in self.tables]
 
 
+def _always(settings: object) -> bool:
+    return True
+
+
 def table_asset(
-    *contracts: Contract, checks: Sequence[Check] = (), pictures: Sequence[Injected[Picture]] = ()
+    *contracts: Contract,
+    inputs: Sequence[Input] = (),
+    when: Callable[[Any], object] = _always,
+    checks: Sequence[Check] = (),
+    pictures: Sequence[Injected[Picture]] = (),
 ) -> Callable[[Callable[..., Output]], Step]:
-    """Make a step. Its tables also get the checks that follow from their contracts."""
-    return lambda function: Step(Injected(function), contracts, tuple(checks), tuple(pictures))
+    """Make a step. Its tables also get the checks that follow from their contracts.
+
+    ``when`` is given the program's settings, and says whether the graph has this step.
+    """
+
+    def make_step(function: Callable[..., Output]) -> Step:
+        return Step(Injected(function), contracts, tuple(checks), tuple(pictures), tuple(inputs), when)
+
+    return make_step

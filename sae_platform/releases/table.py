@@ -110,13 +110,6 @@ def join_flags(earlier: pd.Series | None, **raised: pd.Series | np.ndarray) -> n
     return np.array([";".join(dict.fromkeys(filter(None, row))) for row in rows], dtype=object)
 
 
-def merge_flags(areas: pd.Index, *tables: pd.DataFrame) -> pd.Series:
-    """Each area's flags from several tables that are indexed by area."""
-    columns = (table["flags"].reindex(areas).fillna("").tolist() for table in tables)
-    rows = (";".join(row).split(";") for row in zip(*columns, strict=True))
-    return pd.Series([";".join(dict.fromkeys(filter(None, row))) for row in rows], index=areas, dtype=str)
-
-
 def count_flags(frame: pd.DataFrame) -> dict[str, int]:
     """The number of areas that carry each flag, the commonest first."""
     pairs = (

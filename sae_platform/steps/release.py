@@ -1,10 +1,10 @@
-"""States and the nation in a release: their names, and that their parts add up to them."""
+"""Assembling a release's table from a program's figures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import pandas as pd
 
-from sae_platform.geography import NATION, NATION_STATES, STATES, Geography, level_of
+from sae_platform.geography import NATION, NATION_STATES, STATES, Geography, level_of, state_of
 from sae_platform.releases.table import finish
 from sae_platform.warehouse import Contract, query
 
@@ -38,15 +38,40 @@ def sum_upward(counties: pd.DataFrame, geography: Geography) -> pd.DataFrame:
     return sums
 
 
-def unequal_sums(
-    rows: pd.DataFrame, *, by_period: bool = False, may_lack_parts: bool = False
-) -> Iterator[str]:
-    """The areas whose estimate of a measure is not the sum of their parts'.
+def assemble(
+    contract: Contract,
+    figures: pd.DataFrame,
+    geography: Geography,
+    *,
+    names: pd.Series | None = None,
+    own_areas: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """A release's table, with each area's level and name, and without the states that are not published.
 
-    With ``may_lack_parts``, an area is passed over if it has no parts, or if one of them has no figure.
+    Parameters
+    ----------
+    figures : a row for each ``geoid`` and ``measure``. A ``period`` that is absent is the year, and any
+        other column of the contract that is absent is empty.
+    names : the counties' names, by code
+    own_areas : the ``level`` and ``name`` of each area that is not a county, a state or the nation, by code
     """
-    series = rows.measure + " in " + rows.period if by_period else rows.measure
-    tables = {"estimates": rows[["geoid", "level"]].assign(series=series, value=rows.estimate)}
-    found = query("unequal_sums", tables, nation=sorted(NATION_STATES), may_lack_parts=may_lack_parts)
-    for row in found.to_pylist():
-        yield f"{row['series']}: {row['geoid']} has {row['total']} and its parts {row['parts']}"
+    fips_names = {} if names is None else names.to_dict()
+    codes = pd.Index(figures.geoid.unique(), dtype=str, name="geoid")
+    areas = pd.DataFrame(
+        {
+            "level": codes.map(level_of),
+            "name": codes.map(fips_names | larger_names(geography)),
+            "is_published": state_of(codes).isin([*geography.states, NATION]),
+        },
+        index=codes,
+    )
+    if own_areas is not None:
+        others = own_areas[["level", "name"]].assign(is_published=True)
+        areas = pd.concat([areas[~codes.isin(others.index)], others])
+    texts = {column.name: str for column in contract.columns if column.kind == "text"}
+    tables = {
+        "figures": figures.reindex(columns=contract.names).astype(texts),
+        "areas": areas.rename_axis("geoid").reset_index().astype({"level": str, "name": str}),
+    }
+    rows = query("release", tables, year=geography.year).to_pandas()
+    return finish(rows, simulated=geography.is_simulated)

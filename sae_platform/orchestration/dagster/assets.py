@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import dagster as dg
 
 from sae_platform.errors import InputError, RunError, explain
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Step
 from sae_platform.project import Project
 from sae_platform.warehouse.catalog import refresh_catalog
 

@@ -11,7 +11,7 @@ import dagster as dg
 from sqlalchemy.exc import DBAPIError
 
 from sae_platform.errors import RunError
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Step
 
 from ..plan import Plan
 from .assets import build_assets

@@ -1,8 +1,6 @@
 """County crop acreage, production and yield, from satellite, survey and administrative indications."""
 
-from sae_platform.orchestration import Program
-from sae_platform.orchestration.program import Simulation
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Program, Simulation, Step
 
 from . import benchmarking, counties, raw, release, satellite, simulated, survey
 from .settings import CropsSettings

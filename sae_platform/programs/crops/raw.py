@@ -5,8 +5,7 @@ from functools import partial
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.orchestration import Input, Output, Search, table_asset
-from sae_platform.orchestration.program import own_input
+from sae_platform.orchestration import Input, Output, Search, own_input, table_asset
 from sae_platform.releases.suppression import COMBINED_IN
 from sae_platform.sources.agencies import nass
 from sae_platform.sources.decoder import Location

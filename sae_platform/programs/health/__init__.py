@@ -1,8 +1,6 @@
 """Rates of a health outcome in states and counties, by synthetic, composite and hierarchical estimators."""
 
-from sae_platform.orchestration import Program
-from sae_platform.orchestration.program import Simulation
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Program, Simulation, Step
 
 from . import direct, hierarchical, model, raw, release, simulated
 from .settings import HealthSettings

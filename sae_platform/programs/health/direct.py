@@ -7,8 +7,7 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.estimators import published_sum, replicate_variance
-from sae_platform.geography import NATION, NATION_STATES, Geography
-from sae_platform.geography.codes import regions_of
+from sae_platform.geography import NATION, NATION_STATES, Geography, regions_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import GEOID, NAME, amount, fraction

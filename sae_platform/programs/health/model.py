@@ -6,8 +6,7 @@ import pandas as pd
 from sae_platform.estimators import EstimationError, benchmark, replicate_variance
 from sae_platform.estimators import synthetic as family
 from sae_platform.estimators.area_level.scales import interval
-from sae_platform.geography import NATION, NATION_STATES
-from sae_platform.geography.codes import regions_of
+from sae_platform.geography import NATION, NATION_STATES, regions_of
 from sae_platform.orchestration import Output, table_asset
 from sae_platform.releases.table import join_flags
 from sae_platform.warehouse import Table

@@ -5,8 +5,7 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.geography import STATES
-from sae_platform.orchestration import Input, Output, table_asset
-from sae_platform.orchestration.program import own_input
+from sae_platform.orchestration import Input, Output, own_input, table_asset
 from sae_platform.sources.agencies import acs
 from sae_platform.sources.decoder import Cells, Location
 from sae_platform.sources.extract import Extract

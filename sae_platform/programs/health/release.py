@@ -11,7 +11,8 @@ from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.table import FIGURES, SIMULATED
-from sae_platform.steps.release import labelled, unequal_sums
+from sae_platform.steps.release import labelled
+from sae_platform.steps.rollup import unequal_sums
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
 

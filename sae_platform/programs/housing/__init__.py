@@ -1,8 +1,6 @@
 """County occupancy, household size and household population, by the housing unit method."""
 
-from sae_platform.orchestration import Program
-from sae_platform.orchestration.program import Simulation
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Program, Simulation, Step
 
 from . import benchmarking, counties, direct, model, raw, release, simulated, smoothing
 from .inputs import INPUTS

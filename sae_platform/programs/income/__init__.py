@@ -1,8 +1,6 @@
 """County personal income, allocated from the nation down and moved to where earners live."""
 
-from sae_platform.orchestration import Program
-from sae_platform.orchestration.program import Simulation
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Program, Simulation, Step
 
 from . import benchmarking, components, counties, raw, release, residence, simulated
 from .settings import IncomeSettings

@@ -9,8 +9,10 @@ from sae_platform.geography import Geography, level_of
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, scatter
-from sae_platform.releases.table import SIMULATED, finish, join_flags, merge_flags
-from sae_platform.steps.release import larger_names, sum_upward, unequal_sums
+from sae_platform.releases.table import SIMULATED, finish, join_flags
+from sae_platform.steps.flags import merge_flags
+from sae_platform.steps.release import larger_names, sum_upward
+from sae_platform.steps.rollup import unequal_sums
 from sae_platform.warehouse import Table
 
 from .benchmarking import ADJUSTMENT, AMOUNTS, TOTAL

@@ -1,7 +1,6 @@
 """The user's own indicators. Each block of sae.toml is a whole program, on the steps that poverty runs on."""
 
-from sae_platform.orchestration import Program
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Program, Step
 from sae_platform.steps import area_level
 from sae_platform.steps.area_level.neighbours import direct_neighbours
 

@@ -9,12 +9,13 @@ from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.step import Step, direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.table import finish, join_flags, merge_flags
+from sae_platform.releases.table import finish, join_flags
 from sae_platform.sources.agencies.acs import period_label
 from sae_platform.steps.area_level import publishing
 from sae_platform.steps.area_level.diagnostics import precision_picture
 from sae_platform.steps.area_level.tables import this_year
 from sae_platform.steps.area_level.validation import held_out_figures
+from sae_platform.steps.flags import merge_flags
 from sae_platform.warehouse import Column, Table
 from sae_platform.warehouse.contracts import amount
 

@@ -1,8 +1,6 @@
 """Monthly state employment and unemployment by a signal-plus-noise model, with controlled counties."""
 
-from sae_platform.orchestration import Program
-from sae_platform.orchestration.program import Simulation
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Program, Simulation, Step
 
 from . import benchmarking, counties, direct, model, raw, release, simulated
 from .settings import LaborSettings

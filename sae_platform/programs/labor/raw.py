@@ -3,8 +3,7 @@
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.orchestration import Input, Output, table_asset
-from sae_platform.orchestration.program import own_input
+from sae_platform.orchestration import Input, Output, own_input, table_asset
 from sae_platform.sources.agencies import laus
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.user import records

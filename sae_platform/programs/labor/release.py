@@ -11,7 +11,8 @@ from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, series
 from sae_platform.releases.table import SIMULATED, join_flags
-from sae_platform.steps.release import labelled, unequal_sums
+from sae_platform.steps.release import labelled
+from sae_platform.steps.rollup import unequal_sums
 from sae_platform.warehouse import Table
 
 from .benchmarking import ADJUSTED, LABOR_FORCE, UNEMPLOYMENT, with_totals

@@ -11,10 +11,11 @@ from sae_platform.estimators.survey.direct import MARGIN_FACTOR
 from sae_platform.estimators.survey.medians import interpolated_median
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
+from sae_platform.steps.flags import raise_flags
 from sae_platform.warehouse import Contract, Table
 from sae_platform.warehouse.contracts import FLAGS, STATE, amount
 
+from .flags import MedianFlag
 from .settings import COMBINED, SIZES, MedianIncomeSettings
 
 RESPONSES = {"four": "families of four", "combined": "families of three and five, weighted 3 to 1"}
@@ -130,11 +131,12 @@ def direct_estimates(
             raise InputError(
                 f"State {listing(states[~present])} has no {what}. See sae inputs median_income."
             )
-    frame["flags"] = join_flags(
-        None,
-        no_median=medians.four.isna(),
-        no_combined_median=medians.combined.isna(),
-        singular_covariance=(medians.notna() & ~usable).any(axis=1),
-        survey_base=np.full(len(states), base.is_survey.any()),
+    frame["flags"] = raise_flags(
+        {
+            MedianFlag.NO_MEDIAN: medians.four.isna(),
+            MedianFlag.NO_COMBINED_MEDIAN: medians.combined.isna(),
+            MedianFlag.SINGULAR_COVARIANCE: (medians.notna() & ~usable).any(axis=1),
+            MedianFlag.SURVEY_BASE: np.full(len(states), base.is_survey.any()),
+        }
     )
     return Output([frame.reset_index()], figures={"base year": str(then)})

@@ -12,11 +12,12 @@ from sae_platform.estimators.area_level.multivariate import JointMethod, with_ex
 from sae_platform.estimators.survey.medians import census_covariance, projected
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases.pictures import Picture, scatter
-from sae_platform.releases.table import join_flags
+from sae_platform.steps.flags import raise_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import FLAGS, STATE, amount
 
 from .direct import RESPONSES
+from .flags import MedianFlag
 from .settings import MedianIncomeSettings
 
 # The paper's A for the 1980 census. Only its shape is used.
@@ -168,16 +169,12 @@ def model_estimates(direct_estimates: Table, settings: MedianIncomeSettings) -> 
     rows = direct_estimates.frame()
     frame, fit, notes = _bivariate(rows, settings) if settings.method == "bivariate" else _limited(rows)
     residual = (rows.four - frame.synthetic) / np.sqrt(frame.spread + frame.extra + rows.four_variance)
-    frame = frame.assign(
-        geoid=rows.geoid,
-        residual=residual,
-        flags=join_flags(
-            rows["flags"],
-            far_from_regression=residual.abs() > _FAR,
-            limited=frame.limited,
-            zero_model_variance=frame.spread < 1e-6 * rows.four_variance.median(),
-        ),
-    )
+    raised = {
+        MedianFlag.FAR_FROM_REGRESSION: residual.abs() > _FAR,
+        MedianFlag.LIMITED: frame.limited,
+        MedianFlag.ZERO_MODEL_VARIANCE: frame.spread < 1e-6 * rows.four_variance.median(),
+    }
+    frame = frame.assign(geoid=rows.geoid, residual=residual, flags=raise_flags(raised, after=rows["flags"]))
     return Output(
         [frame[ESTIMATES.names], fit], notes, {"model standard deviation": float(np.sqrt(frame.spread[0]))}
     )

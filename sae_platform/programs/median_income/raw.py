@@ -6,8 +6,7 @@ import pandas as pd
 from sae_platform.errors import InputError
 from sae_platform.estimators.survey.medians import CLASS_WIDTH
 from sae_platform.geography import STATES
-from sae_platform.orchestration import Input, Output, Search, table_asset
-from sae_platform.orchestration.program import own_input
+from sae_platform.orchestration import Input, Output, Search, own_input, table_asset
 from sae_platform.sources.agencies import acs, bea
 from sae_platform.sources.agencies.acs.finding import vintage
 from sae_platform.sources.decoder import Cells, Location
@@ -38,38 +37,38 @@ def _unfit_base(where: Location, search: Search) -> str | None:
     return None if year and year < search.year else f"is not named as the file of a year before {search.year}"
 
 
-INPUTS = (
-    Input(
-        "acs_states",
-        "median family income by family size",
-        _WHERE,
-        lambda search: acs.find(search.folder, _LINES.table, search.year, 1, "state"),
-        lambda where, search: acs.mismatch(where, _LINES.table, search.year, 1),
-    ),
-    own_input("families", "your sample of families, with state, size, income and weight", "families"),
-    own_input(
-        "census_medians",
-        "each state's census median_3, median_4 and median_5, by year",
-        "census_medians",
-        optional=True,
-        any_year=True,
-    ),
-    Input(
-        "acs_base",
-        "table B19119 for an earlier year, which stands in where there are no census_medians",
-        _WHERE,
-        _find_base,
-        _unfit_base,
-        unless=("census_medians",),
-        any_year=True,
-    ),
-    Input(
-        "accounts",
-        "BEA's state per capita personal income",
-        "Download table SAINC1 from its regional data pages.",
-        lambda search: search.folder.named(r"(?<![a-z])sainc1(?![0-9a-z])") or bea.find(search.folder),
-        several=True,
-    ),
+ACS_STATES = Input(
+    "acs_states",
+    "the year's ACS table B19119 for states, which has median family income by family size",
+    _WHERE,
+    lambda search: acs.find(search.folder, _LINES.table, search.year, 1, "state"),
+    lambda where, search: acs.mismatch(where, _LINES.table, search.year, 1),
+)
+FAMILY_SAMPLE = own_input(
+    "families", "your sample of families, with state, size, income and weight", "families"
+)
+CENSUS_MEDIANS = own_input(
+    "census_medians",
+    "each state's census median_3, median_4 and median_5, by year",
+    "census_medians",
+    optional=True,
+    any_year=True,
+)
+ACS_BASE = Input(
+    "acs_base",
+    "table B19119 for an earlier year, which stands in where there are no census_medians",
+    _WHERE,
+    _find_base,
+    _unfit_base,
+    unless=("census_medians",),
+    any_year=True,
+)
+STATE_ACCOUNTS = Input(
+    "accounts",
+    "BEA's state per capita personal income",
+    "Download table SAINC1 from its regional data pages.",
+    lambda search: search.folder.named(r"(?<![a-z])sainc1(?![0-9a-z])") or bea.find(search.folder),
+    several=True,
 )
 
 SIZE = Column("size", "integer", "Persons in the family", minimum=0)
@@ -117,14 +116,14 @@ def _published(where: Location) -> Extract:
     )
 
 
-@table_asset(ACS)
+@table_asset(ACS, inputs=[ACS_STATES], when=lambda settings: settings.source == "tables")
 def raw_acs(acs_states: Location) -> Output:
     """Reads the published medians."""
     extract = _published(acs_states)
     return Output([extract.frame[ACS.names]], extract.notes)
 
 
-@table_asset(FAMILIES)
+@table_asset(FAMILIES, inputs=[FAMILY_SAMPLE], when=lambda settings: settings.source == "microdata")
 def raw_families(families: Location, year: int, settings: MedianIncomeSettings) -> Output:
     """Tabulates the sample in classes of $2,500. Other sizes of family are kept as size 0, for the design."""
 
@@ -150,7 +149,7 @@ def raw_families(families: Location, year: int, settings: MedianIncomeSettings) 
     return Output([rows], extract.notes, {"families": int(rows.records.sum())})
 
 
-@table_asset(BASE)
+@table_asset(BASE, inputs=[CENSUS_MEDIANS, ACS_BASE])
 def raw_base(census_medians: Location | None, acs_base: Location | None, year: int) -> Output:
     """Reads the medians of earlier censuses, or else of the earliest ACS."""
     if census_medians is None and acs_base is not None:
@@ -179,7 +178,7 @@ def raw_base(census_medians: Location | None, acs_base: Location | None, year: i
     return Output([long.assign(margin=np.nan)[BASE.names]], [*extract.notes, *[note] * int(last % 10 == 0)])
 
 
-@table_asset(ACCOUNTS)
+@table_asset(ACCOUNTS, inputs=[STATE_ACCOUNTS])
 def raw_accounts(accounts: list[Location], year: int) -> Output:
     """Reads per capita income from the newest table with the year, so that its growth is of one vintage."""
     extract = bea.read(accounts, range(1929, year + 1))

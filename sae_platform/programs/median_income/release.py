@@ -5,17 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.estimators.area_level.scales import Z90
 from sae_platform.estimators.survey.medians import family_share
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.table import SIMULATED
-from sae_platform.steps.release import labelled
+from sae_platform.steps.flags import meanings
+from sae_platform.steps.intervals import with_interval
+from sae_platform.steps.release import assemble
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.store import Store
 
+from .flags import MedianFlag
 from .settings import MedianIncomeSettings
 
 RELEASE = estimates_contract()
@@ -31,18 +32,7 @@ WORDING = Wording(
         "limited": "A blend of the survey and a regression, kept within one standard error of the survey",
         "schedule": "A fixed multiple of the figure for families of four",
     },
-    flags={
-        "no_median": "The survey's median is missing, is in an open-ended class, or rests on too few "
-        "families",
-        "no_combined_median": "The same for families of three or five, so nothing is borrowed from them",
-        "singular_covariance": "A median has no sampling variance above zero, and was left out of the fit",
-        "survey_base": "There is no census base, so the earliest ACS year stands in for it",
-        "far_from_regression": "The survey is far from the regression. If the state is really unusual, the "
-        "estimate is pulled too far from the survey and its interval is too narrow",
-        "limited": "The blend was over one standard error from the survey, and was held there",
-        "zero_model_variance": "The model variance is estimated as zero, so the figure is the regression's",
-        "simulated": SIMULATED,
-    },
+    flags=meanings(*MedianFlag),
     cautions=(
         "These are indirect estimates. They assume that medians grow with per capita income alike in all "
         "states.",
@@ -70,26 +60,24 @@ def release(
     model_estimates: Table, direct_estimates: Table, settings: MedianIncomeSettings, geography: Geography
 ) -> Output:
     """Rounds the median for four to dollars, and scales that to each size of family and to its limit."""
-    rows, direct = model_estimates.frame(), direct_estimates.frame()
+    model = model_estimates.frame()
+    survey = direct_estimates.frame()
     parts = []
     for size in range(1, settings.largest_family + 1):
         for kind, share in {"median_income": 1, "eligibility_limit": settings.eligibility_share}.items():
             factor = share * family_share(size)
-            estimate, se = (rows.estimate.round() * factor).round(), np.sqrt(rows.mse) * factor
-            part = rows.assign(
+            part = model.assign(
                 measure=f"{kind}_{size}",
-                estimate=estimate,
-                se=se,
-                lower=estimate - Z90 * se,
-                upper=estimate + Z90 * se,
+                estimate=(model.estimate.round() * factor).round(),
+                se=np.sqrt(model.mse) * factor,
                 method="schedule",
             )
-            if (kind, size) == ("median_income", 4):
+            if kind == "median_income" and size == 4:
                 part = part.assign(
-                    direct=direct.four, direct_se=np.sqrt(direct.four_variance), method=settings.method
+                    direct=survey.four, direct_se=np.sqrt(survey.four_variance), method=settings.method
                 )
             parts.append(part)
-    frame = labelled(pd.concat(parts), RELEASE, geography)
+    frame = assemble(RELEASE, with_interval(pd.concat(parts)), geography)
     return Output([frame], figures={"states": frame.geoid.nunique()})
 
 

@@ -4,21 +4,11 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from sae_platform.project.settings import FileChoice, ProgramSettings, Section
+from sae_platform.project.settings import ProgramSettings
 
 # The family sizes that are read, with their shares of the combined median.
 SIZES = (3, 4, 5)
 COMBINED = {3: 0.75, 5: 0.25}
-
-
-class MedianIncomeInputs(Section):
-    """Files that are named instead of being recognised."""
-
-    acs_states: FileChoice = Field(default="", description="The year's ACS table B19119 for states.")
-    families: FileChoice = Field(default="", description="Your family microdata.")
-    census_medians: FileChoice = Field(default="", description="The states' medians at one or more censuses.")
-    acs_base: FileChoice = Field(default="", description="An earlier B19119, to stand in for the census.")
-    accounts: FileChoice = Field(default="", description="BEA's state per capita income.")
 
 
 class MedianIncomeSettings(ProgramSettings):
@@ -60,7 +50,6 @@ class MedianIncomeSettings(ProgramSettings):
     eligibility_share: float = Field(
         default=0.6, gt=0, le=2, description="The limit, as a share of the median."
     )
-    inputs: MedianIncomeInputs = MedianIncomeInputs()
 
     @field_validator("census_covariance")
     @classmethod

@@ -1,8 +1,6 @@
 """Imputing the census's nonrespondents when only a sample of them is followed up."""
 
-from sae_platform.orchestration import Program
-from sae_platform.orchestration.program import Simulation
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Program, Simulation, Step
 
 from . import imputation, model, raw, release, simulated
 from .settings import NonresponseSettings

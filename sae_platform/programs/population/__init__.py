@@ -1,8 +1,6 @@
 """County population between censuses, from several methods together."""
 
-from sae_platform.orchestration import Program
-from sae_platform.orchestration.program import Simulation
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Program, Simulation, Step
 
 from . import benchmarking, counties, model, raw, release, simulated
 from .settings import PopulationSettings

@@ -9,8 +9,10 @@ from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, scatter
-from sae_platform.releases.table import SIMULATED, merge_flags
-from sae_platform.steps.release import labelled, sum_upward, unequal_sums
+from sae_platform.releases.table import SIMULATED
+from sae_platform.steps.flags import merge_flags
+from sae_platform.steps.release import labelled, sum_upward
+from sae_platform.steps.rollup import unequal_sums
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
 from sae_platform.warehouse.store import Store

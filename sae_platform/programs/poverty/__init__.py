@@ -1,8 +1,6 @@
 """County estimates of poor children aged 5 to 17."""
 
-from sae_platform.orchestration import Program
-from sae_platform.orchestration.program import Simulation
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Program, Simulation, Step
 from sae_platform.steps import area_level
 from sae_platform.steps.area_level.neighbours import direct_neighbours
 

@@ -9,12 +9,14 @@ from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.table import join_flags, merge_flags
+from sae_platform.releases.table import join_flags
 from sae_platform.sources.agencies.acs import period_label
 from sae_platform.steps.area_level import publishing
 from sae_platform.steps.area_level.diagnostics import precision_picture
 from sae_platform.steps.area_level.validation import held_out_figures
-from sae_platform.steps.release import labelled, unequal_sums
+from sae_platform.steps.flags import merge_flags
+from sae_platform.steps.release import labelled
+from sae_platform.steps.rollup import unequal_sums
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
 from sae_platform.warehouse.store import Store

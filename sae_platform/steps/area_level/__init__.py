@@ -4,7 +4,7 @@ A program makes the tables in ``tables``, has settings that extend ``AreaModelSe
 release that is built by ``publishing``.
 """
 
-from sae_platform.orchestration.step import Step
+from sae_platform.orchestration import Step
 
 from .benchmarking import benchmarked_estimates
 from .model import model_estimates

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.orchestration.program import Input
+from sae_platform.orchestration import Input
 from sae_platform.orchestration.step import Output
 from sae_platform.sources.agencies import pep
 from sae_platform.sources.decoder import Location
