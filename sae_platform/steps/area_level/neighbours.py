@@ -16,7 +16,8 @@ from .tables import NEIGHBOURS, this_year
 
 INPUT = Input(
     "neighbours",
-    "a GeoJSON boundary file, or a list of pairs with the columns area and neighbour",
+    "the spatial model's neighbours: a GeoJSON boundary file, or a list of pairs with the columns area and "
+    "neighbour",
     "Put neighbours in the list's name.",
     lambda search: (
         search.folder.named("neighbou?rs") or boundaries.find(search.folder, search.settings.has_fips_codes)
@@ -30,7 +31,12 @@ def every_area_has_a_neighbour(direct_neighbours: Table, direct_areas: Table) ->
     yield from this_year(direct_areas).query("is_published").index.difference(direct_neighbours.frame().geoid)
 
 
-@table_asset(NEIGHBOURS, checks=[every_area_has_a_neighbour])
+@table_asset(
+    NEIGHBOURS,
+    inputs=[INPUT],
+    when=lambda settings: settings.model.kind == "spatial",
+    checks=[every_area_has_a_neighbour],
+)
 def direct_neighbours(
     neighbours: Location, direct_areas: Table, settings: AreaModelSettings, geography: Geography
 ) -> Output:

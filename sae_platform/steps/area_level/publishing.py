@@ -9,9 +9,10 @@ from sae_platform.estimators import constrained_bayes
 from sae_platform.estimators.area_level.scales import interval
 from sae_platform.estimators.intervals import normal_quantile, share_interval
 from sae_platform.orchestration import check
-from sae_platform.releases.table import SIMULATED
+from sae_platform.steps.flags import meanings
 from sae_platform.warehouse import Table
 
+from .flags import AreaFlag
 from .model import EMPTY
 from .settings import AreaModelSettings
 
@@ -32,27 +33,7 @@ METHODS = {
     "sum": "The sum of its parts",
     EMPTY: "The area's universe is empty: its numerator is 0, and its rate is that of the area around it",
 }
-FLAGS = {
-    "no_sample": "The survey gives no estimate for this area",
-    "zero_estimate": "The survey found none here. The method tells whether the model could use that",
-    "missing_predictor": "A predictor is missing or has no logarithm, so a simpler model without it was used",
-    EMPTY: "The area's universe is empty",
-    "modelled_variance": "The survey gives no usable variance, so the variance function's was taken",
-    "unsmoothed_variance": "The survey's variance could not be smoothed, and was used as it is",
-    "no_variance": "The direct estimate has no usable variance, and was not used",
-    "imprecise": "The model's estimate is smaller than its error, or was impossible",
-    "extrapolated": "A predictor is far outside the sampled areas' range, where the model is untested",
-    "controlled": "The source marks the figure as having no sampling error, and it is published as given",
-    "top_coded": "The source says only that the figure is this much or more: it is a bound",
-    "bottom_coded": "The source says only that the figure is this much or less: it is a bound",
-    "includes_bound": "A part of this area is top-coded or bottom-coded, and is counted at its bound",
-    "partly_modelled": "A part has no direct estimate, so the model's was added to the survey's sum",
-    "mse_fallback": "The corrected error was not positive, so the uncorrected one is given",
-    "zero_model_variance": "The model variance is 0: the survey has no weight, and errors are too small",
-    "no_neighbours": "The area has no neighbour in the spatial model, and borrows from none",
-    "at_bound": "The figure was held at none of the universe, or at all of it",
-    "simulated": SIMULATED,
-}
+FLAGS = meanings(*AreaFlag)
 CAUTIONS = (
     "These are indirect estimates. They assume that areas follow one regression on the predictors, apart "
     "from random effects, and that the survey is unbiased. Judge a difference between two of them with sae "
