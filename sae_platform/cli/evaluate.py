@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sae_platform.errors import InputError, listing, suggestion
+from sae_platform.geography import state_of
 
 from . import display
 from .options import AsJson, Folder, Opened, Overrides, ProgramName, Year
@@ -69,9 +70,9 @@ def _with_base(rows: pd.DataFrame, plan: Plan, release: Release) -> tuple[pd.Dat
 
     record = plan.store.record("release")
     if plan.program.base and record and record.sha256 == release.manifest.files["estimates.parquet"]:
-        base = (
-            plan.program.base(plan.store).rename_axis(index="geoid", columns="measure").stack().rename("base")
-        )
+        wide = plan.program.base(plan.store).rename_axis("geoid")
+        base = wide.melt(var_name="measure", value_name="base", ignore_index=False)
+        base = base.set_index("measure", append=True)
         return rows.join(base, on=["geoid", "measure"]), "the base year"
     if earlier := Shelf(plan.project, plan.program.name, plan.year - 1).current():
         both = paired(earlier.estimates(), release.estimates(), "inner").set_index(
@@ -124,9 +125,11 @@ def evaluate(
     from sae_platform.sources import yardsticks
 
     plan = Opened.at(project, overrides).plan(program, year)
-    release, where = _release(plan), _yardstick(plan, against)
+    release = _release(plan)
+    where = _yardstick(plan, against)
     estimates = release.estimates()
-    measures, areas = list(estimates.measure.unique()), list(estimates.geoid.unique())
+    measures = list(estimates.measure.unique())
+    areas = list(estimates.geoid.unique())
     truth = yardsticks.read(where, year, measures, areas, plan.settings.own_codes)
     unused = {
         "areas": sorted(set(truth.geoid) - set(areas)),
@@ -134,9 +137,10 @@ def evaluate(
     }
     rows, base = _with_base(evaluation.against_truth(estimates, truth), plan, release)
     states = (
-        rows.geoid.str[:2].where(rows.geoid.str.isdigit()) if plan.settings.has_fips_codes else rows.parent
+        state_of(rows.geoid).where(rows.geoid.str.isdigit()) if plan.settings.has_fips_codes else rows.parent
     )
-    scores, level = evaluation.scores(rows, states), rows.level.iloc[0]
+    scores = evaluation.scores(rows, states)
+    level = rows.level.iloc[0]
     unmatched = sorted(set(estimates.geoid[estimates.level == level]) - set(rows.geoid))
     if as_json:
         about = {
@@ -185,7 +189,8 @@ def _figure(plan: Plan, area: str, measure: str | None, month: int | None) -> An
     if month and not is_month.any():
         raise InputError(f"{plan} has no monthly figures of {measure}. Leave out --month.")
     period = f"{plan.year}-{month:02d}" if month else None
-    last, annual = own.period.max(), own[~is_month]
+    last = own.period.max()
+    annual = own[~is_month]
     own = own[own.period == period] if month else annual[annual.period == annual.period.max()]
     if own.empty or (is_month.any() and not own.period.iloc[0].startswith(str(plan.year))):
         when = period or "the whole year"
@@ -221,10 +226,13 @@ def compare(
     if (first.geoid, first.period) == (second.geoid, second.period):
         raise InputError("Give --other-area or --other-year.")
     found = difference_test(first.estimate, first.se, second.estimate, second.se, correlation=correlation)
-    cautions = [
-        "The errors are taken as independent. Shared samples or predictors make the test cautious. Two areas "
-        "that are much of one fixed total err in opposite directions, and then it finds too many differences."
-    ] * (not correlation)
+    cautions = []
+    if not correlation:
+        cautions.append(
+            "The errors are taken as independent. Shared samples or predictors make the test cautious. Two "
+            "areas that are much of one fixed total err in opposite directions, and then it finds too many "
+            "differences."
+        )
     if (
         first.year != second.year
         and len(first.period) == 9

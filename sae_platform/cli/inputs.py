@@ -20,15 +20,18 @@ def inputs(
     """Show the file found for each input, or what is missing and where to get it."""
     from sae_platform.sources.fetch import altered
 
-    opened, rows, problems = Opened.at(project, overrides), [], []
+    opened = Opened.at(project, overrides)
+    rows = []
+    problems = []
     for name in [program] if program else opened.project.programs:
         for found in opened.plan(name, year).resolutions():
             files = [
-                f"{where}{' (changed since it was fetched)' * altered(opened.project.data, where)}"
+                f"{where} (changed since it was fetched)" if altered(opened.project.data, where) else where
                 for where in found.files
             ]
             rows.append((name, found.input.name, found.state.replace("absent", "optional"), listing(files)))
-            problems += [found] * bool(found.problem)
+            if found.problem:
+                problems.append(found)
     display.table(["program", "input", "state", "file"], rows)
     for found in problems:
         print(f"\n{found.problem}")

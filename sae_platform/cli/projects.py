@@ -30,7 +30,9 @@ def _with_twins_decided(program: Program, project: Project) -> ProgramSettings:
     from sae_platform.orchestration import Search
     from sae_platform.sources.folder import DataFolder
 
-    folder, settings, chosen = DataFolder(project.data), program.settings(), {}
+    folder = DataFolder(project.data)
+    settings = program.settings()
+    chosen = {}
     for wanted in program.inputs:
         try:
             claims, later = (wanted.find(Search(folder, project.years[end], settings)) for end in (0, -1))
@@ -120,13 +122,15 @@ def demo(
             truths[name].to_csv(root / "truth" / f"simulated_{name}.csv", index=False)
     opened = Opened.at(root, None)
     plans = [opened.plan(name, nation.year) for name in truths]
-    jobs, outcomes = min(os.cpu_count() or 1, len(plans)), {}
+    jobs = min(os.cpu_count() or 1, len(plans))
+    outcomes = {}
     with display.progress(f"Running {listing(truths, 20)}") as announce:
         for outcome in side_by_side(opened.plan, plans, jobs) if jobs > 1 else map(run_year, plans):
             outcomes[outcome.program] = outcome
             announce(f"{len(outcomes)} done")
     for plan in plans:
-        name, release = plan.program.name, plan.shelf.current()
+        name = plan.program.name
+        release = plan.shelf.current()
         summarise(plan, outcomes[name])
         if release and not outcomes[name].message:
             print(

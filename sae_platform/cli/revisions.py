@@ -68,8 +68,10 @@ def diff(
     plan = Opened.at(project, overrides).plan(program, year)
     releases = _releases(plan)
     place = _place(releases, new)
-    after, before = releases[place], releases[_place(releases, old) if old else max(place - 1, 0)]
-    was, now = before.manifest, after.manifest
+    after = releases[place]
+    before = releases[_place(releases, old) if old else max(place - 1, 0)]
+    was = before.manifest
+    now = after.manifest
     inputs = compare.input_changes(was.inputs, now.inputs)
     settings = compare.setting_changes(was.settings, now.settings)
     rows = compare.estimate_changes(before.estimates(), after.estimates())
@@ -83,9 +85,12 @@ def diff(
     elif before == after and not old:
         print(f"{after.name} is the first release of {plan}, so there is nothing to compare it with.")
     else:
-        print(f"{plan}: {before.name} to {after.name}{' (waiting for approval)' * after.is_waiting}")
-        code = [f"sae-platform changed ({was.version} to {now.version})"] * (was.code != now.code)
-        for line in [*inputs, *settings, *code]:
+        waiting = " (waiting for approval)" if after.is_waiting else ""
+        print(f"{plan}: {before.name} to {after.name}{waiting}")
+        causes = [*inputs, *settings]
+        if was.code != now.code:
+            causes.append(f"sae-platform changed ({was.version} to {now.version})")
+        for line in causes:
             print(f"  {line}")
         print(f"{len(rows):,} row(s) changed, in {rows.geoid.nunique():,} area(s).")
         if len(rows):
@@ -122,7 +127,8 @@ def verify(
     if len(result.changes):
         display.frame(result.changes.head(_ROWS_SHOWN))
         faults.append(f"{len(result.changes):,} row(s) came out differently.")
-        faults += [f"It was made by other code, version {chosen.manifest.version}."] * (not result.same_code)
+        if not result.same_code:
+            faults.append(f"It was made by other code, version {chosen.manifest.version}.")
     raise RunError(f"{plan} {chosen.name} is not verified. {' '.join(faults)}")
 
 

@@ -44,11 +44,10 @@ def summarise(plan: Plan, outcome: Outcome) -> None:
     if release is None:
         return
     manifest = release.manifest
-    print(
-        f"{plan}{' (simulated)' * manifest.simulated}: "
-        f"{outcome.result}, {release.name}, in {outcome.seconds:.1f} s"
-    )
-    print("  " + ", ".join(f"{name} {show(value)}" for name, value in manifest.figures["release"].items()))
+    simulated = " (simulated)" if manifest.simulated else ""
+    print(f"{plan}{simulated}: {outcome.result}, {release.name}, in {outcome.seconds:.1f} s")
+    if figures := manifest.figures.get("release"):
+        print("  " + ", ".join(f"{name} {show(value)}" for name, value in figures.items()))
     for check in manifest.warnings:
         print(f"  Warning, {check.name}: {listing(check.faults, 3, check.count)}")
     print(f"  {release.folder}")
@@ -117,7 +116,8 @@ def backfill(
     """Run many years side by side. Run it again to resume."""
     from sae_platform.orchestration import running
 
-    opened, wanted = Opened.at(project, overrides), _parse_years(years)
+    opened = Opened.at(project, overrides)
+    wanted = _parse_years(years)
     opened.require_runnable()
     names = [program_named(name, opened.project).name for name in dict.fromkeys(programs)]
     for year in wanted:
@@ -159,8 +159,11 @@ def status(as_json: AsJson = False, project: Folder = None, overrides: Overrides
     for same, group in groupby(
         found, lambda s: (s.program, s.state, s.release, s.reasons, len(s.stale_tables))
     ):
-        (program, state, release, reasons, stale), years = same, [each.year for each in group]
+        program, state, release, reasons, stale = same
+        years = [each.year for each in group]
         span = f"{years[0]}-{years[-1]}" if len(years) > 1 else str(years[0])
-        tables = [f"{stale} table(s) out of date"] * (state == "stale" and stale > 0)
-        rows.append((program, span, state, release, "; ".join([*reasons, *tables])))
+        why = list(reasons)
+        if state == "stale" and stale > 0:
+            why.append(f"{stale} table(s) out of date")
+        rows.append((program, span, state, release, "; ".join(why)))
     display.table(["program", "year", "state", "release", "why"], rows)

@@ -1,5 +1,6 @@
 """Changes to county codes and boundaries."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -55,7 +56,7 @@ _COUNTS = (
     "NV:17 NY:62 OH:88 OK:77 OR:36 PA:67 PR:78 RI:5 SC:46 SD:66 TN:95 TX:254 UT:29 VA:133 VT:14 WA:39 "
     "WI:72 WV:55 WY:23 "
 )
-COUNTY_COUNTS = {state_code(pair[:2]): int(pair[3:]) for pair in _COUNTS.split()}
+COUNTY_COUNTS = {state_code(postal): int(count) for postal, count in re.findall(r"(\w+):(\d+)", _COUNTS)}
 
 # BEA reports Virginia's smaller independent cities with a neighbouring county, and Kalawao with Maui.
 COMBINED = {
@@ -91,7 +92,8 @@ def with_own(known: tuple[Change, ...], own: list[Change]) -> tuple[Change, ...]
 
     Without a year of its own (0), it then takes that change's year; otherwise it has always been in force.
     """
-    kept, added = list(known), []
+    kept = list(known)
+    added = []
     for change in own:
         same = [other for other in kept if (other.old - other.new) & (change.old - change.new)]
         kept = [other for other in kept if other not in same]

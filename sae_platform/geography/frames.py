@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from .changes import COMBINED
+from .hierarchy import is_county, level_of
 from .vintage import Geography
 
 
@@ -28,8 +29,11 @@ def move_counts(
 
     With ``keep_unplaced``, a county that cannot be moved back to the year's codes stays as the table has it.
     """
-    counties = counts[counts.index.str.len() == 5]
-    moved = [geography.recode(column.to_dict(), sizes) for _, column in counties.items()]
+    counties = counts[is_county(counts.index)]
+    moved = [
+        geography.recode(dict(zip(column.index, column, strict=True)), sizes)
+        for _, column in counties.items()
+    ]
     frame = pd.DataFrame(dict(enumerate(pd.Series(each.values, dtype=float) for each in moved)))
     frame = frame.set_axis(counts.columns, axis=1)
     changed = frozenset[str]().union(*(each.changed for each in moved))
@@ -38,19 +42,21 @@ def move_counts(
         held = set(frame.index)
         gone = [code for code in counties.index.difference(frame.index) if geography.covers(code)]
         kept = [code for code in gone if not geography.touched_by(code) & held]
-        frame, changed = pd.concat([frame, counties.loc[kept]]), changed | set(kept)
+        frame = pd.concat([frame, counties.loc[kept]])
+        changed = changed | set(kept)
         unplaced = sorted(set(unplaced) - set(kept))
     return Moved(frame.sort_index().rename_axis("geoid"), changed, unplaced)
 
 
 def move_rates(rates: pd.DataFrame, geography: Geography) -> Moved:
     """Rates can be neither added nor divided, so they follow only a new code for the same ground."""
-    codes = [code for code in rates.index if len(code) == 5 and geography.covers(code)]
+    codes = [code for code in rates.index if level_of(code) == "county" and geography.covers(code)]
     placed = pd.Series(geography.place_samples(codes, complete=False), dtype=object)
     kept = placed[placed.notna() & ~placed.duplicated(keep=False)]
     lost = sorted(set(codes) - set(kept.index))
     reshaped = frozenset[str]().union(*map(geography.touched_by, lost))
-    changed, kept = reshaped | set(kept[kept != kept.index]), kept[~kept.isin(reshaped)]
+    changed = reshaped | set(kept[kept != kept.index])
+    kept = kept[~kept.isin(reshaped)]
     return Moved(rates.loc[kept.index].set_axis(pd.Index(kept, dtype=str, name="geoid")), changed, lost)
 
 

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from .changes import CHANGES, COMBINED, COUNTED_YEAR, COUNTY_COUNTS, Change
 from .codes import NATION_STATES
+from .hierarchy import state_of
+
+_HAWAII = "15"
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,11 @@ class Geography:
 
     def covers(self, geoid: str) -> bool:
         """Whether an area lies in a state that is modelled."""
-        return geoid[:2] in self.modelled
+        return state_of(geoid) in self.modelled
 
     def publishes(self, geoid: str) -> bool:
         """Whether an area lies in a state that is published."""
-        return geoid[:2] in self.states
+        return state_of(geoid) in self.states
 
     @property
     def has_nation(self) -> bool:
@@ -57,7 +60,7 @@ class Geography:
 
     def states_without(self, geoids: Iterable[str]) -> list[str]:
         """The published states in which none of some areas lies."""
-        return [] if self.is_simulated else sorted(self.states - {geoid[:2] for geoid in geoids})
+        return [] if self.is_simulated else sorted(self.states - {state_of(geoid) for geoid in geoids})
 
     def exists(self, county: str) -> bool:
         """False for a combined area, and for a code that was retired before this year or brought in after."""
@@ -71,17 +74,21 @@ class Geography:
         """How many counties a state has in this year."""
         count = COUNTY_COUNTS[state]
         for change in self.changes:
-            gained = sum(code[:2] == state for code in change.new) - sum(
-                code[:2] == state for code in change.old
-            )
-            count += gained * ((change.year <= self.year) - (0 < change.year <= COUNTED_YEAR))
+            added = sum(state_of(code) == state for code in change.new)
+            removed = sum(state_of(code) == state for code in change.old)
+            # The count is that of COUNTED_YEAR, so it already has the changes up to then.
+            if change.year <= self.year:
+                count += added - removed
+            if 0 < change.year <= COUNTED_YEAR:
+                count -= added - removed
         return count
 
     def fewest_counties(self, state: str) -> int:
         """The fewest rows of a whole file, which may be on today's codes and have Kalawao within Maui."""
         if self.is_simulated:
             return 1
-        return min(self.county_count(state), replace(self, year=9999).county_count(state)) - (state == "15")
+        fewest = min(self.county_count(state), replace(self, year=9999).county_count(state))
+        return fewest - 1 if state == _HAWAII else fewest
 
     def _sides(self) -> Iterator[_Sides]:
         """Each change, the furthest in time first."""
@@ -130,7 +137,8 @@ class Geography:
         values = {
             code: count for code, count in counts.items() if self.covers(code) and not math.isnan(count)
         }
-        sizes, changed = sizes or {}, set[str]()
+        sizes = sizes or {}
+        changed = set[str]()
         for code, members in COMBINED.items():
             if code in values and not values.keys() & set(members):
                 changed |= set(members)

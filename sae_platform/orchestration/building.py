@@ -89,7 +89,9 @@ def _require_inputs_unchanged(plan: Plan, step: Step) -> None:
 
 def stage(plan: Plan, step: Step) -> dict[str, Record]:
     """Build and audit a step's tables in staging. The warehouse is not touched."""
-    started, fingerprint, staging = time.monotonic(), plan.fingerprint(step), plan.store.staging
+    started = time.monotonic()
+    fingerprint = plan.fingerprint(step)
+    staging = plan.store.staging
     values = _arguments(plan, step)
     output = step.build(values)
     for contract, rows in zip(step.contracts, output.tables, strict=True):

@@ -27,9 +27,11 @@ def _moved(plan: Plan, headline: pd.DataFrame) -> tuple[list[dict[str, Any]], st
 
 def _shapes(plan: Plan, areas: list[str]) -> tuple[boundaries.Shapes, str]:
     """From the named file, or else from the one that has most of the areas."""
-    fips, folder = plan.settings.has_fips_codes, plan.search.folder
+    fips = plan.settings.has_fips_codes
+    folder = plan.search.folder
     chosen = plan.settings.chosen_file("boundaries", plan.year) or plan.project.settings.geography.boundaries
-    found, problems = {}, []
+    found = {}
+    problems = []
     for where in [folder.locate(chosen)] if chosen else boundaries.find(folder, fips):
         try:
             found[where] = boundaries.read(
@@ -40,10 +42,11 @@ def _shapes(plan: Plan, areas: list[str]) -> tuple[boundaries.Shapes, str]:
     best = max(found, key=lambda where: len(found[where]), default=None)
     if best is not None and 2 * len(found[best]) >= len(areas):
         return found[best], f"The boundaries are from {best}."
-    problems += [f"{listing(found)} has under half of the areas."] * bool(found)
-    return {}, " ".join(
-        ["There is no map.", *(problems or ["Put a GeoJSON file of boundaries in the data folder."])]
-    )
+    if found:
+        problems.append(f"{listing(found)} has under half of the areas.")
+    if not problems:
+        problems.append("Put a GeoJSON file of boundaries in the data folder.")
+    return {}, " ".join(["There is no map.", *problems])
 
 
 def gather(plan: Plan) -> Exhibits:

@@ -17,7 +17,9 @@ def notify(
     import httpx
 
     logging.getLogger("httpx").setLevel(logging.WARNING)
-    what = f"{'Simulated ' * project.settings.simulated}{program} {year or ''}".strip()
+    what = f"{program} {year or ''}".strip()
+    if project.settings.simulated:
+        what = f"Simulated {what}"
     text = f"{what} failed in {project.root.name}: {message}"
     # Chat services show ``text`` and take angle brackets in it for links and mentions.
     shown = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")

@@ -34,7 +34,8 @@ CROSSWALK = Input(
 @cache
 def code_hash() -> str:
     """A hash of the source that can change a table. Line ends do not count, as Git may rewrite them."""
-    package, sql = Path(__file__).resolve().parents[1], sql_folder()
+    package = Path(__file__).resolve().parents[1]
+    sql = sql_folder()
     sources = {path.relative_to(package).as_posix(): path for path in package.rglob("*.py")}
     sources |= {f"sql/{path.relative_to(sql).as_posix()}": path for path in sql.rglob("*.sql")}
     counted = {
@@ -68,7 +69,9 @@ class Plan:
         warehouse: Path | None = None,
     ) -> None:
         project.require_year(year)
-        self.project, self.program, self.year = project, program, year
+        self.project = project
+        self.program = program
+        self.year = year
         self.settings = project.programs[program.name]
         self.steps = list(program.steps(self.settings))
         self.store = Store(warehouse or project.warehouse, program.name, year)
@@ -173,21 +176,22 @@ class Plan:
         if record is None or record.fingerprint == self.fingerprint(step):
             return ["not built"]
         upstream = {name: self.fingerprint(maker) for name, maker in self.upstream(step).items()}
-        return [
+        reasons = [
             *input_changes(record.inputs, self.input_records(step)),
             *setting_changes(record.settings, self.result_settings(step)),
-            *["sae-platform changed"] * (record.code != code_hash()),
-            *(
-                f"upstream {name} changed"
-                for name in record.upstream | upstream
-                if record.upstream.get(name) != upstream.get(name)
-            ),
         ]
+        if record.code != code_hash():
+            reasons.append("sae-platform changed")
+        for name in record.upstream | upstream:
+            if record.upstream.get(name) != upstream.get(name):
+                reasons.append(f"upstream {name} changed")
+        return reasons
 
     @cached_property
     def geography(self) -> Geography:
         """The year's areas."""
-        chosen, simulated = self.project.settings.geography, self.project.settings.simulated
+        chosen = self.project.settings.geography
+        simulated = self.project.settings.simulated
         states = (frozenset(chosen.states) or NATION_STATES) | (
             {PUERTO_RICO} if chosen.puerto_rico else set()
         )

@@ -124,7 +124,8 @@ def publish(plan: Plan) -> Release:
         checks=[*(check for record in records.values() for check in record.checks), jumps],
         notes=[*(note for record in records.values() for note in record.notes), *notes],
     )
-    table, wait = plan.store.table("release"), plan.settings.require_approval
+    table = plan.store.table("release")
+    wait = plan.settings.require_approval
     return plan.shelf.add(table, manifest, plan.program.wording, exhibits.gather(plan), wait=wait)
 
 
@@ -174,7 +175,8 @@ def verify(project: Project, program: Program, release: Release) -> Verification
         plan = Plan(as_made, program, manifest.year, given=given, warehouse=Path(scratch))
         if failed := building.rehearse(plan):
             raise RunError(building.failures(building.staged(plan, failed)))
-        rebuilt, altered = plan.store.staging.table("release"), release.altered_files()
+        rebuilt = plan.store.staging.table("release")
+        altered = release.altered_files()
         published = rebuilt.frame() if "estimates.parquet" in altered else release.estimates()
         changes = compare.estimate_changes(published, rebuilt.frame(), tolerance=1e-6)
         return Verification(altered, release.holds(rebuilt), changes, manifest.code == code_hash())

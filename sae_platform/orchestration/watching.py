@@ -67,7 +67,8 @@ def watch(plan: Plan, memory: dict[str, Any], now: float) -> Verdict:
     look = files.value_hash([stamps, problems])
     if memory.get("look") != look:
         memory.update(look=look, since=now)
-    still, settle = now - memory["since"], plan.settings.schedule.settle_seconds
+    still = now - memory["since"]
+    settle = plan.settings.schedule.settle_seconds
     if still < settle:
         return Verdict(waiting_for="the files to stay unchanged for a while")
     occasion = files.value_hash([look, latest and latest.manifest.fingerprint])

@@ -149,7 +149,8 @@ def with_settings(project: Project, recorded: Mapping[str, Any], source: Path) -
     """The project with the settings that a manifest recorded, so that its release can be made again."""
 
     def merged(section: S, values: Mapping[str, Any], prefix: list[str]) -> S:
-        today, counted = section.model_dump(), section.affecting_results()
+        today = section.model_dump()
+        counted = section.affecting_results()
         kept = {name: value for name, value in today.items() if name not in counted}
         return _validate(type(section), kept | _as_released(type(section), values), prefix, source, (), ())
 

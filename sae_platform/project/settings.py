@@ -203,7 +203,8 @@ class ScheduleSettings(Section):
     @property
     def cron(self) -> str:
         """The same moment as a cron expression."""
-        (month, day), (hour, minute) = self.date.split("-"), self.time.split(":")
+        month, day = self.date.split("-")
+        hour, minute = self.time.split(":")
         return f"{int(minute)} {int(hour)} {int(day)} {int(month)} *"
 
 

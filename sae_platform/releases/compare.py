@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from sae_platform.estimators.accuracy import revisions
@@ -31,7 +30,8 @@ def input_changes(old: Sequence[InputRecord], new: Sequence[InputRecord]) -> lis
 
 def setting_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """A phrase for each setting that differs."""
-    before, after = flatten(old), flatten(new)
+    before = flatten(old)
+    after = flatten(new)
     return [
         f"setting {name} changed from {before.get(name)!r} to {after.get(name)!r}"
         for name in before | after
@@ -39,7 +39,7 @@ def setting_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]
     ]
 
 
-def paired(old: pd.DataFrame, new: pd.DataFrame, how: str) -> pd.DataFrame:
+def paired(old: pd.DataFrame, new: pd.DataFrame, how: Literal["inner", "outer"]) -> pd.DataFrame:
     """Rows are matched by area, measure and where their period ends, counted from the release's own year."""
 
     def placed(side: pd.DataFrame) -> pd.DataFrame:
@@ -47,7 +47,8 @@ def paired(old: pd.DataFrame, new: pd.DataFrame, how: str) -> pd.DataFrame:
         years = side.period.str[-4:].mask(is_month, side.period.str[:4]).astype(int) - side.year
         return side.assign(place=years.astype(str) + side.period.str[4:].where(is_month, ""))
 
-    old, new = placed(old), placed(new)
+    old = placed(old)
+    new = placed(new)
     return old.merge(
         new, how=how, on=["geoid", "measure", "place"], suffixes=("_old", "_new"), indicator=True
     )
@@ -61,7 +62,8 @@ def estimate_changes(old: pd.DataFrame, new: pd.DataFrame, tolerance: float = 0)
     both = paired(old, new, "outer")
     differs = pd.Series("", index=both.index)
     for name in old.columns.intersection(new.columns).difference(["geoid", "measure"], sort=False):
-        before, after = both[f"{name}_old"], both[f"{name}_new"]
+        before = both[f"{name}_old"]
+        after = both[f"{name}_new"]
         same = (before == after) | (before.isna() & after.isna())
         if name in FIGURES:
             same |= (after - before).abs() <= tolerance * before.abs()
@@ -92,7 +94,7 @@ def jumps(last_year: pd.DataFrame, this_year: pd.DataFrame) -> list[str]:
     modelled errors persist from year to year, so a warning is if anything understated.
     """
     both = paired(last_year, this_year, "inner")
-    error = np.hypot(both.se_old, both.se_new)
+    error = (both.se_old**2 + both.se_new**2) ** 0.5
     both["z"] = ((both.estimate_new - both.estimate_old) / error.where(error > 0)).abs()
     threshold = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * max(both.z.count(), 1)))
     return [
@@ -105,13 +107,15 @@ def jumps(last_year: pd.DataFrame, this_year: pd.DataFrame) -> list[str]:
 def moved_most(old: pd.DataFrame, new: pd.DataFrame, count: int = 10) -> list[dict[str, Any]]:
     """The rows that moved furthest: in standard errors if they have them, else relative to their size."""
     both = paired(old, new, "inner")
-    change, error = both.estimate_new - both.estimate_old, np.hypot(both.se_old, both.se_new)
+    change = both.estimate_new - both.estimate_old
+    error = (both.se_old**2 + both.se_new**2) ** 0.5
     both = both.assign(
         relative=change / both.estimate_old.abs().where(both.estimate_old != 0),
         z=change / error.where(error > 0),
     )
     order = both.z if both.z.notna().any() else both.relative
-    return list(both.loc[order[change != 0].abs().dropna().nlargest(count).index].to_dict("records"))
+    furthest = both.loc[order[change != 0].abs().dropna().nlargest(count).index]
+    return [dict(zip(furthest.columns, row, strict=True)) for row in furthest.itertuples(index=False)]
 
 
 def periods_overlap(last_year: pd.DataFrame, this_year: pd.DataFrame) -> bool:

@@ -23,7 +23,7 @@ def against_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     size = estimates.get("universe", estimates.get("housing_units", pd.Series(np.nan, estimates.index)))
     own = own.assign(size=size.fillna(estimates.estimate.abs().groupby(estimates.geoid).transform("max")))
     truth = truth.dropna(subset="value").rename(columns={"lower": "true_lower", "upper": "true_upper"})
-    rows = own.merge(truth, on=list(truth.columns.intersection(KEY)))
+    rows = own.merge(truth, on=list(truth.columns.intersection(list(KEY))))
     if rows.empty:
         raise InputError(
             f"No figure is in both. The release has {listing(estimates.measure.unique(), 4)} for areas such "

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from sae_platform.geography import state_of
 from sae_platform.sources.boundaries import Shapes
 
 WIDTH = 2400
@@ -58,7 +59,8 @@ def _projected(points: np.ndarray, state: np.ndarray | None) -> np.ndarray:
         return np.column_stack([longitude * np.cos(np.radians(np.median(points[:, 1]))), points[:, 1]])
     main = ~np.isin(state, list(_INSETS))
     found = _albers(points, *_MAINLAND[:2], float(np.mean([points[main, 0].min(), points[main, 0].max()])))
-    corner, size = found[main].min(axis=0), np.ptp(found[main], axis=0)
+    corner = found[main].min(axis=0)
+    size = np.ptp(found[main], axis=0)
     for code, (*cone, scale, place) in _INSETS.items():
         if (own := state == code).any():
             moved = scale * _albers(points[own], *cone)
@@ -70,9 +72,10 @@ def paths(shapes: Shapes, *, has_fips_codes: bool) -> tuple[dict[str, str], int]
     """Each area's path on a grid of ``WIDTH``, and the grid's height."""
     rings = [(area, ring) for area, own in shapes.items() for ring in own]
     sizes = [len(ring) for _, ring in rings]
-    states = np.repeat([area[:2] for area, _ in rings], sizes) if has_fips_codes else None
+    states = np.repeat([state_of(area) for area, _ in rings], sizes) if has_fips_codes else None
     points = _projected(np.vstack([ring for _, ring in rings]), states) * [1, -1]
-    points, extent = points - points.min(axis=0), np.ptp(points, axis=0)
+    extent = np.ptp(points, axis=0)
+    points = points - points.min(axis=0)
     scale = WIDTH / max(extent.max(), 1e-12)
     grid = (points * scale + [(WIDTH - extent[0] * scale) / 2, 0]).round().astype(int)
     found = dict.fromkeys(shapes, "")
@@ -83,15 +86,18 @@ def paths(shapes: Shapes, *, has_fips_codes: bool) -> tuple[dict[str, str], int]
 
 
 def _distinct_labels(edges: list[float], show: Callable[[float], str]) -> list[str]:
-    labels, digits = [show(edge) for edge in edges], 4
+    labels = [show(edge) for edge in edges]
+    digits = 4
     while len(set(labels)) < len(set(edges)):
-        labels, digits = [f"{edge:,.{digits}g}" for edge in edges], digits + 1
+        labels = [f"{edge:,.{digits}g}" for edge in edges]
+        digits = digits + 1
     return labels
 
 
 def layers(rows: pd.DataFrame, show: Callable[[float], str]) -> list[Layer]:
     """The estimates in classes of equal count, and their relative errors if they have any."""
-    values, found = rows.set_index("geoid").estimate.dropna(), []
+    values = rows.set_index("geoid").estimate.dropna()
+    found = []
     if len(values):
         edges = np.unique(values.quantile(np.linspace(0, 1, len(_ESTIMATES) + 1)))
         edges = edges.repeat(2) if len(edges) == 1 else edges

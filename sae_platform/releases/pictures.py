@@ -17,7 +17,8 @@ import pandas as pd
 from sae_platform.processes import one_worker
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-_POINTS, _LINE = "#0072B2", "#D55E00"
+_POINTS = "#0072B2"
+_LINE = "#D55E00"
 _MOST_POINTS = 4000
 # The characters of a chart with about 500 points.
 _WORTH_A_WORKER = 25_000
@@ -184,7 +185,8 @@ def shares_against_target(title: str, caption: str, shares: pd.Series, target: f
 
 def series(title: str, caption: str, values: pd.DataFrame, y_title: str) -> Picture:
     """Plot each column in a colour and shape of its own, against the index in the order given."""
-    rows = values.rename_axis(index="x", columns="kind").stack().dropna().rename("y").reset_index()
+    stacked = values.rename_axis(index="x", columns="kind").stack().dropna()
+    rows = stacked.reset_index().set_axis(["x", "kind", "y"], axis=1)
     names = {"field": "kind", "type": "nominal", "title": None}
     domain = {"domain": list(values.columns)}
     axis = {"labelOverlap": True, "labelFontSize": 8, "ticks": False}

@@ -64,7 +64,8 @@ def _searchable(frame: pd.DataFrame, headline: pd.DataFrame) -> dict[str, Any]:
     rows = frame if len(frame) <= _MOST_ROWS else frame[frame.measure == headline.measure.iloc[0]]
     while len(rows) > 2 * _MOST_ROWS and rows.level.nunique() > 1:
         rows = rows[rows.level != rows.level.mode()[0]]
-    rows, columns = rows.head(2 * _MOST_ROWS), {}
+    rows = rows.head(2 * _MOST_ROWS)
+    columns = {}
     for name in _COLUMNS:
         places, values = pd.factorize(rows[name])
         columns[name] = {"texts": [show(value) for value in values.tolist()], "rows": places.tolist()}
@@ -104,10 +105,8 @@ def render(frame: pd.DataFrame, manifest: Manifest, wording: Wording, exhibits: 
     environment = Environment(loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined)
     environment.filters["show"] = show
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    script, headline = (
-        (files(__package__) / "templates" / "report.js").read_text(encoding="utf-8"),
-        headline_rows(frame, wording.headline),
-    )
+    script = (files(__package__) / "templates" / "report.js").read_text(encoding="utf-8")
+    headline = headline_rows(frame, wording.headline)
     periods = sorted(frame.period.unique())
     return environment.get_template("report.html").render(
         manifest=manifest,

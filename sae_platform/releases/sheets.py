@@ -66,14 +66,17 @@ def write_workbook(frame: pd.DataFrame, manifest: Manifest, wording: Wording, pa
     # Built in memory, so that a full disk is an ordinary error from one write.
     data = io.BytesIO()
     with xlsxwriter.Workbook(data, {"in_memory": True}) as book:
-        title = f"{'SIMULATED: ' * manifest.simulated}{wording.title}, {manifest.year}"
+        title = f"{wording.title}, {manifest.year}"
+        if manifest.simulated:
+            title = f"SIMULATED: {title}"
         book.set_properties({"title": title, "created": datetime.fromisoformat(manifest.created_at)})
-        bold, wrapped = book.add_format({"bold": True, "valign": "top"}), book.add_format({"text_wrap": True})
+        bold = book.add_format({"bold": True, "valign": "top"})
+        wrapped = book.add_format({"text_wrap": True})
         sheet = book.add_worksheet("estimates")
         for place, (name, column) in enumerate(frame.items()):
             sheet.write_string(0, place, name, bold)
             sheet.set_column(
-                place, place, {"name": 36, "measure": 20, "method": 20, "flags": 36}.get(name, 12)
+                place, place, {"name": 36, "measure": 20, "method": 20, "flags": 36}.get(str(name), 12)
             )
             for row, value in enumerate(column.tolist(), 1):
                 if isinstance(value, str):

@@ -137,7 +137,8 @@ class Shelf:
         self, table: Table, manifest: Manifest, wording: Wording, exhibits: Exhibits, *, wait: bool
     ) -> Release:
         """Write the next release, or with ``wait`` set it aside for approval."""
-        manifest, frame = manifest.model_copy(update={"release": self._next_name()}), table.frame()
+        manifest = manifest.model_copy(update={"release": self._next_name()})
+        frame = table.frame()
 
         def fill(folder: Path) -> None:
             shutil.copyfile(table.path, folder / "estimates.parquet")

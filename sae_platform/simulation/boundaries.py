@@ -4,19 +4,23 @@ import json
 import math
 from pathlib import Path
 
-from sae_platform.geography import NATION_STATES
+from sae_platform.geography import NATION_STATES, state_of
 
 from .nation import Nation
 
-_STATES_PER_ROW, _SIDE, _GAP = 9, 1000, 60
+_STATES_PER_ROW = 9
+_SIDE = 1000
+_GAP = 60
 
 
 def write_boundaries(nation: Nation, path: Path) -> None:
     """GeoJSON on a plane, so that nobody takes it for a real place. An empty state is one square."""
-    features, held = [], nation.counties.geoid.groupby(nation.counties.geoid.str[:2]).agg(list)
+    features = []
+    held = nation.counties.geoid.groupby(state_of(nation.counties.geoid)).agg(list)
     for place, state in enumerate(sorted(NATION_STATES)):
         codes = held.get(state, [f"{state}000"])
-        left, top = (_SIDE + _GAP) * (place % _STATES_PER_ROW), -(_SIDE + _GAP) * (place // _STATES_PER_ROW)
+        left = (_SIDE + _GAP) * (place % _STATES_PER_ROW)
+        top = -(_SIDE + _GAP) * (place // _STATES_PER_ROW)
         across = math.ceil(math.sqrt(len(codes)))
         down = math.ceil(len(codes) / across)
         for number, code in enumerate(codes):

@@ -50,7 +50,8 @@ def draw_district(profile: Profile, random: np.random.Generator) -> tuple[pd.Dat
 
     weight = random.lognormal(0, 1, count)
     block = np.repeat(np.arange(count), 1 + random.multinomial(profile.units - count, weight / weight.sum()))
-    wealth, trait = field(1, 0.5), random.normal(size=len(block))
+    wealth = field(1, 0.5)
+    trait = random.normal(size=len(block))
     flats = random.random(count) < expit(logit(0.12) + field(1, 0) + 0.5 * np.log(weight))
     black = _with_share(profile.black, (field(2.2, 1.5) - wealth)[block], random)
     hispanic = ~black & _with_share(profile.hispanic / (1 - profile.black), field(1.2, 0.8)[block], random)

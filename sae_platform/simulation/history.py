@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from sae_platform.geography import state_of
+
 from .nation import Nation
 
 _SCHOOL_AGES = slice(6, 15)
@@ -33,27 +35,35 @@ class History:
 
 def _people(nation: Nation, years: range) -> tuple[dict[str, np.ndarray], dict[int, np.ndarray]]:
     """Households are born, die, age and move. The old and group quarters move on their own."""
-    random, size = nation.generator("history"), len(nation.counties)
+    random = nation.generator("history")
+    size = len(nation.counties)
     start = nation.totals.persons.to_numpy() * 0.95
     old = np.rint(start * random.beta(12, 60, size))
     young = np.rint(start) - old
     quarters = np.rint(start * random.beta(1.2, 40, size))
-    fertility, trend = random.lognormal(np.log(0.014), 0.15, size), 0.007 * random.standard_t(6, size)
-    retiring, families = random.normal(0, 0.01, size), random.normal(0, 0.003, size)
+    fertility = random.lognormal(np.log(0.014), 0.15, size)
+    trend = 0.007 * random.standard_t(6, size)
+    retiring = random.normal(0, 0.01, size)
+    families = random.normal(0, 0.003, size)
     children = random.poisson(young[:, None] * fertility[:, None], (size, 15)).astype(float)
-    rows, ages = [], {}
+    rows = []
+    ages = {}
     for year in years:
         on = year > years[0]
         rate = on * (trend + random.normal(0, 0.004, size) + random.normal(0, 0.3, size) / np.sqrt(young))
-        births, abroad = random.poisson(on * young * fertility), random.poisson(on * young * 0.001)
-        early, late = random.poisson(on * young * 0.003), random.poisson(on * old * 0.045)
-        turning, moved = random.poisson(on * young * 0.012), np.rint(rate * young)
+        births = random.poisson(on * young * fertility)
+        abroad = random.poisson(on * young * 0.001)
+        early = random.poisson(on * young * 0.003)
+        late = random.poisson(on * old * 0.045)
+        turning = random.poisson(on * young * 0.012)
+        moved = np.rint(rate * young)
         moved_old = np.rint(on * retiring * old)
         added = np.rint(on * quarters * 0.03 * random.standard_t(4, size)).clip(-quarters, None)
         if on:
             children = np.column_stack([births, children[:, :-1]]) * (1 + rate + families + 0.001)[:, None]
         young = young + births - early - turning + abroad + moved
-        old, quarters = old + turning - late + moved_old, quarters + added
+        old = old + turning - late + moved_old
+        quarters = quarters + added
         rows.append(
             {"households": young + old, "over_65": old, "group_quarters": quarters, "births": births}
             | {"deaths": early + late, "deaths_over_65": late, "turning_65": turning, "international": abroad}
@@ -66,9 +76,11 @@ def _people(nation: Nation, years: range) -> tuple[dict[str, np.ndarray], dict[i
 
 
 def _effects(nation: Nation) -> pd.DataFrame:
-    random, count = nation.generator("effects"), len(nation.counties)
+    random = nation.generator("effects")
+    count = len(nation.counties)
     city = np.log(nation.totals.persons.to_numpy() / 25_000)
-    centres = dict(zip(SHARES, (1 - 0.2 * city, -3 + 0.5 * city, -0.5 + 0.8 * city, -3, 1.3), strict=True))
+    logits = (1 - 0.2 * city, -3 + 0.5 * city, -0.5 + 0.8 * city, np.full(count, -3), np.full(count, 1.3))
+    centres = dict(zip(SHARES, logits, strict=True))
     shares = {name: expit(centre + random.normal(0, 0.6, count)) for name, centre in centres.items()}
     changes = {f"{name}_change": 0.15 * p * (1 - p) * random.normal(size=count) for name, p in shares.items()}
     return pd.DataFrame(shares | changes, index=nation.counties.geoid)
@@ -76,13 +88,15 @@ def _effects(nation: Nation) -> pd.DataFrame:
 
 def _rates(nation: Nation, effects: pd.DataFrame, years: range) -> tuple[np.ndarray, np.ndarray]:
     """Occupancy and household size. States differ in a slope, and in how far counties stray."""
-    random, count = nation.generator("rates"), len(effects)
-    state = pd.factorize(effects.index.str[:2])[0]
+    random = nation.generator("rates")
+    count = len(effects)
+    state = pd.factorize(state_of(effects.index))[0]
     z = (effects - effects.mean()) / effects.std()
     since = (np.array(years) - years[-1] // 10 * 10)[None, :] / 4
 
     def change(signal: pd.Series, spread: float) -> np.ndarray:
-        slope, stray = random.normal(0, 0.4, state.max() + 1), random.choice([0.3, 1, 1.3], state.max() + 1)
+        slope = random.normal(0, 0.4, state.max() + 1)
+        stray = random.choice([0.3, 1, 1.3], state.max() + 1)
         now = spread * (signal + slope[state] * z.urban + stray[state] * 0.87 * random.standard_t(8, count))
         before = spread * random.normal(0, 0.7, count)
         return np.where(since > 0, now.to_numpy()[:, None], before[:, None]) * since
@@ -96,7 +110,8 @@ def _rates(nation: Nation, effects: pd.DataFrame, years: range) -> tuple[np.ndar
 def draw_history(nation: Nation) -> History:
     """From the census before last to the nation's year."""
     years = range(nation.year // 10 * 10 - 10, nation.year + 1)
-    (values, children), effects = _people(nation, years), _effects(nation)
+    values, children = _people(nation, years)
+    effects = _effects(nation)
     occupancy, size = _rates(nation, effects, years)
     values["occupied"] = np.ceil(values["households"] / size)
     values["units"] = np.ceil(values["occupied"] / occupancy)

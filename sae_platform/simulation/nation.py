@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from sae_platform.errors import InputError
-from sae_platform.geography import NATION_STATES, STATES
+from sae_platform.geography import NATION_STATES, STATES, state_of
 
 YEAR = 2024
 COUNTIES = 3143
@@ -82,7 +82,8 @@ def _counties(count: int, generator: np.random.Generator) -> pd.DataFrame:
 def _households(
     sizes: np.ndarray, families: np.ndarray, hardship: np.ndarray, generator: np.random.Generator
 ) -> np.ndarray:
-    children, poor = KINDS.children.to_numpy(), KINDS.poor.to_numpy()
+    children = KINDS.children.to_numpy()
+    poor = KINDS.poor.to_numpy()
     with_children = families[:, None] * _CHILDREN_IF_ANY[np.maximum(children - 1, 0)]
     chances = _OTHERS[KINDS.others - 1] * np.where(children > 0, with_children, 1 - families[:, None])
     risk = expit(hardship[:, None] + 0.28 * children - 0.25 * (KINDS.others.to_numpy() - 2))
@@ -99,7 +100,7 @@ def draw_nation(counties: int = COUNTIES, households: int | None = None, seed: i
         raise InputError(f"Sample at least 30 households per county: {30 * counties:,}, not {households:,}.")
     generator = np.random.default_rng(seed)
     areas = _counties(counties, generator)
-    state = pd.factorize(areas.geoid.str[:2])[0]
+    state = pd.factorize(state_of(areas.geoid))[0]
     rank = generator.normal(size=counties).clip(-3.5, 3.5)
     sizes = np.exp(9.25 + 1.35 * rank + 0.09 * (rank**2 - 1))
     families = expit(logit(0.23) + generator.normal(0, 0.2, counties))

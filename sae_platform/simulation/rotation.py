@@ -30,7 +30,8 @@ def weakened(truth: pd.DataFrame, seed: int) -> pd.DataFrame:
 
     def survey(rows: pd.DataFrame) -> pd.DataFrame:
         first, second = np.random.default_rng([seed, int(rows.geoid.iloc[0])]).spawn(2)
-        rate, employed = rows.unemployment_rate, rows.employment
+        rate = rows.unemployment_rate
+        employed = rows.employment
         cv = np.sqrt((1 - rate) / (rate * _EFFECTIVE_SIZE))
         rate = (rate * (1 + cv * rotation_error(len(rows), "unemployment_rate", first))).clip(0.001, 0.99)
         employed_cv = np.sqrt(0.4 / 0.6 / (_EFFECTIVE_SIZE / 0.65) / 2)

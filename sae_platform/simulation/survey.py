@@ -33,7 +33,8 @@ class Sample:
         place = np.cumsum(self.frame.responded.to_numpy())
         names = [f"rep{number}" for number in range(1, REPLICATES + 1)]
         for start in range(0, len(self.frame), rows):
-            run, at = self.frame.iloc[start : start + rows], place[start : start + rows]
+            run = self.frame.iloc[start : start + rows]
+            at = place[start : start + rows]
             factors = 1 + (signs[at % len(signs)] - signs[(at + 1) % len(signs)]) / 2**1.5
             weights = (factors * run.weight.to_numpy()[:, None]).round(2)
             yield pd.concat([run, pd.DataFrame(weights, index=run.index, columns=names)], axis=1)
@@ -51,7 +52,8 @@ def hadamard() -> np.ndarray:
 
 def draw_sample(nation: Nation, draw: int = 0) -> Sample:
     """One of the samples that the design could give. The design is the same for every ``draw``."""
-    design, generator = nation.generator("design"), nation.generator(f"sample {draw}")
+    design = nation.generator("design")
+    generator = nation.generator(f"sample {draw}")
     sizes = nation.households.sum(axis=1)
     wanted = sizes**0.65 * design.lognormal(0, 0.2, len(sizes))
     selected = np.clip(np.rint(nation.sample_size * wanted / wanted.sum()), 2, sizes // 5 + 2).astype(int)

@@ -42,7 +42,8 @@ def refresh_catalog(warehouse: Path) -> None:
     """
     if not warehouse.is_dir():
         return
-    target, built_for = warehouse.parent / "warehouse.duckdb", warehouse / "catalog.json"
+    target = warehouse.parent / "warehouse.duckdb"
+    built_for = warehouse / "catalog.json"
     with FileLock(warehouse / ".catalog.lock"):
         wanted = json.dumps({str(folder): columns for folder, columns in _folders(warehouse).items()})
         if target.exists() and built_for.exists() and built_for.read_text(encoding="utf-8") == wanted:

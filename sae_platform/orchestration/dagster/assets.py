@@ -28,7 +28,8 @@ def years_of(project: Project) -> dg.StaticPartitionsDefinition:
 
 def _materialize(plan: Plan, step: Step, owns_staging: bool) -> tuple[list[Event], str]:
     """The events of one step, and what failed if anything did."""
-    name, is_last = plan.program.name, step.name == plan.steps[-1].name
+    name = plan.program.name
+    is_last = step.name == plan.steps[-1].name
     with plan.lock():
         try:
             if owns_staging:
@@ -69,9 +70,12 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool) -> tuple[list[Event
 
 
 def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.AssetsDefinition:
-    program, years = outline.program.name, years_of(outline.project)
-    simulated = "Simulated. " * outline.project.settings.simulated
-    audits = building.audits(step) + [publishing.JUMPS] * (step is outline.steps[-1])
+    program = outline.program.name
+    years = years_of(outline.project)
+    simulated = "Simulated. " if outline.project.settings.simulated else ""
+    audits = building.audits(step)
+    if step is outline.steps[-1]:
+        audits.append(publishing.JUMPS)
     sources = {
         wanted.name: wanted.description for wanted in outline.program.inputs if wanted.name in step.needs
     }
@@ -113,7 +117,8 @@ def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.Asset
         try:
             events, failed = _materialize(plan, step, owns_staging=not rehearsed)
         except (InputError, RunError, OSError) as error:
-            events, failed = [], explain(error)
+            events = []
+            failed = explain(error)
         with kept_open(context.instance):
             yield from events
         if failed:

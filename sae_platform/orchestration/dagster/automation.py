@@ -59,16 +59,22 @@ def input_sensor(
         else dg.DefaultSensorStatus.STOPPED,
     )
     def inputs(context: dg.SensorEvaluationContext) -> dg.SensorResult:
-        project, memory, started = reload(), json.loads(context.cursor or "{}"), time.monotonic()
-        folder, requests, waits = DataFolder(project.data, project.settings.decimal), [], []
+        project = reload()
+        memory = json.loads(context.cursor or "{}")
+        started = time.monotonic()
+        folder = DataFolder(project.data, project.settings.decimal)
+        requests = []
+        waits = []
         for year in (year for year in project.years if year in years):
             if time.monotonic() - started > _TICK_SECONDS:
                 break
             verdict = watch(
                 Plan(project, program, year, folder=folder), memory.setdefault(str(year), {}), time.time()
             )
-            requests += [dg.RunRequest(partition_key=str(year))] * verdict.run
-            waits += [f"{year}: {verdict.waiting_for}"] * bool(verdict.waiting_for)
+            if verdict.run:
+                requests.append(dg.RunRequest(partition_key=str(year)))
+            if verdict.waiting_for:
+                waits.append(f"{year}: {verdict.waiting_for}")
         reason = None if requests else "\n".join(waits) or "No year has new inputs."
         return dg.SensorResult(requests, skip_reason=reason, cursor=json.dumps(memory))
 

@@ -45,7 +45,10 @@ def build_definitions(
     Sensors outlive changes to sae.toml, and ``reload`` it on each tick.
     """
     has_webhook = bool(os.environ.get("SAE_WEBHOOK") or project.settings.notices.webhook)
-    assets, jobs, schedules, sensors = [], [], [], [failure_sensor(reload, has_webhook)]
+    assets = []
+    jobs = []
+    schedules = []
+    sensors = [failure_sensor(reload, has_webhook)]
     for name, program in programs.items():
         job = dg.define_asset_job(
             name, dg.AssetSelection.groups(name), description=f"{program.wording.title}: one year."

@@ -51,7 +51,8 @@ def _require_success(result: dg.ExecuteInProcessResult | dg.JobExecutionResult) 
 
 def launch(plan: Plan, failed: Step | None) -> None:
     """Store what was rehearsed, or record the step that ``failed``, here. The caller holds the lock."""
-    name, tags = plan.program.name, {COMMAND_TAG: str(plan.project.root)}
+    name = plan.program.name
+    tags = {COMMAND_TAG: str(plan.project.root)}
     assets = build_assets(plan.project, plan.program, lambda run_id, year: plan, rehearsed=True)
     job = dg.Definitions(assets=assets, jobs=[dg.define_asset_job(name)]).resolve_job_def(name)
     selection = [dg.AssetKey([name, table]) for table in failed.tables] if failed else None

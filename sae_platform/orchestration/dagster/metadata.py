@@ -14,7 +14,8 @@ from sae_platform.releases.table import SIMULATED
 from sae_platform.warehouse import Contract, Table
 from sae_platform.warehouse.records import CheckResult, Record
 
-_PREVIEW_ROWS, _PREVIEW_COLUMNS = 10, 16
+_PREVIEW_ROWS = 10
+_PREVIEW_COLUMNS = 16
 
 
 def plain(text: str) -> str:
@@ -27,7 +28,7 @@ def schema(contract: Contract) -> dg.TableSchema:
     return dg.TableSchema(
         [
             dg.TableColumn(
-                column.name + "_<n>" * column.numbered,
+                f"{column.name}_<n>" if column.numbered else column.name,
                 column.kind,
                 column.description + (f" ({column.unit})" if column.unit else ""),
                 dg.TableColumnConstraints(nullable=column.optional, unique=contract.key == (column.name,)),
@@ -83,7 +84,7 @@ def of_table(contract: Contract, table: Table, record: Record, pictures: Sequenc
 
 def of_release(release: Release) -> dict[str, Any]:
     """What the last asset adds."""
-    name = release.name + " (waiting for approval)" * release.is_waiting
+    name = f"{release.name} (waiting for approval)" if release.is_waiting else release.name
     return {"release": name, "report": dg.MetadataValue.path(release.folder / "report.html")}
 
 

@@ -65,13 +65,18 @@ def serve(project: Project, port: int, announce: Callable[[str], None], *, read_
     if _is_listening(port):
         raise InputError(f"Port {port} is in use. Choose another with --port.")
     open_instance(project).dispose()
-    workspace, log = home_of(project) / "workspace.yaml", home_of(project) / f"ui-{port}.log"
+    workspace = home_of(project) / "workspace.yaml"
+    log = home_of(project) / f"ui-{port}.log"
     write_text(workspace, _WORKSPACE)
-    server = ["dagster_webserver", "--host", HOST, "--port", str(port), *["--read-only"] * read_only]
-    commands = {"web server": server} | ({} if read_only else {"daemon": ["dagster._daemon", "run"]})
+    commands = {"web server": ["dagster_webserver", "--host", HOST, "--port", str(port)]}
+    if read_only:
+        commands["web server"].append("--read-only")
+    else:
+        commands["daemon"] = ["dagster._daemon", "run"]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack:
-        output, processes = stack.enter_context(log.open("wb")), {}
+        output = stack.enter_context(log.open("wb"))
+        processes = {}
         try:
             for name, command in commands.items():
                 processes[name] = _start(project, [*command, "--workspace", str(workspace)], output)
