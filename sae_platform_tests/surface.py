@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 import typer.main
@@ -11,6 +12,7 @@ from docs.generate import choices, programs, settings_of, steps_of, tables_of
 from sae_platform import estimators
 from sae_platform.cli import app
 from sae_platform.project import ProjectSettings
+from sae_platform_tests.json_keys import json_keys
 
 SNAPSHOT = Path(__file__).with_suffix(".txt")
 
@@ -59,13 +61,16 @@ def _projects():
         for table, contract in tables_of(program, required).items():
             yield f"asset {program.name}/{table}", contract.names
         yield f"checks {name}", [check.name for step in steps_of(program, required) for check in step.checks]
+        yield f"measures {name}", program.wording.measures
+        yield f"methods {name}", program.wording.methods
+        yield f"flags {name}", program.wording.flags
 
 
+@cache
 def offered():
     """Pairs such as ("command run", "--year"). A thing itself is paired with the empty text."""
-    return {
-        (thing, part) for thing, parts in [*_python(), *_commands(), *_projects()] for part in ["", *parts]
-    }
+    things = [*_python(), *_commands(), *_projects(), *json_keys()]
+    return {(thing, part) for thing, parts in things for part in ["", *parts]}
 
 
 def promised():
