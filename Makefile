@@ -1,22 +1,37 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOCKED := --constraint requirements.lock --editable '.[dev]'
 
 # svy-sae needs Python 3.12 or later.
 PEER_PYTHON ?= python3.12
 
-.PHONY: install demo test studies lint docs evaluate benchmark
+# The tests that take a few seconds a file.
+QUICK_TESTS := sae_platform/estimators $(addprefix sae_platform_tests/, \
+	steps geography warehouse orchestration/test_graph.py estimators/test_area_level_reference.py \
+	estimators/test_benchmarking.py estimators/test_direct.py sources/decoder/test_marks.py \
+	sources/decoder/test_refusals.py) $(wildcard sae_platform_tests/programs/*/test_formulas.py)
+
+.PHONY: install lock demo quick test studies lint docs manual evaluate benchmark
 
 install: .venv/installed
 
 # uv installs in seconds what takes pip a minute, but it does not read pip's mirror settings.
-.venv/installed: pyproject.toml
+.venv/installed: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[dev]' \
-		|| { echo 'uv could not install; trying pip'; $(BIN)/python -m pip install --editable '.[dev]'; }
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(LOCKED) \
+		|| { echo 'uv could not install; trying pip'; $(BIN)/python -m pip install $(LOCKED); }
 	$(BIN)/python -m compileall -q sae_platform
 	touch $@
+
+# Versions that are already locked stay, unless pyproject.toml no longer allows them.
+lock:
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file requirements.lock
+
+quick: lint
+	$(BIN)/pytest --quiet --numprocesses 2 -m 'not study' $(QUICK_TESTS)
 
 demo: install
 	$(BIN)/sae demo
@@ -37,6 +52,9 @@ lint: install
 docs: install
 	$(BIN)/python -m docs.generate
 	$(BIN)/python -m sae_platform_tests.surface
+
+manual: install
+	$(BIN)/mkdocs build --strict
 
 evaluate: studies
 	$(BIN)/python -m benchmarks.real_populations

@@ -1,5 +1,6 @@
 import os
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+NO_SHARED = "there is no folder ../shared with the reference cases and real data"
 
 
 def pytest_configure():
@@ -25,11 +27,27 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.parent.name not in ("orchestration", "cli"))
 
 
+def pytest_terminal_summary(terminalreporter):
+    """A pass without the shared files is a weaker one, and must not look like the full one."""
+    skipped = [
+        report for report in terminalreporter.stats.get("skipped", []) if NO_SHARED in str(report.longrepr)
+    ]
+    if not skipped:
+        return
+    terminalreporter.section("not tested", yellow=True)
+    terminalreporter.line(
+        f"{len(skipped)} test(s) were skipped, because {NO_SHARED}. So nothing was compared with the "
+        "reference answers, and no agency's real file was read. The skipped tests are in these files:"
+    )
+    for file, count in sorted(Counter(report.location[0] for report in skipped).items()):
+        terminalreporter.line(f"  {count:4} in {file}")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Reference cases and real federal files, kept beside the checkout and read in place."""
     if not SHARED.is_dir():
-        pytest.skip("there is no folder ../shared with the reference cases and real data")
+        pytest.skip(NO_SHARED)
     return SHARED
 
 
