@@ -33,6 +33,13 @@ def state_of(codes: Codes) -> Codes:
     return code_at("state", codes)
 
 
+def within_state(codes: Codes) -> Codes:
+    """The digits after the state's, which tell an area from the others of its state."""
+    if isinstance(codes, str):
+        return codes[DIGITS["state"] :]
+    return cast(Codes, codes.astype(str).str[DIGITS["state"] :])
+
+
 def level_of(geoid: str) -> Level:
     """What kind of area a code names."""
     if geoid == NATION:
