@@ -20,7 +20,20 @@ _WELL_CONDITIONED = 30
 
 
 class EstimationError(InputError):
-    """The data cannot support the estimate that was asked for."""
+    """The data cannot support the estimate that was asked for.
+
+    Every estimator raises it for an argument of the wrong shape, an impossible value, too few areas or
+    collinear predictors. The message names the problem.
+
+    Examples
+    --------
+    >>> from sae_platform.estimators import fay_herriot
+    >>> try:
+    ...     fay_herriot([1.0, 2.0, 3.0], [1.0, -1.0, 1.0])
+    ... except EstimationError as error:
+    ...     print(error)
+    The sampling variance is negative at index 1.
+    """
 
 
 def vector(values: ArrayLike, name: str, size: int | None = None, *, missing: bool = False) -> Floats:

@@ -14,8 +14,29 @@ from .labels import in_one_order
 def constrained_bayes(estimate: ArrayLike, mse: ArrayLike, *, weights: ArrayLike | None = None) -> Floats:
     """Stretch estimates about their mean until they are as spread out as the true values should be.
 
-    Shrunken estimates are too alike, so too few pass any threshold. The factor is Louis and Ghosh's,
-    ``sqrt(1 + sum(w * (1 - w) * mse) / sum(w * (estimate - mean)**2))``. It keeps the mean and the order.
+    A model pulls estimates toward its regression, so they vary less than the true values, and too few of them
+    pass a high cutoff. With weights w that sum to 1, each estimate's distance from the weighted mean is
+    multiplied by ``sqrt(1 + sum(w * (1 - w) * mse) / sum(w * (estimate - mean)**2))``. That keeps the mean
+    and the order of the areas.
+
+    Parameters
+    ----------
+    estimate : array-like, shape (areas,)
+        A model's estimates.
+    mse : array-like, shape (areas,)
+        Their mean squared errors.
+    weights : array-like, shape (areas,), optional
+        The weights w, which are scaled to sum to 1. By default they are equal.
+
+    Returns
+    -------
+    stretched : ndarray, shape (areas,)
+        The stretched estimates.
+
+    References
+    ----------
+    - Ghosh, M. (1992). Constrained Bayes estimation with applications. Journal of the American Statistical
+      Association 87, 533-540.
 
     Examples
     --------
@@ -35,7 +56,27 @@ def constrained_bayes(estimate: ArrayLike, mse: ArrayLike, *, weights: ArrayLike
 
 @dataclass(frozen=True)
 class Difference:
-    """The first figure less the second, with its standard error, 90% interval and two-sided p-value."""
+    """The difference between two figures, as ``difference_test`` returns it.
+
+    Attributes
+    ----------
+    estimate : float
+        The first figure less the second.
+    se : float
+        The standard error of that difference.
+    lower : float
+        The lower end of its 90% interval.
+    upper : float
+        The upper end of its 90% interval.
+    p_value : float
+        The two-sided p-value of the hypothesis that the true values are equal.
+
+    Examples
+    --------
+    >>> difference = difference_test(20.0, 3.0, 10.0, 4.0)
+    >>> difference.estimate, difference.se
+    (10.0, 5.0)
+    """
 
     estimate: float
     se: float
@@ -47,7 +88,33 @@ class Difference:
 def difference_test(
     first: float, first_se: float, second: float, second_se: float, *, correlation: float = 0.0
 ) -> Difference:
-    """Test whether two true values differ, given their estimates and the correlation of those errors.
+    """Test whether two true values differ, given their estimates and the correlation of their errors.
+
+    With standard errors s1 and s2 and correlation r, the difference has the standard error
+    ``sqrt(s1**2 + s2**2 - 2*r*s1*s2)``, and is taken as normal.
+
+    Parameters
+    ----------
+    first : float
+        The first estimate.
+    first_se : float
+        Its standard error s1.
+    second : float
+        The second estimate.
+    second_se : float
+        Its standard error s2.
+    correlation : float, default 0.0
+        The correlation r between the two errors, from -1 to 1.
+
+    Returns
+    -------
+    difference : Difference
+        The difference, its standard error, its 90% interval and the p-value, each a single number.
+
+    References
+    ----------
+    - U.S. Census Bureau (2020). Understanding and Using American Community Survey Data: What All Data Users
+      Need to Know.
 
     Examples
     --------

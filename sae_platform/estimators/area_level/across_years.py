@@ -37,16 +37,38 @@ def rao_yu(
     sampling_autocorrelations: Sequence[float] = (),
     names: Sequence[str] | None = None,
 ) -> ModelFit:
-    """Fit ``y[i, t] = a[t] + x[i, t] @ beta + v[i] + u[i, t] + e[i, t]`` by REML, with u autoregressive.
+    """Fit Rao and Yu's model, in which an area borrows from its own earlier years.
 
-    The result is for the last year, with a second-order MSE. Its ``model_variance`` is that of ``v + u``, of
-    which ``lasting_share`` is v's.
+    For area i in year t the model is ``y[i, t] = a[t] + x[i, t] @ beta + v[i] + u[i, t] + e[i, t]``. The
+    effect v lasts, the effect u is a first-order autoregression, and e is the sampling error. It is fitted by
+    restricted maximum likelihood, and the mean squared error is of second order.
 
     Parameters
     ----------
-    direct, sampling_variance : (areas, years) consecutive years, at least 3. NaN marks no sample.
-    predictors : (areas, years, predictors). One may be NaN only in an earlier year with no sample.
-    sampling_autocorrelations : of e, from lag 1, where samples overlap
+    direct : array-like, shape (areas, years)
+        The direct estimates y of at least 3 consecutive years, the earliest first. NaN marks no sample.
+    sampling_variance : array-like, shape (areas, years)
+        Their sampling variances.
+    predictors : array-like, shape (areas, years, predictors), optional
+        The predictors x. One may be NaN only in an earlier year with no sample.
+    sampling_autocorrelations : sequence of float, optional
+        The autocorrelations of e from lag 1, where the years' samples overlap. By default they are 0.
+    names : sequence of str, length predictors, optional
+        The predictors' names. By default they are x1, x2 and so on.
+
+    Returns
+    -------
+    fit : ModelFit
+        The fit for the last year, whose ``estimate`` and ``mse`` have shape (areas,). Its ``parameters`` are
+        the ``model_variance`` of ``v + u``, the ``lasting_share`` of it that belongs to v, and the
+        ``autocorrelation`` of u.
+
+    References
+    ----------
+    - Rao, J. N. K. and Yu, M. (1994). Small area estimation by combining time series and cross-sectional
+      data. Canadian Journal of Statistics 22, 511-528.
+    - Datta, G. S. and Lahiri, P. (2000). A unified measure of uncertainty of estimated best linear unbiased
+      predictors in small area estimation problems. Statistica Sinica 10, 613-627.
 
     Examples
     --------

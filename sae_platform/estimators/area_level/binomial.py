@@ -37,14 +37,31 @@ _SIZE_TERMS = ("log size", "log size, below the typical")
 
 @dataclass(frozen=True)
 class BinomialFit(ModelFit):
-    """A fitted binomial model. ``estimate`` and ``mse`` are for the proportion, and ``synthetic`` is a logit.
+    """A fitted binomial model, as ``binomial_logit`` returns it.
+
+    It also has every attribute of ``ModelFit``. Of those, ``estimate`` and ``mse`` are for the proportion,
+    and ``synthetic`` is a logit.
 
     Attributes
     ----------
-    lower, upper : the interval
-    logit_mean, logit_variance : of each area's logit, as the other areas predict it
-    in_fit : the areas with a sample
-    linearised : what the errors of sums of areas are worked out from
+    lower : ndarray, shape (areas,)
+        The lower end of the proportion's interval.
+    upper : ndarray, shape (areas,)
+        The upper end of the proportion's interval.
+    logit_mean : ndarray, shape (areas,)
+        The mean of each area's logit, as the other areas predict it.
+    logit_variance : ndarray, shape (areas,)
+        The variance of that prediction.
+    in_fit : ndarray of bool, shape (areas,)
+        The areas with a sample.
+    linearised : Linearised
+        The model near its fit, from which the errors of sums of areas are worked out.
+
+    Examples
+    --------
+    >>> fit = binomial_logit([0.0, 0.1, 0.3, 0.2, np.nan], [10, 20, 20, 40, np.nan])
+    >>> fit.in_fit
+    array([ True,  True,  True,  True, False])
     """
 
     lower: Floats = field(repr=False)
@@ -135,32 +152,51 @@ def binomial_logit(
     names: Sequence[str] | None = None,
     level: float = 0.9,
 ) -> BinomialFit:
-    """Fit ``m*y ~ Binomial(m, p)`` with ``logit p = x @ beta + u`` and ``u ~ N(0, A)``.
+    """Fit a binomial model to proportions, in which a sample with no case is evidence like any other.
 
-    Each estimate is a posterior mean, and its MSE is the posterior variance, which counts the error in beta
-    and in A. All integrals are by quadrature. The priors are weak: each coefficient is normal with a
-    standard deviation of 2.5 for one standard deviation of its predictor, and the root of A is
-    half-Cauchy with scale 2. The fit of ``1 - y`` is the complement of the fit of y.
+    The model is ``m*y ~ Binomial(m, p)`` with ``logit p = x @ beta + u`` and ``u ~ N(0, A)``. Each estimate
+    is a posterior mean. Its mean squared error is the posterior variance, which counts the error in beta and
+    in A. The integrals over u and A are by quadrature.
+
+    The priors are weak: each coefficient is normal with a standard deviation of 2.5 for one standard
+    deviation of its predictor, and the root of A is half-Cauchy with scale 2. The fit of ``1 - y`` is the
+    complement of the fit of y.
 
     Parameters
     ----------
-    direct : (areas,) the survey's proportions y. NaN marks an area with no sample.
-    effective_sample : (areas,) m, the sample's size over its design effect; see
-        :func:`effective_sample_sizes`. Neither m nor ``m*y`` need be whole.
-    predictors : (areas, predictors), or None for an intercept alone
-    population : (areas,) the number of units N. With it, the estimate is of the area's own share and not of
-        p: m units are known, and the other ``N - m`` are binomial given p.
-    size : (areas,) any positive measure of size, such as N. With it, the regression gains a line in the
-        log of size that may bend at the typical size, and smaller areas may have a larger A: A times
-        ``(typical size / size) ** size_power``. The power is estimated, and is never negative.
-    groups : (areas,) labels, such as the state. Each group's areas then share a normal effect.
-    extra_variance : (areas,) a known variance that is added to A, as for a predictor with an error
-    names : the predictors' names; by default a data frame's columns, or x1, x2, ...
-    level : the intervals' coverage
+    direct : array-like, shape (areas,)
+        The survey's proportions y. NaN marks an area with no sample.
+    effective_sample : array-like, shape (areas,)
+        The sample's size over its design effect, m, as ``effective_sample_sizes`` estimates it. Neither m nor
+        ``m*y`` need be whole.
+    predictors : array-like, shape (areas, predictors), optional
+        The predictors x. By default the model has an intercept alone.
+    population : array-like, shape (areas,), optional
+        The number of units N. With it, the estimate is of the area's own share and not of p: m units are
+        known, and the other ``N - m`` are binomial given p.
+    size : array-like, shape (areas,), optional
+        Any positive measure of size, such as N. With it, the regression gains a line in the log of size that
+        may bend at the typical size. An area smaller than that has the variance
+        ``A * (typical size / size) ** size_power``, where the power is estimated and is never negative.
+    groups : array-like, shape (areas,), optional
+        A label for each area, such as its state. Each group's areas then share a normal effect.
+    extra_variance : array-like, shape (areas,), optional
+        A known variance that is added to A, as for a predictor with an error.
+    names : sequence of str, length predictors, optional
+        The predictors' names. By default they are a data frame's columns, or x1, x2 and so on.
+    level : float, default 0.9
+        The intervals' coverage.
 
     Returns
     -------
-    BinomialFit
+    fit : BinomialFit
+        The fit. Its ``estimate``, ``mse``, ``lower`` and ``upper`` have shape (areas,).
+
+    References
+    ----------
+    - Liu, B., Lahiri, P. and Kalton, G. (2014). Hierarchical Bayes modeling of survey-weighted small area
+      proportions. Survey Methodology 40, 1-13. This gives the background on models for survey proportions;
+      the priors and the terms in size are this package's own.
 
     Examples
     --------

@@ -16,16 +16,37 @@ def bootstrap_mse(
     seed: int = 0,
     error: Callable[[FayHerriotFit, Floats], Floats] | None = None,
 ) -> Floats:
-    """Draw true values and samples from the fitted model, refit each, and average the squared errors.
+    """Estimate each area's mean squared error (MSE) by a parametric bootstrap.
 
-    The result has a relative standard error of about ``sqrt(2 / replicates)``. It is not bias
-    corrected, so with few areas or with A near 0 it is smaller than the second-order MSE.
+    Each replicate draws true values ``x @ beta + u`` and then direct estimates from the fitted model, and
+    fits the model again. The MSE is ``mean((refitted estimate - true value)**2)`` over the replicates.
+
+    The result has a relative standard error of about ``sqrt(2 / replicates)``. It is not bias corrected, so
+    with few areas or a model variance near 0 it is smaller than the second-order MSE.
 
     Parameters
     ----------
-    error : ``error(refit, truth)`` gives one draw's errors, with ``truth`` on the model's scale.
-        Back-transform and benchmark in it to get the MSE of the final figures. The default is
+    fit : FayHerriotFit
+        The model to draw from.
+    replicates : int, default 200
+        The number of replicates, at least 2.
+    seed : int, default 0
+        The seed of the random draws.
+    error : callable, optional
+        ``error(refit, truth)`` gives one replicate's errors, with ``truth`` of shape (areas,) on the model's
+        scale. Back-transform and benchmark in it to get the MSE of the final figures. The default is
         ``refit.estimate - truth``.
+
+    Returns
+    -------
+    mse : ndarray, shape (areas,)
+        The mean of the squared errors. If ``error`` is given, it has the shape of what that returns.
+
+    References
+    ----------
+    - Gonzalez-Manteiga, W., Lombardia, M., Molina, I., Morales, D. and Santamaria, L. (2008). Analytic and
+      bootstrap approximations of prediction errors under a multivariate Fay-Herriot model. Computational
+      Statistics and Data Analysis 52, 5242-5252.
 
     Examples
     --------

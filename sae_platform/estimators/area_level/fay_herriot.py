@@ -27,18 +27,62 @@ from .model_variance import Method, estimate_model_variance, posterior_nodes, sp
 
 @dataclass(frozen=True)
 class FayHerriotFit:
-    """A fitted area-level model. Arrays have one value per area, in the order given, or one per term.
+    """A fitted Fay-Herriot model, as ``fay_herriot`` returns it.
+
+    The areas are in the order given. A is the model variance, V the sampling variance and F the extra
+    variance.
 
     Attributes
     ----------
-    model_variance : A; under ``bayes``, its posterior mean
-    estimate, mse : the prediction for each area and its second-order mean squared error
-    synthetic : the regression's part, ``x @ beta``
-    direct_weight : ``A / (A + V)``; 0 with no sample, 1 with no sampling error
-    conditional_variance : the variance of the true value if A and beta were known. It leaves out
-        their error and is 0 when A is, so it must not be published as the MSE.
-    in_fit, variance_from : the areas that beta, and A, were estimated from
-    mse_fallback : areas whose bias-corrected MSE was not positive, and is ``g1 + g2`` instead
+    method : str
+        How A was estimated.
+    terms : tuple of str
+        The names of the coefficients.
+    coefficients : ndarray, shape (terms,)
+        The estimate of beta.
+    coefficient_se : ndarray, shape (terms,)
+        The coefficients' standard errors.
+    model_variance : float
+        The estimate of A. Under ``bayes`` it is the posterior mean.
+    converged : bool
+        Whether the search for the parameters converged.
+    log_likelihood : float
+        The ordinary log-likelihood at the fit.
+    restricted_log_likelihood : float
+        The restricted (REML) log-likelihood at the fit.
+    estimate : ndarray, shape (areas,)
+        The prediction for each area.
+    mse : ndarray, shape (areas,)
+        The prediction's mean squared error (MSE), to second order.
+    synthetic : ndarray, shape (areas,)
+        The regression's part of the prediction, ``x @ beta``.
+    direct_weight : ndarray, shape (areas,)
+        The weight on the direct estimate, ``(A + F) / (A + F + V)``. It is 0 with no sample, and 1 with no
+        sampling error.
+    conditional_variance : ndarray, shape (areas,)
+        The variance of the true value if A and beta were known. It leaves out their error and is 0 when A is,
+        so it must not be published as the MSE.
+    in_fit : ndarray of bool, shape (areas,)
+        The areas that beta was estimated from.
+    variance_from : ndarray of bool, shape (areas,)
+        The areas that A was estimated from.
+    mse_fallback : ndarray of bool, shape (areas,)
+        The areas whose bias-corrected MSE was not positive, and is ``g1 + g2`` instead.
+    direct : ndarray, shape (areas,)
+        The direct estimates y, as given.
+    sampling_variance : ndarray, shape (areas,)
+        V, as given.
+    extra_variance : ndarray, shape (areas,)
+        F, as given, or 0.
+    design : ndarray, shape (areas, terms)
+        The model matrix, with the intercept if there is one.
+
+    Examples
+    --------
+    >>> from sae_platform.estimators import fay_herriot
+    >>> fit = fay_herriot([1.0, 3.0, 2.0, 6.0], [1.0, 1.0, 1.0, 1.0])
+    >>> fit.terms, fit.direct_weight.round(3)
+    (('intercept',), array([0.786, 0.786, 0.786, 0.786]))
     """
 
     method: Method
@@ -250,28 +294,60 @@ def fay_herriot(
     extra_variance: ArrayLike | None = None,
     variance_from: ArrayLike | None = None,
 ) -> FayHerriotFit:
-    """Fit ``y = x @ beta + u + e`` with ``Var(u) = A`` and ``Var(e) = V`` known.
+    """Fit the Fay-Herriot model, which shrinks each area's direct estimate toward a regression.
 
-    Each area's estimate is ``C*y + (1 - C)*(x @ beta)`` with ``C = A / (A + V)``. Its MSE is
-    ``g1 + g2 + 2*g3 - b*(1 - C)**2``, where b is the bias of the chosen estimator of A.
+    The model is ``y = x @ beta + u + e``, with ``Var(u) = A`` estimated and ``Var(e) = V`` known. Each area's
+    estimate is ``C*y + (1 - C)*(x @ beta)`` with ``C = A / (A + V)``, and an area with no sample gets
+    ``x @ beta``.
+
+    The mean squared error (MSE) is ``g1 + g2 + 2*g3 - b*(1 - C)**2``. Here ``g1 = C*V`` is the error if the
+    parameters were known, g2 comes from estimating beta, g3 comes from estimating A, and b is the bias of the
+    chosen estimator of A.
 
     Parameters
     ----------
-    direct : (areas,) direct estimates y. NaN marks an area with no sample, which gets ``x @ beta``.
-    sampling_variance : (areas,) their variances V. An area with V = 0 keeps its direct estimate
-        and stays out of the fit.
-    predictors : (areas, predictors), or None for an intercept alone
-    method : how A is estimated.
-        ``reml``; ``ml``; ``em``, the same maximum by the EM algorithm; ``moment``, Fay and Herriot's
-        own; ``amrl`` and ``ampl``, the adjusted restricted and profile likelihoods of Li and Lahiri;
-        ``amrl_yl`` and ``ampl_yl``, those of Yoshimori and Lahiri; ``bayes``, which averages over
-        the posterior of A under flat priors and reports the posterior variance as the MSE.
-    names : the predictors' names; by default a data frame's columns, or x1, x2, ...
-    intercept : whether to add a constant term
-    extra_variance : (areas,) a known part F of each area's variance about the regression, so that
-        ``Var(u) = A + F``. A count in a small population strays further than one in a large population.
-    variance_from : (areas,) true for the areas that A is estimated from; by default all. Leave out those
-        whose sampling variances are biased, and choose them without looking at their estimates.
+    direct : array-like, shape (areas,)
+        The direct estimates y. NaN marks an area with no sample.
+    sampling_variance : array-like, shape (areas,)
+        Their sampling variances V. An area with V = 0 keeps its direct estimate and stays out of the fit.
+    predictors : array-like, shape (areas, predictors), optional
+        The predictors x. By default the model has an intercept alone.
+    method : str, default "reml"
+        How A is estimated. ``reml`` maximises the restricted likelihood and ``ml`` the ordinary one. ``em``
+        finds the same maximum as ``ml`` by the EM algorithm. ``moment`` is Fay and Herriot's own estimator.
+        ``amrl`` and ``ampl`` maximise Li and Lahiri's adjusted restricted and profile likelihoods, and
+        ``amrl_yl`` and ``ampl_yl`` those of Yoshimori and Lahiri; these four never give 0. ``bayes`` averages
+        over the posterior of A under flat priors, and reports the posterior variance as the MSE.
+    names : sequence of str, length predictors, optional
+        The predictors' names. By default they are a data frame's columns, or x1, x2 and so on.
+    intercept : bool, default True
+        Whether to add a constant term.
+    extra_variance : array-like, shape (areas,), optional
+        A known part F of each area's variance about the regression, so that ``Var(u) = A + F``. For example,
+        a count in a small population strays further than one in a large population.
+    variance_from : array-like of bool, shape (areas,), optional
+        The areas that A is estimated from, which by default are all of them. Leave out those whose sampling
+        variances are biased, and choose them without looking at their estimates.
+
+    Returns
+    -------
+    fit : FayHerriotFit
+        The fit. Its ``estimate`` and ``mse`` have shape (areas,), and its ``coefficients`` shape (terms,).
+
+    References
+    ----------
+    - Fay, R. E. and Herriot, R. A. (1979). Estimates of income for small places: an application of
+      James-Stein procedures to census data. Journal of the American Statistical Association 74, 269-277.
+    - Prasad, N. G. N. and Rao, J. N. K. (1990). The estimation of the mean squared error of small-area
+      estimators. Journal of the American Statistical Association 85, 163-171.
+    - Datta, G. S. and Lahiri, P. (2000). A unified measure of uncertainty of estimated best linear unbiased
+      predictors in small area estimation problems. Statistica Sinica 10, 613-627.
+    - Datta, G. S., Rao, J. N. K. and Smith, D. D. (2005). On measuring the variability of small area
+      estimators under a basic area level model. Biometrika 92, 183-196.
+    - Li, H. and Lahiri, P. (2010). An adjusted maximum likelihood method for solving small area estimation
+      problems. Journal of Multivariate Analysis 101, 882-892.
+    - Yoshimori, M. and Lahiri, P. (2014). A new adjusted maximum likelihood method for the Fay-Herriot small
+      area model. Journal of Multivariate Analysis 124, 281-294.
 
     Examples
     --------

@@ -20,16 +20,45 @@ from sae_platform.estimators.arguments import (
 
 @dataclass(frozen=True)
 class ModelFit:
-    """A fitted area-level model. Arrays have one value per area, in the order given, or one per term.
+    """A fitted relative of the Fay-Herriot model, such as the spatial or the robust model.
+
+    The areas are in the order given.
 
     Attributes
     ----------
-    parameters : ``model_variance``, and whatever else the model has beside its coefficients
-    estimate, mse : the prediction for each area, and its mean squared error
-    synthetic : the regression's part, ``x @ beta``
-    direct_weight : how far the estimate moves with the area's own direct estimate
-    conditional_variance : the variance of the true value if all parameters were known
-    standardized_residuals : the direct estimate's gap from the regression, in standard deviations
+    model : str
+        The name of the model.
+    terms : tuple of str
+        The names of the coefficients.
+    coefficients : ndarray, shape (terms,)
+        The estimate of beta.
+    coefficient_se : ndarray, shape (terms,)
+        The coefficients' standard errors.
+    parameters : mapping of str to float
+        The ``model_variance``, and whatever else the model has beside its coefficients.
+    converged : bool
+        Whether the search for the parameters converged.
+    log_likelihood : float
+        The ordinary log-likelihood at the fit.
+    estimate : ndarray, shape (areas,)
+        The prediction for each area.
+    mse : ndarray, shape (areas,)
+        The prediction's mean squared error.
+    synthetic : ndarray, shape (areas,)
+        The regression's part of the prediction, ``x @ beta``.
+    direct_weight : ndarray, shape (areas,)
+        How far the estimate moves with the area's own direct estimate, from 0 to 1.
+    conditional_variance : ndarray, shape (areas,)
+        The variance of the true value if all parameters were known.
+    standardized_residuals : ndarray, shape (areas,)
+        The direct estimate's gap from the regression, in standard deviations. It is NaN outside the fit.
+
+    Examples
+    --------
+    >>> from sae_platform.estimators import robust_fay_herriot
+    >>> fit = robust_fay_herriot([1.0, 3.0, 2.0, 6.0, 9.0, 4.0], [1.0] * 6)
+    >>> fit.model, list(fit.parameters), fit.estimate.shape
+    ('robust', ['model_variance'], (6,))
     """
 
     model: str

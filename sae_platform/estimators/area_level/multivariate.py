@@ -22,15 +22,42 @@ JointMethod = Literal["reml", "ml", "known"]
 
 @dataclass(frozen=True)
 class MultivariateFit:
-    """A fitted model for m areas and k responses.
+    """A fitted model for k responses in each area, as ``multivariate_fay_herriot`` returns it.
 
     Attributes
     ----------
-    terms : such as ``y1:intercept``, for each response in turn
-    model_covariance : (k, k) A
-    estimate, synthetic : (m, k) the predictions, and the regression's part of them
-    mse : (m, k, k) to second order, counting the estimation of beta and of A
-    naive_mse : (m, k, k) the same as if A were known
+    method : str
+        How the model covariance A was estimated.
+    terms : tuple of str
+        The names of the coefficients, such as ``y1:intercept``, for each response in turn.
+    coefficients : ndarray, shape (terms,)
+        The estimate of beta.
+    coefficient_se : ndarray, shape (terms,)
+        The coefficients' standard errors.
+    model_covariance : ndarray, shape (k, k)
+        The covariance A of an area's effects.
+    converged : bool
+        Whether the search for the parameters converged.
+    log_likelihood : float
+        The ordinary log-likelihood at the fit.
+    restricted_log_likelihood : float
+        The restricted (REML) log-likelihood at the fit.
+    estimate : ndarray, shape (areas, k)
+        The predictions.
+    synthetic : ndarray, shape (areas, k)
+        The regression's part of the predictions, ``X @ beta``.
+    mse : ndarray, shape (areas, k, k)
+        Each area's matrix of mean squared errors, to second order. It counts the estimation of beta and of A.
+    naive_mse : ndarray, shape (areas, k, k)
+        The same as if A were known.
+
+    Examples
+    --------
+    >>> from sae_platform.estimators import multivariate_fay_herriot
+    >>> direct = [[1.0, 2.0], [3.0, 4.0], [2.0, 3.0], [6.0, 7.0]]
+    >>> fit = multivariate_fay_herriot(direct, [np.eye(2)] * 4)
+    >>> fit.terms, fit.mse.shape
+    (('y1:intercept', 'y2:intercept'), (4, 2, 2))
     """
 
     method: JointMethod
@@ -182,19 +209,38 @@ def multivariate_fay_herriot(
     method: JointMethod = "reml",
     model_covariance: ArrayLike | None = None,
 ) -> MultivariateFit:
-    """Fit ``y = X @ beta + u + e`` for k responses, with ``Var(u) = A`` and each area's ``Var(e) = D`` known.
+    """Fit the Fay-Herriot model to k responses at once, so that they borrow from each other.
 
-    An area's estimate is ``X @ beta + A @ inv(A + D) @ (y - X @ beta)``. Each response has its own intercept,
+    The model is ``y = X @ beta + u + e``, with ``Var(u) = A`` and each area's ``Var(e) = D`` known. An area's
+    estimate is ``X @ beta + A @ inv(A + D) @ (y - X @ beta)``. Each response has its own intercept,
     predictors and coefficients.
 
     Parameters
     ----------
-    direct : (areas, k) NaN marks a missing estimate, which is predicted from the area's others
-    sampling_covariance : (areas, k, k) positive definite among each area's estimates
-    predictors : for each response, (areas, predictors) or None
-    method : A is estimated by ``reml`` or ``ml``; or it is ``known``
-    model_covariance : (k, k) under ``known``, A itself. Otherwise A is estimated as a multiple of it; by
-        default A is unstructured.
+    direct : array-like, shape (areas, k)
+        The direct estimates y. NaN marks a missing estimate, which is predicted from the area's others.
+    sampling_covariance : array-like, shape (areas, k, k)
+        Each area's D, which must be positive definite among the estimates that the area has.
+    predictors : sequence of array-like, length k, optional
+        For each response, its predictors of shape (areas, predictors), or None for an intercept alone.
+    method : str, default "reml"
+        ``reml`` and ``ml`` estimate A by restricted or ordinary maximum likelihood. ``known`` takes it from
+        ``model_covariance``.
+    model_covariance : array-like, shape (k, k), optional
+        Under ``known`` this is A itself. Otherwise A is estimated as a multiple of it. By default A may be
+        any covariance matrix.
+
+    Returns
+    -------
+    fit : MultivariateFit
+        The fit. Its ``estimate`` has shape (areas, k), and its ``mse`` shape (areas, k, k).
+
+    References
+    ----------
+    - Federal Committee on Statistical Methodology (1993). Indirect Estimators in Federal Programs.
+      Statistical Policy Working Paper 21. Chapter 9.
+    - Datta, G. S. and Lahiri, P. (2000). A unified measure of uncertainty of estimated best linear unbiased
+      predictors in small area estimation problems. Statistica Sinica 10, 613-627.
 
     Examples
     --------

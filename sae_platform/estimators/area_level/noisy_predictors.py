@@ -48,13 +48,33 @@ def ybarra_lohr(
     """Fit the Fay-Herriot model where each predictor is observed with an error of known variance C.
 
     The direct estimate's weight is ``(A + C @ beta**2) / (A + C @ beta**2 + V)``, so an area whose predictors
-    are poor leans on its own sample. Beta is corrected for the attenuation that the errors cause, and A is
-    Fay and Herriot's moment estimate. The MSE and standard errors are by a jackknife of up to 50 groups.
+    are poor leans on its own sample. Beta is corrected for the attenuation that the errors cause, and the
+    model variance A is Fay and Herriot's moment estimate. The mean squared errors and the coefficients'
+    standard errors come from a jackknife of up to 50 groups of areas.
 
     Parameters
     ----------
-    predictor_variance : (areas, predictors) C, and 0 for an exact predictor. The errors must be independent
-        of each other and of the direct estimate's, so they cannot come from the same sample.
+    direct : array-like, shape (areas,)
+        The direct estimates y. NaN marks an area with no sample.
+    sampling_variance : array-like, shape (areas,)
+        Their sampling variances V. An area with V = 0 keeps its direct estimate and stays out of the fit.
+    predictors : array-like, shape (areas, predictors)
+        The predictors as they were observed. An intercept is added.
+    predictor_variance : array-like, shape (areas, predictors)
+        The variances C of their errors, with 0 for an exact predictor. The errors must be independent of each
+        other and of the direct estimate's, so they cannot come from the same sample.
+    names : sequence of str, length predictors, optional
+        The predictors' names. By default they are a data frame's columns, or x1, x2 and so on.
+
+    Returns
+    -------
+    fit : ModelFit
+        The fit. Its ``estimate`` and ``mse`` have shape (areas,), and its ``coefficients`` shape (terms,).
+
+    References
+    ----------
+    - Ybarra, L. M. and Lohr, S. L. (2008). Small area estimation when auxiliary information is measured with
+      error. Biometrika 95, 919-931.
 
     Examples
     --------

@@ -24,11 +24,40 @@ def robust_fay_herriot(
     degrees_of_freedom: float = 4.0,
     names: Sequence[str] | None = None,
 ) -> ModelFit:
-    """Fit ``y = x @ beta + u + e`` by maximum likelihood, with u a Student's t of squared scale A.
+    """Fit the Fay-Herriot model with heavy-tailed effects, which outlying areas do not distort.
+
+    The model is ``y = x @ beta + u + e``, where ``u / sqrt(A)`` has Student's t distribution and
+    ``Var(e) = V`` is known. It is fitted by maximum likelihood. The mean squared error is the posterior
+    variance, plus the delta method's terms for beta and A.
 
     An area far from the regression hardly moves beta or A, and keeps most of its direct estimate. So this
-    guards against areas that are really unusual, not against mistakes in the data. The MSE is the posterior
-    variance, plus the delta method's terms for beta and A.
+    guards against areas that are really unusual, not against mistakes in the data.
+
+    Parameters
+    ----------
+    direct : array-like, shape (areas,)
+        The direct estimates y. NaN marks an area with no sample.
+    sampling_variance : array-like, shape (areas,)
+        Their sampling variances V. An area with V = 0 keeps its direct estimate and stays out of the fit.
+    predictors : array-like, shape (areas, predictors), optional
+        The predictors x. By default the model has an intercept alone.
+    degrees_of_freedom : float, default 4.0
+        The degrees of freedom of the t distribution, from 2.5 to 30. Fewer give heavier tails.
+    names : sequence of str, length predictors, optional
+        The predictors' names. By default they are a data frame's columns, or x1, x2 and so on.
+
+    Returns
+    -------
+    fit : ModelFit
+        The fit, whose ``estimate`` and ``mse`` have shape (areas,). Its ``model_variance`` is the squared
+        scale A.
+
+    References
+    ----------
+    - Lange, K. L., Little, R. J. A. and Taylor, J. M. G. (1989). Robust statistical modeling using the t
+      distribution. Journal of the American Statistical Association 84, 881-896.
+    - Fay, R. E. and Herriot, R. A. (1979). Estimates of income for small places: an application of
+      James-Stein procedures to census data. Journal of the American Statistical Association 74, 269-277.
 
     Examples
     --------

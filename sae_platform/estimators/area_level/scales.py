@@ -23,7 +23,27 @@ Correction = Literal["conditional", "mse", "none"]
 
 @dataclass(frozen=True)
 class Prediction:
-    """Estimates on their original scale, with their MSE and interval."""
+    """Estimates on their original scale, as ``back_transform`` returns them.
+
+    Attributes
+    ----------
+    estimate : ndarray, shape (areas,)
+        The prediction for each area.
+    mse : ndarray, shape (areas,)
+        The prediction's mean squared error.
+    lower : ndarray, shape (areas,)
+        The lower end of its interval.
+    upper : ndarray, shape (areas,)
+        The upper end of its interval.
+
+    Examples
+    --------
+    >>> from sae_platform.estimators import fay_herriot
+    >>> fit = fay_herriot(np.log([90.0, 200.0, 140.0, 400.0]), [0.02] * 4)
+    >>> prediction = back_transform(fit, scale="log")
+    >>> bool((prediction.lower < prediction.estimate).all())
+    True
+    """
 
     estimate: Floats
     mse: Floats
@@ -33,18 +53,36 @@ class Prediction:
 
 @in_one_order
 def transform(estimate: ArrayLike, variance: ArrayLike, *, scale: Scale) -> DirectEstimate:
-    """Put direct estimates on a model's scale, with delta-method variances.
+    """Put direct estimates on a model's scale, with variances by the delta method.
 
-    ``log`` gives ``log(y)`` and ``V / y**2``. Zero has no logarithm and becomes NaN, which
-    :func:`fay_herriot` takes as an area with no sample.
-    ``arcsine`` gives ``arcsin(sqrt(p))`` and ``V / (4*p*(1 - p))``, which is ``1 / (4*n)`` for an
-    effective sample size n. At p = 0 or 1 the variance is NaN: supply ``1 / (4*n)`` yourself.
-    ``logit`` gives ``log(p / (1 - p))`` and ``V / (p*(1 - p))**2``. At p = 0 or 1 both are NaN;
-    :func:`binomial_logit` can use such areas.
+    For an estimate y, or a proportion p, with variance V:
+
+    - ``identity`` changes nothing.
+    - ``log`` gives ``log(y)`` and ``V / y**2``. Zero has no logarithm and becomes NaN, which ``fay_herriot``
+      takes as an area with no sample.
+    - ``arcsine`` gives ``arcsin(sqrt(p))`` and ``V / (4*p*(1 - p))``, which is ``1 / (4*n)`` for an effective
+      sample size n. At p = 0 or 1 the variance is NaN: supply ``1 / (4*n)`` yourself.
+    - ``logit`` gives ``log(p / (1 - p))`` and ``V / (p*(1 - p))**2``. At p = 0 or 1 both are NaN.
+      ``binomial_logit`` can use such areas.
 
     Parameters
     ----------
-    estimate, variance : (areas,) on the original scale
+    estimate : array-like, shape (areas,)
+        The estimates on their original scale. NaN means missing.
+    variance : array-like, shape (areas,)
+        Their variances V.
+    scale : str
+        One of ``identity``, ``log``, ``arcsine`` and ``logit``.
+
+    Returns
+    -------
+    transformed : DirectEstimate
+        The ``estimate`` and ``variance`` on the model's scale, each of shape (areas,).
+
+    References
+    ----------
+    - Slud, E. and Maiti, T. (2006). Mean-squared error estimation in transformed Fay-Herriot models. Journal
+      of the Royal Statistical Society, Series B 68, 239-257.
 
     Examples
     --------
@@ -124,16 +162,31 @@ def back_transform(
 ) -> Prediction:
     """Return a fit's estimates to the original scale.
 
-    The estimate is the mean of the inverse transformation under a normal distribution: on the log
-    scale, ``exp(estimate + variance/2)``. The interval is made on the model's scale from the MSE
+    The estimate is the mean of the inverse transformation under a normal distribution. On the log scale that
+    is ``exp(estimate + variance/2)``. The interval is made on the model's scale from the mean squared error
     and then mapped back, so it stays within the possible values.
 
     Parameters
     ----------
-    scale : the scale that the model was fitted on
-    correction : the variance of that distribution: the fit's ``conditional_variance``, its ``mse``,
-        or ``none`` for the plain inverse, which is a median
-    level : the interval's coverage
+    fit : FayHerriotFit or ModelFit
+        A model of estimates that ``transform`` put on ``scale``.
+    scale : str
+        The scale that the model was fitted on: ``identity``, ``log``, ``arcsine`` or ``logit``.
+    correction : str, default "conditional"
+        The variance of that normal distribution. ``conditional`` takes the fit's ``conditional_variance``,
+        and ``mse`` takes its ``mse``. ``none`` gives the plain inverse, which is a median.
+    level : float, default 0.9
+        The interval's coverage.
+
+    Returns
+    -------
+    prediction : Prediction
+        The ``estimate``, ``mse``, ``lower`` and ``upper`` on the original scale, each of shape (areas,).
+
+    References
+    ----------
+    - Slud, E. and Maiti, T. (2006). Mean-squared error estimation in transformed Fay-Herriot models. Journal
+      of the Royal Statistical Society, Series B 68, 239-257.
 
     Examples
     --------

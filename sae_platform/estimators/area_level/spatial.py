@@ -167,14 +167,42 @@ def spatial_fay_herriot(
     names: Sequence[str] | None = None,
     intercept: bool = True,
 ) -> ModelFit:
-    """Fit ``y = x @ beta + u + e`` with ``u = rho * W @ u + v`` and ``Var(v) = A``.
+    """Fit the Fay-Herriot model with effects that are correlated between neighbouring areas.
 
-    The other arguments are those of :func:`fay_herriot`. If A is estimated as 0, so is rho.
+    The model is ``y = x @ beta + u + e``, with ``u = rho * W @ u + v``, ``Var(v) = A`` and ``Var(e) = V``
+    known. The mean squared error is of second order. If A is estimated as 0, so is rho. The model takes at
+    most 15,000 areas.
 
     Parameters
     ----------
-    neighbours : (areas, areas) dense or sparse weights, which are scaled so that each row adds up to 1. An
-        area with an empty row has an effect of its own.
+    direct : array-like, shape (areas,)
+        The direct estimates y. NaN marks an area with no sample.
+    sampling_variance : array-like, shape (areas,)
+        Their sampling variances V. An area with V = 0 keeps its direct estimate and stays out of the fit.
+    predictors : array-like, shape (areas, predictors), optional
+        The predictors x. By default the model has an intercept alone.
+    neighbours : array-like or sparse matrix, shape (areas, areas)
+        The weights W, which are scaled so that each row adds up to 1. None may be negative or on the
+        diagonal. An area with an empty row has an effect of its own.
+    method : str, default "reml"
+        ``reml`` or ``ml``, to estimate A and rho by restricted or ordinary maximum likelihood.
+    names : sequence of str, length predictors, optional
+        The predictors' names. By default they are a data frame's columns, or x1, x2 and so on.
+    intercept : bool, default True
+        Whether to add a constant term.
+
+    Returns
+    -------
+    fit : ModelFit
+        The fit, whose ``estimate`` and ``mse`` have shape (areas,). Its ``parameters`` are ``model_variance``
+        and ``rho``.
+
+    References
+    ----------
+    - Pratesi, M. and Salvati, N. (2008). Small area estimation: the EBLUP estimator based on spatially
+      correlated random area effects. Statistical Methods and Applications 17, 113-141.
+    - Singh, B., Shukla, G. and Kundu, D. (2005). Spatio-temporal models in small area estimation. Survey
+      Methodology 31, 183-195.
 
     Examples
     --------

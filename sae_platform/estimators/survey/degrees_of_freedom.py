@@ -45,20 +45,43 @@ def bootstrap_degrees_of_freedom(
     samples: int = 200,
     seed: int = 0,
 ) -> Floats:
-    """Degrees of freedom of each area's replicate variance of the log total: 2 / its relative variance.
+    """Estimate the degrees of freedom of each area's replicate variance of the log of its total.
 
-    In each bootstrap sample every household keeps its weights and takes the value of a household
-    drawn, in proportion to weight, from its pool and class. Samples whose total is zero have no
-    log and are passed over. The result is by sorted area label, and is NaN where fewer than ten
-    samples remain or their variances are all alike.
+    In each bootstrap sample every household keeps its weights, and takes the value of a household that is
+    drawn, in proportion to weight, from its pool and class. Each sample gives a replicate variance s2, and
+    the degrees of freedom are ``2 * mean(s2)**2 / var(s2)``. Samples whose total is zero have no logarithm
+    and are passed over.
 
     Parameters
     ----------
-    values, weights, areas : (households,)
-    replicate_weights : (households, R)
-    pool : (households,) groups of areas that share their households, so that a small area's few do
-        not stand for its population. By default each area is its own pool.
-    household_class : (households,) classes that are resampled apart, such as follow-up interviews
+    values : array-like, shape (households,)
+        Each household's value, such as its number of poor children.
+    weights : array-like, shape (households,)
+        The full-sample weights, which must be positive.
+    replicate_weights : array-like, shape (households, R)
+        The R sets of replicate weights.
+    areas : array-like, shape (households,)
+        The label of each household's area.
+    pool : array-like, shape (households,), optional
+        Labels of groups of areas that share their households, so that a small area's few households do not
+        stand for its population. By default each area is its own pool.
+    household_class : array-like, shape (households,), optional
+        Labels of classes that are resampled apart, such as follow-up interviews.
+    samples : int, default 200
+        The number of bootstrap samples.
+    seed : int, default 0
+        The seed of the random draws.
+
+    Returns
+    -------
+    degrees_of_freedom : ndarray, shape (areas,)
+        One value for each area, in the sorted order of their labels. It is NaN where fewer than ten samples
+        remain or their variances are all alike.
+
+    References
+    ----------
+    - Maples, J. J., Bell, W. R. and Huang, E. T. (2009). Small area variance modeling with application to
+      county poverty estimates from the American Community Survey. U.S. Census Bureau. Section 3.
 
     Examples
     --------

@@ -14,7 +14,21 @@ MARGIN_FACTOR = 1.645
 
 @dataclass(frozen=True)
 class DirectEstimate:
-    """A survey's estimate for each area, with its sampling variance. NaN means missing."""
+    """A survey's estimate for each area, with its sampling variance.
+
+    Attributes
+    ----------
+    estimate : ndarray, shape (areas,)
+        The estimates. NaN means missing.
+    variance : ndarray, shape (areas,)
+        Their sampling variances. NaN means missing.
+
+    Examples
+    --------
+    >>> poor = DirectEstimate(estimate=np.array([20.0]), variance=np.array([25.0]))
+    >>> np.sqrt(poor.variance)
+    array([5.])
+    """
 
     estimate: Floats
     variance: Floats
@@ -22,7 +36,22 @@ class DirectEstimate:
 
 @dataclass(frozen=True)
 class LogEstimate(DirectEstimate):
-    """The logarithm of an estimate. ``delta_method`` marks areas with a replicate that had none."""
+    """The logarithm of a survey's estimate for each area, as ``replicate_log`` returns it.
+
+    Attributes
+    ----------
+    estimate : ndarray, shape (areas,)
+        The logarithms. They are NaN where the estimate is not positive.
+    variance : ndarray, shape (areas,)
+        The sampling variances of the logarithms.
+    delta_method : ndarray of bool, shape (areas,)
+        The areas whose variance is the delta method's, because one of their replicates had no logarithm.
+
+    Examples
+    --------
+    >>> replicate_log([1.0, 0.0], [[0.9, 1.1], [0.0, 0.0]]).estimate
+    array([ 0., nan])
+    """
 
     delta_method: Mask
 
@@ -38,16 +67,30 @@ def _replicate_matrix(replicates: ArrayLike, areas: int) -> Floats:
 
 @in_one_order
 def replicate_variance(estimate: ArrayLike, replicates: ArrayLike, *, multiplier: float = 4.0) -> Floats:
-    """Variance from replicate estimates: ``(multiplier / R) * sum((replicate - estimate)**2)``.
+    """Estimate sampling variances from replicate estimates.
 
-    For a ratio or a difference, compute it within each replicate first.
+    With R replicates the variance is ``(multiplier / R) * sum((replicate - estimate)**2)``. For a ratio or a
+    difference, compute it within each replicate first.
 
     Parameters
     ----------
-    estimate : (areas,) full-sample estimates, on which the squares are centred
-    replicates : (areas, R) the same estimates under each set of replicate weights
-    multiplier : 4 for successive differences (the ACS), 1 for balanced half-samples or a bootstrap,
-        ``R - 1`` for the delete-one jackknife
+    estimate : array-like, shape (areas,)
+        The full-sample estimates, on which the squares are centred.
+    replicates : array-like, shape (areas, R)
+        The same estimates under each of R sets of replicate weights.
+    multiplier : float, default 4.0
+        It is 4 for successive differences, as in the American Community Survey, 1 for balanced half-samples
+        or a bootstrap, and ``R - 1`` for the delete-one jackknife.
+
+    Returns
+    -------
+    variance : ndarray, shape (areas,)
+        The sampling variances.
+
+    References
+    ----------
+    - Maples, J. J., Bell, W. R. and Huang, E. T. (2009). Small area variance modeling with application to
+      county poverty estimates from the American Community Survey. U.S. Census Bureau. Section 1.
 
     Examples
     --------
@@ -62,11 +105,32 @@ def replicate_variance(estimate: ArrayLike, replicates: ArrayLike, *, multiplier
 
 @in_one_order
 def replicate_log(estimate: ArrayLike, replicates: ArrayLike, *, multiplier: float = 4.0) -> LogEstimate:
-    """The log of each estimate, with the variance of the replicates' logs.
+    """Take the logarithm of each estimate, with its variance from the logarithms of the replicates.
 
-    An estimate that is not positive has no logarithm and gives NaN. Where only a replicate is not
-    positive, the variance is the delta method's ``variance / estimate**2``, and the area is marked.
-    The arguments are those of :func:`replicate_variance`.
+    With R replicates the variance is ``(multiplier / R) * sum((log(replicate) - log(estimate))**2)``.
+
+    An estimate that is not positive has no logarithm and gives NaN. Where only a replicate is not positive,
+    the variance is the delta method's ``variance / estimate**2``, and the area is marked.
+
+    Parameters
+    ----------
+    estimate : array-like, shape (areas,)
+        The full-sample estimates, on which the squares are centred.
+    replicates : array-like, shape (areas, R)
+        The same estimates under each of R sets of replicate weights.
+    multiplier : float, default 4.0
+        It is 4 for successive differences, as in the American Community Survey, 1 for balanced half-samples
+        or a bootstrap, and ``R - 1`` for the delete-one jackknife.
+
+    Returns
+    -------
+    logs : LogEstimate
+        The ``estimate``, its ``variance`` and the mark ``delta_method``, each of shape (areas,).
+
+    References
+    ----------
+    - Maples, J. J., Bell, W. R. and Huang, E. T. (2009). Small area variance modeling with application to
+      county poverty estimates from the American Community Survey. U.S. Census Bureau. Section 1.
 
     Examples
     --------
@@ -88,14 +152,27 @@ def replicate_log(estimate: ArrayLike, replicates: ArrayLike, *, multiplier: flo
 
 @in_one_order
 def published_sum(estimates: ArrayLike, margins: ArrayLike) -> DirectEstimate:
-    """Sum the cells of a published table: ``variance = sum((margin / 1.645)**2)``.
+    """Sum the cells of a published table, with the variance that their margins of error imply.
 
-    Of the cells that are zero, only the one with the largest margin counts. A missing cell makes
-    the sum missing. Pass 0 as the margin of a controlled cell. Covariances are taken as zero.
+    The variance is ``sum((margin / 1.645)**2)``, so covariances are taken as zero. Of the cells that are
+    zero, only the one with the largest margin counts.
 
     Parameters
     ----------
-    estimates, margins : (areas, cells) the cells and their 90% margins of error
+    estimates : array-like, shape (areas, cells)
+        The cells. A missing cell makes the sum missing.
+    margins : array-like, shape (areas, cells)
+        Their 90% margins of error. Pass 0 for a controlled cell, which has no sampling error.
+
+    Returns
+    -------
+    total : DirectEstimate
+        The sum's ``estimate`` and ``variance``, each of shape (areas,).
+
+    References
+    ----------
+    - U.S. Census Bureau (2020). Understanding and Using American Community Survey Data: What All Data Users
+      Need to Know. Chapter 8.
 
     Examples
     --------
@@ -115,10 +192,27 @@ def published_sum(estimates: ArrayLike, margins: ArrayLike) -> DirectEstimate:
 
 
 def published_proportion(part: DirectEstimate, whole: DirectEstimate) -> DirectEstimate:
-    """The share ``p = part / whole``, with variance ``(V(part) - p**2 * V(whole)) / whole**2``.
+    """Divide a published part by its whole, with the variance of the proportion.
 
-    Where that is not positive the ratio formula is used, which adds the second term. A whole of
-    zero gives NaN.
+    The proportion ``p = part / whole`` has the variance ``(V(part) - p**2 * V(whole)) / whole**2``. Where
+    that is not positive, the formula for a ratio is used, which adds the second term.
+
+    Parameters
+    ----------
+    part : DirectEstimate
+        The numerator, as ``published_sum`` returns it, with arrays of shape (areas,).
+    whole : DirectEstimate
+        The denominator, which includes the part. A whole of zero gives NaN.
+
+    Returns
+    -------
+    proportion : DirectEstimate
+        The proportion's ``estimate`` and ``variance``, each of shape (areas,).
+
+    References
+    ----------
+    - U.S. Census Bureau (2020). Understanding and Using American Community Survey Data: What All Data Users
+      Need to Know. Chapter 8.
 
     Examples
     --------

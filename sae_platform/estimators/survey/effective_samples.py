@@ -21,15 +21,29 @@ _LEAST_NOISE = 0.05
 
 @dataclass(frozen=True)
 class EffectiveSamples:
-    """Effective sample sizes, and the function that they were shrunk toward.
+    """Effective sample sizes m, as ``effective_sample_sizes`` returns them.
 
     Attributes
     ----------
-    coefficients : of the function for the log of ``1 / m``, by term
-    size : the smoothed m of each area; NaN if it has no direct estimate
-    own : the m that the area's own variance implies; NaN at a proportion of 0 or 1, or with no variance
-    fitted : the function's m
-    own_weight : the weight on the area's own ``1 / m``
+    terms : tuple of str
+        The names of the coefficients.
+    coefficients : ndarray, shape (terms,)
+        The coefficients of the line that was fitted for ``log(1/m)``.
+    converged : bool
+        Whether the search for the parameters converged.
+    size : ndarray, shape (areas,)
+        The smoothed m of each area. It is NaN if the area has no direct estimate.
+    own : ndarray, shape (areas,)
+        The m that the area's own variance implies. It is NaN at a proportion of 0 or 1, or with no variance.
+    fitted : ndarray, shape (areas,)
+        The m that the line gives.
+    own_weight : ndarray, shape (areas,)
+        The weight on the area's own ``1/m``.
+
+    Examples
+    --------
+    >>> effective_sample_sizes([0.0, 0.1, 0.2], [0.0, 0.01, 0.004], [5, 10, 41]).own.round(1)
+    array([nan, 10., 41.])
     """
 
     terms: tuple[str, ...]
@@ -91,22 +105,36 @@ def effective_sample_sizes(
 
     An area's own m solves ``v = y*(1 - y) * (1 - m/N) / (m - 1)``. That has no solution at a proportion of 0
     or 1, and is noisy where there are few cases. So ``log(1/m)`` is fitted as a line in the log of the
-    sample's size, and each area's own ``1/m`` is shrunk toward the line, with the weight that
-    :func:`smooth_variances` gives it when the degrees of freedom grow with the number of cases. With no
-    sample sizes, an area's own variance is the best sign of its sample's size, and gets more weight.
+    sample's size, and each area's own ``1/m`` is shrunk toward the line. Its weight is the one that
+    ``smooth_variances`` gives it when the degrees of freedom grow with the number of cases.
+
+    With no sample sizes, an area's own variance is the best sign of its sample's size, and gets more weight.
 
     Parameters
     ----------
-    direct : (areas,) the proportions y; NaN for an area with no sample
-    sampling_variance : (areas,) their variances v. Zero and NaN both mean unknown.
-    sample_size : (areas,) the sample's size
-    population : (areas,) the number of units N; by default infinite
-    is_proxy : whether ``sample_size`` only grows with the sample's size, as the population does
-    design_rates : (areas, rates) further terms of the line, such as the response rate
+    direct : array-like, shape (areas,)
+        The proportions y. NaN marks an area with no sample.
+    sampling_variance : array-like, shape (areas,)
+        Their variances v. Zero and NaN both mean that the variance is unknown.
+    sample_size : array-like, shape (areas,), optional
+        The size of each area's sample.
+    population : array-like, shape (areas,), optional
+        The number of units N. By default it is infinite.
+    is_proxy : bool, default False
+        Whether ``sample_size`` only grows with the sample's size, as the population does.
+    design_rates : array-like, shape (areas, rates), optional
+        Further terms of the line, such as the response rate.
 
     Returns
     -------
-    EffectiveSamples
+    sizes : EffectiveSamples
+        The fitted line, and in ``size`` the smoothed m, of shape (areas,).
+
+    References
+    ----------
+    - Maples, J. J., Bell, W. R. and Huang, E. T. (2009). Small area variance modeling with application to
+      county poverty estimates from the American Community Survey. U.S. Census Bureau. This is the source of
+      the smoothing; its use for effective sample sizes is this package's own.
 
     Examples
     --------

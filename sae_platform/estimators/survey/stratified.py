@@ -15,7 +15,22 @@ from .direct import DirectEstimate
 
 @dataclass(frozen=True)
 class DomainEstimate(DirectEstimate):
-    """Direct estimates for ``domains``, which are in sorted order."""
+    """Direct estimates by domain, as ``stratified_estimate`` returns them.
+
+    Attributes
+    ----------
+    estimate : ndarray, shape (domains,)
+        Each domain's total or ratio.
+    variance : ndarray, shape (domains,)
+        Its sampling variance.
+    domains : ndarray, shape (domains,)
+        The domains' labels, in sorted order.
+
+    Examples
+    --------
+    >>> stratified_estimate([1, 3], ["b", "a"], [1, 1], [10, 10]).domains.tolist()
+    ['a', 'b']
+    """
 
     domains: NDArray[Any]
 
@@ -29,16 +44,34 @@ def stratified_estimate(
     *,
     denominator: ArrayLike | None = None,
 ) -> DomainEstimate:
-    """Domain totals, or ratios of totals, with variance ``sum(N**2 * (1 - n/N) * s**2 / n)`` over strata.
+    """Estimate domain totals, or ratios of totals, from a stratified simple random sample.
 
-    ``s**2`` is the sample variance of the values taken as zero outside the domain; for a ratio,
-    of its linearised values. Domains may cut across strata.
+    A stratum has N units, of which n are sampled without replacement. A total is the sum of ``N/n`` times
+    each value, and its variance is ``sum(N**2 * (1 - n/N) * s**2 / n)`` over the strata. Here ``s**2`` is the
+    sample variance of the values, taken as zero outside the domain. For a ratio it is that of the linearised
+    values. Domains may cut across strata.
 
     Parameters
     ----------
-    values, domain, stratum : (units,) each sampled unit's value and labels
-    stratum_size : (units,) the population count ``N`` of the unit's stratum
-    denominator : (units,) values to divide by; ones give a mean or a proportion
+    values : array-like, shape (units,)
+        Each sampled unit's value.
+    domain : array-like, shape (units,)
+        The label of its domain.
+    stratum : array-like, shape (units,)
+        The label of its stratum.
+    stratum_size : array-like, shape (units,)
+        The population count N of its stratum.
+    denominator : array-like, shape (units,), optional
+        Values whose total divides that of ``values``. Ones give a mean or a proportion.
+
+    Returns
+    -------
+    result : DomainEstimate
+        The ``domains`` in sorted order, with their ``estimate`` and ``variance``, each of shape (domains,).
+
+    References
+    ----------
+    - Cochran, W. G. (1977). Sampling Techniques. Wiley.
 
     Examples
     --------

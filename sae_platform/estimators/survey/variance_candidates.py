@@ -23,7 +23,29 @@ DF_PER_ROOT_HOUSEHOLD = 0.36
 
 @dataclass(frozen=True)
 class VarianceCandidate:
-    """One fitted form. ``aliased`` names the terms left out because the others reproduce them."""
+    """One fitted form of the variance function, as ``compare_variance_functions`` returns it.
+
+    Attributes
+    ----------
+    form : str
+        The terms that describe the estimate: ``mean``, ``predictors`` or ``binomial``.
+    design : str
+        The terms that describe the sample: ``size``, ``rates`` or ``log_rates``.
+    degrees_of_freedom : str
+        Where the degrees of freedom came from: ``sqrt_n`` or ``bootstrap``.
+    aliased : tuple of str
+        The terms that were left out because the others reproduce them.
+    fit : VarianceFit
+        The fitted function and the smoothed variances.
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(1)
+    >>> n = random.integers(20, 2000, 50)
+    >>> best = compare_variance_functions(random.chisquare(20, 50) / n, n, mean=np.full(50, 7.0))[0]
+    >>> best.form, best.design, best.aliased
+    ('mean', 'size', ('log_mean',))
+    """
 
     form: Form
     design: Design
@@ -60,21 +82,43 @@ def compare_variance_functions(
     bootstrap_df: ArrayLike | None = None,
     max_df: float = 80.0,
 ) -> list[VarianceCandidate]:
-    """Fit each of the 18 candidates that the arguments allow, and return them by increasing AIC.
+    """Fit each form of the variance function that the arguments allow, and rank the forms by AIC.
 
-    A candidate is a form (``mean``, ``predictors``, ``binomial``), design terms (log sample ``size``
-    alone, or with ``rates`` or ``log_rates``) and degrees of freedom (``sqrt_n``, ``bootstrap``).
-    One with too many terms for the areas at hand is left out, so the list can be empty.
+    There are up to 18 candidates for the model of ``smooth_variances``. Each has one of three forms
+    (``mean``, ``predictors`` or ``binomial``), one of three sets of design terms (the log sample ``size``
+    alone, or with ``rates`` or ``log_rates``), and one of two kinds of degrees of freedom (``sqrt_n`` or
+    ``bootstrap``). Akaike's criterion (AIC) is ``-2 * log-likelihood + 2k`` for k parameters.
 
     Parameters
     ----------
-    variances : (areas,) as for :func:`smooth_variances`
-    sample_size : (areas,) responding households
-    mean : (areas,) a regression's prediction of the estimate, never the direct estimate
-    predictors : that regression's predictors, by name
-    rate : (areas,) the predicted proportion, for the binomial form
-    design_rates : response rate, sampling fraction and the like, by name
-    bootstrap_df : (areas,) from :func:`bootstrap_degrees_of_freedom`
+    variances : array-like, shape (areas,)
+        The estimated sampling variances. NaN marks an area that has none.
+    sample_size : array-like, shape (areas,)
+        The number of responding households.
+    mean : array-like, shape (areas,), optional
+        A regression's prediction of the estimate, for the ``mean`` form. It must never be the direct
+        estimate.
+    predictors : mapping of str to array-like, each of shape (areas,), optional
+        That regression's predictors by name, for the ``predictors`` form.
+    rate : array-like, shape (areas,), optional
+        The predicted proportion, for the ``binomial`` form.
+    design_rates : mapping of str to array-like, each of shape (areas,), optional
+        The response rate, the sampling fraction and the like, by name.
+    bootstrap_df : array-like, shape (areas,), optional
+        The result of ``bootstrap_degrees_of_freedom``.
+    max_df : float, default 80.0
+        The number of replicates that the variances were made from.
+
+    Returns
+    -------
+    candidates : list of VarianceCandidate
+        The candidates by increasing AIC, with any that did not converge last. One with too many terms for the
+        areas at hand is left out, so the list can be empty.
+
+    References
+    ----------
+    - Maples, J. J., Bell, W. R. and Huang, E. T. (2009). Small area variance modeling with application to
+      county poverty estimates from the American Community Survey. U.S. Census Bureau.
 
     Examples
     --------

@@ -18,18 +18,38 @@ SPARE_AREAS = 4
 
 @dataclass(frozen=True)
 class VarianceFit:
-    """A fitted variance function and the smoothed variances.
+    """A fitted variance function and the smoothed variances, as ``smooth_variances`` returns them.
 
     Attributes
     ----------
-    coefficients : gamma, by term
-    precision : alpha. Infinite when the true variances lie on the function.
-    df_factor : kappa. Infinite when every area has the most degrees of freedom allowed.
-    variance : the smoothed variance of each area
-    fitted : the function's value g
-    degrees_of_freedom : d
-    direct_weight : the weight on the area's own variance, ``d / (d + 2*alpha)``
-    in_fit : the areas that had a variance
+    terms : tuple of str
+        The names of the coefficients.
+    coefficients : ndarray, shape (terms,)
+        The estimate of gamma.
+    precision : float
+        The estimate of alpha. It is infinite when the true variances lie on the function.
+    df_factor : float
+        The estimate of kappa. It is infinite when every area has the most degrees of freedom allowed.
+    log_likelihood : float
+        The ordinary log-likelihood at the fit.
+    converged : bool
+        Whether the search for the parameters converged.
+    variance : ndarray, shape (areas,)
+        The smoothed variance of each area.
+    fitted : ndarray, shape (areas,)
+        The function's value g.
+    degrees_of_freedom : ndarray, shape (areas,)
+        The degrees of freedom d of the area's own variance, or 0 if it has none.
+    direct_weight : ndarray, shape (areas,)
+        The weight on the area's own variance, ``d / (d + 2*alpha)``.
+    in_fit : ndarray of bool, shape (areas,)
+        The areas that had a variance.
+
+    Examples
+    --------
+    >>> fit = smooth_variances([1.0, 2.0, 4.0, 3.0, 9.0, np.nan], None, [10.0] * 6)
+    >>> fit.terms, float(fit.direct_weight[-1])
+    (('intercept',), 0.0)
     """
 
     terms: tuple[str, ...]
@@ -143,18 +163,36 @@ def smooth_variances(
 ) -> VarianceFit:
     """Shrink estimated sampling variances toward a fitted function of the predictors.
 
-    The model is ``d * s2 / sigma2 ~ chi2(d)`` and ``sigma2 ~ InvGamma(alpha + 1, alpha * g)``, with
-    ``g = exp(Z @ gamma)`` and ``d = min(max_df, kappa * d0)``. Gamma, alpha and kappa are fitted by
-    maximum likelihood, and the smoothed variance is ``(d*s2 + 2*alpha*g) / (d + 2*alpha)``.
+    For an estimate s2 of the true variance sigma2, the model is ``d * s2 / sigma2 ~ chi2(d)`` and
+    ``sigma2 ~ InvGamma(alpha + 1, alpha * g)``, with ``g = exp(Z @ gamma)`` and
+    ``d = min(max_df, kappa * d0)``. Gamma, alpha and kappa are fitted by maximum likelihood, and the smoothed
+    variance is ``(d*s2 + 2*alpha*g) / (d + 2*alpha)``.
 
     Parameters
     ----------
-    variances : (areas,) the estimates s2. An area with NaN gets g.
-    predictors : (areas, predictors) Z, to which an intercept is added. None may be a survey
-        response, because its error would be correlated with that of s2.
-    degrees_of_freedom : (areas,) d0, which only needs to be right up to a factor: ``0.36 * sqrt(n)``,
-        or the result of :func:`bootstrap_degrees_of_freedom`
-    max_df : the number of replicates that s2 was made from
+    variances : array-like, shape (areas,)
+        The estimates s2, which must be positive. An area with NaN gets g.
+    predictors : array-like or None, shape (areas, predictors)
+        The predictors Z, to which an intercept is added. No predictor may be a survey response, because its
+        error would be correlated with that of s2.
+    degrees_of_freedom : array-like, shape (areas,)
+        The starting values d0, which only need to be right up to a factor. Use ``0.36 * sqrt(n)`` for a
+        sample of n households, or the result of ``bootstrap_degrees_of_freedom``.
+    names : sequence of str, length predictors, optional
+        The predictors' names. By default they are a data frame's columns, or x1, x2 and so on.
+    max_df : float, default 80.0
+        The number of replicates that s2 was made from.
+
+    Returns
+    -------
+    fit : VarianceFit
+        The fit. Its ``variance`` holds the smoothed variances and its ``fitted`` holds g, each of shape
+        (areas,).
+
+    References
+    ----------
+    - Maples, J. J., Bell, W. R. and Huang, E. T. (2009). Small area variance modeling with application to
+      county poverty estimates from the American Community Survey. U.S. Census Bureau.
 
     Examples
     --------

@@ -25,12 +25,22 @@ Totals = float | Mapping[Any, float]
 
 @dataclass(frozen=True)
 class Benchmarked:
-    """Adjusted estimates.
+    """Estimates that add up to their totals, as ``benchmark`` returns them.
 
     Attributes
     ----------
-    share : the part of its group's gap that each area took up; the shares of a group sum to 1
-    at_bound : areas that a bound kept from their full adjustment
+    estimate : ndarray, shape (areas,)
+        The adjusted estimates.
+    share : ndarray, shape (areas,)
+        The part of its group's gap that each area took up. The shares of a group sum to 1, and an area that
+        is held at a bound has none.
+    at_bound : ndarray of bool, shape (areas,)
+        The areas that a bound kept from their full adjustment.
+
+    Examples
+    --------
+    >>> benchmark([10.0, 30.0], 60).share
+    array([0.25, 0.75])
     """
 
     estimate: Floats
@@ -40,7 +50,29 @@ class Benchmarked:
 
 @dataclass(frozen=True)
 class Level:
-    """One level of a hierarchy, for :func:`benchmark_levels`. The top level has no ``parents``."""
+    """One level of a hierarchy of areas, for ``benchmark_levels``.
+
+    Parameters
+    ----------
+    areas : array-like, shape (areas,)
+        The areas' labels, each listed once.
+    estimates : array-like, shape (areas,)
+        Their estimates.
+    parents : array-like, shape (areas,), optional
+        The label of each area's parent in the level above. The top level has none.
+    weights : array-like, shape (areas,), optional
+        The weights in the sums, as for ``benchmark``. By default they are 1.
+    mse : array-like, shape (areas,), optional
+        The estimates' mean squared errors, which the method ``mse_weighted`` needs.
+    bounds : pair of float or array-like, each of shape (areas,), optional
+        The least and the greatest value allowed. By default there are no bounds.
+
+    Examples
+    --------
+    >>> counties = Level(["a1", "a2", "b1"], [1.0, 2.0, 5.0], parents=["a", "a", "b"])
+    >>> counties.parents
+    ['a', 'a', 'b']
+    """
 
     areas: ArrayLike
     estimates: ArrayLike
@@ -85,18 +117,37 @@ def benchmark(
 ) -> Benchmarked:
     """Adjust estimates so that ``sum(weight * estimate)`` equals the total in each group.
 
-    Each area moves by ``gap * a / sum(weight * a)``, where a is its estimate (``ratio``),
-    1 (``difference``) or its MSE (``mse_weighted``).
+    A group's gap is its total less that sum. Each area moves by ``gap * a / sum(weight * a)``, where the
+    method sets a.
 
     Parameters
     ----------
-    estimates : (areas,)
-    totals : one total, or a mapping from each group to its total
-    groups : (areas,) each area's group
-    weights : (areas,) 1 for counts, which is the default; population sizes or shares for rates
-    mse : (areas,) needed by ``mse_weighted``
-    bounds : the least and greatest value, for all areas or for each. An area that reaches one stays
-        there, and the others share the rest of the gap.
+    estimates : array-like, shape (areas,)
+        The estimates to adjust.
+    totals : float or mapping
+        One total, or a mapping from each group to its total.
+    groups : array-like, shape (areas,), optional
+        Each area's group. It is needed when there are several totals.
+    method : str, default "ratio"
+        Under ``ratio``, a is the area's estimate. Under ``difference`` it is 1, and under ``mse_weighted`` it
+        is the area's mean squared error.
+    weights : array-like, shape (areas,), optional
+        The default, 1, suits counts. For rates, use the populations' sizes or shares.
+    mse : array-like, shape (areas,), optional
+        The estimates' mean squared errors, which ``mse_weighted`` needs.
+    bounds : pair of float or array-like, each of shape (areas,), optional
+        The least and the greatest value, for all areas or for each. An area that reaches one stays there, and
+        the others share the rest of the gap. By default there are no bounds.
+
+    Returns
+    -------
+    result : Benchmarked
+        The adjusted ``estimate``, with ``share`` and ``at_bound``, each of shape (areas,).
+
+    References
+    ----------
+    - Datta, G. S., Ghosh, M., Steorts, R. and Maples, J. (2011). Bayesian benchmarking with applications to
+      small area estimation. Test 20, 574-588.
 
     Examples
     --------
@@ -150,7 +201,29 @@ def benchmark(
 def benchmark_levels(
     total: float, levels: Sequence[Level], *, method: Adjustment = "ratio"
 ) -> list[Benchmarked]:
-    """Benchmark a hierarchy from the top: the first level to ``total``, each other to the one above.
+    """Benchmark a hierarchy from the top down, such as states to the nation and then counties to states.
+
+    The first level is adjusted to ``total`` by ``benchmark``. Each area's ``weight * estimate`` is then the
+    total for its children in the next level.
+
+    Parameters
+    ----------
+    total : float
+        The total of the top level.
+    levels : sequence of Level
+        The levels, from the largest areas to the smallest.
+    method : str, default "ratio"
+        ``ratio``, ``difference`` or ``mse_weighted``, as for ``benchmark``.
+
+    Returns
+    -------
+    results : list of Benchmarked
+        One result for each level, with arrays of one value for each of its areas.
+
+    References
+    ----------
+    - Datta, G. S., Ghosh, M., Steorts, R. and Maples, J. (2011). Bayesian benchmarking with applications to
+      small area estimation. Test 20, 574-588.
 
     Examples
     --------
@@ -190,19 +263,36 @@ def benchmarked_mse(
     *,
     covariance: ArrayLike | None = None,
 ) -> Floats:
-    """The MSE of benchmarked counts, by linearisation, counting the error of the total itself.
+    """Approximate the mean squared error (MSE) of benchmarked counts, counting the total's own error.
 
-    With independent errors of variance m, shares a, a total of variance T, and covariances c
-    between the areas' errors and the total's, it is
+    The areas have independent errors of variance m, and take shares a of the gap. The total has the variance
+    T, and its error has the covariance c with each area's. By linearisation the MSE is
     ``m - 2*a*(m - c) + a**2 * (sum(m) - 2*sum(c) + T)``. An area alone in its group gets T.
 
     Parameters
     ----------
-    mse : (areas,) before benchmarking
-    share : (areas,) from :func:`benchmark`
-    total_variance : the variance of the total, or of each group's total
-    covariance : (areas,) where the total comes from the same sample, the weight on the area's
-        direct estimate times its sampling variance. The default, 0, suits an independent total.
+    mse : array-like, shape (areas,)
+        The MSE m before benchmarking.
+    share : array-like, shape (areas,)
+        The shares a, from the result of ``benchmark``.
+    total_variance : float or mapping
+        The variance T of the total, or a mapping from each group to that of its total.
+    groups : array-like, shape (areas,), optional
+        Each area's group. It is needed when there are several totals.
+    covariance : array-like, shape (areas,), optional
+        The covariances c. Where the total comes from the same sample, c is the weight on the area's direct
+        estimate times its sampling variance. The default, 0, suits an independent total.
+
+    Returns
+    -------
+    mse : ndarray, shape (areas,)
+        The MSE after benchmarking.
+
+    References
+    ----------
+    - Datta, G. S., Ghosh, M., Steorts, R. and Maples, J. (2011). Bayesian benchmarking with applications to
+      small area estimation. Test 20, 574-588. This describes the adjustments; the formula above is the
+      variance of such a linear adjustment.
 
     Examples
     --------

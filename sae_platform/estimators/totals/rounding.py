@@ -14,14 +14,23 @@ from .benchmarking import Totals, match_groups
 def round_to_totals(values: ArrayLike, totals: Totals, groups: ArrayLike | None = None) -> NDArray[np.int64]:
     """Round each value down or up so that every group sums exactly to its whole-number total.
 
-    The largest fractions are rounded up; among equal fractions, the first. For a hierarchy, round
-    the top level first and use the result as the totals of the next.
+    This is the method of largest remainders. Every value is rounded down, and then the
+    ``total - sum(floor(values))`` values with the largest fractions are rounded up. Among equal fractions the
+    first goes up. For a hierarchy, round the top level first and use the result as the totals of the next.
 
     Parameters
     ----------
-    values : (areas,) within each group these must already sum to within 1 of the total
-    totals : one total, or a mapping from each group to its total
-    groups : (areas,) each area's group
+    values : array-like, shape (areas,)
+        The values, which within each group must already sum to within 1 of the total.
+    totals : int or mapping
+        One whole total, or a mapping from each group to its total.
+    groups : array-like, shape (areas,), optional
+        Each area's group. It is needed when there are several totals.
+
+    Returns
+    -------
+    rounded : ndarray of int, shape (areas,)
+        The whole numbers.
 
     Examples
     --------

@@ -24,7 +24,33 @@ UnitMethod = Literal["reml", "ml", "fitting_of_constants"]
 
 @dataclass(frozen=True)
 class AreaMeans:
-    """Predicted means, one per area. The MSE is ``g1 + g2 + 2*g3``, and under ``ml`` a bias term more."""
+    """Predicted means of areas, as ``NestedErrorFit.predict`` returns them.
+
+    Attributes
+    ----------
+    estimate : ndarray, shape (areas,)
+        The predicted mean of each area.
+    mse : ndarray, shape (areas,)
+        Its mean squared error, ``g1 + g2 + 2*g3``. Under ``ml`` it also has a term for the bias of the two
+        variances.
+    random_effect : ndarray, shape (areas,)
+        The predicted effect u, which is 0 for an area with no sample.
+    direct_weight : ndarray, shape (areas,)
+        The weight on the area's own mean residual in that effect.
+    g1 : ndarray, shape (areas,)
+        The mean squared error if all parameters were known.
+    g2 : ndarray, shape (areas,)
+        What estimating the coefficients adds.
+    g3 : ndarray, shape (areas,)
+        What estimating the two variances adds.
+
+    Examples
+    --------
+    >>> from sae_platform.estimators import nested_error
+    >>> fit = nested_error([1.0, 3.0, 5.0, 7.0, 9.0, 11.0], ["a", "a", "b", "b", "c", "c"])
+    >>> fit.predict(["a", "z"]).random_effect.round(2)
+    array([-3.75,  0.  ])
+    """
 
     estimate: Floats
     mse: Floats
@@ -37,13 +63,39 @@ class AreaMeans:
 
 @dataclass(frozen=True)
 class NestedErrorFit:
-    """A fitted unit-level model.
+    """A fitted unit-level model, as ``nested_error`` returns it.
 
     Attributes
     ----------
-    model_variance, unit_variance : of the area effects, and of the units' own errors
-    areas, sample_sizes : the sampled areas in sorted order, and their numbers of units
-    sample_means : (areas, terms + 1) the means of the terms, and last of the response
+    method : str
+        How the two variances were estimated.
+    terms : tuple of str
+        The names of the coefficients.
+    coefficients : ndarray, shape (terms,)
+        The estimate of beta.
+    coefficient_covariance : ndarray, shape (terms, terms)
+        The covariance of that estimate.
+    model_variance : float
+        The variance of the areas' effects u.
+    unit_variance : float
+        The variance of the units' own errors e.
+    log_likelihood : float
+        The ordinary log-likelihood at the fit.
+    restricted_log_likelihood : float
+        The restricted (REML) log-likelihood at the fit.
+    areas : ndarray, shape (areas,)
+        The labels of the sampled areas, in sorted order.
+    sample_sizes : ndarray, shape (areas,)
+        Their numbers of sampled units.
+    sample_means : ndarray, shape (areas, terms + 1)
+        Their sample means of each term, and last of the response.
+
+    Examples
+    --------
+    >>> from sae_platform.estimators import nested_error
+    >>> fit = nested_error([1.0, 3.0, 5.0, 7.0, 9.0, 11.0], ["a", "a", "b", "b", "c", "c"])
+    >>> fit.areas.tolist(), fit.sample_sizes
+    (['a', 'b', 'c'], array([2., 2., 2.]))
     """
 
     method: UnitMethod
@@ -86,14 +138,26 @@ class NestedErrorFit:
         *,
         population_sizes: ArrayLike | None = None,
     ) -> AreaMeans:
-        """Each area's mean, ``X @ beta + u``, with Prasad and Rao's MSE. An unsampled area has ``u = 0``.
+        """Predict each area's mean, ``X @ beta + u``, with Prasad and Rao's mean squared error.
+
+        An area with n sampled units has ``u = C * (its mean residual)``, where
+        ``C = n * model_variance / (n * model_variance + unit_variance)``. So an area with no sample has
+        ``u = 0``.
 
         Parameters
         ----------
-        areas : (areas,) labels as in the fit, in any order
-        predictor_means : (areas, predictors) the means over each area's whole population, not its sample
-        population_sizes : (areas,) with these, the mean of the finite population is predicted: sampled
-            units count as observed
+        areas : array-like, shape (areas,)
+            The areas' labels as in the fit, in any order.
+        predictor_means : array-like, shape (areas, predictors), optional
+            The predictors' means X over each area's whole population, not over its sample.
+        population_sizes : array-like, shape (areas,), optional
+            The number of units in each area. With these, the mean of the finite population is predicted, and
+            the sampled units count as observed.
+
+        Returns
+        -------
+        means : AreaMeans
+            The ``estimate`` and its ``mse``, with their parts, each of shape (areas,).
         """
         labels = np.asarray(areas)
         if (labels.dtype.kind in "iuf") != (self.areas.dtype.kind in "iuf"):
@@ -204,17 +268,40 @@ def nested_error(
     method: UnitMethod = "reml",
     names: Sequence[str] | None = None,
 ) -> NestedErrorFit:
-    """Fit ``y = x @ beta + u + e``, with an effect u for each area and an error e for each unit.
+    """Fit the nested-error model of Battese, Harter and Fuller to data on sampled units.
 
-    The sample is taken as self-weighting within areas. There is always an intercept.
+    The model is ``y = x @ beta + u + e``, with an effect u for each area and an error e for each unit. The
+    sample is taken as self-weighting within areas. There is always an intercept.
 
     Parameters
     ----------
-    values : (units,) the response y
-    areas : (units,) each unit's area
-    predictors : (units, predictors), or None for an intercept alone
-    method : how the two variances are estimated: ``reml``, ``ml`` or ``fitting_of_constants``
-    names : the predictors' names; by default a data frame's columns, or x1, x2, ...
+    values : array-like, shape (units,)
+        The response y.
+    areas : array-like, shape (units,)
+        The label of each unit's area.
+    predictors : array-like, shape (units, predictors), optional
+        The predictors x. By default the model has an intercept alone.
+    method : str, default "reml"
+        How the variances of u and e are estimated: by restricted maximum likelihood (``reml``), by maximum
+        likelihood (``ml``), or by Henderson's method 3 (``fitting_of_constants``).
+    names : sequence of str, length predictors, optional
+        The predictors' names. By default they are a data frame's columns, or x1, x2 and so on.
+
+    Returns
+    -------
+    fit : NestedErrorFit
+        The two variances, and ``coefficients`` of shape (terms,). Its method ``predict`` gives the areas'
+        means.
+
+    References
+    ----------
+    - Battese, G. E., Harter, R. M. and Fuller, W. A. (1988). An error-components model for prediction of
+      county crop areas using survey and satellite data. Journal of the American Statistical Association 83,
+      28-36.
+    - Prasad, N. G. N. and Rao, J. N. K. (1990). The estimation of the mean squared error of small-area
+      estimators. Journal of the American Statistical Association 85, 163-171.
+    - Datta, G. S. and Lahiri, P. (2000). A unified measure of uncertainty of estimated best linear unbiased
+      predictors in small area estimation problems. Statistica Sinica 10, 613-627.
 
     Examples
     --------
