@@ -1,4 +1,7 @@
-"""fit: one area-level model, with no project."""
+"""fit: one area-level model, with no project.
+
+The functions import what they need when they are called, so that ``sae --help`` starts quickly.
+"""
 
 import sys
 from collections.abc import Iterator
@@ -14,8 +17,8 @@ from .options import AsJson
 
 if TYPE_CHECKING:
     from sae_platform.estimators.area_level.one_table import Survey, TableFit
-    from sae_platform.estimators.arguments import Floats
     from sae_platform.sources.user.area_table import AreaTable
+    from sae_platform.sources.user.sampling_errors import ErrorForm
 
 _MEANINGS = {
     "modelled_variance": "The error is zero, negligible or missing, so it is unknown and was modelled",
@@ -36,18 +39,27 @@ def _listed(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def _survey(table: "AreaTable", variance: "Floats", zero_is_exact: bool) -> "Survey":
+def _error_column(variance: str | None, se: str | None, moe: str | None) -> tuple[str | None, "ErrorForm"]:
+    """The column of errors, if one is given, and what kind of error it holds."""
+    if variance:
+        return variance, "variance"
+    if moe:
+        return moe, "moe"
+    return se or None, "se"
+
+
+def _survey(table: "AreaTable", zero_is_exact: bool) -> "Survey":
+    """The table as the estimators take it. A bound, and a zero error that is not exact, have no variance."""
     import numpy as np
 
     from sae_platform.estimators.area_level.one_table import Survey
-    from sae_platform.estimators.survey.stated_errors import is_negligible
+    from sae_platform.sources.user.sampling_errors import settle_zero_errors
 
     is_top = table.marks == "top_coded"
     is_bottom = table.marks == "bottom_coded"
-    is_zero = is_negligible(table.estimate, variance)
-    is_exact = is_zero & ((table.marks == "controlled") | zero_is_exact)
-    variance = np.where(is_zero, np.where(is_exact, 0, np.nan), variance)
-    variance[is_top | is_bottom] = np.nan
+    may_be_exact = (table.marks == "controlled") | zero_is_exact
+    settled = settle_zero_errors(table.estimate, table.variance, may_be_exact)
+    variance = np.where(is_top | is_bottom, np.nan, settled.variance)
     return Survey(
         table.estimate, variance, is_top, is_bottom, table.predictors, table.sample_size, table.population
     )
@@ -66,11 +78,14 @@ def _require_fit_for_scale(table: "AreaTable", survey: "Survey", scale: str) -> 
     if scale == "identity":
         return
     is_proportion = scale != "log"
-    impossible = (table.estimate < 0) | ((table.estimate > 1) & is_proportion)
+    impossible = table.estimate < 0
+    if is_proportion:
+        impossible |= table.estimate > 1
     if impossible.any():
         needed = "a proportion from 0 to 1" if is_proportion else "an estimate that is not negative"
         raise EstimationError(f"The {scale} scale needs {needed}: {table.named(impossible)}.")
-    if problem := units_problem(survey.direct, survey.variance, is_proportion=is_proportion):
+    problem = units_problem(survey.direct, survey.variance, is_proportion=is_proportion)
+    if problem:
         raise EstimationError(f"The errors are {problem}, so they may be in other units.")
 
 
@@ -135,7 +150,6 @@ def fit(
     from sae_platform.estimators import EstimationError
     from sae_platform.estimators.area_level.model_variance import Method
     from sae_platform.estimators.area_level.one_table import fit_binomial_table, fit_normal_table
-    from sae_platform.estimators.survey.direct import MARGIN_FACTOR
     from sae_platform.sources.decoder import Location
     from sae_platform.sources.user import area_table
 
@@ -146,13 +160,15 @@ def fit(
         raise InputError("Give exactly one of --variance, --se and --moe.")
     if is_binomial and (method != "reml" or scale not in (None, "logit")):
         raise InputError("--method and --scale are for --kind fay_herriot. The binomial model has neither.")
-    scale = "logit" if is_binomial else scale or "identity"
+    if scale is None:
+        scale = "logit" if is_binomial else "identity"
+    error_column, error_form = _error_column(variance, se, moe)
     where = Location.parse(file, Path(), decimal)
     request = area_table.Request(
         area=area,
         estimate=estimate,
-        error=errors[0] if errors else None,
-        error_is_variance=bool(variance),
+        error=error_column,
+        error_form=error_form,
         predictors=_listed(predictors),
         is_binomial=is_binomial,
         sample_size=sample_size,
@@ -167,10 +183,7 @@ def fit(
     if is_simple_random:
         print("With no errors given, each sample is taken as a simple random one.", file=sys.stderr)
 
-    variances = table.error
-    if not variance:
-        variances = (table.error / MARGIN_FACTOR) ** 2 if moe else table.error**2
-    survey = _survey(table, variances, zero_error == "exact")
+    survey = _survey(table, zero_is_exact=zero_error == "exact")
     try:
         _require_fit_for_scale(table, survey, scale)
         if is_binomial:
@@ -179,7 +192,7 @@ def fit(
             result = fit_normal_table(survey, cast(Method, method), scale, level)
     except EstimationError as error:
         hint = ""
-        if (variances == 0).any() and zero_error == "unknown" and "Too few areas" in str(error):
+        if (table.variance == 0).any() and zero_error == "unknown" and "Too few areas" in str(error):
             hint = " An error of zero is taken as unknown; see --zero-error and --sample-size."
         raise InputError(f"{where}: {error}{hint}") from None
     for note in _notes(table, result):

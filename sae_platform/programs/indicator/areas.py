@@ -1,23 +1,25 @@
 """An indicator's figures in the form that the shared model takes."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.sources.user.area_files.refusals import refuse
+from sae_platform.sources.user.formulas import column_key
 from sae_platform.steps.area_level.tables import AREA, AREAS, KEY, PREDICTORS, TOTALS, this_year
 from sae_platform.steps.release import larger_names
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import NAME
 
-from .controls import control_totals, held_areas, own_code
-from .formulas import column_key
-from .hierarchy import ancestors_of, larger_areas, parents_are_spelt_one_way, repeated_names
+from .controls import control_code, control_totals, held_areas
+from .hierarchy import ancestors_of, labels_by_area, larger_areas, parents_are_spelt_one_way
 from .predictors import predictor_rows
-from .refusals import refuse
-from .settings import TOTAL, IndicatorSettings
+from .rules import TOTAL
+from .settings import IndicatorSettings
 from .survey import errors_suit_the_samples, survey_figures
 
 NAMES = Contract(
@@ -49,9 +51,12 @@ def every_control_is_used(
     direct_totals: Table, settings: IndicatorSettings, raw_controls: Table | None = None
 ) -> Iterator[str]:
     """Every total in the input controls is for an area that is published."""
-    known = {own_code(level, code) for code in direct_totals.frame().geoid for level in settings.levels}
-    for code in raw_controls.frame().geoid if raw_controls else ():
-        if own_code(settings.controlled, code) not in known:
+    if raw_controls is None:
+        return
+    larger = direct_totals.frame().geoid
+    published = {control_code(level, code) for level, code in product(settings.levels, larger)}
+    for code in raw_controls.frame().geoid:
+        if control_code(settings.controlled, code) not in published:
             yield code
 
 
@@ -96,8 +101,16 @@ def _names(
     given = labels.get(column_key(settings.name), pd.Series()).reindex(published).replace("", None)
     by_code = published.to_series().map(lambda code: known.get(code, code))
     smallest = pd.DataFrame({"level": settings.level, "name": given.fillna(by_code)})
-    names = [known.get(code, code.removeprefix(f"{level}-")) for code, level in larger.level.items()]
+    names = [
+        known.get(code, code.removeprefix(f"{level}-"))
+        for code, level in zip(larger.index, larger.level, strict=True)
+    ]
     return pd.concat([smallest, larger[["level"]].assign(name=names)])
+
+
+def _laid_out(rows: pd.DataFrame, contract: Contract) -> pd.DataFrame:
+    """Rows that are indexed by area, with exactly a contract's columns."""
+    return rows.reset_index().rename(columns={"index": "geoid"}).reindex(columns=contract.names)
 
 
 @table_asset(
@@ -126,8 +139,9 @@ def direct_areas(
     areas, published, area_notes = _chosen_areas(table, settings, geography)
     table = table[table.index.get_level_values("geoid").isin(areas)]
     marks = figures.pivot(index=KEY, columns="item", values="mark").loc[table.index]
-    labels = raw_labels.frame().pivot(index="geoid", columns="item", values="value")
-    ancestors = ancestors_of(areas, labels, settings, geography)
+    labels = labels_by_area(raw_labels)
+    ancestors, naming_notes = ancestors_of(areas, labels, settings, geography)
+
     rows, survey_notes = survey_figures(table, marks, settings)
     rows = rows.reset_index("lag")
     rows["parent"] = ancestors[settings.levels[0]] if settings.levels else None
@@ -138,14 +152,15 @@ def direct_areas(
         rows["control"] = ancestors[settings.controlled]
         refuse(rows.control.isna() & rows.is_published, f"there is no {settings.controlled} to control it to")
         rows["control"] = held_areas(rows, settings)
-        larger = larger.join(control_totals(rows.query("lag == 0 and is_published"), raw_controls, settings))
+        totals = control_totals(rows.query("lag == 0 and is_published"), raw_controls, settings)
+        larger = larger.join(totals)
+
     names = _names(published, larger, labels, settings, geography)
     predictors, predictor_notes = predictor_rows(table, labels, settings)
-    tables = [rows, predictors, larger, names]
-    return Output(
-        [
-            each.reset_index().rename(columns={"index": "geoid"}).reindex(columns=contract.names)
-            for each, contract in zip(tables, (AREAS, PREDICTORS, TOTALS, NAMES), strict=True)
-        ],
-        [*survey_notes, *area_notes, *repeated_names(areas, labels, settings), *predictor_notes],
-    )
+    tables = [
+        _laid_out(rows, AREAS),
+        _laid_out(predictors, PREDICTORS),
+        _laid_out(larger, TOTALS),
+        _laid_out(names, NAMES),
+    ]
+    return Output(tables, [*survey_notes, *area_notes, *naming_notes, *predictor_notes])

@@ -7,6 +7,9 @@ from pydantic import Field
 
 from sae_platform.steps.area_level.settings import Kind, ModelSettings, SmoothingSettings
 
+# The block has not been validated yet, and these are the spellings that pydantic will take for false.
+_FALSE = ("false", "0", "no", "off", "f", "n")
+
 
 class IndicatorModel(ModelSettings):
     """The area-level model."""
@@ -25,6 +28,7 @@ class IndicatorModel(ModelSettings):
 
 
 def _changes(given: Any, defaults: ModelSettings | SmoothingSettings, names: tuple[str, ...]) -> bool:
+    """Whether a section of the block gives any of some settings a value other than its default."""
     if not isinstance(given, Mapping):
         return True
     return any(name in given and given[name] != getattr(defaults, name) for name in names)
@@ -33,7 +37,7 @@ def _changes(given: Any, defaults: ModelSettings | SmoothingSettings, names: tup
 def with_default_model(block: dict[str, Any]) -> dict[str, Any]:
     """The block, with the kind binomial if it is a proportion and asks for nothing of another model."""
     model = block.get("model", {})
-    is_mean = str(block.get("is_proportion", True)).lower() in ("false", "0", "no", "off", "f", "n")
+    is_mean = str(block.get("is_proportion", True)).lower() in _FALSE
     if is_mean or _changes(model, ModelSettings(), ("method", "mse", "max_cv", "log_link")):
         return block
     if "kind" in model or "scale" in model:

@@ -3,51 +3,43 @@
 import numpy as np
 import pandas as pd
 
+from sae_platform.sources.user.area_files.refusals import refuse
 from sae_platform.sources.user.design_columns import Design, expand
-from sae_platform.sources.user.terms import parts_of
+from sae_platform.sources.user.formulas import column_key, evaluate
 from sae_platform.steps.area_level.tables import KEY, PREDICTORS
 
-from .formulas import column_key, evaluate
-from .refusals import refuse
 from .settings import IndicatorSettings
 
 
 def _is_sampled(table: pd.DataFrame, settings: IndicatorSettings) -> np.ndarray:
     """The rows of the year whose estimates the model can learn from."""
-    estimate = evaluate(settings.numerator or settings.rate, table)
+    estimate = evaluate(settings.estimate, table)
     is_usable = estimate > 0 if settings.model.scale == "log" else estimate.notna()
     has_units = evaluate(settings.denominator or "1", table) > 0
     return np.asarray(is_usable & has_units & (table.index.get_level_values("lag") == 0))
 
 
-def _design(
-    table: pd.DataFrame, labels: pd.DataFrame, settings: IndicatorSettings, is_sampled: np.ndarray
-) -> Design:
+def _design(table: pd.DataFrame, labels: pd.DataFrame, settings: IndicatorSettings) -> Design:
+    """The regression's columns, with the factors and interactions expanded."""
+    layout = settings.layout
     areas = table.index.get_level_values("geoid")
-    numbers = {
-        text: evaluate(text, table).to_numpy() for text in parts_of(settings.predictors, factors=False)
-    }
+    numbers = {formula: evaluate(formula, table).to_numpy() for formula in layout.predictor_formulas}
     levels = {
         name: labels[column_key(name)].reindex(areas).fillna("").to_numpy(dtype=object)
-        for name in settings.factors
+        for name in layout.factors
     }
+    is_sampled = _is_sampled(table, settings)
     return expand(settings.predictors, numbers, levels, is_sampled, areas.to_numpy(dtype=object))
 
 
 def predictor_rows(
-    table: pd.DataFrame,
-    labels: pd.DataFrame,
-    settings: IndicatorSettings,
-    is_sampled: np.ndarray | None = None,
+    table: pd.DataFrame, labels: pd.DataFrame, settings: IndicatorSettings
 ) -> tuple[pd.DataFrame, list[str]]:
     """A row for each area, year and predictor, and notes on what was left out or assumed.
 
     ``table`` has the columns of numbers, by area and lag. ``labels`` has the columns of text, by area.
-    ``is_sampled`` marks the rows that the model is fitted to; by default, the year's usable estimates.
     """
-    if is_sampled is None:
-        is_sampled = _is_sampled(table, settings)
-    design = _design(table, labels, settings, is_sampled)
+    design = _design(table, labels, settings)
     rates = {formula: evaluate(formula, table).to_numpy() for formula in settings.design_rates}
     parts = []
     for role, columns in {"model": design.columns, "design": rates}.items():

@@ -1,24 +1,30 @@
 """An indicator's published table, and what its reader is told."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from sae_platform.geography import Geography
+from sae_platform.geography import Geography, Hierarchy
+from sae_platform.geography.hierarchy import code_at, is_county, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.step import Step, direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.table import finish, join_flags
 from sae_platform.sources.agencies.acs import period_label
 from sae_platform.steps.area_level import publishing
 from sae_platform.steps.area_level.diagnostics import precision_picture
+from sae_platform.steps.area_level.flags import AreaFlag
 from sae_platform.steps.area_level.tables import this_year
 from sae_platform.steps.area_level.validation import held_out_figures
-from sae_platform.steps.flags import merge_flags
+from sae_platform.steps.flags import Flag, has_flag, meanings, merge_flags, raise_flags
+from sae_platform.steps.release import assemble
+from sae_platform.steps.rollup import roll_up
 from sae_platform.warehouse import Column, Table
 from sae_platform.warehouse.contracts import amount
 
+from .flags import IndicatorFlag
 from .settings import IndicatorSettings
 
 RELEASE = estimates_contract(
@@ -29,67 +35,84 @@ RELEASE = estimates_contract(
 
 
 def _measures(name: str, settings: IndicatorSettings) -> tuple[str, str]:
-    return (f"{name}_count", f"{name}_rate") if settings.is_proportion else (f"{name}_total", f"{name}_mean")
+    """The names of the two measures: the numerator, and the numerator over the denominator."""
+    if settings.is_proportion:
+        return f"{name}_count", f"{name}_rate"
+    return f"{name}_total", f"{name}_mean"
 
 
 def wording(name: str, settings: IndicatorSettings) -> Wording:
     """The release's terms, in the user's own formulas."""
     count, rate = _measures(name, settings)
-    meanings = {
-        count: f"An estimate of {settings.numerator or f'({settings.rate}) * ({settings.denominator})'}",
-        rate: f"An estimate of {settings.rate or f'({settings.numerator}) / ({settings.denominator})'}",
-    }
-    overlap = [
-        "Each figure describes several years, so overlapping periods do not measure one year's change."
-    ]
+    count_formula = settings.numerator or f"({settings.rate}) * ({settings.denominator})"
+    rate_formula = settings.rate or f"({settings.numerator}) / ({settings.denominator})"
+    measures = {count: f"An estimate of {count_formula}", rate: f"An estimate of {rate_formula}"}
+    cautions = list(publishing.CAUTIONS)
+    if settings.period_years > 1:
+        cautions.append(
+            "Each figure describes several years, so overlapping periods do not measure one year's change."
+        )
     return Wording(
         title=settings.title or name,
-        measures=meanings | publishing.MEASURES,
+        measures=measures | publishing.MEASURES,
         methods=publishing.METHODS | {"given": "The control total, as in the input"},
-        flags=publishing.FLAGS
-        | {"some_counties": "The figure covers only the counties that are in the input"},
-        cautions=(*publishing.CAUTIONS, *overlap * (settings.period_years > 1)),
+        flags=meanings(*AreaFlag, *IndicatorFlag),
+        cautions=tuple(cautions),
         headline=rate,
     )
 
 
-def _survey(areas: pd.DataFrame, modelled_variance: pd.Series, rows: pd.DataFrame) -> pd.DataFrame:
-    """A larger area has a direct figure if all its parts do. Their samples are taken as independent.
+def _survey(areas: pd.DataFrame, modelled_variance: pd.Series, parents: pd.Series) -> pd.DataFrame:
+    """The direct figures of the smallest areas and of the larger ones, in the order of ``parents``.
 
-    Where a part's own variance is unknown, the sum takes the model's. A sample with no case adds none if
-    the model has no variance for it either.
+    A larger area has a direct figure if all its parts do, and their samples are taken as independent. Where a
+    part's own variance is unknown, the sum takes the model's. A sample with no case adds none if the model
+    has no variance for it either.
     """
-    own = areas.assign(variance=areas.rate_variance * areas.universe**2)
-    parts = [own]
-    variance = own.variance.fillna(modelled_variance)
-    variance = variance.mask(variance.isna() & (own.numerator == 0), 0)
-    sums = own[["numerator", "universe"]].assign(variance=variance).mask(own.universe == 0, 0, axis=0)
-    while (parent := rows.parent.reindex(sums.index)).notna().any():
-        sums = sums.groupby(parent).sum(skipna=False)
-        parts.append(
-            sums.assign(rate=sums.numerator / sums.universe, rate_variance=sums.variance / sums.universe**2)
-        )
-    return pd.concat(parts).reindex(rows.index)
+    smallest = areas.assign(variance=areas.rate_variance * areas.universe**2)
+    variance = smallest.variance.fillna(modelled_variance)
+    variance = variance.mask(variance.isna() & (areas.numerator == 0), 0)
+    parts = areas[["numerator", "universe"]].assign(variance=variance)
+    # An area with an empty universe has no estimate, but that leaves no gap in a sum.
+    parts.loc[areas.universe == 0] = 0
+    larger = roll_up(parts, Hierarchy.of_parents(areas.index, parents))
+    larger["rate"] = larger.numerator / larger.universe
+    larger["rate_variance"] = larger.variance / larger.universe**2
+    return pd.concat([smallest, larger]).reindex(parents.index)
 
 
-def _partial(areas: pd.Index, parents: pd.Series, geography: Geography) -> list[str]:
+def _lacking_counties(areas: pd.Index, parents: pd.Series, geography: Geography) -> list[str]:
     """The states that lack some counties, and the nation above them. Tracts have no list to go by."""
-    found = areas[areas.str.len() >= 5].str[:5].unique().str[:2].value_counts()
-    short = [state for state, count in found.items() if count < geography.county_count(state)]
-    return [*short, *parents.reindex(short).dropna()]
+    codes = code_at("county", areas).unique()
+    counties_in_state = Counter(state_of(codes[is_county(codes)]))
+    states = [state for state, count in counties_in_state.items() if count < geography.county_count(state)]
+    return [*states, *parents.reindex(states).dropna()]
+
+
+def _methods(rows: pd.DataFrame, model: pd.DataFrame, settings: IndicatorSettings) -> pd.Series:
+    """The model's method for each smallest area. A larger area is a control total, or else a sum."""
+    is_given = rows.is_control & ~has_flag(rows["flags"], AreaFlag.PARTLY_MODELLED)
+    control_method = "direct" if settings.controls == "direct" else "given"
+    larger_methods = np.where(is_given, control_method, "sum")
+    return model.method.reindex(rows.index).where(rows.index.isin(model.index), larger_methods)
 
 
 @check(blocking=False)
 def states_have_all_their_counties(release: Table) -> Iterator[str]:
     """No state's row is the sum of only some of its counties."""
-    rows = release.frame()
-    yield from rows.geoid[rows["flags"].str.contains("some_counties") & (rows.level == "state")].unique()
+    states = release.frame().query("level == 'state'")
+    yield from states.geoid[has_flag(states["flags"], IndicatorFlag.SOME_COUNTIES)].unique()
 
 
 def step(name: str, settings: IndicatorSettings) -> Step:
-    """The last step of an indicator."""
+    """The last step of an indicator, whose measures are named after it."""
     count, rate = _measures(name, settings)
 
+    @table_asset(
+        RELEASE,
+        checks=[publishing.figures_are_possible, states_have_all_their_counties],
+        pictures=[direct_picture(rate), precision_picture],
+    )
     def release(
         benchmarked_estimates: Table,
         model_estimates: Table,
@@ -101,37 +124,32 @@ def step(name: str, settings: IndicatorSettings) -> Step:
         geography: Geography,
     ) -> Output:
         """Publishes each estimate beside its error, the survey's own figure and every caution."""
-        rows, model = benchmarked_estimates.by_area().join(direct_names.by_area()), model_estimates.by_area()
-        survey = _survey(this_year(direct_areas).query("is_published"), model.direct_variance, rows)
-        smallest = rows.index.isin(model.index)
-        is_given = rows.is_control & ~rows["flags"].str.contains("partly_modelled")
-        larger = np.where(is_given, "direct" if settings.controls == "direct" else "given", "sum")
-        partial = _partial(rows.index[smallest], rows.parent, geography) if settings.has_fips_codes else []
-        rows = rows.assign(
-            year=geography.year,
-            period=period_label(geography.year, settings.period_years),
-            method=model.method.reindex(rows.index).where(smallest, larger),
-            flags=join_flags(
-                merge_flags(rows.index, this_year(smoothed_variances), model, rows),
-                some_counties=rows.index.isin(partial),
-                no_sample=smallest & survey.numerator.isna(),
-                zero_estimate=smallest & (survey.numerator == 0) & (settings.bounds[0] == 0),
-            ),
-        )
-        frame = publishing.measures(rows, survey, settings, count, rate, rate_of="estimate")[RELEASE.names]
-        if not settings.denominator:
-            frame = frame[frame.measure != count].assign(universe=np.nan)
-        figures = {
-            "areas": int(smallest.sum()),
-            "median_cv": float((np.sqrt(rows.mse) / rows.estimate.abs())[smallest].median()),
+        rows = benchmarked_estimates.by_area()
+        model = model_estimates.by_area()
+        survey = _survey(this_year(direct_areas).query("is_published"), model.direct_variance, rows.parent)
+        is_smallest = rows.index.isin(model.index)
+        incomplete = []
+        if settings.has_fips_codes:
+            incomplete = _lacking_counties(rows.index[is_smallest], rows.parent, geography)
+        raised: dict[Flag, ArrayLike] = {
+            IndicatorFlag.SOME_COUNTIES: rows.index.isin(incomplete),
+            AreaFlag.NO_SAMPLE: is_smallest & survey.numerator.isna(),
+            # Where a mean may be negative, 0 is a figure like any other.
+            AreaFlag.ZERO_ESTIMATE: is_smallest & (survey.numerator == 0) & (settings.bounds[0] == 0),
         }
-        return Output(
-            [finish(frame, simulated=geography.is_simulated)],
-            figures=figures | held_out_figures(model_coverage),
+        earlier_flags = merge_flags(rows.index, this_year(smoothed_variances), model, rows)
+        rows = rows.assign(
+            period=period_label(geography.year, settings.period_years),
+            method=_methods(rows, model, settings),
+            flags=raise_flags(raised, after=earlier_flags),
         )
+        figures = publishing.measures(rows, survey, settings, count, rate, rate_of="estimate")
+        if not settings.denominator:
+            figures = figures[figures.measure != count].assign(universe=np.nan)
+        table = assemble(RELEASE, figures, geography, own_areas=direct_names.by_area())
 
-    return table_asset(
-        RELEASE,
-        checks=[publishing.figures_are_possible, states_have_all_their_counties],
-        pictures=[direct_picture(rate), precision_picture],
-    )(release)
+        relative_errors = np.sqrt(rows.mse) / rows.estimate.abs()
+        summary = {"areas": int(is_smallest.sum()), "median_cv": float(relative_errors[is_smallest].median())}
+        return Output([table], figures=summary | held_out_figures(model_coverage))
+
+    return release

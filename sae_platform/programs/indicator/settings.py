@@ -1,24 +1,25 @@
 """A table [indicators.NAME] of sae.toml."""
 
-import re
-import unicodedata
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from sae_platform.geography.hierarchy import DIGITS
 from sae_platform.project.settings import FileChoice, Names, Section
-from sae_platform.sources.user.terms import is_plain, parts_of, terms_of
+from sae_platform.sources.user.area_files import Layout
+from sae_platform.sources.user.area_files.parents import level_name
+from sae_platform.sources.user.formulas import columns_of
+from sae_platform.sources.user.sampling_errors import ErrorForm
+from sae_platform.sources.user.terms import parts_of
 from sae_platform.steps.area_level.settings import AreaModelSettings
 
-from .formulas import column_key, columns_of, spellings_of
 from .model_choice import IndicatorModel, with_default_model
-
-# Each level of FIPS codes, with its digits.
-FIPS = {"tract": 11, "county": 5, "state": 2}
-TOTAL = "total"
+from .rules import TOTAL, require_consistent
 
 
+# This section is written out, and not derived from the steps' inputs, for two reasons. sae.toml is read
+# before any indicator's steps exist, and boundaries is read by the report and not by a step.
 class IndicatorInputs(Section):
     """Files that are named instead of being recognised."""
 
@@ -35,16 +36,6 @@ class IndicatorInputs(Section):
         default="", description="For the spatial model, boundaries or a list of pairs."
     )
     boundaries: FileChoice = Field(default="", description="A GeoJSON file for the report's map.")
-
-
-def _level_name(column: str) -> str:
-    """A column's name with underscores for its punctuation. Vowel signs and joiners are parts of words."""
-
-    def in_name(match: re.Match[str]) -> str:
-        is_mark = unicodedata.category(match[0]) in ("Mn", "Mc", "Me") or match[0] in "\u200c\u200d"
-        return match[0] if is_mark else "_"
-
-    return re.sub(r"\W", in_name, column_key(column))
 
 
 class IndicatorSettings(AreaModelSettings):
@@ -149,7 +140,7 @@ class IndicatorSettings(AreaModelSettings):
         else:
             formulas = list(given)
         for formula in formulas:
-            columns_of(formula)
+            columns_of(formula)  # raises if the formula is anything but arithmetic
         return given
 
     @model_validator(mode="before")
@@ -159,43 +150,7 @@ class IndicatorSettings(AreaModelSettings):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        # Names that differ in case may be two columns, which only the files can show.
-        predicting = {*spellings_of(*parts_of(self.predictors, factors=False)), *self.factors}
-        used = {column_key(name) for name in predicting & set(spellings_of(self.estimate, self.error))}
-        faults = {
-            "give one of numerator and rate": bool(self.numerator) == bool(self.rate),
-            "give one of se, variance and moe": sum(map(bool, (self.se, self.variance, self.moe))) != 1,
-            "numerator, parents and controls need a denominator": not self.denominator
-            and bool(self.numerator or self.parents or self.controls != "none"),
-            "with fips codes, level is tract, county or state, and there are no parents": self.codes == "fips"
-            and (self.level not in FIPS or bool(self.parents)),
-            f"level and parents must all differ, and none may be {TOTAL}": len({self.level, *self.levels})
-            <= len(self.levels),
-            f"control_level must be one of {', '.join(self.levels)}": _level_name(self.control_level)
-            not in ("", *self.levels),
-            "a predictor must not be made from the survey's own estimate": bool(used & self.surveyed),
-            "each key of predictor_se must be one of the predictors, as it is written there": bool(
-                set(self.predictor_se) - set(self.predictors)
-            ),
-            "predictor_se is for plain predictors, not for factors or interactions": not all(
-                is_plain(term)
-                for name in self.predictors
-                if name in self.predictor_se
-                for term in terms_of(name)
-            ),
-            "no row can be in both totals and not_totals": bool(set(self.totals) & set(self.not_totals)),
-            "summary_level is for your own codes: with fips, level chooses the rows": self.codes == "fips"
-            and bool(self.summary_level),
-            "the kind ybarra_lohr needs predictor_se": self.model.kind == "ybarra_lohr"
-            and not self.predictor_se,
-            "the arcsine scale and cluster_size are for proportions": not self.is_proportion
-            and (self.model.scale == "arcsine" or self.model.cluster_size > 0),
-            "the logit scale and the kind binomial are for proportions": not self.is_proportion
-            and self.model.scale == "logit",
-            "cluster_size needs a denominator": self.model.cluster_size > 0 and not self.denominator,
-        }
-        if fault := next((text for text, found in faults.items() if found), None):
-            raise ValueError(fault)
+        require_consistent(self)
         return self
 
     @property
@@ -205,50 +160,62 @@ class IndicatorSettings(AreaModelSettings):
 
     @property
     def error(self) -> str:
-        """The same for its error."""
+        """The formula for that estimate's error, in whichever form it is given."""
         return self.se or self.variance or self.moe
 
     @property
-    def surveyed(self) -> set[str]:
-        """The columns that hold the survey's estimate and its error."""
-        survey = {column_key(name) for name in spellings_of(self.estimate, self.error)}
-        return survey - {column_key(name) for name in spellings_of(self.denominator, self.sample_size)}
+    def error_form(self) -> ErrorForm:
+        """Whether the error is a standard error, a variance or a margin of error."""
+        if self.variance:
+            return "variance"
+        return "moe" if self.moe else "se"
+
+    @property
+    def layout(self) -> Layout:
+        """What is to be read from the indicator's files."""
+        return Layout(
+            area=self.area,
+            name=self.name,
+            parents=self.parents,
+            level=self.level,
+            has_fips_codes=self.has_fips_codes,
+            summary_level=self.summary_level,
+            totals=self.totals,
+            not_totals=self.not_totals,
+            years=self.modelled_years,
+            estimate=self.estimate,
+            error=self.error,
+            error_form=self.error_form,
+            is_count=bool(self.numerator),
+            is_proportion=self.is_proportion,
+            denominator=self.denominator,
+            sample_size=self.sample_size,
+            design_rates=self.design_rates,
+            predictors=self.predictors,
+            predictor_se=self.predictor_se,
+        )
+
+    @property
+    def levels(self) -> list[str]:
+        """The larger areas' levels, the smallest first. Without a denominator nothing can be added up."""
+        if not self.denominator:
+            return []
+        if self.has_fips_codes:
+            larger = [level for level in DIGITS if DIGITS[level] < DIGITS.get(self.level, 0)]
+            return [*larger, "nation"]
+        return [*map(level_name, self.parents), TOTAL]
+
+    @property
+    def column_of_level(self) -> dict[str, str]:
+        """The column that names the larger areas of each of the user's own levels."""
+        return {level_name(column): column for column in self.parents}
 
     @property
     def controlled(self) -> str:
         """The level that is held to totals."""
-        return _level_name(self.control_level) or next(iter(self.levels), "")
-
-    @property
-    def levels(self) -> list[str]:
-        """The larger areas' levels, the smallest first."""
-        if not self.denominator:
-            return []
-        if self.codes == "fips":
-            return [*(name for name, digits in FIPS.items() if digits < FIPS.get(self.level, 0)), "nation"]
-        return [*(_level_name(name) for name in self.parents), TOTAL]
-
-    @property
-    def formulas(self) -> list[str]:
-        """Every formula, with those within the predictors."""
-        survey = [self.estimate, self.error, self.denominator, self.sample_size, *self.design_rates]
-        predictors = [*parts_of(self.predictors, factors=False), *self.predictor_se.values()]
-        return [formula for formula in [*survey, *predictors] if formula]
-
-    @property
-    def columns(self) -> list[str]:
-        """The columns of numbers that the formulas name."""
-        return list(dict.fromkeys(column_key(name) for name in spellings_of(*self.formulas)))
-
-    @property
-    def factors(self) -> list[str]:
-        """The columns that the predictors take as factors."""
-        return parts_of(self.predictors, factors=True)
-
-    @property
-    def label_columns(self) -> list[str]:
-        """The columns of text: the areas' names, their larger areas and the factors."""
-        return [name for name in dict.fromkeys([self.name, *self.parents, *self.factors]) if name]
+        if self.control_level.strip():
+            return level_name(self.control_level)
+        return self.levels[0] if self.levels else ""
 
     @property
     def own_codes(self) -> str:
@@ -257,8 +224,12 @@ class IndicatorSettings(AreaModelSettings):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """A mean has no limit, but that a logarithm needs it to be positive."""
-        return (0, 1) if self.is_proportion else (0 if self.model.scale == "log" else -np.inf, np.inf)
+        """The least and greatest possible rate. A mean has no limit, unless its logarithm is modelled."""
+        if self.is_proportion:
+            return 0, 1
+        if self.model.scale == "log":
+            return 0, np.inf
+        return -np.inf, np.inf
 
     @property
     def counts_units(self) -> bool:

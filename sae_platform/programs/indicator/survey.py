@@ -5,25 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
-from sae_platform.estimators.survey.direct import MARGIN_FACTOR
-from sae_platform.estimators.survey.stated_errors import is_negligible, units_problem
+from sae_platform.errors import InputError
+from sae_platform.estimators.survey.stated_errors import units_problem
 from sae_platform.orchestration import check
+from sae_platform.sources.user.area_files.refusals import areas_named, refuse
+from sae_platform.sources.user.formulas import evaluate, items_of
+from sae_platform.sources.user.sampling_errors import as_variances, settle_zero_errors
 from sae_platform.steps.area_level.tables import BOUNDS, this_year
 from sae_platform.warehouse import Table
 
-from .formulas import evaluate, items_of
-from .refusals import refuse
 from .settings import IndicatorSettings
 
 # With no sample sizes, the median area is given this many. The variance function absorbs any error in it.
 _TYPICAL_SAMPLE = 500
 # The least and greatest design effect that a survey's typical area can be believed to have.
-_DESIGN_EFFECTS = (0.05, 50)
-
-
-def _areas(chosen: pd.Series) -> str:
-    return listing(chosen.index[chosen].get_level_values(0).unique())
+_LEAST_DESIGN_EFFECT = 0.05
+_GREATEST_DESIGN_EFFECT = 50
 
 
 def _bounds(formula: str, table: pd.DataFrame, marks: pd.DataFrame) -> pd.Series:
@@ -32,6 +29,7 @@ def _bounds(formula: str, table: pd.DataFrame, marks: pd.DataFrame) -> pd.Series
     is_top = pd.Series(False, table.index)
     is_bottom = pd.Series(False, table.index)
     for column in set(items_of(formula, table.columns)):
+        # Nudge each bound toward the figures that it hides, and see which way the formula moves.
         outward = marks[column].map({"top_coded": 1.0, "bottom_coded": -1.0}).fillna(0)
         beyond = table.copy()
         beyond[column] += 1e-6 * outward * table[column].abs().clip(lower=1)
@@ -44,22 +42,21 @@ def _bounds(formula: str, table: pd.DataFrame, marks: pd.DataFrame) -> pd.Series
 
 def _require_estimates(rate: pd.Series, settings: IndicatorSettings) -> None:
     formula = settings.estimate
-    now = rate[rate.index.get_level_values("lag") == 0].dropna()
-    if now.empty:
+    of_the_year = rate[rate.index.get_level_values("lag") == 0].dropna()
+    if of_the_year.empty:
         raise InputError(
             f"The estimate {formula} is empty in every area, so there is nothing to model. Check that it is "
             "the right column."
         )
-    if (now == 0).all():
+    if (of_the_year == 0).all():
         raise InputError(
             f"Every estimate in {formula} is zero, so there is nothing to model. Check that it is the right "
             "column."
         )
     if settings.is_proportion and (rate.median() > 1 or (settings.rate and rate.max() > 1)):
-        areas = rate.index[rate > 1].get_level_values(0).unique()
         raise InputError(
-            f"The rates are above 1 in {listing(areas)}. If they are percentages, divide them and their "
-            "errors by 100; for a mean, set is_proportion to false."
+            f"The rates are above 1 in {areas_named(rate > 1)}. If they are percentages, divide them and "
+            "their errors by 100; for a mean, set is_proportion to false."
         )
 
 
@@ -83,31 +80,62 @@ def _require_same_units(
 
 
 def _notes(rows: pd.DataFrame, was_negligible: pd.Series, settings: IndicatorSettings) -> Iterator[str]:
+    """What was assumed of the estimates that have no usable error, and of the areas that have no estimate."""
     is_unknown = rows.rate.notna() & rows.rate_variance.isna() & rows.mark.isna()
     is_extreme = (rows.rate == 0) | ((rows.rate >= 1) & settings.is_proportion)
     extremes = is_unknown & was_negligible & is_extreme
     if extremes.any():
-        found = "no case, or only cases" if settings.is_proportion else "only zeros"
+        outcome = "no case, or only cases" if settings.is_proportion else "only zeros"
         yield (
-            f"{extremes.sum():,} sample(s) found {found}, so their error of zero is taken as unknown: "
-            f"{_areas(extremes)}."
+            f"{extremes.sum():,} sample(s) found {outcome}, so their error of zero is taken as unknown: "
+            f"{areas_named(extremes)}."
         )
     zeros = is_unknown & was_negligible & ~is_extreme
     if zeros.any():
         yield (
-            f"{zeros.sum():,} error(s) are zero or negligible, and are taken as unknown: {_areas(zeros)}. If "
-            'those figures are exact, set zero_error = "exact".'
+            f"{zeros.sum():,} error(s) are zero or negligible, and are taken as unknown: "
+            f'{areas_named(zeros)}. If those figures are exact, set zero_error = "exact".'
         )
-    if (is_unknown & ~was_negligible).any():
-        missing = is_unknown & ~was_negligible
-        yield f"{missing.sum():,} estimate(s) have no error, which is taken as unknown: {_areas(missing)}."
+    missing = is_unknown & ~was_negligible
+    if missing.any():
+        yield (
+            f"{missing.sum():,} estimate(s) have no error, which is taken as unknown: {areas_named(missing)}."
+        )
     if settings.zero_error == "exact" and rows.is_exact.any():
-        yield f"{rows.is_exact.sum():,} figure(s) are taken as exact: {_areas(rows.is_exact)}."
+        yield f"{rows.is_exact.sum():,} figure(s) are taken as exact: {areas_named(rows.is_exact)}."
     unsampled = rows.rate.isna() & (rows.universe > 0) & (rows.index.get_level_values("lag") == 0)
     if unsampled.any():
-        yield f"{unsampled.sum():,} area(s) have no direct estimate, and are predicted: {_areas(unsampled)}."
+        yield (
+            f"{unsampled.sum():,} area(s) have no direct estimate, and are predicted: "
+            f"{areas_named(unsampled)}."
+        )
     if settings.denominator and not settings.sample_size:
         yield "There are no sample sizes, so smoothing takes them as proportional to the denominator."
+
+
+def _require_possible(
+    estimate: pd.Series, error: pd.Series, universe: pd.Series, settings: IndicatorSettings
+) -> None:
+    is_this_year = estimate.index.get_level_values("lag") == 0
+    refuse(
+        ~(universe >= 0) & (is_this_year | estimate.notna()),
+        f"the denominator {settings.denominator} is missing or negative",
+    )
+    refuse(error < 0, "the estimate's error is negative")
+    if settings.bounds[0] == 0:
+        refuse(
+            estimate < 0, "the estimate is negative. Set is_proportion to false and model.scale to identity"
+        )
+    refuse((universe == 0) & (estimate.abs() > 0), "the denominator is zero and the estimate is not")
+
+
+def _sample_sizes(table: pd.DataFrame, universe: pd.Series, settings: IndicatorSettings) -> pd.Series:
+    """The survey's own sample sizes, or else sizes in proportion to the denominator, or else NaN."""
+    if settings.sample_size:
+        return evaluate(settings.sample_size, table)
+    if settings.denominator:
+        return _TYPICAL_SAMPLE * universe / universe[universe > 0].median()
+    return pd.Series(np.nan, table.index)
 
 
 def survey_figures(
@@ -115,58 +143,45 @@ def survey_figures(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Each area's universe, direct estimate and sampling variance, with notes on what was assumed.
 
-    ``marks`` has the source's mark, if any, for each figure of ``table``.
+    ``table`` has the columns of numbers, by area and lag, and ``marks`` has the source's mark, if any, for
+    each of its figures. The result has the same index, and the survey's columns of direct_areas.
     """
     universe = evaluate(settings.denominator or "1", table)
-    given = evaluate(settings.estimate, table)
+    estimate = evaluate(settings.estimate, table)
     error = evaluate(settings.error, table)
-    now = table.index.get_level_values("lag") == 0
-    refuse(
-        ~(universe >= 0) & (now | given.notna()),
-        f"the denominator {settings.denominator} is missing or negative",
-    )
-    refuse(error < 0, "the estimate's error is negative")
-    refuse(
-        (given < 0) & (settings.bounds[0] == 0),
-        "the estimate is negative. Set is_proportion to false and model.scale to identity",
-    )
-    refuse((universe == 0) & (given.abs() > 0), "the denominator is zero and the estimate is not")
+    _require_possible(estimate, error, universe, settings)
 
-    variance = error
-    if not settings.variance:
-        variance = (error / MARGIN_FACTOR) ** 2 if settings.moe else error**2
-    unit = universe.where(universe > 0) if settings.numerator else 1
-    rate = given / unit
-    variance = variance / unit**2
+    rate = estimate
+    variance = pd.Series(as_variances(error.to_numpy(), settings.error_form), table.index)
+    if settings.numerator:
+        units = universe.where(universe > 0)
+        rate = estimate / units
+        variance = variance / units**2
     _require_estimates(rate, settings)
 
-    negligible = pd.Series(is_negligible(rate.to_numpy(), variance.to_numpy()), table.index)
-    is_controlled = (marks[items_of(settings.error, table.columns)] == "controlled").any(axis=1)
     mark = _bounds(settings.estimate, table, marks)
-    is_exact = negligible & (is_controlled | (settings.zero_error == "exact")) & (mark == "")
-    mark = mark.mask(is_exact, "controlled")
+    is_controlled = (marks[items_of(settings.error, table.columns)] == "controlled").any(axis=1)
+    may_be_exact = (is_controlled | (settings.zero_error == "exact")) & (mark == "")
+    settled = settle_zero_errors(rate.to_numpy(), variance.to_numpy(dtype=float), may_be_exact.to_numpy())
+    mark = mark.mask(settled.is_exact, "controlled")
     mark = mark.where((mark != "") & rate.notna() & (universe > 0))
-    variance = variance.mask(negligible | mark.isin(BOUNDS)).mask(is_exact, 0)
+    variance = pd.Series(settled.variance, table.index).mask(mark.isin(BOUNDS))
     _require_same_units(rate, variance, universe, settings)
 
-    sample_size: pd.Series | float = np.nan
-    if settings.sample_size:
-        sample_size = evaluate(settings.sample_size, table)
-    elif settings.denominator:
-        sample_size = _TYPICAL_SAMPLE * universe / universe[universe > 0].median()
     columns = {
         "universe": universe,
         "numerator": rate * universe,
         "rate": rate,
         "rate_variance": variance,
         "log_variance": variance / rate.where(rate > 0) ** 2,
-        "sample_size": sample_size,
+        "sample_size": _sample_sizes(table, universe, settings),
         "bootstrap_df": np.nan,
-        "is_exact": is_exact,
+        "is_exact": settled.is_exact,
         "mark": mark,
     }
     rows = pd.DataFrame(columns).dropna(subset="universe")
-    return rows, list(_notes(rows, negligible[rows.index], settings))
+    was_negligible = pd.Series(settled.was_negligible, table.index)
+    return rows, list(_notes(rows, was_negligible[rows.index], settings))
 
 
 @check(blocking=False)
@@ -182,5 +197,5 @@ def errors_suit_the_samples(direct_areas: Table, settings: IndicatorSettings) ->
             yield "most samples exceed their denominators. If those are thousands, set whole_counts to false"
             return
     design_effect = (relative_variance * rows.sample_size).median()
-    if not _DESIGN_EFFECTS[0] < design_effect < _DESIGN_EFFECTS[1]:
+    if not _LEAST_DESIGN_EFFECT < design_effect < _GREATEST_DESIGN_EFFECT:
         yield f"the typical design effect is {design_effect:.2g}. The errors may be in other units"

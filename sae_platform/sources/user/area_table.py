@@ -8,16 +8,18 @@ import numpy as np
 
 from sae_platform.errors import InputError
 from sae_platform.geography import STATES
+from sae_platform.geography.hierarchy import DIGITS, state_of
 from sae_platform.sources.decoder import Cells, Location, normal, open_table
 from sae_platform.sources.decoder.cells import Floats
 
 from . import summary_levels
+from .arrays import Mask, Texts
 from .design_columns import expand
 from .open_ended import at_bounds
-from .row_notes import rows_named
+from .row_notes import notes_on_rows, rows_named
+from .sampling_errors import ErrorForm, as_variances, in_units_of_estimates
 from .terms import all_terms, parts_of
 from .totals import AreaRows, find_totals, other_columns, read_others
-from .totals.rows import Mask, Texts
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Request:
     area: str
     estimate: str
     error: str | None
-    error_is_variance: bool
+    error_form: ErrorForm
     predictors: Sequence[str]
     is_binomial: bool = False
     sample_size: str | None = None
@@ -45,13 +47,18 @@ class Request:
 class AreaTable:
     """The columns of a model, in file order. An area with no estimate has NaN there.
 
-    ``marks`` is empty, ``controlled``, ``top_coded`` or ``bottom_coded``.
+    Attributes
+    ----------
+    rows, areas : each area's row in the file, and its code
+    variance : its sampling variance, as the file states it
+    marks : the empty string, ``controlled``, ``top_coded`` or ``bottom_coded``
+    predictors : the regression's columns, with factors and interactions expanded
     """
 
     rows: np.ndarray
     areas: Texts
     estimate: Floats
-    error: Floats
+    variance: Floats
     marks: Texts
     predictors: dict[str, Floats]
     sample_size: Floats | None
@@ -63,12 +70,36 @@ class AreaTable:
         return rows_named(self.rows[chosen], self.areas[chosen])
 
 
+@dataclass(frozen=True)
+class _Columns:
+    """The requested columns in every row of the file, whether it is an area or not.
+
+    ``numbers`` and ``labels`` are the predictors' columns. ``unused`` names some columns that the model does
+    not need, but that may show which rows are totals.
+    """
+
+    cells: Cells
+    codes: Texts
+    estimate: Floats
+    error: Floats
+    marks: Texts
+    sample_size: Floats | None
+    population: Floats | None
+    numbers: dict[str, Floats]
+    labels: dict[str, Texts]
+    unused: list[str]
+    notes: list[str]
+
+
 def _with_leading_zeros(labels: list[str]) -> list[str]:
     """Restore county codes that a spreadsheet shortened. Any other labels stay as they are."""
-    padded = [label.zfill(5) for label in labels]
-    are_counties = all(label.isdigit() and len(label) in (4, 5) for label in labels)
-    is_mixed = {len(label) for label in labels} == {4, 5}
-    return padded if are_counties and is_mixed and all(code[:2] in STATES for code in padded) else labels
+    width = DIGITS["county"]
+    padded = [label.zfill(width) for label in labels]
+    are_counties = all(label.isdigit() and len(label) in (width - 1, width) for label in labels)
+    is_mixed = {len(label) for label in labels} == {width - 1, width}
+    if are_counties and is_mixed and all(state_of(code) in STATES for code in padded):
+        return padded
+    return labels
 
 
 def _quoted(where: Location, request: Request) -> list[str]:
@@ -103,93 +134,128 @@ def _figures(where: Location, cells: Cells, request: Request) -> tuple[Floats, F
     return direct, errors, np.where(is_controlled, "controlled", marks)
 
 
-def read(where: Location, request: Request) -> AreaTable:
-    """Read the areas, and set aside totals and the rows for other kinds of area."""
-    terms = _quoted(where, request)
-    numbers = {text: normal(text.strip("`")) for text in parts_of(terms, factors=False)}
-    factors = {text: normal(text) for text in parts_of(terms, factors=True)}
+def _column_of(predictor: str) -> str:
+    return normal(predictor.strip("`"))
+
+
+def _read_columns(where: Location, request: Request, terms: list[str]) -> _Columns:
     area = normal(request.area)
     estimate = normal(request.estimate)
-    about = [normal(name) for name in (request.error, request.sample_size, request.population) if name]
-    numeric = list(dict.fromkeys([estimate, *about, *numbers.values()]))
-    if area in numeric or estimate in [*about, *numbers.values(), *factors.values()]:
+    numbers = {text: _column_of(text) for text in parts_of(terms, factors=False)}
+    factors = {text: normal(text) for text in parts_of(terms, factors=True)}
+    about_sample = [normal(name) for name in (request.error, request.sample_size, request.population) if name]
+    numeric = list(dict.fromkeys([estimate, *about_sample, *numbers.values()]))
+    if area in numeric or estimate in [*about_sample, *numbers.values(), *factors.values()]:
         raise InputError("The area and the estimate must each be a column that is used for nothing else.")
-    reader = open_table(where, [area, *numeric, *factors.values()], keep_totals=True)
-    others = other_columns(reader, [area, *numeric, *factors.values()])
-    cells = reader.read([area, *factors.values(), *about[:1], *others], numeric)
+    used = [area, *numeric, *factors.values()]
+    reader = open_table(where, used, keep_totals=True)
+    unused = other_columns(reader, used)
+    # The error is also read as text, since a margin such as *** shows that the estimate is a bound.
+    cells = reader.read([area, *factors.values(), *about_sample[:1], *unused], numeric)
     notes = list(reader.notes)
-
-    def column(name: str | None) -> Floats | None:
-        return cells.counts(normal(name)) if name else None
-
     direct, errors, marks = _figures(where, cells, request)
-    sample_size = column(request.sample_size)
-    population = column(request.population)
-    values = {text: cells.marked_numbers(name)[0] for text, name in numbers.items()}
-    labels = {text: cells.text(name) for text, name in factors.items()}
-    codes = cells.text(area)
-    rows = np.asarray(cells.rows)
+    return _Columns(
+        cells=cells,
+        codes=cells.text(area),
+        estimate=direct,
+        error=errors,
+        marks=marks,
+        sample_size=cells.counts(normal(request.sample_size)) if request.sample_size else None,
+        population=cells.counts(normal(request.population)) if request.population else None,
+        numbers={text: cells.marked_numbers(name)[0] for text, name in numbers.items()},
+        labels={text: cells.text(name) for text, name in factors.items()},
+        unused=unused,
+        notes=notes,
+    )
 
-    is_area = ~summary_levels.of_other_levels(where, codes, "", request.summary_level)
-    if not is_area.all():
-        named = rows_named(rows[~is_area], codes[~is_area])
-        notes.append(f"{where}: Set aside for being another kind of area: {named}.")
-    other_figures, other_labels = read_others(cells, others)
-    other_figures += [*values.values(), *([] if sample_size is None else [sample_size])]
+
+def _find_areas(where: Location, columns: _Columns, request: Request) -> tuple[Mask, list[str]]:
+    """Which rows are areas of the wanted kind and not totals, and notes on the others."""
+    rows = np.asarray(columns.cells.rows)
+    is_other = summary_levels.of_other_levels(where, columns.codes, "", request.summary_level)
+    what = f"Set aside {summary_levels.WHY_SET_ASIDE}"
+    notes = notes_on_rows(where, what, rows[is_other], columns.codes[is_other])
+
+    is_left = ~is_other
+    other_figures, other_labels = read_others(columns.cells, columns.unused)
+    other_figures += columns.numbers.values()
+    if columns.sample_size is not None:
+        other_figures.append(columns.sample_size)
     candidates = AreaRows(
-        numbers=rows[is_area],
-        codes=codes[is_area],
-        size=None if population is None else population[is_area],
-        estimate=direct[is_area],
-        error=(np.sqrt(np.abs(errors)) if request.error_is_variance else errors)[is_area],
-        other_figures=[each[is_area] for each in other_figures],
-        other_labels=[each[is_area] for each in (*labels.values(), *other_labels)],
+        numbers=rows[is_left],
+        codes=columns.codes[is_left],
+        size=None if columns.population is None else columns.population[is_left],
+        estimate=columns.estimate[is_left],
+        error=in_units_of_estimates(columns.error[is_left], request.error_form),
+        other_figures=[figures[is_left] for figures in other_figures],
+        other_labels=[labels[is_left] for labels in (*columns.labels.values(), *other_labels)],
     )
     totals = find_totals(where, candidates, request.totals, request.not_totals)
     totals.refuse_doubts("--totals", "--not-totals")
-    notes += totals.notes
-    is_area[is_area] = ~totals.is_total
+    is_area = is_left.copy()
+    is_area[is_left] = ~totals.is_total
+    return is_area, [*notes, *totals.notes]
 
-    cells.refuse(is_area & (codes == ""), area, "is missing.")
-    codes = codes.copy()
-    codes[is_area] = _with_leading_zeros(list(codes[is_area]))
-    # A row that is set aside repeats nothing.
-    cells.refuse_repeats(list(np.where(is_area, codes, [f"\0{row}" for row in rows])), area, "area")
-    is_sampled = is_area & ~np.isnan(direct)
+
+def _checked_codes(columns: _Columns, is_area: Mask, request: Request) -> Texts:
+    """The areas' codes. It raises if one is missing or repeated."""
+    cells = columns.cells
+    area = normal(request.area)
+    cells.refuse(is_area & (columns.codes == ""), area, "is missing.")
+    # A row that is set aside repeats nothing, so it gets a code that no other row can have.
+    codes = np.array([f"\0{row}" for row in cells.rows], dtype=object)
+    codes[is_area] = _with_leading_zeros(list(columns.codes[is_area]))
+    cells.refuse_repeats(list(codes), area, "area")
+    return codes[is_area]
+
+
+def _require_figures(columns: _Columns, is_area: Mask, request: Request) -> None:
+    """Refuse an area that lacks a figure that the model needs, or has an impossible one."""
+    cells = columns.cells
     if request.error:
         error = normal(request.error)
-        cells.refuse(is_area & (errors < 0), error, "is negative, which no variance, error or margin can be.")
-        needs_error = is_sampled & (marks == "")
+        is_negative = is_area & (columns.error < 0)
+        cells.refuse(is_negative, error, "is negative, which no variance, error or margin can be.")
+        needs_error = is_area & ~np.isnan(columns.estimate) & (columns.marks == "")
         if request.is_binomial:
-            needs_error &= (direct != 0) & (direct != 1)
-        cells.refuse(needs_error & np.isnan(errors), error, "is missing, and the area has an estimate.")
-    for text, name in numbers.items():
-        cells.refuse(is_area & np.isnan(values[text]), name, "is missing. Every area needs every predictor.")
-    if request.population and population is not None:
-        cells.refuse(is_area & ~(population > 0), normal(request.population), "is not a positive number.")
+            needs_error &= (columns.estimate != 0) & (columns.estimate != 1)
+        lacks_error = needs_error & np.isnan(columns.error)
+        cells.refuse(lacks_error, error, "is missing, and the area has an estimate.")
+    for text, values in columns.numbers.items():
+        is_missing = is_area & np.isnan(values)
+        cells.refuse(is_missing, _column_of(text), "is missing. Every area needs every predictor.")
+    if request.population and columns.population is not None:
+        is_impossible = is_area & ~(columns.population > 0)
+        cells.refuse(is_impossible, normal(request.population), "is not a positive number.")
 
-    design = expand(
-        terms,
-        {text: each[is_area] for text, each in values.items()},
-        {text: each[is_area] for text, each in labels.items()},
-        is_sampled[is_area],
-        codes[is_area],
-    )
+
+def read(where: Location, request: Request) -> AreaTable:
+    """Read the areas, and set aside totals and the rows for other kinds of area."""
+    terms = _quoted(where, request)
+    columns = _read_columns(where, request, terms)
+    is_area, row_notes = _find_areas(where, columns, request)
+    areas = _checked_codes(columns, is_area, request)
+    _require_figures(columns, is_area, request)
+
+    estimate = columns.estimate[is_area]
+    numbers = {text: values[is_area] for text, values in columns.numbers.items()}
+    labels = {text: levels[is_area] for text, levels in columns.labels.items()}
+    design = expand(terms, numbers, labels, is_sampled=~np.isnan(estimate), areas=areas)
     table = AreaTable(
-        rows=rows[is_area],
-        areas=codes[is_area],
-        estimate=direct[is_area],
-        error=errors[is_area],
-        marks=marks[is_area],
-        predictors={name.replace("`", ""): each for name, each in design.columns.items()},
-        sample_size=None if sample_size is None else sample_size[is_area],
-        population=None if population is None else population[is_area],
-        notes=[*notes, *design.notes],
+        rows=np.asarray(columns.cells.rows)[is_area],
+        areas=areas,
+        estimate=estimate,
+        variance=as_variances(columns.error[is_area], request.error_form),
+        marks=columns.marks[is_area],
+        predictors={name.replace("`", ""): values for name, values in design.columns.items()},
+        sample_size=None if columns.sample_size is None else columns.sample_size[is_area],
+        population=None if columns.population is None else columns.population[is_area],
+        notes=[*columns.notes, *row_notes, *design.notes],
     )
-    for name, each in table.predictors.items():
-        if np.isnan(each).any():
+    for name, values in table.predictors.items():
+        if np.isnan(values).any():
             raise InputError(
-                f"{where}, {table.named(np.isnan(each))}: {name} is unknown, because a level is missing or "
+                f"{where}, {table.named(np.isnan(values))}: {name} is unknown, because a level is missing or "
                 "has no sampled area. Every area needs every predictor; merge that level with another."
             )
     return table

@@ -5,19 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from sae_platform.errors import InputError, listing
 from sae_platform.sources.boundaries import plain_code
 from sae_platform.sources.decoder.cells import Floats
 
+from .arrays import Mask, Positions, Texts
 from .terms import Part, Term, all_terms, is_plain, name_of
-
-Texts = NDArray[np.object_]
-Mask = NDArray[np.bool_]
 
 _NO_LEVEL = ("", "na", "n/a", "#n/a", "nan", "null", ".")
 _MOST_COLUMNS = 500
+# A column is aliased if the columns before it reproduce all but this share of its length.
 _ALIASED = 1e-7
 
 
@@ -34,7 +32,7 @@ class _Factor:
     """``codes`` holds each row's place in ``levels``, or -1. The first level is the base."""
 
     levels: list[str]
-    codes: NDArray[np.intp]
+    codes: Positions
 
 
 def _in_order(levels: list[str]) -> list[str]:
@@ -47,10 +45,12 @@ def _in_order(levels: list[str]) -> list[str]:
 def _factor(name: str, labels: Texts, is_sampled: Mask, areas: Texts, notes: list[str]) -> _Factor:
     """Levels that differ only in case or in leading zeros are one level."""
     spellings: dict[str, str] = {}
-    level_of = {label: spellings.setdefault(plain_code(label), label) for label in dict.fromkeys(labels)}
-    own = pd.Series(labels).map(level_of)
+    level_of_label = {}
+    for label in dict.fromkeys(labels):
+        level_of_label[label] = spellings.setdefault(plain_code(label), label)
+    row_levels = pd.Series(labels).map(level_of_label)
     levels = _in_order([level for key, level in spellings.items() if key not in _NO_LEVEL])
-    counts = own[is_sampled].value_counts()
+    counts = row_levels[is_sampled].value_counts()
     sampled = [level for level in levels if level in counts]
     if sampled and sampled[0] != levels[0]:
         notes.append(f"The base of factor({name}) is {sampled[0]}, since {levels[0]} has no sampled area.")
@@ -58,11 +58,12 @@ def _factor(name: str, labels: Texts, is_sampled: Mask, areas: Texts, notes: lis
         levels.insert(0, sampled[0])
     if len(levels) < 2:
         notes.append(f"factor({name}) has fewer than two levels, so it adds nothing to the model.")
-    if alone := [level for level in sampled if counts[level] == 1]:
+    alone = [level for level in sampled if counts[level] == 1]
+    if alone:
         notes.append(
             f"In factor({name}), the level {listing(alone)} has one sampled area, which sets its effect."
         )
-    codes = pd.Index(levels, dtype=object).get_indexer(own)
+    codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(row_levels))
     if (codes < 0).any():
         notes.append(f"factor({name}) is missing in the area {listing(dict.fromkeys(areas[codes < 0]))}.")
     return _Factor(levels, codes)
@@ -76,7 +77,7 @@ def _columns_of(
     grouping = [part for part in term if part.is_factor]
     if not grouping:
         return {name_of(term): product}
-    present = {frozenset(each) for each in terms} | {frozenset[Part]()}
+    present = {frozenset(other) for other in terms} | {frozenset[Part]()}
     codes = np.column_stack([factors[part.text].codes for part in grouping])
     is_known = (codes >= 0).all(axis=1)
     cells = np.unique(codes[is_known], axis=0)
@@ -94,12 +95,16 @@ def _columns_of(
     for cell in cells:
         level = {part: factors[part.text].levels[code] for part, code in zip(grouping, cell, strict=True)}
         name = ":".join(f"{part}{level.get(part, '')}" for part in term)
-        columns[name] = np.where(is_known, (codes == cell).all(axis=1) * product, np.nan)
+        dummy = (codes == cell).all(axis=1).astype(float)
+        columns[name] = np.where(is_known, dummy * product, np.nan)
     return columns
 
 
 def aliased_columns(matrix: Floats) -> dict[int, Floats]:
-    """The columns that the columns before them reproduce, each with the coefficients that do it."""
+    """The columns that the columns before them reproduce, each with the coefficients that do it.
+
+    ``matrix`` has the shape (rows, columns). The result maps a column's place to one coefficient per column.
+    """
     lengths = np.linalg.norm(matrix, axis=0)
     lengths[lengths == 0] = 1
     triangle = np.asarray(np.linalg.qr(matrix / lengths, mode="r"))
@@ -108,6 +113,7 @@ def aliased_columns(matrix: Floats) -> dict[int, Floats]:
     aliased = {}
     for place, column in enumerate(triangle.T):
         rest = column - basis @ (basis.T @ column)
+        # Gram-Schmidt needs a second pass to remove what rounding leaves of the basis.
         rest -= basis @ (basis.T @ rest)
         if np.linalg.norm(rest) > _ALIASED:
             basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
@@ -123,10 +129,10 @@ def aliased_columns(matrix: Floats) -> dict[int, Floats]:
 def _departs(matrix: Floats, place: int, coefficients: Floats) -> Mask:
     """The rows in which an aliased column is not what the others make of it. No fit can predict them."""
     used = np.flatnonzero(coefficients)
-    own = matrix[:, place]
-    scale = np.abs(own) + np.abs(matrix[:, used]) @ np.abs(coefficients[used])
-    is_reproduced = np.abs(own - matrix[:, used] @ coefficients[used]) <= 1e-5 * scale
-    return ~is_reproduced & ~np.isnan(own)
+    column = matrix[:, place]
+    scale = np.abs(column) + np.abs(matrix[:, used]) @ np.abs(coefficients[used])
+    is_reproduced = np.abs(column - matrix[:, used] @ coefficients[used]) <= 1e-5 * scale
+    return ~is_reproduced & ~np.isnan(column)
 
 
 def expand(
@@ -146,13 +152,13 @@ def expand(
     if all(is_plain(term) for term in terms):
         return Design({name_of(term): numbers[name_of(term)] for term in terms}, [])
     notes: list[str] = []
-    factors = {name: _factor(name, own, is_sampled, areas, notes) for name, own in labels.items()}
+    factors = {name: _factor(name, texts, is_sampled, areas, notes) for name, texts in labels.items()}
     columns = {}
     term_of = {}
     for term in terms:
-        own = _columns_of(term, terms, numbers, factors)
-        columns.update(own)
-        term_of.update(dict.fromkeys(own, term))
+        term_columns = _columns_of(term, terms, numbers, factors)
+        columns.update(term_columns)
+        term_of.update(dict.fromkeys(term_columns, term))
 
     names = ["the intercept", *columns]
     matrix = np.column_stack([np.ones(len(areas)), *columns.values()])

@@ -6,11 +6,12 @@ Where data.census.gov shows ``250,000+``, they give the number 250001 and no mar
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sae_platform.sources.decoder import numerals
 from sae_platform.sources.decoder.cells import Floats
 from sae_platform.sources.decoder.marks import BOTTOM_CODED, TOP_CODED
+
+from .arrays import Texts
 
 # Each code is one past its bound. They serve incomes, home values, rents, owners' costs and taxes.
 _TOP_CODES = (1001, 1501, 2001, 3501, 4001, 10_001, 200_001, 250_001, 1_000_001, 2_000_001)
@@ -26,9 +27,7 @@ def _is_missing(margin: str) -> bool:
     return margin.startswith("-") or numerals.tidy(margin) in numerals.MISSING
 
 
-def at_bounds(
-    values: Floats, marks: NDArray[np.object_], margins: NDArray[np.object_] | None
-) -> tuple[Floats, NDArray[np.object_]]:
+def at_bounds(values: Floats, marks: Texts, margins: Texts | None) -> tuple[Floats, Texts]:
     """One year's figures with each code replaced by its bound, and their marks.
 
     ``margins`` is the text of each figure's margin, or None if the file has no margins. A small code, such

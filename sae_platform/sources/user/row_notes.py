@@ -1,9 +1,10 @@
 """Saying which rows of a file were set aside, assumed or unmatched."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import islice
 
 from sae_platform.errors import listing
+from sae_platform.sources.decoder import Location
 
 _SHOWN = 5
 
@@ -15,3 +16,10 @@ def rows_named(rows: Iterable[int], codes: Iterable[str]) -> str:
     shown = [f"{number} ({code})" if code else str(number) for number, code in first]
     noun = "row" if len(numbers) == 1 else "rows"
     return f"{noun} {listing(shown, _SHOWN, len(numbers))}"
+
+
+def notes_on_rows(where: Location, what: str, rows: Collection[int], codes: Iterable[str]) -> list[str]:
+    """One note that says ``what`` was done with some rows of a file, or no note if there are no rows."""
+    if len(rows) == 0:
+        return []
+    return [f"{where}: {what}: {rows_named(rows, codes)}."]

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations
 
 _FACTOR = r"(?<![\w.])(?:as\.)?factor\s*\("
 _WHOLE_FACTOR = re.compile(rf"{_FACTOR}\s*(?:`([^`]+)`|([^`()+*/^:,]+?))\s*\)", re.I)
+# Two stars are a power.
+_SINGLE_STAR = r"(?<!\*)\*(?!\*)"
 _MOST_CROSSED = 4
 
 
@@ -49,6 +51,7 @@ def _outside_brackets(text: str, pattern: str) -> Iterator[re.Match[str]]:
 
 
 def _split(text: str, pattern: str) -> list[str]:
+    """Split at a pattern, except within brackets or backticks."""
     pieces = []
     start = 0
     for match in _outside_brackets(text, pattern):
@@ -66,7 +69,9 @@ def _is_sum(text: str) -> bool:
 
 
 def _part(text: str) -> Part:
-    if match := _WHOLE_FACTOR.fullmatch(text):
+    """One side of a colon, as a factor or a number."""
+    match = _WHOLE_FACTOR.fullmatch(text)
+    if match:
         return Part(match[1] or match[2], is_factor=True)
     if not text:
         raise ValueError("write a column or a factor on each side of : and *")
@@ -92,13 +97,15 @@ def terms_of(predictor: str) -> list[Term]:
     has_factor = re.search(_FACTOR, _without_quoted(predictor), re.I)
     if not has_factor and len(_split(predictor, ":")) == 1:
         return [(Part(predictor),)]
-    crossed = [[_part(text) for text in _split(side, ":")] for side in _split(predictor, r"(?<!\*)\*(?!\*)")]
+    crossed = []
+    for side in _split(predictor, _SINGLE_STAR):
+        crossed.append([_part(text) for text in _split(side, ":")])
     if len(crossed) > _MOST_CROSSED:
         raise ValueError(f"join at most {_MOST_CROSSED} terms by *")
     terms = []
     for count in range(1, len(crossed) + 1):
         for sides in combinations(crossed, count):
-            terms.append(tuple(dict.fromkeys(part for side in sides for part in side)))
+            terms.append(tuple(dict.fromkeys(chain.from_iterable(sides))))
     return terms
 
 
@@ -113,5 +120,5 @@ def all_terms(predictors: Iterable[str]) -> list[Term]:
 
 def parts_of(predictors: Iterable[str], *, factors: bool) -> list[str]:
     """The columns of the predictors' factors, or else the texts of their numbers."""
-    parts = (part for term in all_terms(predictors) for part in term)
+    parts = chain.from_iterable(all_terms(predictors))
     return list(dict.fromkeys(part.text for part in parts if part.is_factor == factors))

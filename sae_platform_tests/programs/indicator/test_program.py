@@ -10,7 +10,7 @@ import pytest
 from sae_platform.errors import InputError
 from sae_platform.estimators import fay_herriot
 from sae_platform.programs import load_project, programs_of
-from sae_platform.programs.indicator.formulas import columns_of, evaluate
+from sae_platform.sources.user.formulas import columns_of, evaluate
 from sae_platform_tests import docs
 from sae_platform_tests.checks import assert_can_fail
 from sae_platform_tests.programs.indicator.towns import BLOCK, built, make, rows_of, towns

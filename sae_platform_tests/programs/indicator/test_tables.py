@@ -8,10 +8,10 @@ import pytest
 
 from sae_platform.errors import InputError
 from sae_platform.programs.indicator import raw
-from sae_platform.programs.indicator.formulas import evaluate, items_of
 from sae_platform.programs.indicator.settings import IndicatorSettings
 from sae_platform.sources.dating import dating_of
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.user.formulas import evaluate, items_of
 
 COUNT = {"numerator": "y", "se": "se", "denominator": "size"}
 MEAN = {"rate": "y", "moe": "se", "is_proportion": False}

@@ -8,13 +8,15 @@ import numpy as np
 from sae_platform.errors import InputError
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.decoder.cells import Floats
-from sae_platform.sources.user.row_notes import rows_named
+from sae_platform.sources.user.arrays import Mask
+from sae_platform.sources.user.row_notes import notes_on_rows, rows_named
 
 from . import leftovers
-from .rows import AreaRows, Mask
-from .search import Search, Verdicts
+from .rows import AreaRows
+from .search import Search
 from .signs import code_groupings, label_groupings, signs_of
 from .sums import Ledger, Witness, unit_of
+from .verdicts import Verdicts
 
 # In the list of rows that are not totals, this stands for all of them.
 EVERY_ROW = "*"
@@ -76,6 +78,7 @@ def _could_be_size(figures: Floats) -> bool:
 
 
 def _ledger(rows: AreaRows, size: Floats) -> Ledger:
+    """The figures for a search by one column of sizes, with every other column as a witness."""
     witnesses = []
     if rows.estimate is not None and size is not rows.estimate:
         # A rate is the mean weighted by its denominator, which a column that stands in need not be.
@@ -92,6 +95,7 @@ def _sizes(rows: AreaRows) -> list[Floats]:
     if rows.size is not None:
         return [rows.size]
     stand_ins = [figures for figures in rows.other_figures if _could_be_size(figures)]
+    # The column with the most digits is the least likely to add up by chance.
     stand_ins.sort(key=lambda figures: -np.nanmax(figures) / unit_of(figures))
     sizes = stand_ins[:_MOST_STAND_INS]
     if rows.estimate is not None and _could_be_size(rows.estimate):
@@ -124,7 +128,9 @@ def find_totals(
                 position, "other groups have a total, and it is near the sum of its own"
             )
         parent_groupings = groupings[: len(rows.parents)]
-        size_or_count = rows.estimate if rows.size is None and rows.is_count else rows.size
+        size_or_count = rows.size
+        if size_or_count is None and rows.is_count:
+            size_or_count = rows.estimate
         if size_or_count is None:
             by_label = leftovers.by_precision(rows, signs, parent_groupings, verdicts)
         else:
@@ -141,9 +147,8 @@ def find_totals(
         (by_label, "Set aside as totals by their labels, though no sum of other rows confirms it"),
         (is_kept, "Kept as areas though labelled like totals, since their figures are not those of a total"),
     ]
-    notes = [
-        f"{where}: {decision}: {rows_named(rows.numbers[chosen], rows.titles[chosen])}."
-        for chosen, decision in decisions
-        if chosen.any()
-    ]
+    titles = rows.titles
+    notes = []
+    for chosen, decision in decisions:
+        notes += notes_on_rows(where, decision, rows.numbers[chosen], titles[chosen])
     return Totals(where, rows, is_total, is_kept, doubts, notes)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from sae_platform.sources.decoder.cells import Floats
+from sae_platform.sources.user.arrays import Mask, Positions
 
-from .rows import AreaRows, Mask, Positions
-from .search import Verdicts
+from .rows import AreaRows
 from .signs import Signs
 from .sums import unit_of
+from .verdicts import Verdicts
 
 _UNCONFIRMED = "it is labelled as a total, but is not the sum of other rows"
 
@@ -24,7 +25,7 @@ def _possible_parts(position: int, is_break: Mask, groupings: list[Positions]) -
     below = is_break[position + 1 :]
     start = position - (above.argmax() if above.any() else len(above))
     end = position + 1 + (below.argmax() if below.any() else len(below))
-    groups = [np.flatnonzero((groups == groups[position]) & ~is_break) for groups in groupings]
+    groups = [np.flatnonzero((grouping == grouping[position]) & ~is_break) for grouping in groupings]
     if groups and len(groups[-1]) >= 2:
         return groups
     return [np.arange(start, position), np.arange(position + 1, end), np.flatnonzero(~is_break)]
@@ -40,15 +41,15 @@ def by_size(size: Floats, signs: Signs, groupings: list[Positions], verdicts: Ve
     is_break = verdicts.is_total | signs.says_total
     by_label = np.zeros(len(size), dtype=bool)
     for position in np.flatnonzero(is_open & signs.says_total).tolist():
-        own = size[position]
+        row_size = size[position]
         options = [size[parts] for parts in _possible_parts(position, is_break, groupings)]
         # SUM may be a large area's code, so a row with no empty label must hold the whole table.
         held = options if signs.is_blank[position] else [size[~is_break]]
-        holds_its_parts = any(_could_be_sum(own, parts, 1) for parts in held)
-        is_large = any(_could_be_sum(own, parts, 0.75) for parts in options)
-        if signs.is_unnamed[position] and (np.isnan(own) or holds_its_parts):
+        holds_its_parts = any(_could_be_sum(row_size, parts, 1) for parts in held)
+        is_large = any(_could_be_sum(row_size, parts, 0.75) for parts in options)
+        if signs.is_unnamed[position] and (np.isnan(row_size) or holds_its_parts):
             by_label[position] = True
-        elif np.isnan(own) or signs.is_blank[position] or is_large:
+        elif np.isnan(row_size) or signs.is_blank[position] or is_large:
             verdicts.doubts[position] = _UNCONFIRMED
             verdicts.is_counted[position] = False
 
@@ -101,7 +102,10 @@ def _is_last(count: int) -> Mask:
 
 
 def by_precision(rows: AreaRows, signs: Signs, groupings: list[Positions], verdicts: Verdicts) -> Mask:
-    """The same for a table of rates with no sizes, where a total shows only in its estimate and its error."""
+    """The rows to set aside for their labels, in a table of rates with no sizes. Others are put in doubt.
+
+    In such a table a total shows only in its estimate and its error.
+    """
     is_open = ~verdicts.is_total & ~verdicts.is_area
     by_label = is_open & signs.says_total & signs.is_unnamed & signs.is_blank
     if rows.estimate is None:
@@ -111,10 +115,10 @@ def by_precision(rows: AreaRows, signs: Signs, groupings: list[Positions], verdi
     for position in np.flatnonzero(is_open & signs.says_total & ~by_label).tolist():
         options = [parts[is_known[parts]] for parts in _possible_parts(position, is_break, groupings)]
         pooled = [parts for parts in options if _could_be_pooled(rows, position, parts)]
-        is_unnamed = signs.is_unnamed[position]
-        if any(
-            _has_pooled_error(rows, position, parts) and (is_unnamed or len(parts) >= 3) for parts in pooled
-        ):
+        if not signs.is_unnamed[position]:
+            # A row with an area's name needs the evidence of more parts.
+            pooled = [parts for parts in pooled if len(parts) >= 3]
+        if any(_has_pooled_error(rows, position, parts) for parts in pooled):
             by_label[position] = True
         elif not all(_is_ordinary(rows, position, parts) for parts in options if len(parts) >= 2):
             verdicts.doubts[position] = (

@@ -10,10 +10,7 @@ from numpy.typing import NDArray
 from sae_platform.errors import InputError
 from sae_platform.sources.decoder import Cells, Reader
 from sae_platform.sources.decoder.cells import Floats
-
-Texts = NDArray[np.object_]
-Mask = NDArray[np.bool_]
-Positions = NDArray[np.intp]
+from sae_platform.sources.user.arrays import Mask, Texts
 
 _MOST_OTHERS = 12
 
@@ -54,8 +51,13 @@ class AreaRows:
         """Each row's code and name, for a message."""
         if self.names is None:
             return self.codes
-        pairs = zip(self.codes, self.names, strict=True)
-        return np.array([", ".join(dict.fromkeys(filter(None, pair))) for pair in pairs], dtype=object)
+        titles = []
+        for code, name in zip(self.codes, self.names, strict=True):
+            if code and name and code != name:
+                titles.append(f"{code}, {name}")
+            else:
+                titles.append(code or name)
+        return np.array(titles, dtype=object)
 
 
 def other_columns(reader: Reader, used: Collection[str]) -> list[str]:

@@ -6,46 +6,21 @@ and the search is repeated, which finds the totals of totals.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from sae_platform.sources.user.arrays import Positions
+
 from . import sums
-from .rows import Mask, Positions
+from .patterns import completes_pattern, in_chains, is_pattern
 from .signs import Signs
 from .sums import Ledger
+from .verdicts import BEYOND_DOUBT, CONVINCING, DOUBTFUL, SURE, Verdicts
 
-# How many such agreements chance may be expected to give in the table, for a row with no label to be:
-_DOUBTFUL = 3e-3  # in doubt
-_CONVINCING = 1e-3  # the whole table's total
-_PATTERN = 1e-4  # one of the totals that most groups have
-_SURE = 1e-5  # the total of one group, or one of a block of totals
-_BEYOND_DOUBT = 1e-6  # the total of any other run of rows
 _MOST_ROUNDS = 20
-
-
-@dataclass
-class Verdicts:
-    """What is known so far about each row of the table.
-
-    Attributes
-    ----------
-    is_total : it is a total
-    is_area : it must not be taken for one
-    is_counted : it is among the parts of a total that adds up
-    doubts : why a row may be a total, by its position
-    near_misses : the rows that nearly equal the sum of their group, where other groups have a total
-    comes_first : whether each subtotal that was found beside its parts stands before them
-    """
-
-    is_total: Mask
-    is_area: Mask
-    is_counted: Mask
-    doubts: dict[int, str] = field(default_factory=dict)
-    near_misses: set[int] = field(default_factory=set)
-    comes_first: list[bool] = field(default_factory=list)
 
 
 @dataclass
@@ -64,17 +39,17 @@ class Search:
         earlier_doubts = dict(verdicts.doubts)
         for _ in range(_MOST_ROUNDS):
             ledger = whole.only(~verdicts.is_total)
-            found = verdicts.is_total.sum()
+            totals_before = verdicts.is_total.sum()
             verdicts.doubts = dict(earlier_doubts)
             if (ledger.size > 0).sum() < 2:
                 return
             self._search_once(ledger)
-            if verdicts.is_total.sum() == found:
+            if verdicts.is_total.sum() == totals_before:
                 return
 
     def _search_once(self, ledger: Ledger) -> None:
         """Stop at the first way of summing that finds totals, since they spoil the sums of the other ways."""
-        found = self.verdicts.is_total.sum()
+        totals_before = self.verdicts.is_total.sum()
         backwards = ledger.only(np.arange(len(ledger.size))[::-1])
         ways: list[Callable[[], None]] = [
             partial(self._twins, ledger),
@@ -90,7 +65,7 @@ class Search:
         ]
         for way in ways:
             way()
-            if self.verdicts.is_total.sum() > found:
+            if self.verdicts.is_total.sum() > totals_before:
                 return
 
     def _described(self, ledger: Ledger, matches: pd.DataFrame, tries: float) -> pd.DataFrame:
@@ -114,44 +89,47 @@ class Search:
         """Which rows that equal all the others of a group or table are totals. Some are left in doubt."""
         is_many = matches.parts >= 3
         is_confirmed = matches.is_backed & ~matches.is_denied
-        is_unlikely = (matches.parts >= 2) & (matches.expected < _DOUBTFUL)
+        is_unlikely = (matches.parts >= 2) & (matches.expected < DOUBTFUL)
         by_word = matches.says_total & (matches.parts >= 2)
         by_word &= ~matches.is_denied | (is_many & (matches.chance < 0.05))
         by_oddity = matches.is_odd & is_unlikely & (is_many | is_confirmed)
-        by_figures = matches.is_backed & is_many & (matches.expected < _SURE)
+        by_figures = matches.is_backed & is_many & (matches.expected < SURE)
         self._doubt(matches[is_unlikely & (is_many | is_confirmed)], what)
         return by_word | by_oddity | by_figures
 
     def _weigh_part(self, matches: pd.DataFrame, what: str) -> pd.Series:
-        """The same for rows that equal some others, which is far more easily done by chance."""
+        """Which rows that equal only some others are totals. Chance does that far more easily."""
         is_possible = (matches.parts >= 2) & ~matches.is_denied
-        is_unlikely = is_possible & matches.is_backed & (matches.expected < _DOUBTFUL)
+        is_unlikely = is_possible & matches.is_backed & (matches.expected < DOUBTFUL)
         by_word = matches.says_total & is_possible & (matches.chance < 0.05)
         by_oddity = matches.is_odd & is_unlikely
-        by_figures = is_unlikely & (matches.parts >= 3) & (matches.expected < _BEYOND_DOUBT)
+        by_figures = is_unlikely & (matches.parts >= 3) & (matches.expected < BEYOND_DOUBT)
         self._doubt(matches[is_unlikely], what)
         return by_word | by_oddity | by_figures
 
     def _take_groups(self, ledger: Ledger, totals: pd.DataFrame, groups: Positions) -> None:
+        """Record some matches as totals, and the rows of their groups as counted."""
         self.verdicts.is_total[totals.position.to_numpy()] = True
         is_part = np.isin(groups, totals.group)
         self.verdicts.is_counted[ledger.positions[is_part]] = True
 
     def _whole_table(self, ledger: Ledger) -> None:
+        """Look for a row that equals all the others."""
         groups = np.zeros(len(ledger.size), dtype=np.intp)
         matches = self._described(ledger, sums.within_groups(ledger, groups), 1)
         is_total = self._weigh_whole(matches, "other rows")
-        is_total |= (matches.parts >= 4) & (matches.expected < _CONVINCING)
+        is_total |= (matches.parts >= 4) & (matches.expected < CONVINCING)
         self._take_groups(ledger, matches[is_total].nsmallest(1, "chance"), groups)
 
     def _within(self, ledger: Ledger, grouping: Positions) -> None:
+        """Look in each group for a row that equals its other rows."""
         groups = grouping[ledger.positions]
         members = np.bincount(groups)
         schemes = len(self.label_groupings) + len(self.code_groupings)
         matches = self._described(ledger, sums.within_groups(ledger, groups), (members >= 3).sum() * schemes)
         matches = matches[matches.parts >= 2].sort_values("chance").drop_duplicates("group")
         is_total = self._weigh_whole(matches, "other rows of its group")
-        if _is_pattern(matches, (members >= 3).sum()):
+        if is_pattern(matches, (members >= 3).sum()):
             is_total[:] = True
             self._doubt_near_misses(ledger, groups, matches)
         totals = matches[is_total]
@@ -168,19 +146,19 @@ class Search:
             self.verdicts.near_misses.add(position)
 
     def _beside(self, ledger: Ledger, grouping: Positions) -> None:
+        """Look for rows that equal a group that they are not in."""
         groups = grouping[ledger.positions]
         matches = self._described(ledger, sums.beside_groups(ledger, groups), len(groups))
         matches = matches[matches.parts >= 2].sort_values("chance").drop_duplicates("group")
         is_total = self._weigh_part(matches, "rows of another group")
         is_likely = matches.is_odd | matches.is_backed | (matches.expected < 0.1)
-        if _is_pattern(
-            matches[is_likely].assign(chance=matches.expected), (np.bincount(groups) >= 2).sum() - 1
-        ):
+        other_groups = (np.bincount(groups) >= 2).sum() - 1
+        if is_pattern(matches[is_likely].assign(chance=matches.expected), other_groups):
             is_total |= is_likely
         self._take_groups(ledger, matches[is_total], groups)
 
     def _runs(self, ledger: Ledger, *, comes_first: bool) -> None:
-        """With ``comes_first`` the ledger is in reverse."""
+        """Look for rows that equal the rows just before them. With ``comes_first`` the ledger is reversed."""
         matches = self._described(ledger, sums.after_runs(ledger), 2 * len(ledger.size))
         matches = matches[(matches.parts >= 2) | ~matches.is_denied]
         # Of one row's runs, the one that starts where another total ends is its own.
@@ -193,8 +171,8 @@ class Search:
         matches = matches.sort_values(["is_twin", "is_unlabelled", "chance"]).drop_duplicates("start")
         matches = matches.sort_values("row")
         is_total = self._weigh_part(matches, "rows below it" if comes_first else "rows above it")
-        is_total |= _in_chains(matches, len(ledger.size) * self.attempts)
-        is_total |= _completes_pattern(matches, is_counted)
+        is_total |= in_chains(matches, len(ledger.size) * self.attempts)
+        is_total |= completes_pattern(matches, is_counted)
         totals = matches[is_total]
         self.verdicts.is_total[totals.position.to_numpy()] = True
         for start, row in zip(totals.start, totals.row, strict=True):
@@ -205,24 +183,30 @@ class Search:
         """Totals that stand together at one end, with nothing to show which areas each of them holds."""
         for levels in (1, 2, 3):
             matches = sums.leading_blocks(ledger, levels)
-            for match in matches[~matches.is_denied].nsmallest(1, "chance").itertuples():
-                block = ledger.positions[: match.row + 1]
-                if not levels < len(block) <= 0.75 * match.parts or self.verdicts.is_area[block].any():
-                    continue
-                # No total is larger than the whole, and one that equals it bears the block out.
-                largest = np.nanmax(ledger.size[: match.row + 1]) / np.nansum(ledger.size[match.row + 1 :])
-                if largest > 1.02:
-                    continue
-                expected = match.chance * self.attempts * (0.02 if largest > 0.98 and levels > 1 else 1)
-                is_labelled = self.signs.is_odd[block].all()
-                if (is_labelled and expected < 0.2) or (match.is_backed and expected < _SURE):
-                    self.verdicts.is_total[block] = True
-                    self.verdicts.is_counted[ledger.positions] = True
-                    return
-                if match.is_backed and expected < _CONVINCING:
-                    self.verdicts.is_counted[block] = False
-                    for position in block:
-                        self.verdicts.doubts[position] = "with the rows beside it, it sums to all the others"
+            matches = matches[~matches.is_denied]
+            if matches.empty:
+                continue
+            best = matches.nsmallest(1, "chance").to_dict("records")[0]
+            end = best["row"] + 1
+            block = ledger.positions[:end]
+            if not levels < len(block) <= 0.75 * best["parts"] or self.verdicts.is_area[block].any():
+                continue
+            # No total is larger than the whole, and one that equals it bears the block out.
+            largest = np.nanmax(ledger.size[:end]) / np.nansum(ledger.size[end:])
+            if largest > 1.02:
+                continue
+            expected = best["chance"] * self.attempts
+            if largest > 0.98 and levels > 1:
+                expected *= 0.02
+            is_labelled = self.signs.is_odd[block].all()
+            if (is_labelled and expected < 0.2) or (best["is_backed"] and expected < SURE):
+                self.verdicts.is_total[block] = True
+                self.verdicts.is_counted[ledger.positions] = True
+                return
+            if best["is_backed"] and expected < CONVINCING:
+                self.verdicts.is_counted[block] = False
+                for position in block:
+                    self.verdicts.doubts[position] = "with the rows beside it, it sums to all the others"
 
     def _labelled_twins(self, ledger: Ledger) -> None:
         """A row that says that it is a total and repeats its neighbour is the total of that one area."""
@@ -262,36 +246,3 @@ def _leading_figures(ledger: Ledger) -> pd.DataFrame:
     if ledger.witnesses:
         figures["estimate"] = ledger.witnesses[0].amounts
     return figures
-
-
-def _is_pattern(matches: pd.DataFrame, groups: int) -> bool:
-    """Whether most groups have a row that equals their sum, and chance cannot explain that."""
-    if len(matches) < max(2, groups / 2):
-        return False
-    chances = np.minimum(2 * matches.chance, 1)
-    return bool(chances.median() < 0.2 and np.log(chances).sum() < np.log(_PATTERN))
-
-
-def _completes_pattern(matches: pd.DataFrame, is_counted: Mask) -> pd.Series:
-    """Where most rows are within subtotals, the matches of the few that are not. Chance has few tries."""
-    is_possible = (matches.parts >= 2) & ~matches.is_denied & ~is_counted[matches.row]
-    is_unlikely = matches.chance * (~is_counted).sum() < 0.01
-    is_supported = matches.is_backed | ~matches.is_loose
-    return is_possible & is_unlikely & is_supported & (is_counted.mean() > 0.3)
-
-
-def _in_chains(matches: pd.DataFrame, tries: int) -> pd.Series:
-    """Which matches are links of a chain, in which each run starts just after the last run's total."""
-    chain_ending_at: dict[int, int] = {}
-    for start, row in zip(matches.start, matches.row, strict=True):
-        chain_ending_at[row] = chain_ending_at.get(start - 1, row)
-    chain = matches.row.map(chain_ending_at)
-    is_sum = matches.parts >= 2
-    evidence = np.log(np.minimum(3 * matches.chance, 1)).where(is_sum, 0)
-    is_chain = is_sum.groupby(chain).transform("sum") >= 2
-    is_chain &= evidence.groupby(chain).transform("sum") + np.log(tries) < np.log(_DOUBTFUL)
-    # Where the other totals' estimates add up, a short run whose estimate does not is a coincidence.
-    is_stray = (
-        matches.is_denied & (matches.parts < 3) & (matches.is_denied.groupby(chain).transform("mean") < 0.5)
-    )
-    return is_chain & ~is_stray

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .rows import AreaRows, Mask, Positions, Texts
+from sae_platform.sources.user.arrays import Mask, Positions, Texts
+
+from .rows import AreaRows
 
 _TOTAL_WORDS = (
     r"(sub|sous|grand)?-?tota(l|ls|le|les|li|al|ux|is|lt)|(ins)?gesamt|(zwischen|gesamt)?summe|zusammen"
@@ -51,8 +53,8 @@ def _rare(sign: Mask) -> Mask:
 
 def _matches(pattern: re.Pattern[str], labels: Texts) -> Mask:
     index, distinct = pd.factorize(labels)
-    found = np.array([bool(pattern.search(label.casefold())) for label in distinct], dtype=bool)
-    return _rare(found[index])
+    is_match = np.array([bool(pattern.search(label.casefold())) for label in distinct], dtype=bool)
+    return _rare(is_match[index])
 
 
 def _are_counted(codes: Texts) -> bool:
@@ -65,9 +67,15 @@ def _are_counted(codes: Texts) -> bool:
     return len(numbers) >= 0.8 * (max(numbers) - min(numbers) + 1)
 
 
+def _form_of(code: str) -> str:
+    """A code with every digit as 9 and every letter as a, so that N12 becomes a99."""
+    with_nines = re.sub(r"\d", "9", code)
+    return re.sub(r"[^\W\d]", "a", with_nines)
+
+
 def _has_rare_form(codes: Texts) -> Mask:
     """Where most codes have one form, such as a letter and two digits, the codes that do not."""
-    forms = pd.Series([re.sub(r"[^\W\d]", "a", re.sub(r"\d", "9", code)) for code in codes])
+    forms = pd.Series([_form_of(code) for code in codes])
     counts = forms.value_counts()
     if counts.iloc[0] < 0.6 * len(codes) or "9" not in counts.index[0]:
         return np.zeros(len(codes), dtype=bool)
@@ -80,18 +88,19 @@ def _has_rare_form(codes: Texts) -> Mask:
 
 
 def signs_of(rows: AreaRows) -> Signs:
-    """Read the labels."""
-    own = [rows.codes] if rows.names is None else [rows.codes, rows.names]
+    """What the codes, names and other labels of a table suggest about each of its rows."""
+    naming = [rows.codes] if rows.names is None else [rows.codes, rows.names]
     name_like = [labels for labels in rows.other_labels if len(set(labels)) > 0.6 * len(rows)]
-    worded = [*own, *rows.parents, *name_like]
+    worded = [*naming, *rows.parents, *name_like]
 
     says_total = np.any([_matches(_SAYS_TOTAL, labels) for labels in worded], axis=0)
-    is_blank = np.any([_rare(labels == "") for labels in [*own, *rows.parents]], axis=0)
-    is_unnamed = np.all([(labels == "") | _matches(_SAYS_TOTAL, labels) for labels in own], axis=0)
+    is_blank = np.any([_rare(labels == "") for labels in [*naming, *rows.parents]], axis=0)
+    is_unnamed = np.all([(labels == "") | _matches(_SAYS_TOTAL, labels) for labels in naming], axis=0)
     oddities = [says_total, is_blank, _has_rare_form(rows.codes)]
     oddities += [_matches(_HINTS_AT_TOTAL, labels) for labels in worded]
     oddities += [_rare(labels == "") for labels in name_like]
-    oddities += [_rare(labels == parent) for labels in own for parent in rows.parents]
+    for parent in rows.parents:
+        oddities += [_rare(labels == parent) for labels in naming]
     return Signs(says_total, is_blank, is_unnamed, np.any(oddities, axis=0))
 
 
@@ -115,7 +124,7 @@ def label_groupings(rows: AreaRows) -> list[Positions]:
 
 
 def code_groupings(rows: AreaRows) -> list[Positions]:
-    """The same by the start of the codes, as when DE1 holds DE11 and DE12."""
+    """Each row's group under each length of its code's start, as when DE1 holds DE11 and DE12."""
     codes = pd.Series(rows.codes)
     longest = min(int(codes.str.len().max()) - 1, _LONGEST_PREFIX)
     return _distinct_groupings([pd.factorize(codes.str[:length])[0] for length in range(longest, 0, -1)])

@@ -10,13 +10,21 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.sources.decoder.cells import Floats
-
-from .rows import Mask, Positions
+from sae_platform.sources.user.arrays import Mask, Positions
 
 # A total may differ from its parts by this share as well as by rounding, as where cells are perturbed.
 _SLACK = 5e-4
 # No one column's agreement is taken as less likely than this.
 _LEAST_CHANCE = 1e-3
+# The columns of a ledger's addends, and of their sums. Each witness has three more.
+_COUNT = 0
+_SIZE = 1
+
+
+def _columns_of_witness(place: int) -> slice:
+    """Where a witness's amounts, gaps and sizes of gaps are among the addends."""
+    start = _SIZE + 1 + 3 * place
+    return slice(start, start + 3)
 
 
 def unit_of(values: Floats) -> float:
@@ -35,6 +43,11 @@ def _rounding(unit: float, parts: Positions) -> Floats:
     """The most that rounding puts between a total and the sum of its parts. One part rounds as it does."""
     units = np.minimum((parts + 1) / 2, 2 * np.sqrt(parts + 1))
     return unit * np.where(parts > 1, units, 0.1)
+
+
+def _slack(totals: Floats, parts: Positions) -> Floats:
+    """How far a total may be from its parts for other reasons than rounding. One part must be equal to it."""
+    return np.where(parts > 1, _SLACK * np.abs(totals), 0)
 
 
 @dataclass(frozen=True)
@@ -56,12 +69,16 @@ class Witness:
 
     @classmethod
     def of(cls, figures: Floats, size: Floats, *, is_rate: bool, must_agree: bool) -> "Witness":
-        """A column beside the sizes."""
+        """The witness that a column of figures makes, beside a column of sizes."""
         amounts = figures * size if is_rate else figures
         is_usable = (size > 0) & ~np.isnan(amounts)
         ratios = amounts[is_usable] / size[is_usable]
-        low, high = np.percentile(ratios, [16, 84]) if len(ratios) else (0, 0)
-        return cls(amounts, unit_of(figures), float(high - low) / 2, is_rate, must_agree, np.sort(ratios))
+        spread = 0.0
+        if len(ratios):
+            # These percentiles lie a standard deviation either side of a normal mean, and ignore outliers.
+            low, high = np.percentile(ratios, [16, 84])
+            spread = float(high - low) / 2
+        return cls(amounts, unit_of(figures), spread, is_rate, must_agree, np.sort(ratios))
 
     def share_near(self, ratio: Floats, reach: Floats) -> Floats:
         """The share of the other rows whose ratio is within ``reach`` of a row's own."""
@@ -81,8 +98,8 @@ class Ledger:
     witnesses: Sequence[Witness]
 
     def only(self, kept: Mask | Positions) -> "Ledger":
-        """Some of its rows."""
-        witnesses = [replace(each, amounts=each.amounts[kept]) for each in self.witnesses]
+        """The ledger of some of its rows, in the order given."""
+        witnesses = [replace(witness, amounts=witness.amounts[kept]) for witness in self.witnesses]
         return Ledger(self.positions[kept], self.size[kept], self.unit, witnesses)
 
     def addends(self) -> Floats:
@@ -91,19 +108,20 @@ class Ledger:
         columns = [np.ones(len(size)), size]
         for witness in self.witnesses:
             is_missing = np.isnan(witness.amounts)
-            columns += [np.nan_to_num(witness.amounts), is_missing, size * is_missing]
+            columns += [np.nan_to_num(witness.amounts), is_missing, np.where(is_missing, size, 0)]
         return np.column_stack(columns)
 
 
-def _hear(witness: Witness, ledger: Ledger, rows: Positions, sums: Floats, own: Floats) -> pd.DataFrame:
-    """Whether one column agrees, the chance of that, and whether it plainly does not."""
-    summed, gaps, size_of_gaps = own.T
+def _hear(ledger: Ledger, place: int, rows: Positions, sums: Floats) -> pd.DataFrame:
+    """How often the witness at ``place`` would agree so closely by ``chance``, and if it ``denies`` a sum."""
+    witness = ledger.witnesses[place]
+    summed, gaps, size_of_gaps = sums[:, _columns_of_witness(place)].T
     size = ledger.size[rows]
     amount = witness.amounts[rows]
-    parts = sums[:, 0].round().astype(np.intp)
+    parts = sums[:, _COUNT].round().astype(np.intp)
     difference = np.abs(amount - summed)
     if witness.is_rate:
-        weight = sums[:, 1] - size_of_gaps
+        weight = sums[:, _SIZE] - size_of_gaps
         mean = np.divide(summed, weight, out=np.full(len(rows), np.nan), where=weight > 0)
         difference = np.fmin(difference, np.abs(amount - mean * size))
         step = witness.unit * size
@@ -111,7 +129,7 @@ def _hear(witness: Witness, ledger: Ledger, rows: Positions, sums: Floats, own: 
     else:
         step = np.full(len(rows), witness.unit)
         tolerance = _rounding(witness.unit, parts)
-    holds = difference <= np.maximum(tolerance, _SLACK * np.abs(amount) * (parts > 1))
+    holds = difference <= np.maximum(tolerance, _slack(amount, parts))
     room = np.minimum(2.5 * witness.spread * size, 2 * np.abs(amount))
     chance = np.divide(2 * difference + step, room, out=np.ones(len(rows)), where=holds & (room > 0))
     # Small samples give the same few rates again and again, such as 0 and 1, and then agreement is cheap.
@@ -132,29 +150,29 @@ def _matches(ledger: Ledger, rows: Positions, sums: Floats, room: Floats, **abou
     is_backed : whether a second column agrees
     is_denied : whether the estimate fails to add up
     """
-    parts = sums[:, 0].round().astype(np.intp)
+    parts = sums[:, _COUNT].round().astype(np.intp)
     size = ledger.size[rows]
-    difference = np.abs(size - sums[:, 1])
-    tolerance = np.maximum(_rounding(ledger.unit, parts), _SLACK * size * (parts > 1))
-    holds = (size > 0) & (sums[:, 1] > 0) & (parts > 0) & (difference <= tolerance)
+    difference = np.abs(size - sums[:, _SIZE])
+    tolerance = np.maximum(_rounding(ledger.unit, parts), _slack(size, parts))
+    holds = (size > 0) & (sums[:, _SIZE] > 0) & (parts > 0) & (difference <= tolerance)
     rows = rows[holds]
     sums = sums[holds]
-    found = pd.DataFrame({name: values[holds] for name, values in about.items()})
-    found["row"] = rows
-    found["parts"] = parts[holds]
-    found["chance"] = np.minimum((2 * difference[holds] + ledger.unit) / room[holds], 1)
-    found["is_backed"] = False
-    found["is_denied"] = False
-    if found.empty:
-        return found
+    matches = pd.DataFrame({name: values[holds] for name, values in about.items()})
+    matches["row"] = rows
+    matches["parts"] = parts[holds]
+    matches["chance"] = np.minimum((2 * difference[holds] + ledger.unit) / room[holds], 1)
+    matches["is_backed"] = False
+    matches["is_denied"] = False
+    if matches.empty:
+        return matches
     for place, witness in enumerate(ledger.witnesses):
-        heard = _hear(witness, ledger, rows, sums, sums[:, 2 + 3 * place : 5 + 3 * place])
+        heard = _hear(ledger, place, rows, sums)
         # Among many columns that are free to disagree, one soon agrees by chance.
         chance = heard.chance if witness.must_agree else np.minimum(heard.chance * len(ledger.witnesses), 1)
-        found["chance"] *= chance
-        found["is_backed"] |= chance < 0.5
-        found["is_denied"] |= heard.denies
-    return found
+        matches["chance"] *= chance
+        matches["is_backed"] |= chance < 0.5
+        matches["is_denied"] |= heard.denies
+    return matches
 
 
 def _group_sums(addends: Floats, groups: Positions) -> Floats:
@@ -171,8 +189,8 @@ def within_groups(ledger: Ledger, groups: Positions) -> pd.DataFrame:
 def beside_groups(ledger: Ledger, groups: Positions) -> pd.DataFrame:
     """Rows that equal the sum of a ``group`` that they are not in."""
     sums = _group_sums(ledger.addends(), groups)
-    order = np.argsort(sums[:, 1])
-    nearest = _nearest(sums[order, 1], ledger.size)
+    order = np.argsort(sums[:, _SIZE])
+    nearest = _nearest(sums[order, _SIZE], ledger.size)
     rows = np.flatnonzero(order[nearest] != groups)
     chosen = order[nearest][rows]
     return _matches(ledger, rows, sums[chosen], ledger.size[rows] / len(order), group=chosen)
@@ -198,7 +216,7 @@ def after_runs(ledger: Ledger) -> pd.DataFrame:
     """
     running = _running_sums(ledger)
     rows = np.arange(len(ledger.size))
-    nearest = _nearest(running[:, 1], running[:-1, 1] - np.nan_to_num(ledger.size))
+    nearest = _nearest(running[:, _SIZE], running[:-1, _SIZE] - np.nan_to_num(ledger.size))
     # A run of any length may be taken, so some sum falls within one area's size of every figure.
     typical = np.nanmedian(ledger.size[ledger.size > 0])
     rows = np.tile(rows, 3)
@@ -213,16 +231,16 @@ def after_runs(ledger: Ledger) -> pd.DataFrame:
 def leading_blocks(ledger: Ledger, levels: int) -> pd.DataFrame:
     """The first rows, as far as ``row``, if together they hold all the later ones ``levels`` times over."""
     running = _running_sums(ledger)
-    nearest = int(_nearest(running[:, 1], running[-1:, 1] * levels / (levels + 1))[0])
+    nearest = int(_nearest(running[:, _SIZE], running[-1:, _SIZE] * levels / (levels + 1))[0])
     ends = np.arange(max(nearest - 2, 0), min(nearest + 1, len(ledger.size) - 2))
     # Each block is tested as one row that holds one level's figures.
     blocks = running[1:] / levels
     # The more rows it has, the closer its figures are to the table's by chance alone.
     steadying = np.sqrt(max(nearest / levels, 1))
-    witnesses = [
-        replace(witness, amounts=blocks[:, 2 + 3 * place], spread=witness.spread / steadying)
-        for place, witness in enumerate(ledger.witnesses)
-    ]
-    merged = Ledger(ledger.positions, blocks[:, 1], ledger.unit, witnesses)
+    witnesses = []
+    for place, witness in enumerate(ledger.witnesses):
+        amounts, _, _ = blocks[:, _columns_of_witness(place)].T
+        witnesses.append(replace(witness, amounts=amounts, spread=witness.spread / steadying))
+    merged = Ledger(ledger.positions, blocks[:, _SIZE], ledger.unit, witnesses)
     rest = running[-1] - running[ends + 1]
-    return _matches(merged, ends, rest, rest[:, 1] / rest[:, 0])
+    return _matches(merged, ends, rest, rest[:, _SIZE] / rest[:, _COUNT])

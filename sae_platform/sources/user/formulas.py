@@ -14,7 +14,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "sqrt": np.sqrt,
     "abs": np.abs,
-    "logit": lambda p: np.log(p / (1 - p)),
+    "logit": lambda share: np.log(share / (1 - share)),
 }
 # R's I() only shields the arithmetic within it.
 _AS_IS = "i"
@@ -48,6 +48,7 @@ def _parse(formula: str) -> tuple[ast.expr, dict[str, str]]:
     columns: dict[str, str] = {}
 
     def stand_in(match: re.Match[str]) -> str:
+        # A column's name need not be one that Python can parse, so a plain name takes its place.
         if match["call"]:
             return match[0].casefold()
         column = match[1] or match["name"]
@@ -59,14 +60,16 @@ def _parse(formula: str) -> tuple[ast.expr, dict[str, str]]:
 
     if len(formula) > _LONGEST or "#" in re.sub(_QUOTED, "", formula):
         raise ValueError(f"{_ALLOWED}, in at most {_LONGEST} characters")
+    as_python = _WORD.sub(stand_in, formula).replace("^", "**").strip()
     try:
-        tree = ast.parse(_WORD.sub(stand_in, formula).replace("^", "**").strip(), mode="eval")
+        tree = ast.parse(as_python, mode="eval")
     except SyntaxError:
         raise ValueError(_ALLOWED) from None
     return tree.body, columns
 
 
 def _walk(formula: str, column: Callable[[str], Any]) -> Any:
+    """Work a formula out. ``column`` gives the figures of a column from its name."""
     tree, columns = _parse(formula)
 
     def value(node: ast.AST) -> Any:
@@ -141,7 +144,7 @@ def taken_as_percentages(formula: str) -> set[str]:
                 | ast.BinOp(left=operand, op=ast.Mult(), right=ast.Constant(value=0.01))
                 | ast.BinOp(left=ast.Constant(value=0.01), op=ast.Mult(), right=operand)
             ):
-                scaled += [each.id for each in ast.walk(operand) if isinstance(each, ast.Name)]
+                scaled += [leaf.id for leaf in ast.walk(operand) if isinstance(leaf, ast.Name)]
     return {columns[name] for name in scaled if name in columns}
 
 
