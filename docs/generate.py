@@ -1,4 +1,4 @@
-"""Writes settings.md and tables.md from the code. Run it with ``make docs``."""
+"""Writes settings.md, tables.md and meanings.md from the code. Run it with ``make docs``."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,6 +16,8 @@ from sae_platform.programs.indicator.settings import IndicatorSettings
 from sae_platform.project import ProgramSettings, ProjectSettings
 from sae_platform.project.settings import Section
 from sae_platform.project.writing import describe
+from sae_platform.releases import Wording
+from sae_platform.releases.table import is_indirect
 from sae_platform.warehouse import Column, Contract
 
 OWN = "indicators.NAME"
@@ -132,7 +134,56 @@ def tables_page() -> str:
     return "\n".join(lines) + "\n"
 
 
-PAGES = {"settings.md": settings_page, "tables.md": tables_page}
+def _indicator_wording() -> Wording:
+    """The terms of an own indicator, with the measures of both a proportion and a mean."""
+    block = {"numerator": "NUMERATOR", "se": "SE", "denominator": "DENOMINATOR"}
+    proportion = indicator.program("NAME", IndicatorSettings.model_validate(block)).wording
+    mean = indicator.program(
+        "NAME", IndicatorSettings.model_validate(block | {"is_proportion": False})
+    ).wording
+    return replace(proportion, measures={**proportion.measures, **mean.measures})
+
+
+def _wording_section(name: str, wording: Wording) -> list[str]:
+    lines = ["", f"## {name}", ""]
+    lines += [f"- {caution}" for caution in wording.cautions]
+
+    lines += ["", _row("Measure", "Meaning"), "|---|---|"]
+    for measure, meaning in wording.measures.items():
+        lines.append(_row(f"`{measure}`", meaning))
+
+    lines += ["", _row("Method", "Kind", "Meaning"), "|---|---|---|"]
+    for method, meaning in wording.methods.items():
+        kind = "Indirect" if is_indirect(method) else "Direct"
+        lines.append(_row(f"`{method}`", kind, meaning))
+
+    lines += ["", _row("Flag", "Meaning"), "|---|---|"]
+    for flag, meaning in sorted(wording.flags.items()):
+        lines.append(_row(f"`{flag}`", meaning))
+    return lines
+
+
+def meanings_page() -> str:
+    """What each value in a release's columns measure, method and flags means."""
+    lines = [
+        "# Measures, methods and flags",
+        "",
+        "For each program, this page gives the cautions that come with its [releases](releases.md),",
+        "and the meaning of each value in the columns `measure`, `method` and `flags`.",
+        f"Some values occur only under some settings. {_MADE}",
+        "",
+        "In a measure's name, `*` stands for any text, such as the name of a crop.",
+        "A method is marked as [direct](glossary.md#direct-estimate) if it uses only the area's own data,",
+        "and otherwise as [indirect](glossary.md#indirect-estimate).",
+        "For your own indicator, NAME is its name, and NUMERATOR and DENOMINATOR are its formulas.",
+    ]
+    lines += _wording_section(OWN, _indicator_wording())
+    for name, program in PROGRAMS.items():
+        lines += _wording_section(name, program.wording)
+    return "\n".join(lines) + "\n"
+
+
+PAGES = {"settings.md": settings_page, "tables.md": tables_page, "meanings.md": meanings_page}
 
 if __name__ == "__main__":
     for page, text in PAGES.items():

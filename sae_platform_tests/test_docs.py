@@ -1,10 +1,8 @@
 """The manual's commands run, its links lead somewhere, and its generated pages are current."""
 
-import os
+import json
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,24 +12,17 @@ import typer.main
 
 from docs.generate import PAGES
 from sae_platform.cli import app
-from sae_platform_tests.docs import ROOT, blocks
+from sae_platform_tests.docs import ROOT, blocks, follow
 from sae_platform_tests.world import sae
 
-MANUAL = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")])
 
 
-def follow(script, folder):
-    """Run shell lines as a reader would, with sae on the path."""
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(
-        ["bash", "-e", "-c", script],
-        cwd=folder,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+def terms_explained(page):
+    """The names in the first column of a page's tables."""
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    first_cells = re.findall(r"^\|([^|]*)\|", text, re.M)
+    return set(re.findall(r"`([^`]+)`", " ".join(first_cells)))
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -39,7 +30,7 @@ def test_a_generated_page_is_current(page):
     assert (ROOT / "docs" / page).read_text(encoding="utf-8") == PAGES[page](), "run make docs"
 
 
-@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_and_commands_exist(page):
     text = page.read_text(encoding="utf-8")
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
@@ -54,16 +45,45 @@ def test_links_and_commands_exist(page):
         assert set(re.findall(r"--[a-z-]+", rest)) <= known, f"sae {name}{rest}"
 
 
-def test_the_tutorial(tmp_path):
-    assert "identical" in follow("".join(blocks("tutorial.md", "sh")), tmp_path)
+@pytest.fixture(scope="module")
+def tutorial_releases(tmp_path_factory):
+    """The folder of the two releases that the tutorial makes."""
+    folder = tmp_path_factory.mktemp("tutorial")
+    assert "identical" in follow("".join(blocks("tutorial.md", "sh")), folder)
+    return folder / "towns/published/jobless/2024"
+
+
+def test_the_tutorial(tutorial_releases):
     first, second = (
-        pd.read_csv(tmp_path / "towns/published/jobless/2024" / name / "estimates.csv")
+        pd.read_csv(tutorial_releases / name / "estimates.csv")
         .query("measure == 'jobless_count'")
         .set_index("name")
         for name in ("r001", "r002")
     )
     assert set(first.index[first.method.str.contains("synthetic")]) == {"Elm", "Oak"}
     assert list(second.estimate[["North", "South"]]) == [4400, 7200]
+
+
+def test_the_manual_explains_all_of_a_release(tutorial_releases):
+    release = tutorial_releases / "r002"
+    rows = pd.read_csv(release / "estimates.csv")
+    manifest = json.loads((release / "manifest.json").read_text(encoding="utf-8"))
+    files = [path.name for path in release.iterdir()]
+    assert {*files, *rows.columns, *manifest} <= terms_explained("releases.md")
+    flags = rows["flags"].dropna().str.split(";").explode()
+    assert {*rows.method, *flags} <= terms_explained("meanings.md")
+
+
+def test_the_rows_that_the_manual_quotes_are_the_tutorials(tutorial_releases):
+    rates = pd.read_csv(tutorial_releases / "r001/estimates.csv").query("measure == 'jobless_rate'")
+    rates = rates.set_index("name").fillna({"flags": ""})
+    text = (ROOT / "docs/releases.md").read_text(encoding="utf-8")
+    for name in ("Dogwood", "Oak", "North"):
+        (line,) = re.findall(rf"^\| {name} \|(.*)\|$", text, re.M)
+        *figures, method, flags = [cell.strip(" `") for cell in line.split("|")]
+        expected = rates.loc[name, ["estimate", "se", "lower", "upper", "direct", "direct_se"]].astype(float)
+        np.testing.assert_allclose(pd.to_numeric(figures), expected, atol=0.0005)
+        assert [method, flags] == list(rates.loc[name, ["method", "flags"]])
 
 
 def test_the_readme_on_real_files(shared, tmp_path, monkeypatch):
@@ -85,7 +105,7 @@ def test_the_command_and_the_library_examples_agree(tmp_path):
     frame = pd.DataFrame(random.uniform(0.1, 3, (30, 4)), columns=["y", "y_se", "x1", "x2"])
     frame.rename_axis("county").to_csv(tmp_path / "areas.csv")
     names = {"frame": frame}
-    exec(blocks("commands.md", "python")[0], names)
+    exec(blocks("api.md", "python")[0], names)
     (command,) = [block for block in blocks("commands.md", "sh") if block.startswith("sae fit")]
     printed = re.findall(r'"estimate": (.*),', follow(command, tmp_path))
     np.testing.assert_allclose(list(map(float, printed)), names["fit"].estimate)
