@@ -7,7 +7,10 @@ from .arguments import vector
 
 
 def differences(estimates: ArrayLike, standard: ArrayLike) -> dict[str, float]:
-    """The four measures of Working Paper 21's chapter 6, table 5."""
+    """Summarise the gaps between estimates and a standard, both of shape (areas,).
+
+    Returns the four measures of table 5 in chapter 6 of Working Paper 21, by name.
+    """
     gaps = vector(estimates, "estimates") - vector(standard, "standard")
     return {
         "mean_difference": float(gaps.mean()),
@@ -18,18 +21,25 @@ def differences(estimates: ArrayLike, standard: ArrayLike) -> dict[str, float]:
 
 
 def revisions(preliminary: ArrayLike, final: ArrayLike) -> dict[str, float | None]:
-    """The measures of its section 3.4.1. Both arguments are changes from the year before.
+    """Return the measures of revision in section 3.4.1 of Working Paper 21, by name.
 
-    A revision is the final change less the preliminary one. Bias is their mean and dispersion their mean
-    size; the relative measures divide by the same means of the final changes, and are None if that is 0.
+    Both arguments are changes from the year before, of shape (areas,). A revision is the final change less
+    the preliminary one. Bias is the revisions' mean and dispersion is their mean size. The relative measures
+    divide by the same means of the final changes, and are None if that is 0.
     """
-    last = vector(final, "final")
-    gaps = last - vector(preliminary, "preliminary", last.size)
+    final_change = vector(final, "final")
+    revision = final_change - vector(preliminary, "preliminary", final_change.size)
+    relative_dispersion = None
+    if final_change.any():
+        relative_dispersion = float(np.abs(revision).sum() / np.abs(final_change).sum())
+    relative_bias = None
+    if final_change.sum() != 0:
+        relative_bias = float(revision.sum() / final_change.sum())
     return {
-        "least": float(gaps.min()),
-        "greatest": float(gaps.max()),
-        "dispersion": float(np.abs(gaps).mean()),
-        "relative_dispersion": float(np.abs(gaps).sum() / np.abs(last).sum()) if last.any() else None,
-        "bias": float(gaps.mean()),
-        "relative_bias": float(gaps.sum() / last.sum()) if last.sum() else None,
+        "least": float(revision.min()),
+        "greatest": float(revision.max()),
+        "dispersion": float(np.abs(revision).mean()),
+        "relative_dispersion": relative_dispersion,
+        "bias": float(revision.mean()),
+        "relative_bias": relative_bias,
     }

@@ -61,20 +61,22 @@ def require_choice(value: str, choices: Any, name: str) -> None:
 
 
 def beside(*parts: Floats) -> Floats:
-    """Vectors and matrices side by side, each column contiguous, which is faster for tall matrices."""
-    rows = [np.atleast_2d(part.T) for part in parts]
-    return np.concatenate(rows, out=np.empty((sum(map(len, rows)), rows[0].shape[1]))).T
+    """Put vectors and matrices side by side. Each column is contiguous, which is faster for tall matrices."""
+    transposed = [np.atleast_2d(part.T) for part in parts]
+    columns = sum(len(part) for part in transposed)
+    rows = transposed[0].shape[1]
+    return np.concatenate(transposed, out=np.empty((columns, rows))).T
 
 
 def rows_of(values: Floats, chosen: Mask) -> Floats:
-    """``values[chosen]``, with no copy if all are chosen."""
+    """Return ``values[chosen]``, with each column contiguous, and with no copy if all rows are chosen."""
     return values if chosen.all() else values.T[..., chosen].T
 
 
 def design_matrix(
     predictors: ArrayLike | None, size: int, names: Sequence[str] | None, intercept: bool = True
 ) -> tuple[Floats, tuple[str, ...]]:
-    """Return the model matrix and the names of its columns."""
+    """Check the predictors of ``size`` areas, and return the (areas, terms) matrix and its terms' names."""
     if names is None and hasattr(predictors, "columns"):
         names = [str(column) for column in getattr(predictors, "columns")]  # noqa: B009
     matrix = np.empty((size, 0)) if predictors is None else np.array(predictors, dtype=np.float64)
@@ -82,14 +84,17 @@ def design_matrix(
         matrix = matrix[:, None]
     if matrix.ndim != 2 or len(matrix) != size:
         raise EstimationError(f"predictors must have one row for each of {size} areas, not {matrix.shape}.")
-    terms = tuple(f"x{j + 1}" for j in range(matrix.shape[1])) if names is None else tuple(names)
+    if names is None:
+        names = [f"x{number}" for number in range(1, matrix.shape[1] + 1)]
+    terms = tuple(names)
     if len(terms) != matrix.shape[1]:
         raise EstimationError(f"There are {len(terms)} names for {matrix.shape[1]} predictors.")
     if not np.isfinite(matrix).all():
         for term, column in zip(terms, matrix.T, strict=True):
             refuse(~np.isfinite(column), f"Predictor {term} is missing or infinite")
     if intercept:
-        matrix, terms = beside(np.ones(size), matrix), ("intercept", *terms)
+        matrix = beside(np.ones(size), matrix)
+        terms = ("intercept", *terms)
     if not terms:
         raise EstimationError("The model needs an intercept or at least one predictor.")
     if len(set(terms)) < len(terms):
@@ -118,7 +123,7 @@ def triangle(matrix: Floats) -> Floats:
 
 
 def first_aliased(design: Floats) -> int | None:
-    """The first column that the columns before it reproduce, whatever their units."""
+    """The index of the first column that the columns before it reproduce, whatever their units, or None."""
     factor = triangle(design)
     aliased = np.flatnonzero(np.abs(np.diag(_unit_columns(factor))) < _COLLINEAR)
     return int(aliased[0]) if aliased.size else None
@@ -135,9 +140,9 @@ def require_estimable(design: Floats, terms: Sequence[str], spare: int, model: s
     column = first_aliased(design)
     if column is None:
         return
-    unit = _unit_columns(design)
-    parts = np.linalg.lstsq(unit[:, :column], unit[:, column], rcond=None)[0]
-    others = [term for term, part in zip(terms, parts, strict=False) if abs(part) > 1e-7]
+    scaled = _unit_columns(design)
+    coefficients = np.linalg.lstsq(scaled[:, :column], scaled[:, column], rcond=None)[0]
+    others = [term for term, value in zip(terms, coefficients, strict=False) if abs(value) > 1e-7]
     cause = f"a linear combination of {listing(others)}" if others else "zero"
     raise EstimationError(
         f"The predictors are collinear: among the areas in the fit, {terms[column]} is {cause}. "

@@ -47,11 +47,13 @@ def constrained_bayes(estimate: ArrayLike, mse: ArrayLike, *, weights: ArrayLike
     errors = vector(mse, "mse", values.size)
     share = np.ones(values.size) if weights is None else vector(weights, "weights", values.size)
     refuse((errors < 0) | (share < 0), "An mse or a weight is negative")
-    share, centre = share / share.sum(), np.average(values, weights=share)
+    centre = np.average(values, weights=share)
+    share = share / share.sum()
     spread = share @ (values - centre) ** 2
     if not spread > 1e-24 * centre**2:
         raise EstimationError("The estimates are all alike, so they cannot be stretched.")
-    return np.asarray(centre + np.sqrt(1 + (share * (1 - share)) @ errors / spread) * (values - centre))
+    stretch = np.sqrt(1 + (share * (1 - share)) @ errors / spread)
+    return np.asarray(centre + stretch * (values - centre))
 
 
 @dataclass(frozen=True)
@@ -121,23 +123,20 @@ def difference_test(
     >>> round(difference_test(20.0, 3.0, 10.0, 4.0).p_value, 4)
     0.0455
     """
-    if not (
-        not any(map(np.ndim, (first, first_se, second, second_se, correlation)))
-        and np.isfinite([first, first_se, second, second_se]).all()
-        and min(first_se, second_se) >= 0
-        and abs(correlation) <= 1
-    ):
+    figures = [first, first_se, second, second_se]
+    are_single = all(np.ndim(value) == 0 for value in [*figures, correlation])
+    are_usable = are_single and np.isfinite(figures).all() and min(first_se, second_se) >= 0
+    if not (are_usable and abs(correlation) <= 1):
         raise EstimationError(
             "The test needs two single estimates, their standard errors, and a correlation from -1 to 1."
         )
-    gap, se = (
-        first - second,
-        float(np.sqrt(max(first_se**2 + second_se**2 - 2 * correlation * first_se * second_se, 0))),
-    )
-    return Difference(
-        gap,
-        se,
-        gap - Z90 * se,
-        gap + Z90 * se,
-        2 * float(normal_cdf(-abs(gap) / se)) if se else float(gap == 0),
-    )
+    gap = first - second
+    variance = first_se**2 + second_se**2 - 2 * correlation * first_se * second_se
+    se = float(np.sqrt(max(variance, 0)))
+    if se != 0:
+        p_value = 2 * float(normal_cdf(-abs(gap) / se))
+    elif gap == 0:
+        p_value = 1.0
+    else:
+        p_value = 0.0
+    return Difference(estimate=gap, se=se, lower=gap - Z90 * se, upper=gap + Z90 * se, p_value=p_value)

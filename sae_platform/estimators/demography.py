@@ -10,14 +10,18 @@ from .arguments import Floats, Index
 
 
 def component_method(base: Floats, additions: Floats, rates: Floats, apart: Floats) -> Floats:
-    """Carry a population forward by equation 4.1, a year at a time.
+    """Carry a population forward by equation 4.1, a year at a time, and return it with shape (areas,).
 
     Parameters
     ----------
-    base : (areas,) at the census
-    additions : (areas, years) all of each year's change that is counted directly
-    rates : (areas, years) each year's net migration rate
-    apart : (areas, years) the people at each year's start whom that rate does not move
+    base : ndarray, shape (areas,)
+        The population at the census.
+    additions : ndarray, shape (areas, years)
+        All of each year's change that is counted directly.
+    rates : ndarray, shape (areas, years)
+        Each year's net migration rate.
+    apart : ndarray, shape (areas, years)
+        The people at each year's start whom that rate does not move.
 
     Examples
     --------
@@ -31,11 +35,17 @@ def component_method(base: Floats, additions: Floats, rates: Floats, apart: Floa
 
 
 def share_ratios(start: Floats, end: Floats, state: Index) -> Floats:
-    """Each area's share of its state at the end over that at the start. NaN unless both are positive."""
-    known = (start > 0) & (end > 0)
-    start, end = (np.where(known, values, np.nan) for values in (start, end))
-    totals = [np.bincount(state, np.nan_to_num(values))[state] for values in (start, end)]
-    return (end / start) * totals[0] / np.where(known, totals[1], np.nan)
+    """Divide each area's share of its state at the end of a period by its share at the start.
+
+    All arrays have shape (areas,), and ``state`` counts from 0. The ratio is NaN unless the area's values
+    are both positive, and such an area is left out of its state's totals.
+    """
+    is_known = (start > 0) & (end > 0)
+    start = np.where(is_known, start, np.nan)
+    end = np.where(is_known, end, np.nan)
+    state_at_start = np.bincount(state, np.nan_to_num(start))[state]
+    state_at_end = np.bincount(state, np.nan_to_num(end))[state]
+    return (end / start) * state_at_start / np.where(is_known, state_at_end, np.nan)
 
 
 @dataclass(frozen=True)
@@ -46,23 +56,30 @@ class RatioCorrelation:
     left_out: Floats
 
     def predict(self, indicators: Floats) -> Floats:
-        """The ratio of shares of population that goes with (areas, indicators) ratios of shares."""
+        """Predict each area's ratio of population shares from its (areas, indicators) ratios of shares."""
         return np.asarray(self.coefficients[0] + indicators @ self.coefficients[1:])
 
 
 def ratio_correlation(population: Floats, indicators: Floats) -> RatioCorrelation | None:
-    """Regress the :func:`share_ratios` of population on those of the indicators. None if that is singular."""
+    """Regress the ``share_ratios`` of population on those of the indicators, as in equation 4.3.
+
+    ``population`` has shape (areas,) and ``indicators`` shape (areas, indicators). The result is None if
+    there are too few areas or the indicators are collinear.
+    """
     design = np.column_stack([np.ones(len(population)), indicators])
     if len(design) < design.shape[1] + 2 or np.linalg.matrix_rank(design) < design.shape[1]:
         return None
     basis, triangle = np.linalg.qr(design)
-    residual, leverage = population - basis @ (basis.T @ population), (basis**2).sum(axis=1)
+    residual = population - basis @ (basis.T @ population)
+    leverage = (basis**2).sum(axis=1)
     left_out = population - residual / np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
     return RatioCorrelation(np.linalg.solve(triangle, basis.T @ population), left_out)
 
 
 def best_weights(errors: Floats) -> Floats:
-    """The shares of 1 that give a mix of (areas, methods) errors the least mean absolute value.
+    """Find the weights, of shape (methods,), that give a mix of methods the least mean absolute error.
+
+    ``errors`` has shape (areas, methods). The weights sum to 1, and none is negative.
 
     Examples
     --------
@@ -70,8 +87,11 @@ def best_weights(errors: Floats) -> Floats:
     array([0.75, 0.25])
     """
     areas, methods = errors.shape
-    parts = hstack(
-        [np.vstack([errors, np.ones(methods)]), eye_array(areas + 1, areas), -eye_array(areas + 1, areas)]
-    )
-    result = linprog(np.r_[np.zeros(methods), np.ones(2 * areas)], A_eq=parts, b_eq=np.r_[np.zeros(areas), 1])
-    return np.asarray(np.clip(result.x[:methods], 0, 1))
+    # The linear program's unknowns are the weights, and the positive and negative parts of each area's
+    # mixed error. It has an equation for each area, and a last one that makes the weights sum to 1.
+    error_part = eye_array(areas + 1, areas)
+    equations = hstack([np.vstack([errors, np.ones(methods)]), error_part, -error_part])
+    right_side = np.r_[np.zeros(areas), 1]
+    cost = np.r_[np.zeros(methods), np.ones(2 * areas)]
+    solution = linprog(cost, A_eq=equations, b_eq=right_side)
+    return np.asarray(np.clip(solution.x[:methods], 0, 1))

@@ -17,6 +17,8 @@ def normal_quantile(level: float) -> float:
 def share_interval(estimate: Floats, mse: Floats, population: Floats, level: float) -> tuple[Floats, Floats]:
     """An interval for a proportion, from the beta distribution with this mean and variance.
 
+    The arrays have shape (areas,), and so have the lower and the upper ends that are returned.
+
     The true share of ``population`` units can be exactly 0 or 1, which a beta distribution never reaches.
     So an end that is within half a unit of either goes all the way. Where no beta distribution has
     these moments, as at an estimate of 0, the interval is the normal one, cut at 0 and 1.

@@ -19,21 +19,26 @@ _BY_GROUP = ("totals", "total_variance")
 
 def require_one_order(first: Any, second: Any, what: str) -> None:
     """Raise if two lists of labels have any in common, but differ. Unrelated ones say nothing of order."""
-    if first is not second and len(first) == len(second):
-        ours, theirs = np.asarray(first, dtype=object).tolist(), np.asarray(second, dtype=object).tolist()
-        if ours != theirs and not set(ours).isdisjoint(theirs):
-            raise EstimationError(
-                f"{what} are labelled differently, and would be paired by position. Put them in one order "
-                "with reindex, or pass plain arrays."
-            )
+    if first is second or len(first) != len(second):
+        return
+    first_labels = np.asarray(first, dtype=object).tolist()
+    second_labels = np.asarray(second, dtype=object).tolist()
+    if first_labels != second_labels and not set(first_labels).isdisjoint(second_labels):
+        raise EstimationError(
+            f"{what} are labelled differently, and would be paired by position. Put them in one order "
+            "with reindex, or pass plain arrays."
+        )
 
 
 def _labelled(arguments: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield each series or data frame among the arguments, with its argument's name."""
     for name, value in arguments.items():
-        is_tables = isinstance(value, list | tuple) and name == "predictors"
-        for each in value if is_tables else [value]:
-            if hasattr(each, "axes") and name not in _BY_GROUP:
-                yield name, each
+        # The multivariate model takes a table of predictors for each response.
+        is_several_tables = isinstance(value, list | tuple) and name == "predictors"
+        tables = value if is_several_tables else [value]
+        for table in tables:
+            if hasattr(table, "axes") and name not in _BY_GROUP:
+                yield name, table
 
 
 def in_one_order(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -42,8 +47,8 @@ def in_one_order(function: Callable[_Arguments, _Result]) -> Callable[_Arguments
 
     @wraps(function)
     def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        given = list(_labelled(dict(zip(signature.parameters, args, strict=False)) | kwargs))
-        for (name, first), (other, second) in combinations(given, 2):
+        arguments = dict(zip(signature.parameters, args, strict=False)) | kwargs
+        for (name, first), (other, second) in combinations(_labelled(arguments), 2):
             if not first.index.equals(second.index):
                 require_one_order(first.index, second.index, f"The rows of {name} and {other}")
             if first.ndim == second.ndim == 2 and name != other and set(first) == set(second):
@@ -62,5 +67,6 @@ def coded(labels: ArrayLike | None, name: str, size: int) -> tuple[np.ndarray, I
         distinct, places = np.unique(values, return_inverse=True)
     except TypeError:
         raise EstimationError(f"{name} has a missing label, or mixes numbers and text.") from None
-    refuse((distinct != distinct)[places], f"{name} is missing")
+    is_nan = distinct != distinct  # np.isnan would refuse labels that are text.
+    refuse(is_nan[places], f"{name} is missing")
     return distinct, places

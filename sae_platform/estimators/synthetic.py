@@ -12,25 +12,35 @@ from .arguments import EstimationError, Floats, Index
 
 
 def synthetic(population: Floats, class_rates: Floats) -> Floats:
-    """The classes' rates, weighted by each area's own (areas, classes) population."""
+    """Average the classes' rates with each area's own population as the weights.
+
+    ``population`` has shape (areas, classes), ``class_rates`` shape (classes, samples), and the result shape
+    (areas, samples).
+    """
     return population @ class_rates / population.sum(axis=1, keepdims=True)
 
 
 def regression_adjustment(biases: Floats, region_covariates: Floats, covariates: Floats) -> Floats:
-    """Each area's relative bias, from the least squares line through the regions'.
+    """Predict each area's relative bias from the least squares line through the regions' biases.
+
+    ``biases`` has shape (regions, samples), with NaN for a region with no sample. The covariates have shapes
+    (regions, covariates) and (areas, covariates), and the result has shape (areas, samples).
 
     The paper writes the regions' model in ratio-adjusted estimates, which have no bias left there. It must be
     fitted to the plain synthetic ones.
     """
-    known = ~np.isnan(biases[:, 0])
-    design, areas = (np.column_stack([np.ones(len(x)), x]) for x in (region_covariates[known], covariates))
+    has_sample = ~np.isnan(biases[:, 0])
+    design = np.column_stack([np.ones(has_sample.sum()), region_covariates[has_sample]])
+    area_design = np.column_stack([np.ones(len(covariates)), covariates])
     if len(design) <= design.shape[1]:
         raise EstimationError(
             f"{design.shape[1] - 1} covariate(s) need a sample in {design.shape[1] + 1} regions, and there "
             f"is one in {len(design)}."
         )
-    filled = np.where(np.isnan(biases), biases[:, :1], biases)[known]
-    return areas @ np.linalg.lstsq(design, filled, rcond=None)[0]
+    # A replicate that leaves a region with no sample takes the full sample's bias.
+    filled = np.where(np.isnan(biases), biases[:, :1], biases)[has_sample]
+    coefficients = np.linalg.lstsq(design, filled, rcond=None)[0]
+    return area_design @ coefficients
 
 
 class Composite(NamedTuple):
@@ -44,20 +54,31 @@ class Composite(NamedTuple):
 def composite_weights(
     direct: Floats, variance: Floats, indirect: Floats, groups: Index | None = None
 ) -> Composite:
-    """Schaible's weight, ``MSE(indirect) / (MSE(indirect) + variance)``.
+    """Find Schaible's weight on each direct rate, ``MSE(indirect) / (MSE(indirect) + variance)``.
 
-    The indirect MSE is taken as one multiple of ``p * (1 - p)`` in all areas. It is estimated from how far
-    the direct rates stray beyond their sampling error, by Li and Lahiri's adjusted likelihood, which never
-    gives 0. Indirect rates that were scaled to the direct ones in ``groups`` are judged within those groups,
-    if those leave 5 to spare.
+    All arrays have shape (areas,), and ``direct`` is NaN for an area with no sample.
+
+    The indirect rate's mean squared error (MSE) is taken as one multiple of ``p * (1 - p)`` in all areas. It
+    is estimated from how far the direct rates stray beyond their sampling error, by Li and Lahiri's adjusted
+    likelihood, which never gives 0. Indirect rates that were scaled to the direct ones in ``groups`` are
+    judged within those groups, if there are at least 5 more sampled areas than groups.
     """
     scale = indirect * (1 - indirect)
-    scale, seen = scale.clip(max(np.median(scale) / 10, 1e-6)), ~np.isnan(direct)
-    if groups is not None and seen.sum() < np.unique(groups[seen]).size + 5:
-        groups = None
-    dummies = None if groups is None else groups[:, None] == np.unique(groups[seen])[1:]
-    fit = fay_herriot((direct - indirect) / np.sqrt(scale), variance / scale, dummies, method="amrl")
-    spread = scale * (fit.model_variance + (groups is None) * float(fit.coefficients[0]) ** 2)
-    total = np.where(seen, spread + variance, np.inf)
-    weight, doubt = spread / total, 2 * scale**2 / np.sum((scale / total) ** 2)
-    return Composite(weight, (1 - weight) * spread + 2 * (1 - weight) ** 2 * doubt / total, spread)
+    scale = scale.clip(max(np.median(scale) / 10, 1e-6))
+    has_sample = ~np.isnan(direct)
+    group_dummies = None
+    if groups is not None:
+        sampled_groups = np.unique(groups[has_sample])
+        if has_sample.sum() >= sampled_groups.size + 5:
+            group_dummies = groups[:, None] == sampled_groups[1:]
+    fit = fay_herriot((direct - indirect) / np.sqrt(scale), variance / scale, group_dummies, method="amrl")
+    multiple = fit.model_variance
+    if group_dummies is None:
+        # The intercept is a bias that all areas share.
+        multiple += float(fit.coefficients[0]) ** 2
+    indirect_mse = scale * multiple
+    total = np.where(has_sample, indirect_mse + variance, np.inf)
+    weight = indirect_mse / total
+    variance_of_indirect_mse = 2 * scale**2 / np.sum((scale / total) ** 2)
+    mse = (1 - weight) * indirect_mse + 2 * (1 - weight) ** 2 * variance_of_indirect_mse / total
+    return Composite(weight, mse, indirect_mse)

@@ -8,24 +8,71 @@ from numpy.typing import ArrayLike
 from sae_platform.estimators.arguments import (
     EstimationError,
     Floats,
+    Mask,
     design_matrix,
     refuse,
     require_estimable,
 )
 from sae_platform.estimators.labels import in_one_order
 
+from .joint_likelihood import JointAt, JointData, joint_mse
 from .model_fit import Areas, ModelFit
-from .multivariate import JointAt, joint_mse
 
 _MOST_CORRELATION = 0.98
 
 
-def _covariance(point: Floats, years: int) -> tuple[Floats, Floats]:
+def _covariance(parameters: Floats, years: int) -> tuple[Floats, Floats]:
     """The effects' covariance between years, and its derivatives in the two variances and the correlation."""
-    lasting, passing, rho = point
+    lasting_variance, passing_variance, correlation = parameters
     lags = np.abs(np.subtract.outer(np.arange(years), np.arange(years)))
-    slopes = np.array([np.ones((years, years)), rho**lags, passing * lags * rho ** np.maximum(lags - 1, 0)])
-    return lasting * slopes[0] + passing * slopes[1], slopes
+    by_lasting = np.ones((years, years))
+    by_passing = correlation**lags
+    by_correlation = passing_variance * lags * correlation ** np.maximum(lags - 1, 0)
+    covariance = lasting_variance * by_lasting + passing_variance * by_passing
+    return covariance, np.array([by_lasting, by_passing, by_correlation])
+
+
+def _design(
+    direct: Floats, predictors: Floats, used: Mask, last_terms: tuple[str, ...]
+) -> tuple[Floats, tuple[str, ...]]:
+    """The (areas * years, terms) model matrix, with an effect for each earlier year, and its terms."""
+    areas, years = direct.shape
+    filled = np.where(np.isnan(direct)[..., None], np.nan_to_num(predictors), predictors)
+    with_intercept, _ = design_matrix(filled.reshape(direct.size, -1), direct.size, last_terms[1:])
+    earlier_years = np.flatnonzero(used[:, :-1].any(axis=0))
+    if earlier_years.size < 2:
+        raise EstimationError("The Rao-Yu model needs direct estimates in at least 3 years.")
+    year_terms = [f"{years - 1 - year} year(s) before" for year in earlier_years]
+    year_dummies = np.tile(np.eye(years)[:, earlier_years], (areas, 1))
+    terms = (*last_terms, *year_terms)
+    design = np.column_stack([np.ones(direct.size), with_intercept[:, 1:], year_dummies])
+    require_estimable(design[used.ravel()], terms, 3, "the Rao-Yu model")
+    return design, terms
+
+
+def _maximise(data: JointData) -> tuple[Floats, bool]:
+    """The two variances and the correlation that maximise the restricted likelihood, and whether they do."""
+    from scipy.optimize import minimize
+
+    areas, years = data.direct.shape
+    residual = data.direct - data.design @ JointAt(np.eye(years), data).coefficients
+    residual_variance = max(float(np.nanmean(residual**2)), 1)
+    scales = np.array([residual_variance, residual_variance, 1])
+
+    def objective(point: Floats) -> tuple[float, Floats]:
+        covariance, derivatives = _covariance(point * scales, years)
+        fit = JointAt(covariance, data)
+        gradient = np.tensordot(derivatives, fit.slope(restricted=True))
+        return -fit.height(restricted=True) / areas, -gradient * scales / areas
+
+    bounds = [(0, None), (0, None), (-_MOST_CORRELATION, _MOST_CORRELATION)]
+    options = {"ftol": 1e-13, "gtol": 1e-7}
+    searches = [
+        minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        for start in ([0.3, 0.2, 0.1], [0.05, 0.4, 0.7])
+    ]
+    best = min(searches, key=lambda search: search.fun)
+    return best.x * scales, bool(best.success or np.abs(best.jac).max() < 1e-4)
 
 
 @in_one_order
@@ -78,77 +125,70 @@ def rao_yu(
     True
     """
     from scipy.linalg import toeplitz
-    from scipy.optimize import minimize
 
-    y, variance = np.array(direct, dtype=np.float64), np.array(sampling_variance, dtype=np.float64)
-    x = np.empty((*y.shape, 0)) if predictors is None else np.array(predictors, dtype=np.float64)
-    if y.ndim != 2 or y.shape[1] < 3 or variance.shape != y.shape or x.shape[:-1] != y.shape:
+    estimates = np.array(direct, dtype=np.float64)
+    variance = np.array(sampling_variance, dtype=np.float64)
+    if predictors is None:
+        predictors = np.empty((*estimates.shape, 0))
+    covariates = np.array(predictors, dtype=np.float64)
+    has_three_years = estimates.ndim == 2 and estimates.shape[1] >= 3
+    if not has_three_years or variance.shape != estimates.shape or covariates.shape[:-1] != estimates.shape:
         raise EstimationError(
             "direct and sampling_variance must be (areas, years) with at least 3 years, and predictors "
             "(areas, years, predictors)."
         )
-    size, years = y.shape
-    last = Areas.checked(y[:, -1], variance[:, -1], x[:, -1], names, True, 3, "the last year")
+    areas, years = estimates.shape
+    last = Areas.checked(
+        estimates[:, -1], variance[:, -1], covariates[:, -1], names, True, 3, "the last year"
+    )
+    has_sample = ~np.isnan(estimates)
+    is_valid = np.isfinite(estimates) & (variance >= 0)
     refuse(
-        np.any(~np.isnan(y) & ~(np.isfinite(y) & (variance >= 0)), axis=1),
-        "A direct estimate is infinite or has no sampling variance",
+        np.any(has_sample & ~is_valid, axis=1), "A direct estimate is infinite or has no sampling variance"
     )
-    seen = ~np.isnan(y) & (variance > 0)
-    slopes_of = design_matrix(
-        np.where(np.isnan(y)[..., None], np.nan_to_num(x), x).reshape(y.size, -1), y.size, last.terms[1:]
-    )[0][:, 1:]
-    earlier = np.flatnonzero(seen[:, :-1].any(axis=0))
-    if earlier.size < 2:
-        raise EstimationError("The Rao-Yu model needs direct estimates in at least 3 years.")
-    terms = (*last.terms, *(f"{years - 1 - year} year(s) before" for year in earlier))
-    design = np.column_stack([np.ones(y.size), slopes_of, np.tile(np.eye(years)[:, earlier], (size, 1))])
-    require_estimable(design[seen.ravel()], terms, 3, "the Rao-Yu model")
-    correlation = toeplitz(np.r_[1, sampling_autocorrelations, np.zeros(years)][:years])
-    if np.linalg.eigvalsh(correlation)[0] < 1e-8:
+    used = has_sample & (variance > 0)
+    design, terms = _design(estimates, covariates, used, last.terms)
+    sampling_correlation = toeplitz(np.r_[1, sampling_autocorrelations, np.zeros(years)][:years])
+    if np.linalg.eigvalsh(sampling_correlation)[0] < 1e-8:
         raise EstimationError("No errors can have these sampling_autocorrelations.")
-    unit, (basis, triangle) = float(np.sqrt(np.median(variance[seen]))), np.linalg.qr(design)
-    se, basis = np.sqrt(np.where(seen, variance, 1)) / unit, basis.reshape(size, years, -1)
-    data = np.where(seen, y, np.nan) / unit, se[:, :, None] * correlation * se[:, None, :], basis
 
-    def objective(point: Floats) -> tuple[float, Floats]:
-        covariance, slopes = _covariance(point * scales, years)
-        at = JointAt(covariance, *data)
-        return -at.height(True) / size, -np.tensordot(slopes, at.slope(True)) * scales / size
-
-    spread = max(float(np.nanmean((data[0] - basis @ JointAt(np.eye(years), *data).coefficients) ** 2)), 1)
-    scales, bounds = (
-        np.array([spread, spread, 1]),
-        [(0, None), (0, None), (-_MOST_CORRELATION, _MOST_CORRELATION)],
+    # The estimates are put in units of a typical standard error, and the design is made orthonormal.
+    unit = float(np.sqrt(np.median(variance[used])))
+    se = np.sqrt(np.where(used, variance, 1)) / unit
+    basis, triangle = np.linalg.qr(design)
+    to_original = unit * np.linalg.inv(triangle)
+    data = JointData(
+        direct=np.where(used, estimates, np.nan) / unit,
+        sampling=se[:, :, None] * sampling_correlation * se[:, None, :],
+        design=basis.reshape(areas, years, -1),
     )
-    options = {"ftol": 1e-13, "gtol": 1e-7}
-    tries = [
-        minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        for start in ([0.3, 0.2, 0.1], [0.05, 0.4, 0.7])
-    ]
-    best = min(tries, key=lambda found: found.fun)
-    lasting, passing, rho = point = best.x * scales
-    covariance, slopes = _covariance(point, years)
-    at, back, total = JointAt(covariance, *data), unit * np.linalg.inv(triangle), lasting + passing
-    weights = covariance @ at.weight
-    synthetic = unit * basis[:, -1] @ at.coefficients
+
+    parameters, converged = _maximise(data)
+    lasting_variance, passing_variance, correlation = parameters
+    effect_variance = lasting_variance + passing_variance
+    covariance, derivatives = _covariance(parameters, years)
+    joint = JointAt(covariance, data)
+    _, mse = joint_mse(joint, covariance, data.design, derivatives, biased=False)
+    weights = covariance @ joint.weight
+    synthetic = unit * data.design[:, -1] @ joint.coefficients
+    residual_variance = effect_variance * unit**2 + np.where(last.used, last.variance, 1)
     fit = ModelFit(
         model="rao_yu",
         terms=terms,
-        coefficients=back @ at.coefficients,
-        coefficient_se=np.sqrt(np.diag(back @ at.spread @ back.T)),
+        coefficients=to_original @ joint.coefficients,
+        coefficient_se=np.sqrt(np.diag(to_original @ joint.coefficient_covariance @ to_original.T)),
         parameters={
-            "model_variance": total * unit**2,
-            "lasting_share": lasting / total if total else 0.0,
-            "autocorrelation": rho * (passing > 0),
+            "model_variance": effect_variance * unit**2,
+            "lasting_share": lasting_variance / effect_variance if effect_variance > 0 else 0.0,
+            "autocorrelation": correlation if passing_variance > 0 else 0.0,
         },
-        converged=bool(best.success or np.abs(best.jac).max() < 1e-4),
-        log_likelihood=at.log_likelihood - seen.sum() * np.log(unit),
-        estimate=synthetic + unit * at.pull @ covariance[-1],
-        mse=unit**2 * joint_mse(at, covariance, basis, slopes, False)[1][:, -1, -1],
+        converged=converged,
+        log_likelihood=joint.log_likelihood - used.sum() * np.log(unit),
+        estimate=synthetic + unit * joint.weighted_residual @ covariance[-1],
+        mse=unit**2 * mse[:, -1, -1],
         synthetic=synthetic,
         direct_weight=weights[:, -1, -1].clip(0, 1),
-        conditional_variance=unit**2 * (total - weights[:, -1] @ covariance[-1]).clip(0),
-        standardized_residuals=(last.direct - synthetic)
-        / np.sqrt(total * unit**2 + np.where(last.used, last.variance, 1)),
+        conditional_variance=unit**2 * (effect_variance - weights[:, -1] @ covariance[-1]).clip(0),
+        standardized_residuals=(last.direct - synthetic) / np.sqrt(residual_variance),
     )
     return last.finished(fit)

@@ -91,20 +91,20 @@ def _standardising(design: Floats, used: Mask, predictors: int) -> Floats:
     return matrix
 
 
-def _at_node(sample: Sample, at: Conditional, to_original: Floats) -> dict[str, Floats]:
+def _at_node(sample: Sample, conditional: Conditional, to_original: Floats) -> dict[str, Floats]:
     """The quantities that are averaged over the posterior of the variances.
 
     Starting from what the other areas say of an area's logit counts the error in the coefficients.
     """
-    logit_mean, logit_variance = at.from_other_areas()
-    own = integrate(sample.cases, sample.trials, logit_mean, logit_variance)
-    coefficients = to_original @ at.coefficients
-    coefficient_variance = ((to_original @ at.equations.factor) ** 2).sum(axis=1)
-    area_sd, power, group_sd = at.parameters
+    logit_mean, logit_variance = conditional.from_other_areas()
+    integrals = integrate(sample.cases, sample.trials, logit_mean, logit_variance)
+    coefficients = to_original @ conditional.coefficients
+    coefficient_variance = ((to_original @ conditional.equations.factor) ** 2).sum(axis=1)
+    area_sd, power, group_sd = conditional.parameters
     return {
-        "probability": own.mean,
-        "probability squared": own.variance + own.mean**2,
-        "weight": own.information * logit_variance,
+        "probability": integrals.mean,
+        "probability squared": integrals.variance + integrals.mean**2,
+        "weight": integrals.information * logit_variance,
         "logit": logit_mean,
         "logit squared": logit_variance + logit_mean**2,
         "coefficients": coefficients,
@@ -116,9 +116,9 @@ def _at_node(sample: Sample, at: Conditional, to_original: Floats) -> dict[str, 
 def _posterior_means(posterior: Posterior, to_original: Floats) -> dict[str, Floats]:
     sums: dict[str, Floats] = {}
     total = 0.0
-    for weight, at in posterior.nodes():
+    for weight, conditional in posterior.nodes():
         total += weight
-        for name, values in _at_node(posterior.sample, at, to_original).items():
+        for name, values in _at_node(posterior.sample, conditional, to_original).items():
             sums[name] = sums.get(name, 0.0) + weight * values
     return {name: values / total for name, values in sums.items()}
 
@@ -247,9 +247,9 @@ def binomial_logit(
     lower, upper = share_interval(estimate, mse, units, level)
 
     mode = posterior.mode
-    known = mode.integrals
+    at_mode = mode.integrals
     parameter_names = ("model_variance", "size_power", "group_variance")
-    residuals = known.score / np.sqrt(np.where(known.information > 0, known.information, np.nan))
+    residuals = at_mode.score / np.sqrt(np.where(at_mode.information > 0, at_mode.information, np.nan))
     return BinomialFit(
         model="binomial",
         terms=terms,
@@ -257,12 +257,12 @@ def binomial_logit(
         coefficient_se=np.sqrt(means["coefficients squared"] - means["coefficients"] ** 2),
         parameters={parameter_names[place]: float(means["parameters"][place]) for place in sample.free},
         converged=posterior.converged,
-        log_likelihood=float(known.log_likelihood[used].sum() + _log_combinations(cases, trials).sum()),
+        log_likelihood=float(at_mode.log_likelihood[used].sum() + _log_combinations(cases, trials).sum()),
         estimate=estimate,
         mse=mse,
         synthetic=mode.centre,
         direct_weight=(1 - unseen * (1 - means["weight"])).clip(0, 1),
-        conditional_variance=_share_variance(known.mean, known.variance, unseen, units),
+        conditional_variance=_share_variance(at_mode.mean, at_mode.variance, unseen, units),
         standardized_residuals=np.where(used, residuals, np.nan),
         lower=lower,
         upper=upper,
@@ -273,9 +273,9 @@ def binomial_logit(
             design=sample.design,
             prior_precision=sample.prior_precision,
             centre=mode.centre,
-            score=known.score,
-            information=known.information,
-            sensitivity=unseen * known.sensitivity,
+            score=at_mode.score,
+            information=at_mode.information,
+            sensitivity=unseen * at_mode.sensitivity,
         ),
     )
 

@@ -28,14 +28,18 @@ _DIFFERENCE = 0.01
 
 @dataclass(frozen=True)
 class Sample:
-    """The data. An area with no sample has 0 trials.
+    """The data of a binomial fit. An area with no sample has 0 trials.
 
     Attributes
     ----------
-    prior_precision : (terms,) of each coefficient
-    smallness : (areas,) how far the log of the area's size is below the typical one; 0 if it is not
-    extra_variance : (areas,) a known part of each logit's variance
-    group : (areas,) all 0 if there are no groups
+    prior_precision : ndarray, shape (terms,)
+        The precision of each coefficient's prior.
+    smallness : ndarray, shape (areas,)
+        How far the log of the area's size is below the typical one, or 0 if it is not.
+    extra_variance : ndarray, shape (areas,)
+        A known part of each logit's variance.
+    group : ndarray of int, shape (areas,)
+        Each area's group. All are 0 if there are no groups.
     """
 
     cases: Floats
@@ -59,9 +63,12 @@ class Conditional:
 
     Attributes
     ----------
-    parameters : the areas' standard deviation, the power of size, and the groups' standard deviation
-    centre, spread : (areas,) the mean and variance of each logit, given the coefficients and the effects
-    log_posterior : of the logs of the free parameters, apart from a constant
+    parameters : ndarray, shape (3,)
+        The areas' standard deviation, the power of size, and the groups' standard deviation.
+    centre, spread : ndarray, shape (areas,)
+        The mean and variance of each logit, given the coefficients and the effects.
+    log_posterior : float
+        The log density of the logs of the free parameters, apart from a constant.
     """
 
     parameters: Floats
@@ -89,7 +96,9 @@ def _log_prior(parameters: Floats, free: list[int]) -> float:
     return float(density + np.log(parameters[free]).sum())
 
 
-def _given(sample: Sample, logs: Floats, start: Conditional | None, tolerance: float) -> Conditional:
+def _fit_given_variances(
+    sample: Sample, logs: Floats, start: Conditional | None, tolerance: float
+) -> Conditional:
     """Newton's method for the coefficients and effects, with the free parameters at ``exp(logs)``."""
     parameters = np.zeros(3)
     parameters[sample.free] = np.exp(logs.clip(*_LIMITS))
@@ -104,8 +113,8 @@ def _given(sample: Sample, logs: Floats, start: Conditional | None, tolerance: f
             effects = start.effects * start.parameters[2] / group_sd
 
     best = -np.inf
-    coefficient_step = 0 * coefficients
-    effect_step = 0 * effects
+    coefficient_step = np.zeros_like(coefficients)
+    effect_step = np.zeros_like(effects)
     for _ in range(100):
         centre = sample.design @ coefficients + group_sd * effects[sample.group]
         integrals = integrate(sample.cases, sample.trials, centre, spread)
@@ -138,32 +147,32 @@ def _given(sample: Sample, logs: Floats, start: Conditional | None, tolerance: f
     )
 
 
-def _gradient(sample: Sample, at: Conditional) -> Floats:
+def _gradient(sample: Sample, fit: Conditional) -> Floats:
     """The slope of the log posterior in the logs of the free parameters, with the information held fixed."""
-    area_sd, power, group_sd = at.parameters
-    score = at.integrals.score
-    information = at.integrals.information
-    equations = at.equations
+    area_sd, power, group_sd = fit.parameters
+    score = fit.integrals.score
+    information = fit.integrals.information
+    equations = fit.equations
     by_spread = (score**2 - information + information**2 * equations.prediction_variance) / 2
-    by_log_spread = (at.spread - sample.extra_variance) * by_spread
+    by_log_spread = (fit.spread - sample.extra_variance) * by_spread
     by_area_sd = 2 * by_log_spread.sum() + 1 - 2 * area_sd**2 / (area_sd**2 + _AREA_SD_SCALE**2)
     by_power = power * (by_log_spread @ sample.smallness) + 1 - (power / _POWER_SCALE) ** 2
     by_group_sd = 0.0
     if group_sd > 0:
         through_coefficients = ((equations.absorbed @ equations.factor / group_sd) ** 2).sum(axis=1)
         effect_variance = 1 / equations.group_precision + through_coefficients
-        by_group_sd = (at.effects**2 + effect_variance - 1).sum()
+        by_group_sd = (fit.effects**2 + effect_variance - 1).sum()
         by_group_sd += 1 - 2 * group_sd**2 / (group_sd**2 + _GROUP_SD_SCALE**2)
     return np.array([by_area_sd, by_power, by_group_sd])[sample.free]
 
 
-def _axes(sample: Sample, logs: Floats, at: Conditional) -> Floats:
+def _axes(sample: Sample, logs: Floats, fit: Conditional) -> Floats:
     """The principal axes of the posterior, each one standard deviation long, from its curvature."""
-    slope = _gradient(sample, at)
+    slope = _gradient(sample, fit)
     rows = []
     for shift in _DIFFERENCE * np.eye(logs.size):
-        beside = _given(sample, logs + shift, at, 1e-12)
-        rows.append((slope - _gradient(sample, beside)) / _DIFFERENCE)
+        nearby = _fit_given_variances(sample, logs + shift, fit, 1e-12)
+        rows.append((slope - _gradient(sample, nearby)) / _DIFFERENCE)
     curvature = np.array(rows)
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     # The priors alone give about this much curvature. The symmetric root does not depend on the axes' signs.
@@ -187,29 +196,29 @@ class Posterior:
         log_weights = np.log(weights) + points**2 / 2
         for chosen in product(range(points.size), repeat=logs.size):
             places = list(chosen)
-            at = _given(self.sample, logs + self.axes @ points[places], self.mode, 1e-7)
-            log_weight = log_weights[places].sum() + at.log_posterior - self.mode.log_posterior
-            yield float(np.exp(log_weight)), at
+            fit = _fit_given_variances(self.sample, logs + self.axes @ points[places], self.mode, 1e-7)
+            log_weight = log_weights[places].sum() + fit.log_posterior - self.mode.log_posterior
+            yield float(np.exp(log_weight)), fit
 
 
 def find_posterior(sample: Sample) -> Posterior:
     """Climb to the mode of the variances by Newton's method."""
     logs = np.log([0.5, 0.3, 0.3])[sample.free]
-    at = _given(sample, logs, None, 1e-12)
+    fit = _fit_given_variances(sample, logs, None, 1e-12)
     converged = False
     reach = 1.0
-    last_step = 0 * logs
+    last_step = np.zeros_like(logs)
     for _ in range(60):
-        axes = _axes(sample, logs, at)
-        in_deviations = axes @ _gradient(sample, at)
+        axes = _axes(sample, logs, fit)
+        in_deviations = axes @ _gradient(sample, fit)
         # The mode only places the nodes, whose weights are exact, so it need not be found to the last digit.
         if np.abs(in_deviations).max() < 0.02:
-            converged = at.converged
+            converged = fit.converged
             break
         step = axes @ in_deviations
         if step @ last_step < 0:
             reach /= 2
         last_step = step * min(1, reach / np.abs(step).max())
         logs = (logs + last_step).clip(*_LIMITS)
-        at = _given(sample, logs, at, 1e-12)
-    return Posterior(sample, at, axes, converged)
+        fit = _fit_given_variances(sample, logs, fit, 1e-12)
+    return Posterior(sample, fit, axes, converged)

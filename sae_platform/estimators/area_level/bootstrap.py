@@ -64,11 +64,10 @@ def bootstrap_mse(
     random = np.random.default_rng(seed)
     areas = fit.estimate.size
     sampling_sd = np.where(np.isnan(fit.direct), np.nan, np.sqrt(fit.sampling_variance))
-    total = np.zeros(())
+    effect_sd = np.sqrt(fit.model_variance + fit.extra_variance)
+    sum_of_squares = np.zeros(())
     for _ in range(replicates):
-        truth = fit.synthetic + np.sqrt(fit.model_variance + fit.extra_variance) * random.standard_normal(
-            areas
-        )
+        truth = fit.synthetic + effect_sd * random.standard_normal(areas)
         direct = truth + sampling_sd * random.standard_normal(areas)
         refit = fit_checked(
             direct,
@@ -79,5 +78,6 @@ def bootstrap_mse(
             fit.terms,
             fit.method,
         )
-        total = total + (refit.estimate - truth if error is None else error(refit, truth)) ** 2
-    return total / replicates
+        errors = refit.estimate - truth if error is None else error(refit, truth)
+        sum_of_squares = sum_of_squares + errors**2
+    return sum_of_squares / replicates

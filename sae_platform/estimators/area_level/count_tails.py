@@ -10,9 +10,10 @@ _DEVIATES = ndtri((np.arange(100) + 0.5) / 100)
 
 
 def binomial_tails(share: Floats, trials: Floats, centre: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """The chances that a new sample's share is below ``share``, and that it is at most ``share``.
+    """Return the chances that a new sample's share is below ``share``, and that it is at most ``share``.
 
-    The sample is binomial, and the logit of its probability is ``N(centre, spread)``.
+    The sample is binomial, and the logit of its probability is normal with the mean ``centre`` and the
+    variance ``spread``. All arrays have shape (areas,).
     """
     cases = share * trials
     others = trials - cases
@@ -26,7 +27,11 @@ def binomial_tails(share: Floats, trials: Floats, centre: Floats, spread: Floats
 
 
 def poisson_tails(count: Floats, centre: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """The same for a Poisson count, the log of whose mean is ``N(centre, spread)``."""
+    """Return the chances that a new count is below ``count``, and that it is at most ``count``.
+
+    The count is Poisson, and the log of its mean is normal with the mean ``centre`` and the variance
+    ``spread``. All arrays have shape (areas,).
+    """
     below = np.zeros(count.size)
     above = np.zeros(count.size)
     for deviate in _DEVIATES:

@@ -1,7 +1,7 @@
 """The Fay-Herriot area-level model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
@@ -20,132 +20,17 @@ from sae_platform.estimators.arguments import (
 )
 from sae_platform.estimators.labels import in_one_order
 
+from .fay_herriot_fit import FayHerriotFit
 from .likelihood import Profile
 from .model_fit import Areas, ModelFit
 from .model_variance import Method, estimate_model_variance, posterior_nodes, spare_areas, variance_and_bias
 
 
-@dataclass(frozen=True)
-class FayHerriotFit:
-    """A fitted Fay-Herriot model, as ``fay_herriot`` returns it.
-
-    The areas are in the order given. A is the model variance, V the sampling variance and F the extra
-    variance.
-
-    Attributes
-    ----------
-    method : str
-        How A was estimated.
-    terms : tuple of str
-        The names of the coefficients.
-    coefficients : ndarray, shape (terms,)
-        The estimate of beta.
-    coefficient_se : ndarray, shape (terms,)
-        The coefficients' standard errors.
-    model_variance : float
-        The estimate of A. Under ``bayes`` it is the posterior mean.
-    converged : bool
-        Whether the search for the parameters converged.
-    log_likelihood : float
-        The ordinary log-likelihood at the fit.
-    restricted_log_likelihood : float
-        The restricted (REML) log-likelihood at the fit.
-    estimate : ndarray, shape (areas,)
-        The prediction for each area.
-    mse : ndarray, shape (areas,)
-        The prediction's mean squared error (MSE), to second order.
-    synthetic : ndarray, shape (areas,)
-        The regression's part of the prediction, ``x @ beta``.
-    direct_weight : ndarray, shape (areas,)
-        The weight on the direct estimate, ``(A + F) / (A + F + V)``. It is 0 with no sample, and 1 with no
-        sampling error.
-    conditional_variance : ndarray, shape (areas,)
-        The variance of the true value if A and beta were known. It leaves out their error and is 0 when A is,
-        so it must not be published as the MSE.
-    in_fit : ndarray of bool, shape (areas,)
-        The areas that beta was estimated from.
-    variance_from : ndarray of bool, shape (areas,)
-        The areas that A was estimated from.
-    mse_fallback : ndarray of bool, shape (areas,)
-        The areas whose bias-corrected MSE was not positive, and is ``g1 + g2`` instead.
-    direct : ndarray, shape (areas,)
-        The direct estimates y, as given.
-    sampling_variance : ndarray, shape (areas,)
-        V, as given.
-    extra_variance : ndarray, shape (areas,)
-        F, as given, or 0.
-    design : ndarray, shape (areas, terms)
-        The model matrix, with the intercept if there is one.
-
-    Examples
-    --------
-    >>> from sae_platform.estimators import fay_herriot
-    >>> fit = fay_herriot([1.0, 3.0, 2.0, 6.0], [1.0, 1.0, 1.0, 1.0])
-    >>> fit.terms, fit.direct_weight.round(3)
-    (('intercept',), array([0.786, 0.786, 0.786, 0.786]))
-    """
-
-    method: Method
-    terms: tuple[str, ...]
-    coefficients: Floats
-    coefficient_se: Floats
-    model_variance: float
-    converged: bool
-    log_likelihood: float
-    restricted_log_likelihood: float
-    estimate: Floats = field(repr=False)
-    mse: Floats = field(repr=False)
-    synthetic: Floats = field(repr=False)
-    direct_weight: Floats = field(repr=False)
-    conditional_variance: Floats = field(repr=False)
-    in_fit: Mask = field(repr=False)
-    variance_from: Mask = field(repr=False)
-    mse_fallback: Mask = field(repr=False)
-    direct: Floats = field(repr=False)
-    sampling_variance: Floats = field(repr=False)
-    extra_variance: Floats = field(repr=False)
-    design: Floats = field(repr=False)
-
-    @property
-    def at_boundary(self) -> bool:
-        """Whether A is estimated as 0, so that the direct estimates get no weight."""
-        return self.model_variance == 0
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion, from the ordinary likelihood."""
-        return -2 * self.log_likelihood + 2 * (len(self.terms) + 1)
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion, from the ordinary likelihood."""
-        return -2 * self.log_likelihood + (len(self.terms) + 1) * float(np.log(self.in_fit.sum()))
-
-    @property
-    def standardized_residuals(self) -> Floats:
-        """``(y - x @ beta) / sqrt(A + V)``, and NaN outside the fit."""
-        total = np.where(
-            self.in_fit, self.model_variance + self.extra_variance + self.sampling_variance, np.nan
-        )
-        return (self.direct - self.synthetic) / np.sqrt(total)
-
-    def summary(self) -> str:
-        """The fit as a few lines of text."""
-        width = max(len(term) for term in self.terms)
-        rows = zip(self.terms, self.coefficients, self.coefficient_se, strict=True)
-        return "\n".join(
-            [
-                f"Fay-Herriot ({self.method}): {self.in_fit.sum():,} of {self.in_fit.size:,} areas fitted",
-                f"model variance {self.model_variance:.6g}" + " (at the boundary)" * self.at_boundary,
-                f"log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.3f}",
-                f"{'':{width}} {'coefficient':>13} {'se':>13}",
-                *(f"{term:{width}} {value:13.6g} {se:13.6g}" for term, value, se in rows),
-            ]
-        )
-
-
 class _Prediction(NamedTuple):
-    """Everything that follows from one value of A."""
+    """Everything that follows from one value of the model variance A.
+
+    ``g1`` is the mean squared error if beta were known too, and ``g2`` is what estimating beta adds.
+    """
 
     coefficients: Floats
     coefficient_variance: Floats
@@ -158,16 +43,20 @@ class _Prediction(NamedTuple):
     log_determinant: float
 
 
-def _predict(model_variance: float, y: Floats, variance: Floats, design: Floats, used: Mask) -> _Prediction:
-    root = np.sqrt(model_variance + variance[used])
-    weighted = beside(rows_of(design, used), rows_of(y, used))
-    weighted /= root[:, None]
+def _predict(
+    model_variance: float, direct: Floats, variance: Floats, design: Floats, used: Mask
+) -> _Prediction:
+    """Fit beta by weighted least squares at this model variance, and predict every area."""
+    total_sd = np.sqrt(model_variance + variance[used])
+    weighted = beside(rows_of(design, used), rows_of(direct, used))
+    weighted /= total_sd[:, None]
     upper = triangle(weighted)
     factor = np.linalg.inv(upper[:-1, :-1])
     coefficients = factor @ upper[:-1, -1]
-    synthetic, spread = design @ coefficients, factor.T @ design.T
-    synthetic_variance = np.einsum("ij,ij->j", spread, spread)
-    shrinkage = np.where(np.isnan(y), 1.0, 0.0)
+    synthetic = design @ coefficients
+    whitened_design = factor.T @ design.T
+    synthetic_variance = np.einsum("ij,ij->j", whitened_design, whitened_design)
+    shrinkage = np.where(np.isnan(direct), 1.0, 0.0)
     shrinkage[used] = variance[used] / (model_variance + variance[used])
     return _Prediction(
         coefficients=coefficients,
@@ -175,7 +64,7 @@ def _predict(model_variance: float, y: Floats, variance: Floats, design: Floats,
         synthetic=synthetic,
         synthetic_variance=synthetic_variance,
         direct_weight=1 - shrinkage,
-        estimate=np.where(np.isnan(y), synthetic, y - shrinkage * (y - synthetic)),
+        estimate=np.where(np.isnan(direct), synthetic, direct - shrinkage * (direct - synthetic)),
         g1=model_variance * shrinkage,
         g2=shrinkage**2 * synthetic_variance,
         log_determinant=2 * float(np.log(np.abs(np.diag(upper)[:-1])).sum()),
@@ -183,33 +72,40 @@ def _predict(model_variance: float, y: Floats, variance: Floats, design: Floats,
 
 
 def _second_order_mse(
-    method: Method, model_variance: float, at: _Prediction, variance: Floats, used: Mask, informs: Mask
+    method: Method,
+    model_variance: float,
+    prediction: _Prediction,
+    variance: Floats,
+    used: Mask,
+    variance_from: Mask,
 ) -> tuple[Floats, Mask]:
-    weight = 1 / (model_variance + variance[informs])
-    spread, bias = variance_and_bias(
-        method, model_variance, weight, float(weight**2 @ at.synthetic_variance[informs])
-    )
-    squared_shrinkage = (1 - at.direct_weight) ** 2
-    mse = at.g1 + at.g2 - bias * squared_shrinkage
-    mse[used] += 2 * squared_shrinkage[used] * spread / (model_variance + variance[used])
+    """Each area's MSE, and the areas where it is ``g1 + g2`` because the corrected one is not positive."""
+    weight = 1 / (model_variance + variance[variance_from])
+    leverage = float(weight**2 @ prediction.synthetic_variance[variance_from])
+    estimator_variance, estimator_bias = variance_and_bias(method, model_variance, weight, leverage)
+    squared_shrinkage = (1 - prediction.direct_weight) ** 2
+    uncorrected = prediction.g1 + prediction.g2
+    mse = uncorrected - estimator_bias * squared_shrinkage
+    mse[used] += 2 * squared_shrinkage[used] * estimator_variance / (model_variance + variance[used])
     fallback = (mse <= 0) & (squared_shrinkage > 0)
-    return np.where(fallback, at.g1 + at.g2, mse), fallback
+    return np.where(fallback, uncorrected, mse), fallback
 
 
 def _average_over_posterior(
-    profile: Profile, y: Floats, variance: Floats, design: Floats, used: Mask
+    profile: Profile, direct: Floats, variance: Floats, design: Floats, used: Mask
 ) -> tuple[float, _Prediction, Floats]:
     """The posterior mean of A, the averaged prediction, and each area's posterior variance."""
     nodes, probabilities = posterior_nodes(profile)
     mean = float(nodes @ probabilities)
-    centre = _predict(mean, y, variance, design, used)
-    totals = [0 * np.asarray(part) for part in centre]
-    estimate_spread, coefficient_spread = 0 * centre.estimate, 0 * centre.coefficients
+    centre = _predict(mean, direct, variance, design, used)
+    totals = [np.zeros_like(part) for part in centre]
+    estimate_spread = np.zeros_like(centre.estimate)
+    coefficient_spread = np.zeros_like(centre.coefficients)
     for node, probability in zip(nodes, probabilities, strict=True):
-        at = _predict(float(node), y, variance, design, used)
-        totals = [total + probability * part for total, part in zip(totals, at, strict=True)]
-        estimate_spread += probability * (at.estimate - centre.estimate) ** 2
-        coefficient_spread += probability * (at.coefficients - centre.coefficients) ** 2
+        prediction = _predict(float(node), direct, variance, design, used)
+        totals = [total + probability * part for total, part in zip(totals, prediction, strict=True)]
+        estimate_spread += probability * (prediction.estimate - centre.estimate) ** 2
+        coefficient_spread += probability * (prediction.coefficients - centre.coefficients) ** 2
     average = _Prediction._make(totals)
     estimate_spread -= (average.estimate - centre.estimate) ** 2
     coefficient_spread -= (average.coefficients - centre.coefficients) ** 2
@@ -222,60 +118,73 @@ def _average_over_posterior(
 
 def as_model_fit(fit: FayHerriotFit) -> ModelFit:
     """The part of a fit that the other area-level models also give."""
-    shared = {each.name: getattr(fit, each.name) for each in fields(ModelFit) if hasattr(fit, each.name)}
+    names = [attribute.name for attribute in fields(ModelFit)]
+    shared = {name: getattr(fit, name) for name in names if hasattr(fit, name)}
     return ModelFit(model="fay_herriot", parameters={"model_variance": fit.model_variance}, **shared)
 
 
 def fit_checked(
-    y: Floats,
+    direct: Floats,
     sampling: Floats,
     extra: Floats,
-    informs: Mask,
+    variance_from: Mask,
     design: Floats,
     terms: tuple[str, ...],
     method: Method,
     model_variance: float | None = None,
 ) -> FayHerriotFit:
-    """Fit arguments that have already been checked, with ``model_variance`` if it was estimated before."""
-    used = ~np.isnan(y) & (sampling > 0)
-    # To the regression and to A, the extra variance is more noise. Given them, it is predicted from y alone.
+    """Fit the model of ``fay_herriot`` to arguments that have already been checked.
+
+    ``sampling`` and ``extra`` are the sampling and the extra variances, and ``design`` has shape (areas,
+    terms). Pass ``model_variance`` to keep a value that was estimated before.
+    """
+    used = ~np.isnan(direct) & (sampling > 0)
+    # To the regression and to A, the extra variance is more noise. Given them, the area's own
+    # direct estimate alone predicts that part of its effect.
     variance = np.where(used, sampling + extra, sampling)
-    own = np.divide(extra, variance, out=np.where(np.isnan(y), 0.0, 1.0), where=used)
-    profile = Profile(*(rows_of(values, informs) for values in (y, variance, design)))
+    extra_share = np.divide(extra, variance, out=np.where(np.isnan(direct), 0.0, 1.0), where=used)
+    profile = Profile(
+        rows_of(direct, variance_from), rows_of(variance, variance_from), rows_of(design, variance_from)
+    )
     if model_variance is not None:
         converged = True
-        at = _predict(model_variance, y, variance, design, used)
+        prediction = _predict(model_variance, direct, variance, design, used)
         # A posterior mean has about the error of the restricted maximum.
         estimator = "reml" if method == "bayes" else method
-        mse, fallback = _second_order_mse(estimator, model_variance, at, variance, used, informs)
+        mse, fallback = _second_order_mse(
+            estimator, model_variance, prediction, variance, used, variance_from
+        )
     elif method == "bayes":
-        model_variance, at, mse = _average_over_posterior(profile, y, variance, design, used)
-        converged, fallback = True, np.zeros(y.size, dtype=bool)
+        model_variance, prediction, mse = _average_over_posterior(profile, direct, variance, design, used)
+        converged = True
+        fallback = np.zeros(direct.size, dtype=bool)
     else:
         model_variance, converged = estimate_model_variance(profile, method)
-        at = _predict(model_variance, y, variance, design, used)
-        mse, fallback = _second_order_mse(method, model_variance, at, variance, used, informs)
+        prediction = _predict(model_variance, direct, variance, design, used)
+        mse, fallback = _second_order_mse(method, model_variance, prediction, variance, used, variance_from)
     total = model_variance + variance[used]
-    log_likelihood = -0.5 * float(np.sum(np.log(2 * np.pi * total) + (y - at.synthetic)[used] ** 2 / total))
+    residual = (direct - prediction.synthetic)[used]
+    log_likelihood = -0.5 * float(np.sum(np.log(2 * np.pi * total) + residual**2 / total))
+    restriction = 0.5 * float(len(terms) * np.log(2 * np.pi) - prediction.log_determinant)
+    with_extra_effect = prediction.estimate + extra_share * (direct - prediction.estimate)
     return FayHerriotFit(
         method=method,
         terms=terms,
-        coefficients=at.coefficients,
-        coefficient_se=np.sqrt(at.coefficient_variance),
+        coefficients=prediction.coefficients,
+        coefficient_se=np.sqrt(prediction.coefficient_variance),
         model_variance=model_variance,
         converged=converged,
         log_likelihood=log_likelihood,
-        restricted_log_likelihood=log_likelihood
-        + 0.5 * float(len(terms) * np.log(2 * np.pi) - at.log_determinant),
-        estimate=np.where(used, at.estimate + own * (y - at.estimate), at.estimate),
-        mse=(1 - own) ** 2 * mse + (1 - own) * extra,
-        synthetic=at.synthetic,
-        direct_weight=own + (1 - own) * at.direct_weight,
-        conditional_variance=(1 - own) ** 2 * at.g1 + (1 - own) * extra,
+        restricted_log_likelihood=log_likelihood + restriction,
+        estimate=np.where(used, with_extra_effect, prediction.estimate),
+        mse=(1 - extra_share) ** 2 * mse + (1 - extra_share) * extra,
+        synthetic=prediction.synthetic,
+        direct_weight=extra_share + (1 - extra_share) * prediction.direct_weight,
+        conditional_variance=(1 - extra_share) ** 2 * prediction.g1 + (1 - extra_share) * extra,
         in_fit=used,
-        variance_from=informs,
+        variance_from=variance_from,
         mse_fallback=fallback,
-        direct=y,
+        direct=direct,
         sampling_variance=sampling,
         extra_variance=extra,
         design=design,
@@ -356,15 +265,17 @@ def fay_herriot(
     (3.6667, array([1.429, 3.   , 2.214, 5.357, 3.   ]))
     """
     require_choice(method, Method, "method")
-    y, variance, design, terms, used = Areas.checked(
-        direct, sampling_variance, predictors, names, intercept, spare_areas(method), f"a {method} fit"
-    )
-    extra = np.zeros(y.size) if extra_variance is None else vector(extra_variance, "extra_variance", y.size)
+    spare = spare_areas(method)
+    areas = Areas.checked(direct, sampling_variance, predictors, names, intercept, spare, f"a {method} fit")
+    size = areas.direct.size
+    extra = np.zeros(size) if extra_variance is None else vector(extra_variance, "extra_variance", size)
     refuse(extra < 0, "The extra variance is negative")
-    informs = used
+    informs_variance = areas.used
     if variance_from is not None:
-        chosen = vector(variance_from, "variance_from", y.size)
+        chosen = vector(variance_from, "variance_from", size)
         refuse((chosen != 0) & (chosen != 1), "variance_from is neither true nor false")
-        informs = used & (chosen == 1)
-        require_estimable(design[informs], terms, spare_areas(method), "the model variance")
-    return fit_checked(y, variance, extra, informs, design, terms, method)
+        informs_variance = areas.used & (chosen == 1)
+        require_estimable(areas.design[informs_variance], areas.terms, spare, "the model variance")
+    return fit_checked(
+        areas.direct, areas.variance, extra, informs_variance, areas.design, areas.terms, method
+    )

@@ -22,10 +22,14 @@ class GroupedRegression:
 
     Attributes
     ----------
-    centred : (areas, terms) the design, less the part of it that the groups' effects absorb
-    factor : (terms, terms) ``factor @ factor.T`` is the covariance of beta
-    group_precision : (groups,) of each v, given beta
-    absorbed : (groups, terms) the part of each group's design that its effect absorbs
+    centred : ndarray, shape (areas, terms)
+        The design, less the part of it that the groups' effects absorb.
+    factor : ndarray, shape (terms, terms)
+        ``factor @ factor.T`` is the covariance of beta.
+    group_precision : ndarray, shape (groups,)
+        The precision of each v, given beta.
+    absorbed : ndarray, shape (groups, terms)
+        The part of each group's design that its effect absorbs.
     """
 
     group: Index
@@ -39,7 +43,10 @@ class GroupedRegression:
     def of(
         cls, design: Floats, weight: Floats, prior_precision: Floats, group: Index, group_sd: float
     ) -> "GroupedRegression":
-        """``prior_precision`` is that of each coefficient about 0, and may be 0."""
+        """Set up the equations for an (areas, terms) design, with a weight and a group for each area.
+
+        ``prior_precision``, of shape (terms,), is that of each coefficient about 0, and may be 0.
+        """
         groups = int(group.max()) + 1
         weighted = design * weight[:, None]
         group_design = sum_by(group, weighted, groups)
@@ -52,7 +59,7 @@ class GroupedRegression:
 
     @property
     def log_determinant(self) -> float:
-        """That of the precision of beta and v together."""
+        """The log determinant of the precision of beta and v together."""
         return float(np.log(self.group_precision).sum() - 2 * np.log(np.diag(self.factor)).sum())
 
     @property

@@ -36,10 +36,11 @@ class Profile:
         self.areas, self.terms = design.shape
         self.unit = float(np.median(sampling_variance))
         self.variance = sampling_variance / self.unit
-        root = np.sqrt(self.variance + 1)
-        basis = np.linalg.inv(triangle(design / root[:, None])).T @ design.T
+        total_sd = np.sqrt(self.variance + 1)
+        basis = np.linalg.inv(triangle(design / total_sd[:, None])).T @ design.T
         scaled = direct / np.sqrt(self.unit)
-        self._columns = beside(basis.T, scaled - (basis @ (scaled / root**2)) @ basis).T
+        residual = scaled - (basis @ (scaled / total_sd**2)) @ basis
+        self._columns = beside(basis.T, residual).T
         self._pairs = _pairs(self.terms + 1)
 
     def ceiling(self) -> float:
@@ -51,9 +52,13 @@ class Profile:
         """For each row of weights, the weighted sum of each pair of columns' product."""
         columns = self._columns[:, block]
         if len(weights) <= 2 or self.terms >= _MOST_PAIRED:
-            scaled = (columns * root for root in np.sqrt(weights))
-            return np.stack([(each @ each.T)[self._pairs] for each in scaled])
-        products, row = np.empty((self._pairs[0].size, columns.shape[1])), 0
+            sums = []
+            for root_weight in np.sqrt(weights):
+                weighted = columns * root_weight
+                sums.append((weighted @ weighted.T)[self._pairs])
+            return np.stack(sums)
+        products = np.empty((self._pairs[0].size, columns.shape[1]))
+        row = 0
         for place, column in enumerate(columns):
             later = columns[place:]
             np.multiply(column, later, out=products[row : row + len(later)])
@@ -62,9 +67,12 @@ class Profile:
 
     def sums(self, candidates: Floats) -> Sums:
         """The sums at each candidate, in time and memory linear in the areas."""
-        count, (first, second) = candidates.size, self._pairs
+        count = candidates.size
+        first, second = self._pairs
         step = _BLOCK * max(1, 4 // count)
-        weight, paired = np.zeros(count), np.zeros((2 * count, first.size))
+        weight = np.zeros(count)
+        # The first ``count`` rows are weighted by w, and the others by its square.
+        paired = np.zeros((2 * count, first.size))
         for start in range(0, self.areas, step):
             variance = self.variance[start : start + step]
             weights = np.empty((2 * count, variance.size))
@@ -74,26 +82,34 @@ class Profile:
             weight += weights[:count].sum(axis=1)
             paired += self._cross_products(weights, slice(start, start + step))
         matrices = np.empty((2 * count, self.terms + 1, self.terms + 1))
-        matrices[:, first, second] = matrices[:, second, first] = paired
-        once, twice = matrices[:count], matrices[count:]
-        covariance = np.linalg.inv(once[:, :-1, :-1])
+        matrices[:, first, second] = paired
+        matrices[:, second, first] = paired
+        by_weight = matrices[:count]
+        by_squared_weight = matrices[count:]
+        covariance = np.linalg.inv(by_weight[:, :-1, :-1])
         contrast = np.ones((candidates.size, self.terms + 1))
-        contrast[:, :-1] = -(covariance @ once[:, :-1, -1:])[:, :, 0]
+        contrast[:, :-1] = -(covariance @ by_weight[:, :-1, -1:])[:, :, 0]
         return Sums(
             weight=weight,
-            residual=np.einsum("gi,gij,gj->g", contrast, once, contrast),
-            residual_slope=np.einsum("gi,gij,gj->g", contrast, twice, contrast),
-            leverage=np.einsum("gij,gij->g", covariance, twice[:, :-1, :-1]),
-            information=once[:, :-1, :-1],
+            residual=np.einsum("gi,gij,gj->g", contrast, by_weight, contrast),
+            residual_slope=np.einsum("gi,gij,gj->g", contrast, by_squared_weight, contrast),
+            leverage=np.einsum("gij,gij->g", covariance, by_squared_weight[:, :-1, :-1]),
+            information=by_weight[:, :-1, :-1],
         )
 
     def height(self, candidates: Floats, restricted: bool) -> Floats:
-        """The log-likelihood, up to a constant."""
+        """The log-likelihood at each candidate A, up to a constant."""
         sums = self.sums(candidates)
-        deviance = sums.residual + np.array([np.log(each + self.variance).sum() for each in candidates])
-        return -0.5 * (deviance + (np.linalg.slogdet(sums.information)[1] if restricted else 0))
+        log_determinants = np.array([np.log(candidate + self.variance).sum() for candidate in candidates])
+        deviance = sums.residual + log_determinants
+        if restricted:
+            deviance = deviance + np.linalg.slogdet(sums.information)[1]
+        return -0.5 * deviance
 
     def slope(self, candidates: Floats, restricted: bool) -> Floats:
-        """The derivative of the log-likelihood in A."""
+        """The derivative of the log-likelihood at each candidate A."""
         sums = self.sums(candidates)
-        return 0.5 * (sums.residual_slope - sums.weight + (sums.leverage if restricted else 0))
+        twice_slope = sums.residual_slope - sums.weight
+        if restricted:
+            twice_slope = twice_slope + sums.leverage
+        return 0.5 * twice_slope

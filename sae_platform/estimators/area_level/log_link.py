@@ -27,14 +27,18 @@ def with_log_link(fit: FayHerriotFit, direct: Floats, relative_variance: Floats)
 
     The variance of y is taken as proportional to its mean, as a count's is. Each pass replaces ``log y`` by
     the working value ``m + (y - t) / t``, where m is the area's estimate on the log scale and t is its
-    estimate on the original one. The model variance stays that of ``fit``.
+    estimate on the original one. The model variance stays that of ``fit``, and the new fit is on the log
+    scale too.
 
     Parameters
     ----------
-    fit : the model of ``log y``
-    direct : (areas,) y, which may be 0
-    relative_variance : (areas,) ``Var(y) / E[y]**2`` from a variance function. It must not depend on the
-        area's own y, or the weights would bring a bias back. An area with NaN here keeps its ``log y``.
+    fit : FayHerriotFit
+        The model of ``log y``.
+    direct : ndarray, shape (areas,)
+        The direct estimates y, which may be 0.
+    relative_variance : ndarray, shape (areas,)
+        ``Var(y) / E[y]**2`` from a variance function. It must not depend on the area's own y, or the weights
+        would bring a bias back. An area with NaN here keeps its ``log y``.
     """
     is_linked = ~np.isnan(direct) & (relative_variance > 0)
     start = fit

@@ -20,14 +20,18 @@ _BLOCK = 1024
 
 @dataclass(frozen=True)
 class Integrals:
-    """What each area's sample says, given a normal distribution for its logit.
+    """What each area's sample says, given a normal distribution for its logit. Arrays have shape (areas,).
 
     Attributes
     ----------
-    log_likelihood : of the sample, without the binomial coefficient
-    score, information : its first derivative in the normal's mean, and minus its second
-    mean, variance : of the probability p, given the sample
-    sensitivity : the derivative of that mean in the normal's mean
+    log_likelihood : ndarray
+        The sample's log-likelihood, without the binomial coefficient.
+    score, information : ndarray
+        Its first derivative in the normal's mean, and minus its second.
+    mean, variance : ndarray
+        The moments of the probability p, given the sample.
+    sensitivity : ndarray
+        The derivative of that mean in the normal's mean.
     """
 
     log_likelihood: Floats
@@ -112,7 +116,8 @@ def _block(cases: Floats, trials: Floats, centre: Floats, spread: Floats) -> Flo
 def integrate(cases: Floats, trials: Floats, centre: Floats, spread: Floats) -> Integrals:
     """Integrate ``p**cases * (1 - p)**(trials - cases)`` over ``logit p ~ N(centre, spread)``.
 
-    An area with no trials gets the moments of that normal distribution's p.
+    All arrays have shape (areas,), and ``spread`` is a variance. An area with no trials gets the moments of
+    that normal distribution's p.
     """
     blocks = []
     for start in range(0, cases.size, _BLOCK):

@@ -18,6 +18,13 @@ from sae_platform.estimators.arguments import (
 )
 
 
+def coefficient_lines(terms: Sequence[str], coefficients: Floats, coefficient_se: Floats) -> list[str]:
+    """Write a line of a summary for each term, with its coefficient and that one's standard error."""
+    width = max(len(term) for term in terms)
+    rows = zip(terms, coefficients, coefficient_se, strict=True)
+    return [f"{term:{width}} {value:13.6g} {se:13.6g}" for term, value, se in rows]
+
+
 @dataclass(frozen=True)
 class ModelFit:
     """A fitted relative of the Fay-Herriot model, such as the spatial or the robust model.
@@ -87,17 +94,12 @@ class ModelFit:
 
     def summary(self) -> str:
         """The fit as a few lines of text."""
-        width, rows = (
-            max(map(len, self.terms)),
-            zip(self.terms, self.coefficients, self.coefficient_se, strict=True),
-        )
-        return "\n".join(
-            [
-                f"{self.model}: {self.estimate.size:,} areas, AIC {self.aic:.3f}",
-                ", ".join(f"{name} {value:.6g}" for name, value in self.parameters.items()),
-                *(f"{term:{width}} {value:13.6g} {se:13.6g}" for term, value, se in rows),
-            ]
-        )
+        lines = [
+            f"{self.model}: {self.estimate.size:,} areas, AIC {self.aic:.3f}",
+            ", ".join(f"{name} {value:.6g}" for name, value in self.parameters.items()),
+            *coefficient_lines(self.terms, self.coefficients, self.coefficient_se),
+        ]
+        return "\n".join(lines)
 
 
 class Areas(NamedTuple):
@@ -120,15 +122,15 @@ class Areas(NamedTuple):
         spare: int,
         model: str,
     ) -> "Areas":
-        """``spare`` is how many more areas than terms the model needs."""
-        y = vector(direct, "direct", missing=True)
-        variance = vector(sampling_variance, "sampling_variance", y.size, missing=True)
+        """Check a model's arguments. ``spare`` is how many more areas than terms the model needs."""
+        estimates = vector(direct, "direct", missing=True)
+        variance = vector(sampling_variance, "sampling_variance", estimates.size, missing=True)
         refuse(variance < 0, "The sampling variance is negative")
-        refuse(np.isnan(variance) & ~np.isnan(y), "A direct estimate has no sampling variance")
-        design, terms = design_matrix(predictors, y.size, names, intercept)
-        used = ~np.isnan(y) & (variance > 0)
+        refuse(np.isnan(variance) & ~np.isnan(estimates), "A direct estimate has no sampling variance")
+        design, terms = design_matrix(predictors, estimates.size, names, intercept)
+        used = ~np.isnan(estimates) & (variance > 0)
         require_estimable(rows_of(design, used), terms, spare, model)
-        return cls(y, variance, design, terms, used)
+        return cls(estimates, variance, design, terms, used)
 
     @property
     def precision(self) -> Floats:
@@ -136,7 +138,7 @@ class Areas(NamedTuple):
         return np.divide(1, self.variance, out=np.zeros(self.used.size), where=self.used)
 
     def finished(self, fit: ModelFit) -> ModelFit:
-        """An area with no sampling error keeps its direct estimate."""
+        """Give each area with no sampling error its direct estimate back, in place of the model's."""
         exact = ~np.isnan(self.direct) & ~self.used
         return replace(
             fit,

@@ -10,12 +10,16 @@ from numpy.typing import ArrayLike
 from sae_platform.estimators.arguments import (
     EstimationError,
     Floats,
+    Mask,
     design_matrix,
     refuse,
     require_choice,
     require_estimable,
 )
 from sae_platform.estimators.labels import in_one_order
+
+from .joint_likelihood import JointAt, JointData, estimate_covariance, joint_mse
+from .model_fit import coefficient_lines
 
 JointMethod = Literal["reml", "ml", "known"]
 
@@ -75,129 +79,98 @@ class MultivariateFit:
 
     def summary(self) -> str:
         """The fit as a few lines of text."""
-        width = max(map(len, self.terms))
-        rows = zip(self.terms, self.coefficients, self.coefficient_se, strict=True)
-        return "\n".join(
-            [
-                f"Multivariate Fay-Herriot ({self.method}): {len(self.estimate):,} areas",
-                f"model covariance {np.array2string(self.model_covariance, precision=6)}",
-                *(f"{term:{width}} {value:13.6g} {se:13.6g}" for term, value, se in rows),
-            ]
-        )
-
-
-class JointAt:
-    """Generalised least squares at one A. A missing response has no row or column in the weights W."""
-
-    def __init__(self, covariance: Floats, y: Floats, sampling: Floats, design: Floats) -> None:
-        seen = ~np.isnan(y)
-        pairs = seen[:, :, None] & seen[:, None, :]
-        total = np.where(pairs, covariance + sampling, np.eye(y.shape[1]))
-        self.weight = np.linalg.inv(total) * pairs
-        self.weighted = self.weight @ design
-        information = np.tensordot(design, self.weighted, ((0, 1), (0, 1)))
-        self.spread = np.linalg.inv(information)
-        self.coefficients = self.spread @ np.einsum("mkp,mk->p", self.weighted, np.nan_to_num(y))
-        residual = np.nan_to_num(y - design @ self.coefficients)
-        self.pull = np.einsum("mkl,ml->mk", self.weight, residual)
-        self.leverage = np.tensordot(self.weighted @ self.spread, self.weighted, ((0, 2), (0, 2)))
-        deviance = (
-            seen.sum() * np.log(2 * np.pi) + np.linalg.slogdet(total)[1].sum() + np.sum(self.pull * residual)
-        )
-        self.log_likelihood = -0.5 * float(deviance)
-        self.restriction = 0.5 * float(
-            len(information) * np.log(2 * np.pi) - np.linalg.slogdet(information)[1]
-        )
-
-    def height(self, restricted: bool) -> float:
-        """The log-likelihood."""
-        return self.log_likelihood + restricted * self.restriction
-
-    def slope(self, restricted: bool) -> Floats:
-        """Its derivative in each entry of A."""
-        return 0.5 * (self.pull.T @ self.pull - self.weight.sum(axis=0) + restricted * self.leverage)
-
-
-def _maximise(
-    data: tuple[Floats, Floats, Floats], shape: Floats | None, restricted: bool
-) -> tuple[Floats, bool]:
-    """A is searched as L L', or as a square times ``shape``, so that its boundary can be reached."""
-    from scipy.optimize import minimize
-
-    k = data[0].shape[1]
-    lower = np.tril_indices(k)
-    roots = np.linalg.eigh(np.eye(k) if shape is None else shape / np.trace(shape) * k)
-    root = roots[1] * np.sqrt(roots[0].clip(0))
-
-    def factor(free: Floats) -> Floats:
-        if shape is not None:
-            return free[0] * root
-        triangle = np.zeros((k, k))
-        triangle[lower] = free
-        return triangle
-
-    def objective(free: Floats) -> tuple[float, Floats]:
-        half = factor(free)
-        at = JointAt(half @ half.T, *data)
-        slope = 2 * at.slope(restricted) @ half
-        return -at.height(restricted), -(slope[lower] if shape is None else np.array([np.sum(slope * root)]))
-
-    spread = (
-        np.sqrt(np.nanmean((data[0] - data[2] @ JointAt(np.eye(k), *data).coefficients) ** 2, axis=0)) + 1e-3
-    )
-    start = np.diag(spread)[lower] if shape is None else np.array([spread.mean()])
-    tries = [
-        minimize(objective, start * size, jac=True, method="BFGS", options={"gtol": 1e-9})
-        for size in (1, 0.2)
-    ]
-    best = min(tries, key=lambda found: found.fun)
-    half = factor(best.x)
-    return half @ half.T, bool(np.abs(best.jac * np.maximum(np.abs(best.x), 1)).max() < 1e-3)
-
-
-def joint_mse(
-    at: JointAt, covariance: Floats, design: Floats, directions: Floats, biased: bool
-) -> tuple[Floats, Floats]:
-    """Datta and Lahiri's expansion. ``directions`` are the derivatives of A in its free parameters."""
-    shrinkage = np.eye(len(covariance)) - covariance @ at.weight
-    lever = shrinkage @ design
-    naive = shrinkage @ covariance + lever @ at.spread @ lever.transpose(0, 2, 1)
-    if not len(directions):
-        return naive, naive
-    turned = np.einsum("mab,jbc->mjac", at.weight, directions)
-    spread = np.linalg.pinv(0.5 * np.einsum("mjab,mlba->jl", turned, turned), hermitian=True)
-    inner = 2 * np.einsum("jl,jab,mlbc->mac", spread, directions, turned)
-    if biased:
-        inner += np.tensordot(0.5 * spread @ np.einsum("jab,ab->j", directions, at.leverage), directions, 1)
-    return naive, naive + shrinkage @ inner @ shrinkage.transpose(0, 2, 1)
+        lines = [
+            f"Multivariate Fay-Herriot ({self.method}): {len(self.estimate):,} areas",
+            f"model covariance {np.array2string(self.model_covariance, precision=6)}",
+            *coefficient_lines(self.terms, self.coefficients, self.coefficient_se),
+        ]
+        return "\n".join(lines)
 
 
 def with_extra_effects(
     fit: MultivariateFit, direct: Floats, sampling: Floats, extra: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The estimate, MSE and naive MSE where true values have further effects, of known covariance ``extra``.
+    """Return the estimate, MSE and naive MSE where the true values have further effects of known covariance.
 
-    ``fit`` took those for noise: it was given ``sampling + extra``. They are predicted from what it left.
+    ``direct`` has shape (areas, k), and ``sampling`` and ``extra`` shape (areas, k, k). The results have the
+    shapes of the fit's. ``fit`` must have been given ``sampling + extra``, so it took the further effects for
+    noise. Here they are predicted from its residuals.
     """
-    seen = ~np.isnan(direct)
-    pairs = seen[:, :, None] & seen[:, None, :]
-    gain = extra @ (np.linalg.inv(np.where(pairs, sampling + extra, np.eye(direct.shape[1]))) * pairs)
-    rest = np.eye(direct.shape[1]) - gain
-    mse, naive = (rest @ each @ rest.transpose(0, 2, 1) + rest @ extra for each in (fit.mse, fit.naive_mse))
-    return fit.estimate + np.einsum("mkl,ml->mk", gain, np.nan_to_num(direct - fit.estimate)), mse, naive
+    identity = np.eye(direct.shape[1])
+    is_seen = ~np.isnan(direct)
+    both_seen = is_seen[:, :, None] & is_seen[:, None, :]
+    precision = np.linalg.inv(np.where(both_seen, sampling + extra, identity)) * both_seen
+    direct_weight = extra @ precision
+    fit_weight = identity - direct_weight
+
+    def with_extra(mse: Floats) -> Floats:
+        return fit_weight @ mse @ fit_weight.transpose(0, 2, 1) + fit_weight @ extra
+
+    effects = np.einsum("mkl,ml->mk", direct_weight, np.nan_to_num(direct - fit.estimate))
+    return fit.estimate + effects, with_extra(fit.mse), with_extra(fit.naive_mse)
 
 
-def _checked_covariance(values: ArrayLike, k: int) -> Floats:
+def _is_covariance(matrix: Floats, responses: int) -> bool:
+    if matrix.shape != (responses, responses) or not np.isfinite(matrix).all():
+        return False
+    if not np.allclose(matrix, matrix.T):
+        return False
+    return bool(np.linalg.eigvalsh(matrix)[0] >= -1e-12 * np.abs(matrix).max())
+
+
+def _checked_covariance(values: ArrayLike, responses: int) -> Floats:
     matrix = np.array(values, dtype=np.float64)
-    if (
-        matrix.shape != (k, k)
-        or not (np.isfinite(matrix).all() and np.allclose(matrix, matrix.T) and matrix.any())
-        or np.linalg.eigvalsh(matrix)[0] < -1e-12 * np.abs(matrix).max()
-    ):
+    if not _is_covariance(matrix, responses) or not matrix.any():
         raise EstimationError(
-            f"model_covariance must be a {k} by {k} covariance matrix that is not all zero."
+            f"model_covariance must be a {responses} by {responses} covariance matrix that is not all zero."
         )
     return matrix
+
+
+def _checked_errors(sampling: Floats) -> Floats:
+    """The (areas, k) standard errors, once each area's matrix is known to be a covariance."""
+    se = np.sqrt(np.einsum("mkk->mk", sampling).clip(1e-300))
+    correlation = np.nan_to_num(sampling / se[:, :, None] / se[:, None, :], nan=0, posinf=0, neginf=0)
+    is_singular = np.linalg.eigvalsh(correlation)[:, 0] < 1e-10
+    is_asymmetric = (np.abs(correlation - correlation.transpose(0, 2, 1)) > 1e-8).any(axis=(1, 2))
+    is_finite = np.isfinite(sampling).all(axis=(1, 2))
+    refuse(
+        is_singular | is_asymmetric | ~is_finite,
+        "The sampling covariance is not symmetric and positive definite",
+    )
+    return se
+
+
+def _orthonormal_design(
+    predictors: Sequence[ArrayLike | None], is_seen: Mask
+) -> tuple[Floats, list[Floats], tuple[str, ...]]:
+    """The (areas, k, terms) design, each response's matrix that restores its coefficients, and the terms."""
+    from scipy.linalg import block_diag
+
+    areas, responses = is_seen.shape
+    bases = []
+    inverse_triangles = []
+    terms: list[str] = []
+    for response in range(responses):
+        matrix, names = design_matrix(predictors[response], areas, None)
+        require_estimable(matrix[is_seen[:, response]], names, 2, f"response {response + 1}")
+        basis, triangle = np.linalg.qr(matrix)
+        bases.append(basis)
+        inverse_triangles.append(np.linalg.inv(triangle))
+        terms += [f"y{response + 1}:{name}" for name in names]
+    design = block_diag(*bases).reshape(responses, areas, -1).transpose(1, 0, 2)
+    return design, inverse_triangles, tuple(terms)
+
+
+def _free_directions(responses: int) -> Floats:
+    """The derivatives of an unstructured A in each entry of its lower triangle."""
+    directions = []
+    for row, column in zip(*np.tril_indices(responses), strict=True):
+        direction = np.zeros((responses, responses))
+        direction[row, column] = 1
+        direction[column, row] = 1
+        directions.append(direction)
+    return np.array(directions)
 
 
 @in_one_order
@@ -253,65 +226,57 @@ def multivariate_fay_herriot(
     from scipy.linalg import block_diag
 
     require_choice(method, JointMethod, "method")
-    y, sampling = np.array(direct, dtype=np.float64), np.array(sampling_covariance, dtype=np.float64)
-    if y.ndim != 2 or sampling.shape != (*y.shape, y.shape[1]):
+    estimates = np.array(direct, dtype=np.float64)
+    sampling = np.array(sampling_covariance, dtype=np.float64)
+    if estimates.ndim != 2 or sampling.shape != (*estimates.shape, estimates.shape[1]):
         raise EstimationError(
-            f"direct must be (areas, k) and sampling_covariance (areas, k, k), not {y.shape} and "
+            f"direct must be (areas, k) and sampling_covariance (areas, k, k), not {estimates.shape} and "
             f"{sampling.shape}."
         )
-    (m, k), seen = y.shape, ~np.isnan(y)
-    if predictors is not None and len(predictors) != k:
-        raise EstimationError(f"predictors must be a list with an entry for each of {k} responses.")
-    given = None if model_covariance is None else _checked_covariance(model_covariance, k)
+    responses = estimates.shape[1]
+    is_seen = ~np.isnan(estimates)
+    if predictors is None:
+        predictors = [None] * responses
+    if len(predictors) != responses:
+        raise EstimationError(f"predictors must be a list with an entry for each of {responses} responses.")
+    given = None if model_covariance is None else _checked_covariance(model_covariance, responses)
     if given is None and method == "known":
         raise EstimationError("The method known needs model_covariance.")
-    refuse(np.any(np.isinf(y), axis=1), "direct is infinite")
-    sampling = np.where(seen[:, :, None] & seen[:, None, :], sampling, np.eye(k))
-    own = np.sqrt(np.einsum("mkk->mk", sampling).clip(1e-300))
-    correlation = np.nan_to_num(sampling / own[:, :, None] / own[:, None, :], nan=0, posinf=0, neginf=0)
-    wrong = (np.linalg.eigvalsh(correlation)[:, 0] < 1e-10) | (
-        np.abs(correlation - correlation.transpose(0, 2, 1)) > 1e-8
-    ).any(axis=(1, 2))
-    refuse(
-        wrong | ~np.isfinite(sampling).all(axis=(1, 2)),
-        "The sampling covariance is not symmetric and positive definite",
-    )
-    # Responses are put in units of a typical standard error, and predictors made orthonormal.
-    bases, turns, terms = [], [], list[str]()
-    for j in range(k):
-        matrix, names = design_matrix(None if predictors is None else predictors[j], m, None)
-        require_estimable(matrix[seen[:, j]], names, 2, f"response {j + 1}")
-        basis, triangle = np.linalg.qr(matrix)
-        bases.append(basis)
-        turns.append(np.linalg.inv(triangle))
-        terms += [f"y{j + 1}:{name}" for name in names]
-    unit = np.array([np.median(own[seen[:, j], j]) for j in range(k)])
-    units, back = (
-        np.outer(unit, unit),
-        block_diag(*(turn * size for turn, size in zip(turns, unit, strict=True))),
-    )
-    design = block_diag(*bases).reshape(k, m, -1).transpose(1, 0, 2)
-    data, shape = (y / unit, sampling / units, design), None if given is None else given / units
+    refuse(np.any(np.isinf(estimates), axis=1), "direct is infinite")
+    sampling = np.where(is_seen[:, :, None] & is_seen[:, None, :], sampling, np.eye(responses))
+    se = _checked_errors(sampling)
+
+    # The predictors are made orthonormal, and each response is put in units of its typical standard error.
+    design, inverse_triangles, terms = _orthonormal_design(predictors, is_seen)
+    unit = np.array([np.median(se[is_seen[:, response], response]) for response in range(responses)])
+    covariance_unit = np.outer(unit, unit)
+    blocks = [inverse * size for inverse, size in zip(inverse_triangles, unit, strict=True)]
+    to_original = block_diag(*blocks)
+    data = JointData(estimates / unit, sampling / covariance_unit, design)
+    shape = None if given is None else given / covariance_unit
+
     if shape is not None and method == "known":
-        covariance, converged, directions = shape, True, np.empty((0, k, k))
+        covariance = shape
+        converged = True
+        directions = np.empty((0, responses, responses))
     else:
-        covariance, converged = _maximise(data, shape, method == "reml")
-        cells = [np.outer(np.eye(k)[a], np.eye(k)[b]) for a, b in zip(*np.tril_indices(k), strict=True)]
-        directions = np.array([np.maximum(cell, cell.T) for cell in cells] if shape is None else [shape])
-    at = JointAt(covariance, *data)
-    naive, mse = joint_mse(at, covariance, design, directions, method == "ml")
-    synthetic, height = design @ at.coefficients, at.log_likelihood - float(seen.sum(axis=0) @ np.log(unit))
+        covariance, converged = estimate_covariance(data, shape, restricted=method == "reml")
+        directions = _free_directions(responses) if shape is None else np.array([shape])
+    fit = JointAt(covariance, data)
+    naive_mse, mse = joint_mse(fit, covariance, design, directions, biased=method == "ml")
+    synthetic = design @ fit.coefficients
+    log_likelihood = fit.log_likelihood - float(is_seen.sum(axis=0) @ np.log(unit))
     return MultivariateFit(
-        method,
-        tuple(terms),
-        back @ at.coefficients,
-        np.sqrt(np.diag(back @ at.spread @ back.T)),
-        covariance * units,
-        converged,
-        height,
-        height + at.restriction + float(np.linalg.slogdet(back)[1]),
-        (synthetic + at.pull @ covariance) * unit,
-        synthetic * unit,
-        mse * units,
-        naive * units,
+        method=method,
+        terms=terms,
+        coefficients=to_original @ fit.coefficients,
+        coefficient_se=np.sqrt(np.diag(to_original @ fit.coefficient_covariance @ to_original.T)),
+        model_covariance=covariance * covariance_unit,
+        converged=converged,
+        log_likelihood=log_likelihood,
+        restricted_log_likelihood=log_likelihood + fit.restriction + float(np.linalg.slogdet(to_original)[1]),
+        estimate=(synthetic + fit.weighted_residual @ covariance) * unit,
+        synthetic=synthetic * unit,
+        mse=mse * covariance_unit,
+        naive_mse=naive_mse * covariance_unit,
     )

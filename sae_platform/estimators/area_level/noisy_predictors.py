@@ -1,6 +1,7 @@
 """Ybarra and Lohr's model, for predictors that are themselves estimates."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,27 +14,81 @@ from .model_fit import Areas, ModelFit
 _JACKKNIFE_GROUPS = 50
 
 
-def _solve(
-    areas: Areas, errors: Floats, rows: Mask, start: tuple[Floats, float]
-) -> tuple[tuple[Floats, float], bool]:
-    """Corrected least squares for beta and a Newton step for A, in turn."""
-    x, y, sampling, errors = areas.design[rows], areas.direct[rows], areas.variance[rows], errors[rows]
-    (beta, variance), spare, typical = start, len(x) - x.shape[1], float(np.median(sampling))
+class _Parameters(NamedTuple):
+    coefficients: Floats
+    model_variance: float
+
+
+class _Prediction(NamedTuple):
+    estimate: Floats
+    conditional_variance: Floats
+    direct_weight: Floats
+
+
+def _solve(areas: Areas, error_variance: Floats, rows: Mask, start: _Parameters) -> tuple[_Parameters, bool]:
+    """Take corrected least squares for beta and a Newton step for A, in turn, until they converge."""
+    design = areas.design[rows]
+    direct = areas.direct[rows]
+    sampling_variance = areas.variance[rows]
+    error_variance = error_variance[rows]
+    freedom = len(design) - design.shape[1]
+    typical_variance = float(np.median(sampling_variance))
+    coefficients, model_variance = start
     for _ in range(500):
-        weight = 1 / (variance + sampling + errors @ beta**2)
-        plain = (x.T * weight) @ x
-        corrected = plain - np.diag(weight @ errors)
-        if np.linalg.eigvalsh(corrected / np.sqrt(np.outer(np.diag(plain), np.diag(plain))))[0] <= 0:
+        weight = 1 / (model_variance + sampling_variance + error_variance @ coefficients**2)
+        products = (design.T * weight) @ design
+        corrected = products - np.diag(weight @ error_variance)
+        scales = np.sqrt(np.outer(np.diag(products), np.diag(products)))
+        if np.linalg.eigvalsh(corrected / scales)[0] <= 0:
             raise EstimationError("A predictor's stated error is as large as its whole spread. Leave it out.")
-        before, beta = beta, np.linalg.solve(corrected, x.T @ (weight * y)).astype(np.float64)
-        squares = weight * (y - x @ beta) ** 2
-        step = max((squares.sum() - spare) * squares.sum() / spare / max(squares @ weight, 1e-300), -variance)
-        variance += step
-        if abs(step) < 1e-8 * (variance + typical) and np.abs(x @ (beta - before)).max() ** 2 < 1e-14 * (
-            variance + typical
-        ):
-            return (beta, variance), True
-    return (beta, variance), False
+        previous = coefficients
+        coefficients = np.linalg.solve(corrected, design.T @ (weight * direct)).astype(np.float64)
+
+        squares = weight * (direct - design @ coefficients) ** 2
+        step = (squares.sum() - freedom) * squares.sum() / freedom / max(squares @ weight, 1e-300)
+        step = max(step, -model_variance)
+        model_variance += step
+
+        total_variance = model_variance + typical_variance
+        largest_move = np.abs(design @ (coefficients - previous)).max()
+        if abs(step) < 1e-8 * total_variance and largest_move**2 < 1e-14 * total_variance:
+            return _Parameters(coefficients, model_variance), True
+    return _Parameters(coefficients, model_variance), False
+
+
+def _variance_about_regression(error_variance: Floats, parameters: _Parameters) -> Floats:
+    """The variance of each true value about the regression on its observed predictors."""
+    return parameters.model_variance + error_variance @ parameters.coefficients**2
+
+
+def _predict(areas: Areas, error_variance: Floats, parameters: _Parameters) -> _Prediction:
+    variance = _variance_about_regression(error_variance, parameters)
+    synthetic = areas.design @ parameters.coefficients
+    weight = variance * areas.precision / (1 + variance * areas.precision)
+    estimate = synthetic + weight * np.nan_to_num(areas.direct - synthetic)
+    return _Prediction(estimate, (1 - weight) * variance, weight)
+
+
+def _jackknife(
+    areas: Areas, error_variance: Floats, parameters: _Parameters, prediction: _Prediction
+) -> tuple[Floats, Floats]:
+    """Each area's MSE and each coefficient's standard error, from fits that each leave out a group."""
+    groups = min(int(areas.used.sum()), _JACKKNIFE_GROUPS)
+    group = (areas.used.cumsum() - 1) % groups
+    coefficients = []
+    estimates = []
+    conditional_variances = []
+    for left_out in range(groups):
+        refit, _ = _solve(areas, error_variance, areas.used & (group != left_out), parameters)
+        without_group = _predict(areas, error_variance, refit)
+        coefficients.append(refit.coefficients)
+        estimates.append(without_group.estimate)
+        conditional_variances.append(without_group.conditional_variance)
+    uncorrected = prediction.conditional_variance
+    corrected = uncorrected + (groups - 1) * (uncorrected - np.mean(conditional_variances, axis=0))
+    from_parameters = (groups - 1) * ((np.array(estimates) - prediction.estimate) ** 2).mean(axis=0)
+    mse = np.where(corrected > 0, corrected, uncorrected) + from_parameters
+    return mse, np.sqrt((groups - 1) * np.var(coefficients, axis=0))
 
 
 @in_one_order
@@ -85,45 +140,38 @@ def ybarra_lohr(
     2
     """
     areas = Areas.checked(direct, sampling_variance, predictors, names, True, 5, "the Ybarra-Lohr model")
-    size, given = areas.used.size, np.array(predictor_variance, dtype=np.float64)
-    given = given[:, None] if given.ndim == 1 else given
+    size = areas.used.size
+    given = np.array(predictor_variance, dtype=np.float64)
+    if given.ndim == 1:
+        given = given[:, None]
     if given.shape != (size, len(areas.terms) - 1) or not (np.isfinite(given) & (given >= 0)).all():
         raise EstimationError(
             "predictor_variance must have the predictors' shape, and no missing or negative value."
         )
-    errors = np.column_stack([np.zeros(size), given])
+    # The intercept has no error.
+    error_variance = np.column_stack([np.zeros(size), given])
 
-    def predict(beta: Floats, variance: float) -> tuple[Floats, Floats, Floats]:
-        spread, synthetic = variance + errors @ beta**2, areas.design @ beta
-        weight = spread * areas.precision / (1 + spread * areas.precision)
-        return synthetic + weight * np.nan_to_num(areas.direct - synthetic), (1 - weight) * spread, weight
-
-    found, converged = _solve(areas, errors, areas.used, (np.zeros(len(areas.terms)), 0.0))
-    (beta, variance), (estimate, g1, weight) = found, predict(*found)
-    count = min(int(areas.used.sum()), _JACKKNIFE_GROUPS)
-    group = (areas.used.cumsum() - 1) % count
-    refits = [_solve(areas, errors, areas.used & (group != each), found)[0] for each in range(count)]
-    others = np.array([predict(*refit)[:2] for refit in refits])
-    corrected = g1 + (count - 1) * (g1 - others[:, 1].mean(axis=0))
-    synthetic, total = (
-        areas.design @ beta,
-        variance + errors @ beta**2 + np.where(areas.used, areas.variance, 1),
-    )
+    start = _Parameters(np.zeros(len(areas.terms)), 0.0)
+    parameters, converged = _solve(areas, error_variance, areas.used, start)
+    prediction = _predict(areas, error_variance, parameters)
+    mse, coefficient_se = _jackknife(areas, error_variance, parameters, prediction)
+    synthetic = areas.design @ parameters.coefficients
+    total = _variance_about_regression(error_variance, parameters) + np.where(areas.used, areas.variance, 1)
     residuals = (areas.direct - synthetic) / np.sqrt(total)
+    deviance = np.log(2 * np.pi * total) + residuals**2
     fit = ModelFit(
         model="ybarra_lohr",
         terms=areas.terms,
-        coefficients=beta,
-        coefficient_se=np.sqrt((count - 1) * np.var([refit[0] for refit in refits], axis=0)),
-        parameters={"model_variance": float(variance)},
+        coefficients=parameters.coefficients,
+        coefficient_se=coefficient_se,
+        parameters={"model_variance": float(parameters.model_variance)},
         converged=converged,
-        log_likelihood=-0.5 * float((np.log(2 * np.pi * total) + residuals**2)[areas.used].sum()),
-        estimate=estimate,
-        mse=np.where(corrected > 0, corrected, g1)
-        + (count - 1) * ((others[:, 0] - estimate) ** 2).mean(axis=0),
+        log_likelihood=-0.5 * float(deviance[areas.used].sum()),
+        estimate=prediction.estimate,
+        mse=mse,
         synthetic=synthetic,
-        direct_weight=weight,
-        conditional_variance=g1,
+        direct_weight=prediction.direct_weight,
+        conditional_variance=prediction.conditional_variance,
         standardized_residuals=residuals,
     )
     return areas.finished(fit)

@@ -89,16 +89,19 @@ def _finished(
 
 
 def fit_normal_table(survey: Survey, method: Method, scale: Scale, level: float) -> TableFit:
-    """The Fay-Herriot model. A figure with an unknown error is used only if that error can be modelled."""
-    moved = transform(survey.direct, survey.variance, scale=scale)
+    """Fit the Fay-Herriot model to a table, on ``scale`` and with intervals of coverage ``level``.
+
+    A figure with an unknown error is used only if that error can be modelled from the sample sizes.
+    """
+    on_scale = transform(survey.direct, survey.variance, scale=scale)
     is_bound = survey.is_top | survey.is_bottom
-    is_unknown = ~np.isnan(moved.estimate) & np.isnan(moved.variance)
-    variance = moved.variance.copy()
+    is_unknown = ~np.isnan(on_scale.estimate) & np.isnan(on_scale.variance)
+    variance = on_scale.variance.copy()
     if is_unknown.any():
-        variance[is_unknown] = _modelled_variances(moved.variance, survey.sample_size)[is_unknown]
+        variance[is_unknown] = _modelled_variances(on_scale.variance, survey.sample_size)[is_unknown]
     if (variance > 0).any():
         variance[is_bound & np.isnan(variance)] = np.median(variance[variance > 0])
-    direct = np.where(np.isnan(variance), np.nan, moved.estimate)
+    direct = np.where(np.isnan(variance), np.nan, on_scale.estimate)
     fit = fay_herriot(direct, variance, survey.design, method=method, names=list(survey.predictors))
     spread = np.sqrt(fit.model_variance + variance[is_bound])
     error = bound_mse(
@@ -108,13 +111,16 @@ def fit_normal_table(survey: Survey, method: Method, scale: Scale, level: float)
         "mse_fallback": fit.mse_fallback,
         "modelled_variance": is_unknown & ~np.isnan(variance),
         "no_variance": is_unknown & np.isnan(variance),
-        "off_scale": ~np.isnan(survey.direct) & np.isnan(moved.estimate),
+        "off_scale": ~np.isnan(survey.direct) & np.isnan(on_scale.estimate),
     }
     return _finished(survey, fit, back_transform(fit, scale=scale, level=level), error, level, flags)
 
 
 def fit_binomial_table(survey: Survey, level: float, *, is_simple_random: bool) -> TableFit:
-    """The binomial model. With ``is_simple_random``, the effective sample is the sample itself."""
+    """Fit the binomial model to a table of proportions, with intervals of coverage ``level``.
+
+    With ``is_simple_random``, the effective sample is the sample itself.
+    """
     direct = np.where(survey.variance == 0, np.nan, survey.direct)
     is_modelled = np.zeros(direct.size, dtype=bool)
     effective_sample = survey.sample_size

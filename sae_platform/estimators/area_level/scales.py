@@ -90,21 +90,28 @@ def transform(estimate: ArrayLike, variance: ArrayLike, *, scale: Scale) -> Dire
     array([0.04,  nan])
     """
     require_choice(scale, Scale, "scale")
-    y = vector(estimate, "estimate", missing=True)
-    v = vector(variance, "variance", y.size, missing=True)
-    refuse(v < 0, "The variance is negative")
+    values = vector(estimate, "estimate", missing=True)
+    variances = vector(variance, "variance", values.size, missing=True)
+    refuse(variances < 0, "The variance is negative")
     if scale == "log":
-        refuse(y < 0, "The log scale needs counts or amounts, but the estimate is negative")
-        positive = np.where(y > 0, y, np.nan)
-        return DirectEstimate(np.log(positive), v / positive**2)
+        refuse(values < 0, "The log scale needs counts or amounts, but the estimate is negative")
+        positive = np.where(values > 0, values, np.nan)
+        return DirectEstimate(np.log(positive), variances / positive**2)
     if scale == "arcsine":
-        refuse((y < 0) | (y > 1), "The arcsine scale needs proportions, but the estimate is outside 0 to 1")
-        return DirectEstimate(np.arcsin(np.sqrt(y)), v / np.where((y > 0) & (y < 1), 4 * y * (1 - y), np.nan))
+        refuse(
+            (values < 0) | (values > 1),
+            "The arcsine scale needs proportions, but the estimate is outside 0 to 1",
+        )
+        squared_slope = np.where((values > 0) & (values < 1), 4 * values * (1 - values), np.nan)
+        return DirectEstimate(np.arcsin(np.sqrt(values)), variances / squared_slope)
     if scale == "logit":
-        refuse((y < 0) | (y > 1), "The logit scale needs proportions, but the estimate is outside 0 to 1")
-        inside = np.where((y > 0) & (y < 1), y, np.nan)
-        return DirectEstimate(np.log(inside / (1 - inside)), v / (inside * (1 - inside)) ** 2)
-    return DirectEstimate(y, v)
+        refuse(
+            (values < 0) | (values > 1),
+            "The logit scale needs proportions, but the estimate is outside 0 to 1",
+        )
+        inside = np.where((values > 0) & (values < 1), values, np.nan)
+        return DirectEstimate(np.log(inside / (1 - inside)), variances / (inside * (1 - inside)) ** 2)
+    return DirectEstimate(values, variances)
 
 
 def invert(values: Floats, scale: Scale) -> Floats:
@@ -115,7 +122,9 @@ def invert(values: Floats, scale: Scale) -> Floats:
         from scipy.special import expit
 
         return np.asarray(expit(values))
-    return np.exp(values) if scale == "log" else values
+    if scale == "log":
+        return np.exp(values)
+    return values
 
 
 def slope(rate: Floats, scale: Scale) -> Floats:
@@ -130,7 +139,7 @@ def slope(rate: Floats, scale: Scale) -> Floats:
 
 
 def normal_cdf(z: ArrayLike) -> Floats:
-    """SciPy is loaded only when it is needed, so that a plain fit starts fast."""
+    """The standard normal distribution function. SciPy is loaded late, so that a plain fit starts fast."""
     from scipy.special import ndtr
 
     return np.asarray(ndtr(z))
@@ -139,11 +148,14 @@ def normal_cdf(z: ArrayLike) -> Floats:
 def _mean_proportion(centre: Floats, variance: Floats) -> Floats:
     """E[sin^2 Z] for normal Z, counting angles below 0 as 0 and angles above pi/2 as 1."""
     sd = np.sqrt(np.where(variance > 0, variance, 1.0))
-    low, high = np.clip(-centre / sd, -8, 8), np.clip((np.pi / 2 - centre) / sd, -8, 8)
+    # The angles from 0 to pi/2 are integrated over, in standard deviations from the centre.
+    low = np.clip(-centre / sd, -8, 8)
+    high = np.clip((np.pi / 2 - centre) / sd, -8, 8)
     nodes, weights = np.polynomial.legendre.leggauss(48)
-    half = (high - low) / 2
-    z = (low + half)[:, None] + half[:, None] * nodes
-    inside = half * ((np.sin(centre[:, None] + sd[:, None] * z) ** 2 * np.exp(-(z**2) / 2)) @ weights)
+    half_width = (high - low) / 2
+    deviates = (low + half_width)[:, None] + half_width[:, None] * nodes
+    proportions = np.sin(centre[:, None] + sd[:, None] * deviates) ** 2
+    inside = half_width * ((proportions * np.exp(-(deviates**2) / 2)) @ weights)
     mean = np.minimum(inside / np.sqrt(2 * np.pi) + normal_cdf(-high), 1)
     return np.where(variance > 0, mean, invert(centre, "arcsine"))
 
@@ -197,8 +209,9 @@ def back_transform(
     """
     require_choice(scale, Scale, "scale")
     require_choice(correction, Correction, "correction")
-    centre, mse = fit.estimate, fit.mse
-    spread = {"conditional": fit.conditional_variance, "mse": mse, "none": 0 * mse}[correction]
+    centre = fit.estimate
+    mse = fit.mse
+    spread = {"conditional": fit.conditional_variance, "mse": mse, "none": np.zeros_like(mse)}[correction]
     margin = normal_quantile(level) * np.sqrt(mse)
     estimate = centre
     if scale == "log":
@@ -207,7 +220,8 @@ def back_transform(
     elif scale == "arcsine":
         estimate = _mean_proportion(centre, spread)
         # The exact variance of sin^2 Z. The delta method's would be 0 at a proportion of 0 or 1.
-        mse = -np.expm1(-4 * mse) * (1 - np.cos(4 * np.clip(centre, 0, np.pi / 2)) * np.exp(-4 * mse)) / 8
+        angle = np.clip(centre, 0, np.pi / 2)
+        mse = -np.expm1(-4 * mse) * (1 - np.cos(4 * angle) * np.exp(-4 * mse)) / 8
     elif scale == "logit":
         estimate, _ = _logit_moments(centre, spread)
         _, mse = _logit_moments(centre, mse)
@@ -215,17 +229,23 @@ def back_transform(
 
 
 def interval(estimate: Floats, mse: Floats, scale: Scale, level: float = 0.9) -> tuple[Floats, Floats]:
-    """An interval, made on the model's scale, for estimates that were adjusted after the fit."""
-    z = normal_quantile(level)
-    moved = transform(estimate, mse, scale=scale)
-    # On the log scale the estimate is a mean, which lies above the distribution's centre.
-    # The shift is limited so that the interval holds the estimate however large the error.
-    margin = z * np.sqrt(moved.variance)
-    centre = moved.estimate - (np.minimum(moved.variance, margin) / 2 if scale == "log" else 0)
-    lower, upper = invert(centre - margin, scale), invert(centre + margin, scale)
-    on_edge = np.isnan(moved.variance)
+    """Make intervals on the model's scale for estimates that were adjusted after the fit.
+
+    ``estimate`` and ``mse`` are on the original scale, and so are the lower and the upper ends that are
+    returned. All have shape (areas,).
+    """
+    quantile = normal_quantile(level)
+    on_scale = transform(estimate, mse, scale=scale)
+    margin = quantile * np.sqrt(on_scale.variance)
+    centre = on_scale.estimate
+    if scale == "log":
+        # The estimate is a mean, which lies above the centre of the logarithm's distribution.
+        # The shift is limited so that the interval holds the estimate however large the error.
+        centre = centre - np.minimum(on_scale.variance, margin) / 2
+    # An estimate of 0, or a proportion of 1, has no variance on the scale. It gets a normal interval.
+    on_edge = np.isnan(on_scale.variance)
     most = 1 if scale in ("arcsine", "logit") else np.inf
-    return (
-        np.where(on_edge, np.clip(estimate - z * np.sqrt(mse), 0, most), lower),
-        np.where(on_edge, np.clip(estimate + z * np.sqrt(mse), 0, most), upper),
-    )
+    plain_margin = quantile * np.sqrt(mse)
+    lower = np.where(on_edge, np.clip(estimate - plain_margin, 0, most), invert(centre - margin, scale))
+    upper = np.where(on_edge, np.clip(estimate + plain_margin, 0, most), invert(centre + margin, scale))
+    return lower, upper

@@ -14,10 +14,11 @@ def term_cost(areas: int, candidates: int) -> float:
 
 
 def forward_selection(response: Floats, candidates: Floats, weights: Floats, most: int) -> list[int]:
-    """The columns that forward stepwise weighted least squares adds to an intercept, in order.
+    """List, in order, the columns that forward stepwise weighted least squares adds to an intercept.
 
-    Each step takes the column that lowers the residual sum of squares most, for as long as it is worth
-    its :func:`term_cost` and fewer than ``most`` have been taken.
+    ``response`` and ``weights`` have shape (areas,), and ``candidates`` shape (areas, candidates). Each step
+    takes the column that lowers the residual sum of squares most, for as long as it is worth its
+    ``term_cost`` and fewer than ``most`` have been taken.
 
     Examples
     --------
@@ -25,17 +26,23 @@ def forward_selection(response: Floats, candidates: Floats, weights: Floats, mos
     >>> forward_selection(x[:, 4] * 3 + x[:, 1] + x[:, 0] / 9, x[:, 1:], np.ones(200), most=2)
     [3, 0]
     """
-    root, size = np.sqrt(weights), len(response)
-    remainder = np.column_stack([candidates, response]) * root[:, None]
-    scale, entering, chosen = (remainder**2).sum(axis=0), root, list[int]()
-    while len(chosen) < min(most, candidates.shape[1]):
-        remainder -= np.outer(entering, entering @ remainder / (entering @ entering))
-        left = (remainder**2).sum(axis=0)
-        usable = left > 1e-9 * scale  # the others are reproduced by what has been taken
-        gain = (remainder[:, -1] @ remainder[:, :-1]) ** 2 / np.where(usable[:-1], left[:-1], np.inf)
+    areas, candidate_count = candidates.shape
+    root_weights = np.sqrt(weights)
+    # What the terms taken so far leave unexplained, of each candidate and last of the response.
+    residuals = np.column_stack([candidates, response]) * root_weights[:, None]
+    starting_squares = (residuals**2).sum(axis=0)
+    entering = root_weights
+    chosen: list[int] = []
+    while len(chosen) < min(most, candidate_count):
+        residuals -= np.outer(entering, entering @ residuals / (entering @ entering))
+        squares = (residuals**2).sum(axis=0)
+        is_unexplained = squares > 1e-9 * starting_squares
+        products = residuals[:, -1] @ residuals[:, :-1]
+        gain = products**2 / np.where(is_unexplained[:-1], squares[:-1], np.inf)
         best = int(gain.argmax())
-        if not usable[-1] or gain[best] <= left[-1] * -np.expm1(-term_cost(size, candidates.shape[1]) / size):
+        least_gain = squares[-1] * -np.expm1(-term_cost(areas, candidate_count) / areas)
+        if not is_unexplained[-1] or gain[best] <= least_gain:
             break
         chosen.append(best)
-        entering = remainder[:, best].copy()
+        entering = residuals[:, best].copy()
     return chosen

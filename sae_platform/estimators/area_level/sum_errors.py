@@ -15,12 +15,17 @@ class Linearised:
 
     Attributes
     ----------
-    design : (areas, terms)
-    prior_precision : (terms,) of the coefficients; 0 where there is no prior
-    centre : (areas,) the value that each area is shrunk toward
-    score, information : (areas,) the slope of the area's log-likelihood at that value, and minus its
-        curvature. In the Fay-Herriot model they are ``(y - centre) / (A + V)`` and ``1 / (A + V)``.
-    sensitivity : (areas,) how far the area's estimate moves with that value
+    design : ndarray, shape (areas, terms)
+        The model matrix.
+    prior_precision : ndarray, shape (terms,)
+        The precision of each coefficient's prior, or 0 where there is none.
+    centre : ndarray, shape (areas,)
+        The value that each area is shrunk toward.
+    score, information : ndarray, shape (areas,)
+        The slope of the area's log-likelihood at that value, and minus its curvature. In the Fay-Herriot
+        model they are ``(y - centre) / (A + V)`` and ``1 / (A + V)``.
+    sensitivity : ndarray, shape (areas,)
+        How far the area's estimate moves with that value.
     """
 
     design: Floats
@@ -56,13 +61,9 @@ def shared_error(model: Linearised, group: Index, sums: Index) -> Floats:
     an effect for each group. The result is the variance that a sum's areas share under that fit, plus
     the square of how far that fit would move the sum, averaged over the effects' unknown variance.
 
-    Parameters
-    ----------
-    group, sums : (areas,) each area's group and sum, counted from 0. A group lies within one sum.
-
-    Returns
-    -------
-    (sums,) to be added to the sum of the areas' own mean squared errors
+    ``group`` and ``sums``, of shape (areas,), give each area's group and sum, counted from 0. A group lies
+    within one sum. The result has shape (sums,), and is to be added to the sum of the areas' own mean
+    squared errors.
     """
     count = int(sums.max()) + 1
     groups = int(group.max()) + 1

@@ -18,17 +18,23 @@ def _draw_totals(
     Most outcomes are zero, so only the places of the others are drawn, by their geometric gaps.
     """
     households = len(weights)
-    chance, places = min(float(chances.sum()), 1.0), households * samples
-    found = np.cumsum(random.geometric(chance, int(places * chance + 5 * np.sqrt(places * chance)) + 10)) - 1
-    while found[-1] < places:
-        found = np.concatenate([found, found[-1] + np.cumsum(random.geometric(chance, found.size))])
-    found = found[found < places]
-    drawn = random.choice(outcomes, found.size, p=chances / chances.sum())
-    starts = np.searchsorted(found, np.arange(samples + 1) * households)
-    return csr_array((drawn, found % households, starts), shape=(samples, households)) @ weights
+    places = households * samples
+    nonzero_chance = min(float(chances.sum()), 1.0)
+    expected = places * nonzero_chance
+    gaps = random.geometric(nonzero_chance, int(expected + 5 * np.sqrt(expected)) + 10)
+    nonzero_places = np.cumsum(gaps) - 1
+    while nonzero_places[-1] < places:
+        gaps = random.geometric(nonzero_chance, nonzero_places.size)
+        nonzero_places = np.concatenate([nonzero_places, nonzero_places[-1] + np.cumsum(gaps)])
+    nonzero_places = nonzero_places[nonzero_places < places]
+    drawn = random.choice(outcomes, nonzero_places.size, p=chances / chances.sum())
+    sample_starts = np.searchsorted(nonzero_places, np.arange(samples + 1) * households)
+    values = csr_array((drawn, nonzero_places % households, sample_starts), shape=(samples, households))
+    return values @ weights
 
 
 def _members(codes: Index) -> list[Index]:
+    """The rows that have each code, in the order of the codes."""
     order = np.argsort(codes, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
@@ -98,10 +104,12 @@ def bootstrap_degrees_of_freedom(
     replicates = np.asarray(replicate_weights)
     if replicates.ndim != 2 or len(replicates) != value.size:
         raise EstimationError(f"replicate_weights must have one row for each of {value.size} households.")
-    in_area = coded(areas, "areas", value.size)[1]
-    donors = in_area if pool is None else coded(pool, "pool", value.size)[1]
+    _, in_area = coded(areas, "areas", value.size)
+    donors = in_area
+    if pool is not None:
+        _, donors = coded(pool, "pool", value.size)
     if household_class is not None:
-        classes = coded(household_class, "household_class", value.size)[1]
+        _, classes = coded(household_class, "household_class", value.size)
         donors = donors * (classes.max() + 1) + classes
 
     distributions = {}
@@ -115,10 +123,11 @@ def bootstrap_degrees_of_freedom(
     for position, rows in enumerate(_members(in_area)):
         totals = np.zeros((samples, 1 + replicates.shape[1]))
         for part in _members(donors[rows]):
-            outcomes, chances = distributions[donors[rows[part[0]]]]
+            households = rows[part]
+            outcomes, chances = distributions[donors[households[0]]]
             if outcomes.size:
-                both = np.column_stack([weight[rows[part]], replicates[rows[part]]])
-                totals += _draw_totals(both, outcomes, chances, samples, random)
+                all_weights = np.column_stack([weight[households], replicates[households]])
+                totals += _draw_totals(all_weights, outcomes, chances, samples, random)
         variances = replicate_log(totals[:, 0], totals[:, 1:]).variance
         variances = variances[~np.isnan(variances)]
         if variances.size >= 10 and np.ptp(variances) > 1e-9 * variances.mean():

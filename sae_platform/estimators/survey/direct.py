@@ -179,14 +179,18 @@ def published_sum(estimates: ArrayLike, margins: ArrayLike) -> DirectEstimate:
     >>> published_sum([[40, 0, 0]], [[3 * 1.645, 4 * 1.645, 1.645]]).variance.round(9)
     array([25.])
     """
-    cells, margin = np.asarray(estimates, dtype=np.float64), np.asarray(margins, dtype=np.float64)
+    cells = np.asarray(estimates, dtype=np.float64)
+    margin = np.asarray(margins, dtype=np.float64)
     if cells.ndim != 2 or cells.shape != margin.shape:
         raise EstimationError(
             f"estimates and margins must both be (areas, cells), not {cells.shape} and {margin.shape}."
         )
     refuse(np.any(margin < 0, axis=1), "A margin of error is negative")
-    squares, zero = (margin / MARGIN_FACTOR) ** 2, cells == 0
-    variance = np.where(zero, 0, squares).sum(axis=1) + np.where(zero, squares, 0).max(axis=1)
+    cell_variance = (margin / MARGIN_FACTOR) ** 2
+    is_zero = cells == 0
+    from_nonzero_cells = np.where(is_zero, 0, cell_variance).sum(axis=1)
+    from_zero_cells = np.where(is_zero, cell_variance, 0).max(axis=1)
+    variance = from_nonzero_cells + from_zero_cells
     total = cells.sum(axis=1)
     return DirectEstimate(total, np.where(np.isnan(total), np.nan, variance))
 

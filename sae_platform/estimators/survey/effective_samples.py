@@ -55,8 +55,10 @@ class EffectiveSamples:
     own_weight: Floats = field(repr=False)
 
 
-def _fit_function(own: Floats, spread: Floats, design: Floats, slopes: Floats) -> tuple[Floats, bool]:
-    """Solve the quasi-likelihood equations of ``log E[own] = design @ coefficients``.
+def _fit_function(
+    inverse_size: Floats, spread: Floats, design: Floats, slopes: Floats
+) -> tuple[Floats, bool]:
+    """Solve the quasi-likelihood equations of ``log E[1/m] = design @ coefficients``.
 
     Each area counts in proportion to ``spread``, which is about ``y*(1 - y)``. A ratio of sums like that is
     unbiased even where most samples have one case or none, and a plain mean of the areas' ratios is not.
@@ -65,11 +67,11 @@ def _fit_function(own: Floats, spread: Floats, design: Floats, slopes: Floats) -
     centre = np.concatenate([[0.0], slopes])
     precision = np.concatenate([[0.0], np.full(slopes.size, _SLOPE_PRECISION)])
     coefficients = centre.copy()
-    coefficients[0] = np.log(np.average(own / np.exp(design @ centre), weights=spread))
+    coefficients[0] = np.log(np.average(inverse_size / np.exp(design @ centre), weights=spread))
     weight = spread / (spread.mean() + _ENOUGH_CASES * np.exp(design @ coefficients))
     weight /= weight[weight > 0].mean()
     for _ in range(100):
-        ratio = own / np.exp(design @ coefficients)
+        ratio = inverse_size / np.exp(design @ coefficients)
         slope = design.T @ (weight * (ratio - 1)) - precision * (coefficients - centre)
         curvature = design.T @ (design * (weight * ratio)[:, None]) + np.diag(precision)
         step = np.linalg.solve(curvature, slope)
@@ -153,14 +155,14 @@ def effective_sample_sizes(
         refuse(units <= 0, "The population is not positive")
         units = units.clip(min=1)
     binomial = share * (1 - share)
-    informs = (binomial > 0) & (variance > 0)
-    if not informs.any():
+    has_own_size = (binomial > 0) & (variance > 0)
+    if not has_own_size.any():
         raise EstimationError(
             "No area has a proportion between 0 and 1 with a positive error, so the samples' precision is "
             "unknown."
         )
-    spread = np.where(informs, binomial + variance, np.nan)
-    own = (variance + binomial / units) / spread
+    spread = np.where(has_own_size, binomial + variance, np.nan)
+    inverse_size = (variance + binomial / units) / spread
 
     design, terms = design_matrix(design_rates, areas, None)
     deviation = design[:, 1:].std(axis=0)
@@ -169,25 +171,26 @@ def effective_sample_sizes(
     has_size = np.ones(areas, dtype=bool)
     if sample_size is not None:
         sizes = vector(sample_size, "sample_size", areas, missing=True)
-        if (sizes[informs] > 0).any():
+        if (sizes[has_own_size] > 0).any():
             has_size = sizes > 0
-            design = np.column_stack([design, np.log(np.where(has_size, sizes, np.median(sizes[has_size])))])
+            filled_sizes = np.where(has_size, sizes, np.median(sizes[has_size]))
+            design = np.column_stack([design, np.log(filled_sizes)])
             terms = (*terms, "log sample size")
             slopes = np.append(slopes, -1.0)
-    used = informs & has_size
-    coefficients, converged = _fit_function(own[used], spread[used], design[used], slopes)
+    used = has_own_size & has_size
+    coefficients, converged = _fit_function(inverse_size[used], spread[used], design[used], slopes)
     fitted = np.exp(design @ coefficients)
 
-    ratio = own[used] / fitted[used]
-    weight = np.where(informs & ~has_size, 1.0, 0.0)
+    ratio = inverse_size[used] / fitted[used]
+    weight = np.where(has_own_size & ~has_size, 1.0, 0.0)
     if is_proxy or "log sample size" not in terms:
-        weight[used] = _weights_without_sizes(np.log(ratio), spread[used] / own[used])
+        weight[used] = _weights_without_sizes(np.log(ratio), spread[used] / inverse_size[used])
         # These may differ from the function a hundredfold, so they are averaged as logarithms.
-        smoothed = np.where(informs, own, 1) ** weight * fitted ** (1 - weight)
+        smoothed = np.where(has_own_size, inverse_size, 1) ** weight * fitted ** (1 - weight)
     else:
         if used.sum() > SPARE_AREAS:
             cases = spread[used] / fitted[used]
             weight[used] = smooth_variances(ratio, None, np.sqrt(cases)).direct_weight
-        smoothed = weight * np.nan_to_num(own) + (1 - weight) * fitted
+        smoothed = weight * np.nan_to_num(inverse_size) + (1 - weight) * fitted
     size = np.where(np.isnan(share), np.nan, np.minimum(1 / smoothed, units))
-    return EffectiveSamples(terms, coefficients, converged, size, 1 / own, 1 / fitted, weight)
+    return EffectiveSamples(terms, coefficients, converged, size, 1 / inverse_size, 1 / fitted, weight)

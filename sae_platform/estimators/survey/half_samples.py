@@ -12,20 +12,37 @@ _MOST_REPLICATES = 128
 
 
 def half_sample_factors(stratum: Index, unit: Index) -> Floats:
-    """(records, replicates) factors for the weights. A variance is ``MULTIPLIER`` times the mean squared gap.
+    """Return the (records, replicates) factors that turn the weights into replicate weights.
 
-    ``stratum`` counts from 0, and ``unit`` tells a stratum's units apart. More than two are paired at random,
-    and an odd one joins the last pair, with factors that keep the variance of a total unbiased.
+    A variance is then ``MULTIPLIER`` times the replicates' mean squared gap from the full sample's estimate.
+
+    Both arguments have shape (records,). ``stratum`` counts from 0, and ``unit`` tells a stratum's primary
+    sampling units apart. More than two units are paired at random, and an odd one joins the last pair, with
+    factors that keep the variance of a total unbiased.
     """
-    units, own = np.unique(np.column_stack([stratum, unit]), axis=0, return_inverse=True)
-    sizes = np.bincount(units[:, 0])
-    if (sizes < 2).any():
+    units, unit_of_record = np.unique(np.column_stack([stratum, unit]), axis=0, return_inverse=True)
+    stratum_of_unit = units[:, 0]
+    units_per_stratum = np.bincount(stratum_of_unit)
+    if (units_per_stratum < 2).any():
         raise EstimationError("Every stratum needs at least two primary sampling units.")
-    order = np.lexsort((np.random.default_rng(0).random(len(units)), units[:, 0]))
-    place, size = np.argsort(order) - (sizes.cumsum() - sizes)[units[:, 0]], sizes[units[:, 0]]
-    pair = np.minimum(place // 2, size // 2 - 1)
-    odds = np.where((size % 2 == 1) & (pair == size // 2 - 1), np.sqrt(0.5), 1)
-    swing = np.where(place % 2 == 1, -1 / odds, odds) / np.sqrt(MULTIPLIER)
-    pair = pair + ((sizes // 2).cumsum() - sizes // 2)[units[:, 0]]
-    count = min(2 ** int(pair.max() + 1).bit_length(), _MOST_REPLICATES)
-    return np.asarray(1 + hadamard(count)[1 + pair % (count - 1)] * swing[:, None])[own.ravel()]
+
+    shuffled = np.lexsort((np.random.default_rng(0).random(len(units)), stratum_of_unit))
+    units_before = units_per_stratum.cumsum() - units_per_stratum
+    place_in_stratum = np.argsort(shuffled) - units_before[stratum_of_unit]
+    pairs_per_stratum = units_per_stratum // 2
+    last_pair = pairs_per_stratum[stratum_of_unit] - 1
+    pair_in_stratum = np.minimum(place_in_stratum // 2, last_pair)
+    pairs_before = pairs_per_stratum.cumsum() - pairs_per_stratum
+    pair = pair_in_stratum + pairs_before[stratum_of_unit]
+
+    # In a triple, two units move one way and the third moves twice as far the other way.
+    in_triple = (units_per_stratum[stratum_of_unit] % 2 == 1) & (pair_in_stratum == last_pair)
+    balance = np.where(in_triple, np.sqrt(0.5), 1)
+    swing = np.where(place_in_stratum % 2 == 1, -1 / balance, balance) / np.sqrt(MULTIPLIER)
+
+    pairs = int(pair.max() + 1)
+    replicates = min(2 ** pairs.bit_length(), _MOST_REPLICATES)
+    # The matrix's first row is all ones, so it is not used.
+    signs = hadamard(replicates)[1 + pair % (replicates - 1)]
+    factors = np.asarray(1 + signs * swing[:, None])
+    return factors[unit_of_record.ravel()]

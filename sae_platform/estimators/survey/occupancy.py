@@ -1,7 +1,7 @@
 """Occupancy and persons per household from a stratified sample of housing units (Weidman et al. 2008)."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,8 +29,34 @@ class OccupancyEstimate:
     collapsed: Mask
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return top / np.where(bottom > 0, bottom, np.nan)
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """The ratio, or NaN where the denominator is not positive."""
+    return numerator / np.where(denominator > 0, denominator, np.nan)
+
+
+class _Sums(NamedTuple):
+    """Counts of the sampled units of each stratum or area, and the sums of their persons."""
+
+    sampled: Floats
+    occupied: Floats
+    answered: Floats
+    persons: Floats
+    squared_persons: Floats
+
+    @property
+    def occupancy_variance(self) -> Floats:
+        """The sample variance of being occupied. It is NaN with one unit."""
+        return _ratio(self.occupied * (1 - self.occupied / self.sampled), self.sampled - 1)
+
+    @property
+    def mean_size(self) -> Floats:
+        """The mean number of persons in a responding household. It is NaN with none."""
+        return _ratio(self.persons, self.answered)
+
+    @property
+    def size_variance(self) -> Floats:
+        """The sample variance of that number. It is NaN with fewer than two responding households."""
+        return _ratio(self.squared_persons - self.persons * self.mean_size, self.answered - 1)
 
 
 def occupancy_and_size(
@@ -41,18 +67,25 @@ def occupancy_and_size(
     *,
     formula: Formula = "full",
 ) -> OccupancyEstimate:
-    """The paper's equations 8 to 10. Only occupied units fail to respond, and do so at random in a stratum.
+    """Estimate each area's occupancy rate and persons per household, by the paper's equations 8 to 10.
+
+    Only occupied units fail to respond, and they do so at random within a stratum. A stratum has N units, the
+    occupancy rate p and the mean household size x.
 
     With occupied units ``O = sum(N*p)`` and persons ``T = sum(N*p*x)``, the size ``R = T / O`` has the
-    variance ``(V(T) - 2*R*C + R**2 * V(O)) / O**2``, where ``C = sum(N**2 * x * V(p))``. The ``paper``
-    formula leaves out C, and overstates the variance. A stratum with one unit, or with under two
-    respondents, is collapsed: it takes what it lacks from its whole area's sample.
+    variance ``(V(T) - 2*R*C + R**2 * V(O)) / O**2``, where ``C = sum(N**2 * x * V(p))``. A stratum with one
+    unit, or with under two respondents, is collapsed: it takes what it lacks from its whole area's sample.
 
     Parameters
     ----------
-    persons : (units,) 0 for a vacant unit, and NaN for an occupied one that did not respond
-    area, stratum : (units,) labels. Strata lie within areas, and may share labels between them.
-    stratum_size : (units,) the housing units N in the unit's stratum
+    persons : array-like, shape (units,)
+        The persons in each sampled unit: 0 if it is vacant, and NaN if it is occupied but did not respond.
+    area, stratum : array-like, shape (units,)
+        Each unit's labels. Strata lie within areas, and two areas may use the same labels for theirs.
+    stratum_size : array-like, shape (units,)
+        The number N of housing units in the unit's stratum.
+    formula : str, default "full"
+        The ``paper`` formula leaves out C, and so overstates the variance.
 
     Examples
     --------
@@ -64,52 +97,56 @@ def occupancy_and_size(
     count = vector(persons, "persons", missing=True)
     given_size = vector(stratum_size, "stratum_size", count.size)
     areas, in_area = np.unique(np.asarray(area), return_inverse=True)
-    label = np.unique(np.asarray(stratum), return_inverse=True)[1]
-    _, first, cell = np.unique(in_area * (label.max() + 1) + label, return_index=True, return_inverse=True)
-    size, home = given_size[first], in_area[first]
-    refuse(given_size != size[cell], "The stratum_size differs within a stratum")
-    answer = np.nan_to_num(count)
-    sums = [
-        np.bincount(cell, part).astype(np.float64)
-        for part in (np.ones(count.size), count != 0, answer > 0, answer, answer**2)
-    ]
-    refuse((sums[0] > size)[cell], "The stratum_size is less than the stratum's sample")
+    _, label = np.unique(np.asarray(stratum), return_inverse=True)
+    area_and_label = in_area * (label.max() + 1) + label
+    _, first_unit, in_stratum = np.unique(area_and_label, return_index=True, return_inverse=True)
+    size = given_size[first_unit]
+    area_of_stratum = in_area[first_unit]
+    refuse(given_size != size[in_stratum], "The stratum_size differs within a stratum")
+
+    def by_stratum(values: Floats | Mask) -> Floats:
+        return np.bincount(in_stratum, values).astype(np.float64)
 
     def by_area(values: Floats | Mask) -> Floats:
-        return np.bincount(home, values, len(areas)).astype(np.float64)
+        return np.bincount(area_of_stratum, values, len(areas)).astype(np.float64)
 
-    def moments(
-        n: Floats, occupied: Floats, answered: Floats, total: Floats, squares: Floats
-    ) -> list[Floats]:
-        """The variance of being occupied, and the mean and variance of persons, where there are any."""
-        mean = _ratio(total, answered)
-        return [
-            _ratio(occupied * (1 - occupied / n), n - 1),
-            mean,
-            _ratio(squares - total * mean, answered - 1),
-        ]
+    def collapsed(stratum_values: Floats, area_values: Floats) -> Floats:
+        return np.where(np.isnan(stratum_values), area_values[area_of_stratum], stratum_values)
 
-    sampled, occupied, answered = sums[:3]
-    own, pooled = moments(*sums), moments(*map(by_area, sums))
-    spread, mean, size_spread = (np.where(np.isnan(a), b[home], a) for a, b in zip(own, pooled, strict=True))
-    rate, fraction = occupied / sampled, sampled / size
-    rate_variance = spread * (1 - fraction) / sampled
-    response = np.where(occupied > 0, answered / np.maximum(occupied, 1), 1)
-    mean_variance = np.maximum(size_spread, 0) * (1 - response * fraction) / np.maximum(answered, 1)
-
-    units, households, persons_total = by_area(size), by_area(size * rate), by_area(size * rate * mean)
-    households_variance = by_area(size**2 * rate_variance)
-    persons_variance = by_area(
-        size**2 * (rate_variance * (mean_variance + mean**2) + rate**2 * mean_variance)
+    answer = np.nan_to_num(count)
+    strata = _Sums(
+        sampled=by_stratum(np.ones(count.size)),
+        occupied=by_stratum(count != 0),
+        answered=by_stratum(answer > 0),
+        persons=by_stratum(answer),
+        squared_persons=by_stratum(answer**2),
     )
-    covariance = by_area(size**2 * mean * rate_variance) * (formula == "full")
-    per_household = _ratio(persons_total, households)
+    refuse((strata.sampled > size)[in_stratum], "The stratum_size is less than the stratum's sample")
+    pooled = _Sums._make(by_area(values) for values in strata)
+    occupancy_variance = collapsed(strata.occupancy_variance, pooled.occupancy_variance)
+    mean = collapsed(strata.mean_size, pooled.mean_size)
+    size_variance = np.maximum(collapsed(strata.size_variance, pooled.size_variance), 0)
+    is_thin = (strata.sampled < 2) | ((strata.occupied > 0) & (strata.answered < 2))
+
+    rate = strata.occupied / strata.sampled
+    sampling_fraction = strata.sampled / size
+    rate_variance = occupancy_variance * (1 - sampling_fraction) / strata.sampled
+    response_rate = np.where(strata.occupied > 0, strata.answered / np.maximum(strata.occupied, 1), 1)
+    mean_variance = size_variance * (1 - response_rate * sampling_fraction) / np.maximum(strata.answered, 1)
+    product_variance = rate_variance * (mean_variance + mean**2) + rate**2 * mean_variance
+
+    units = by_area(size)
+    households = by_area(size * rate)
+    households_variance = by_area(size**2 * rate_variance)
+    persons_variance = by_area(size**2 * product_variance)
+    covariance = by_area(size**2 * mean * rate_variance) if formula == "full" else np.zeros(len(areas))
+    per_household = _ratio(by_area(size * rate * mean), households)
     numerator = persons_variance - 2 * per_household * covariance + per_household**2 * households_variance
     return OccupancyEstimate(
-        areas,
-        units,
-        by_area(sampled),
-        DirectEstimate(households / units, households_variance / units**2),
-        DirectEstimate(per_household, _ratio(np.maximum(numerator, 0), households**2)),
-        by_area((sampled < 2) | ((occupied > 0) & (answered < 2))) > 0,
+        areas=areas,
+        units=units,
+        sample_size=pooled.sampled,
+        occupancy=DirectEstimate(households / units, households_variance / units**2),
+        household_size=DirectEstimate(per_household, _ratio(np.maximum(numerator, 0), households**2)),
+        collapsed=by_area(is_thin) > 0,
     )

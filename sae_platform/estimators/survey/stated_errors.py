@@ -16,7 +16,8 @@ _MOST_RELATIVE_ERROR = 3
 def is_negligible(estimate: Floats, variance: Floats) -> Mask:
     """Whether each variance is zero, or too small to be anything but a zero with rounding noise.
 
-    A design gives that when the area has one sampled cluster, or when all its answers agree.
+    A design gives that when the area has one sampled cluster, or when all its answers agree. The arguments
+    and the result have shape (areas,).
     """
     is_stated = ~np.isnan(estimate) & ~np.isnan(variance)
     if not is_stated.any():
@@ -32,7 +33,10 @@ def is_negligible(estimate: Floats, variance: Floats) -> Mask:
 
 
 def units_problem(estimate: Floats, variance: Floats, *, is_proportion: bool) -> str | None:
-    """Why the errors of figures that cannot be negative are too large to be true, if they are."""
+    """Say why the errors of figures that cannot be negative are too large to be true, or return None.
+
+    The arrays have shape (areas,). The usual cause is that the errors are in other units than the figures.
+    """
     is_stated = (estimate > 0) & (variance > 0)
     if not is_stated.any():
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sae_platform.errors import listing
-from sae_platform.estimators.arguments import EstimationError, vector
+from sae_platform.estimators.arguments import EstimationError, Mask, vector
 from sae_platform.estimators.labels import coded, in_one_order
 
 from .direct import DirectEstimate
@@ -33,6 +33,11 @@ class DomainEstimate(DirectEstimate):
     """
 
     domains: NDArray[Any]
+
+
+def _refuse_strata(strata: NDArray[Any], is_wrong: Mask, problem: str) -> None:
+    if is_wrong.any():
+        raise EstimationError(f"Stratum {listing(strata[is_wrong])} {problem}.")
 
 
 @in_one_order
@@ -86,13 +91,11 @@ def stratified_estimate(
     sampled = np.bincount(in_stratum)
     population = np.zeros(strata.size)
     population[in_stratum] = size
-    for wrong, problem in [
-        (np.bincount(in_stratum, size != population[in_stratum]) > 0, "has more than one stratum_size"),
-        (population < sampled, "has more sampled units than its stratum_size"),
-        ((sampled == 1) & (population > 1), "has one sampled unit and so no variance: collapse it"),
-    ]:
-        if wrong.any():
-            raise EstimationError(f"Stratum {listing(strata[wrong])} {problem}.")
+    has_several_sizes = np.bincount(in_stratum, size != population[in_stratum]) > 0
+    _refuse_strata(strata, has_several_sizes, "has more than one stratum_size")
+    _refuse_strata(strata, population < sampled, "has more sampled units than its stratum_size")
+    has_no_variance = (sampled == 1) & (population > 1)
+    _refuse_strata(strata, has_no_variance, "has one sampled unit and so no variance: collapse it")
 
     weight = (population / sampled)[in_stratum]
     estimate = np.bincount(in_domain, weight * value).astype(np.float64)
@@ -103,9 +106,16 @@ def stratified_estimate(
         estimate = estimate / divisor
         value = (value - estimate[in_domain] * base) / divisor[in_domain]
 
+    # A cell is the part of a domain that lies in one stratum.
     cells, in_cell = np.unique(in_domain * strata.size + in_stratum, return_inverse=True)
-    n, big_n = sampled[cells % strata.size], population[cells % strata.size]
-    mean = np.bincount(in_cell, value) / n
-    squares = np.bincount(in_cell, (value - mean[in_cell]) ** 2) + (n - np.bincount(in_cell)) * mean**2
-    by_cell = big_n * (big_n - n) / n * squares / np.maximum(n - 1, 1)
-    return DomainEstimate(estimate, np.bincount(cells // strata.size, by_cell).astype(np.float64), domains)
+    cell_domain, cell_stratum = np.divmod(cells, strata.size)
+    sample_size = sampled[cell_stratum]
+    population_size = population[cell_stratum]
+    mean = np.bincount(in_cell, value) / sample_size
+    # The stratum's sampled units outside the domain count as zeros.
+    units_outside = sample_size - np.bincount(in_cell)
+    squares = np.bincount(in_cell, (value - mean[in_cell]) ** 2) + units_outside * mean**2
+    expansion = population_size * (population_size - sample_size) / sample_size
+    cell_variance = expansion * squares / np.maximum(sample_size - 1, 1)
+    variance = np.bincount(cell_domain, cell_variance).astype(np.float64)
+    return DomainEstimate(estimate, variance, domains)

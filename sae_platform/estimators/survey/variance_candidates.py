@@ -61,6 +61,7 @@ def _logs(values: ArrayLike, name: str, size: int) -> Floats:
 
 
 def _without_aliases(columns: dict[str, Floats], used: np.ndarray) -> dict[str, Floats]:
+    """Drop each column that an intercept and the columns before it reproduce among the ``used`` areas."""
     kept = dict(columns)
     while used.sum() > len(kept):
         aliased = first_aliased(np.column_stack([np.ones(used.size), *kept.values()])[used])
@@ -125,12 +126,13 @@ def compare_variance_functions(
     >>> random = np.random.default_rng(1)
     >>> n, rate = random.integers(20, 2000, 300), random.uniform(0.05, 0.5, 300)
     >>> raw = (1 - rate) / (n * rate) * random.chisquare(20, 300) / 20
-    >>> found = compare_variance_functions(raw, n, mean=random.uniform(10, 1e4, 300), rate=rate)
-    >>> [candidate.form for candidate in found]
+    >>> candidates = compare_variance_functions(raw, n, mean=random.uniform(10, 1e4, 300), rate=rate)
+    >>> [candidate.form for candidate in candidates]
     ['binomial', 'mean']
     """
     raw = vector(variances, "variances", missing=True)
-    size, used = raw.size, ~np.isnan(raw)
+    size = raw.size
+    used = ~np.isnan(raw)
     forms: dict[Form, dict[str, Floats]] = {}
     if mean is not None:
         forms["mean"] = {"log_mean": _logs(mean, "mean", size)}
@@ -147,7 +149,8 @@ def compare_variance_functions(
         rates = {name: vector(values, name, size) for name, values in design_rates.items()}
         designs["rates"] = log_size | rates
         if all((values > 0).all() for values in rates.values()):
-            designs["log_rates"] = log_size | {f"log_{name}": np.log(v) for name, v in rates.items()}
+            log_rates = {f"log_{name}": np.log(values) for name, values in rates.items()}
+            designs["log_rates"] = log_size | log_rates
     freedoms: dict[Freedom, ArrayLike] = {
         "sqrt_n": DF_PER_ROOT_HOUSEHOLD * np.sqrt(vector(sample_size, "sample_size"))
     }

@@ -11,8 +11,9 @@ from scipy.special import betaln, digamma, gammaln
 from sae_platform.estimators.arguments import Floats, Mask, design_matrix, refuse, require_estimable, vector
 from sae_platform.estimators.labels import in_one_order
 
-# Past the upper value the likelihood cannot be told from its limit, and alpha is reported as infinite.
-_ALPHA_RANGE = (1e-2, 1e5)
+# Past this alpha the likelihood cannot be told from its limit, and alpha is reported as infinite.
+_MOST_PRECISION = 1e5
+_LEAST_PRECISION = 1e-2
 SPARE_AREAS = 4
 
 
@@ -81,14 +82,18 @@ class VarianceFit:
 
 
 def log_density(log_variance: Floats, log_fitted: Floats, df: Floats, precision: float) -> Floats:
-    """The log density of s^2, given that ``(alpha + 1)/alpha * s^2/g`` is ``F(d, 2(alpha + 1))``."""
-    half = df / 2
-    log_x = np.log(half) + log_variance - log_fitted
+    """The log density of s2, given that ``(alpha + 1)/alpha * s2/g`` is ``F(d, 2(alpha + 1))``.
+
+    The arguments are the logs of s2 and g, and d, each of shape (areas,), and alpha. This replaces equation 6
+    of the paper, which as printed does not integrate to 1.
+    """
+    half_df = df / 2
+    log_scaled = np.log(half_df) + log_variance - log_fitted
     if np.isinf(precision):
-        return half * log_x - np.exp(log_x) - gammaln(half) - log_variance
-    log_x = log_x - np.log(precision)
-    tail = (half + precision + 1) * np.logaddexp(0, log_x)
-    return half * log_x - tail - betaln(half, precision + 1) - log_variance
+        return half_df * log_scaled - np.exp(log_scaled) - gammaln(half_df) - log_variance
+    log_scaled = log_scaled - np.log(precision)
+    tail = (half_df + precision + 1) * np.logaddexp(0, log_scaled)
+    return half_df * log_scaled - tail - betaln(half_df, precision + 1) - log_variance
 
 
 def _objective(
@@ -100,28 +105,30 @@ def _objective(
     """
     precision = 1 / np.expm1(point[-2])
     uncapped = np.exp(point[-1]) * base_df
-    half = np.minimum(uncapped, max_df) / 2
+    half_df = np.minimum(uncapped, max_df) / 2
     residual = log_ratio - basis @ point[:-2]
-    log_x = np.log(half / precision) + residual
-    softplus, shape = np.logaddexp(0, log_x), half + precision + 1
-    by_log_x = half - shape * np.exp(log_x - softplus)
+    log_scaled = np.log(half_df / precision) + residual
+    softplus = np.logaddexp(0, log_scaled)
+    shape = half_df + precision + 1
+    by_log_scaled = half_df - shape * np.exp(log_scaled - softplus)
     shared = digamma(shape) - softplus
-    by_precision = np.mean(shared - by_log_x / precision) - digamma(precision + 1)
-    by_log_half = by_log_x + half * (log_x + shared - digamma(half))
-    gradient = np.concatenate(
-        [
-            -(by_log_x @ basis) / half.size,
-            [-by_precision * precision * (precision + 1), np.mean(by_log_half * (uncapped <= max_df))],
-        ]
-    )
-    return -float(np.mean(half * log_x - shape * softplus - betaln(half, precision + 1))), -gradient
+    by_precision = np.mean(shared - by_log_scaled / precision) - digamma(precision + 1)
+    by_log_df = by_log_scaled + half_df * (log_scaled + shared - digamma(half_df))
+    by_coefficients = -(by_log_scaled @ basis) / half_df.size
+    by_spread = -by_precision * precision * (precision + 1)
+    # Kappa does not move the degrees of freedom of an area that is at the cap.
+    by_log_factor = np.mean(np.where(uncapped <= max_df, by_log_df, 0))
+    gradient = np.concatenate([by_coefficients, [by_spread, by_log_factor]])
+    log_likelihood = half_df * log_scaled - shape * softplus - betaln(half_df, precision + 1)
+    return -float(np.mean(log_likelihood)), -gradient
 
 
 def _maximise(
     log_ratio: Floats, basis: Floats, base_df: Floats, max_df: float
 ) -> tuple[Floats, float, float, bool]:
     """Gamma on the orthogonal basis, alpha, kappa, and whether the search converged."""
-    least_spread, most_spread = np.log1p(1 / _ALPHA_RANGE[1]), np.log1p(1 / _ALPHA_RANGE[0])
+    least_spread = np.log1p(1 / _MOST_PRECISION)
+    most_spread = np.log1p(1 / _LEAST_PRECISION)
     all_capped = np.log(max_df / base_df.min())
     bounds = [(None, None)] * basis.shape[1] + [(least_spread, most_spread), (all_capped - 20, all_capped)]
     data = (log_ratio, basis, base_df, max_df)
@@ -140,12 +147,15 @@ def _maximise(
         log_factor = np.log(min(2 / (spread * from_sampling) + 1, 0.9 * max_df) / np.median(base_df))
         between = np.clip(np.log1p(spread * (1 - from_sampling)), least_spread, most_spread)
         starts.append(np.concatenate([np.zeros(basis.shape[1]), [between, log_factor]]))
-    value, point = min((search(start) for start in starts), key=lambda found: found[0])
+    searches = [search(start) for start in starts]
+    loss, point = min(searches, key=lambda loss_and_point: loss_and_point[0])
     # The cap puts kinks in the likelihood, so convergence is judged by whether a restart gains anything.
     converged = False
     for _ in range(5):
-        previous, (value, point) = value, search(point)
-        if converged := previous - value < 1e-9:
+        previous_loss = loss
+        loss, point = search(point)
+        converged = previous_loss - loss < 1e-9
+        if converged:
             break
     precision = np.inf if point[-2] <= least_spread * 1.001 else 1 / np.expm1(point[-2])
     df_factor = np.inf if point[-1] >= all_capped - 1e-9 else np.exp(point[-1])
@@ -213,13 +223,14 @@ def smooth_variances(
     require_estimable(design[used], terms, SPARE_AREAS, "the variance function")
 
     # Searching from the least squares fit, on an orthogonal basis, makes the units immaterial.
-    log_raw, root = np.log(raw[used]), np.sqrt(used.sum())
+    log_raw = np.log(raw[used])
+    root_areas = np.sqrt(used.sum())
     basis, triangle = np.linalg.qr(design[used])
     start = basis.T @ log_raw
     step, precision, df_factor, converged = _maximise(
-        log_raw - basis @ start, basis * root, base_df[used], max_df
+        log_raw - basis @ start, basis * root_areas, base_df[used], max_df
     )
-    coefficients = np.linalg.solve(triangle, start + step * root)
+    coefficients = np.linalg.solve(triangle, start + step * root_areas)
     log_fitted = design @ coefficients
     df = np.zeros(raw.size)
     df[used] = np.minimum(max_df, df_factor * base_df[used])

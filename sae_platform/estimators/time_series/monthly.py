@@ -1,5 +1,6 @@
 """Arithmetic on monthly series that start in January."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,14 +10,15 @@ from sae_platform.estimators.arguments import Floats, Mask
 
 
 def rotation_autocorrelations(lasting: float, fading: float, rate: float) -> tuple[float, ...]:
-    """At lags 1 to 15, for a panel that is in for 4 months, out for 8 and in for 4.
+    """The sampling error's autocorrelations at lags 1 to 15, for a panel that is in 4 months, out 8 and in 4.
 
     Each is the share of the sample in common, times one household's own correlation over k months,
     ``lasting + fading * rate**(k - 1)``.
     """
-    months = np.array([1] * 4 + [0] * 8 + [1] * 4)
-    common = np.correlate(months, months, "full")[16:] / 8
-    return tuple((common * (lasting + fading * rate ** np.arange(15))).round(3).tolist())
+    in_sample = np.array([1] * 4 + [0] * 8 + [1] * 4)
+    share_in_common = np.correlate(in_sample, in_sample, "full")[16:] / 8
+    household_correlation = lasting + fading * rate ** np.arange(15)
+    return tuple((share_in_common * household_correlation).round(3).tolist())
 
 
 def autoregression(autocorrelations: Sequence[float]) -> Floats:
@@ -29,24 +31,39 @@ def autoregression(autocorrelations: Sequence[float]) -> Floats:
 def annual_factors(series: Floats, survey: Floats, counted: Mask) -> Floats:
     """The smoothest monthly factors that give each year the survey's mean over its ``counted`` months.
 
+    All arrays have shape (months,).
+
     This is Denton's proportional method, with Cholette's free start. The factors' squared changes are least,
     so there is no step in January, and after the last counted month the factor stays as it was.
     """
-    months = np.arange(series.size)
-    within = (months // 12 == np.unique(months[counted] // 12)[:, None]) & counted
-    if not within.size:
-        return np.ones(series.size)
-    totals, steps = within @ series, np.diff(np.eye(series.size), axis=0)
-    shares = within * series / totals[:, None]
-    system = np.block([[steps.T @ steps, shares.T], [shares, np.zeros((len(shares),) * 2)]])
-    return np.linalg.solve(system, np.r_[0 * series, within @ np.nan_to_num(survey) / totals])[: series.size]
+    months = series.size
+    year = np.arange(months) // 12
+    # This has a row for each year with a counted month, which marks those months.
+    in_year = (year == np.unique(year[counted])[:, None]) & counted
+    years = len(in_year)
+    if years == 0:
+        return np.ones(months)
+    totals = in_year @ series
+    shares = in_year * series / totals[:, None]
+    annual_ratios = in_year @ np.nan_to_num(survey) / totals
+    # The unknowns are the factors, and then a Lagrange multiplier for each year.
+    changes = np.diff(np.eye(months), axis=0)
+    system = np.block([[changes.T @ changes, shares.T], [shares, np.zeros((years, years))]])
+    solution = np.linalg.solve(system, np.r_[np.zeros(months), annual_ratios])
+    return solution[:months]
 
 
 def without_season(values: Floats) -> Floats:
-    """A series less each calendar month's usual gap from the year around it. Medians let a shock pass."""
+    """Subtract from a (months,) series each calendar month's usual gap from the year around it.
+
+    The usual gap is a median, so that one shock does not count as seasonal. A series of under three years is
+    returned as it is.
+    """
     if values.size < 36:
         return values
-    gaps = np.full(-(-values.size // 12) * 12, np.nan)
-    gaps[6 : values.size - 6] = values[6:-6] - np.convolve(values, np.r_[0.5, [1] * 11, 0.5] / 12, "valid")
+    years = math.ceil(values.size / 12)
+    centred_mean = np.convolve(values, np.r_[0.5, [1] * 11, 0.5] / 12, "valid")
+    gaps = np.full(years * 12, np.nan)
+    gaps[6 : values.size - 6] = values[6:-6] - centred_mean
     usual = np.nanmedian(gaps.reshape(-1, 12), axis=0)
     return values - np.resize(usual - usual.mean(), values.size)

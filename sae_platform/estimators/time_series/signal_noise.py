@@ -22,7 +22,8 @@ from sae_platform.estimators.arguments import EstimationError, Floats, Mask
 
 VARIANCES = ("level", "slope", "seasonal", "irregular")
 # In units of a typical sampling variance: the prior of what is not stationary, and an outlier's shock.
-_DIFFUSE, _SHOCK = 1e6, 1e4
+_DIFFUSE = 1e6
+_SHOCK = 1e4
 _STARTS = {"level": 0.15, "slope": 0.01, "seasonal": 0.01, "irregular": 0.1}
 _SEASONAL = slice(2, 13)
 _MOST_OUTLIERS = 12
@@ -38,15 +39,17 @@ class Noise:
 
     @classmethod
     def of(cls, ar: Sequence[float], ma: Sequence[float]) -> "Noise":
-        """From the coefficients in ``e[t] = ar @ past e + v[t] + ma @ past v``."""
+        """Build the process from the coefficients in ``e[t] = ar @ past e + v[t] + ma @ past v``."""
         size = max(len(ar), len(ma) + 1)
-        transition, shock = np.eye(size, k=1), np.zeros(size)
-        transition[: len(ar), 0], shock[: len(ma) + 1] = ar, [1, *ma]
+        transition = np.eye(size, k=1)
+        transition[: len(ar), 0] = ar
+        shock = np.zeros(size)
+        shock[: len(ma) + 1] = [1, *ma]
         covariance = solve_discrete_lyapunov(transition, np.outer(shock, shock))
         return cls(transition, shock / np.sqrt(covariance[0, 0]), covariance / covariance[0, 0])
 
     def autocorrelations(self, lags: int) -> Floats:
-        """From lag 0."""
+        """The first ``lags`` autocorrelations, starting at lag 0."""
         return np.array(
             [np.linalg.matrix_power(self.transition, lag)[0] @ self.covariance[0] for lag in range(lags)]
         )
@@ -54,7 +57,7 @@ class Noise:
 
 @dataclass(frozen=True)
 class Path:
-    """The signal in each month, and the same without its seasonal, each with its variance."""
+    """The signal in each month and its variance, its seasonal part, and its variance without that part."""
 
     signal: Floats
     variance: Floats
@@ -80,7 +83,10 @@ class SignalFit:
 
 
 def _seasonal() -> tuple[Floats, Floats]:
-    """Five harmonics rotate a pair of states. The sixth only changes sign, and has one."""
+    """The seasonal states' transition and loadings.
+
+    Five harmonics each rotate a pair of states. The sixth only changes sign, and has one state.
+    """
     angles = np.pi / 6 * np.arange(1, 6)
     turns = [np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) for angle in angles]
     return block_diag(*turns, [[-1.0]]), np.array([1.0, 0.0] * 5 + [1.0])
@@ -92,137 +98,176 @@ class StateSpace:
     An empty month goes before the first, so that no variance enters through the starting state.
     """
 
-    def __init__(self, y: Floats, se: Floats, regressors: Floats, noise: Noise) -> None:
-        months, count = regressors.shape
-        turn, seasonal = _seasonal()
-        self.signal_states = size = 14 + count
-        self.loading = np.vstack(
-            [np.zeros(size), np.column_stack([np.tile([1, 0, *seasonal, 1], (months, 1)), regressors])]
-        )
+    def __init__(self, survey: Floats, se: Floats, regressors: Floats, noise: Noise) -> None:
+        months, regressor_count = regressors.shape
+        seasonal_transition, seasonal_loading = _seasonal()
+        # The level, the slope, 11 seasonal states and the irregular come before the coefficients.
+        signal_states = 14 + regressor_count
+        states = signal_states + noise.shock.size
+        self.signal_states = signal_states
+        fixed_loading = np.tile([1, 0, *seasonal_loading, 1], (months, 1))
+        self.loading = np.vstack([np.zeros(signal_states), np.column_stack([fixed_loading, regressors])])
         # Which variance each of the signal's disturbances has.
-        self.owner = np.array([0, 1, *[2] * 11, 3, *range(4, 4 + count)])
-        states = size + noise.shock.size
-        self.model = model = KalmanSmoother(1, states, size + 1)
-        model.bind(np.r_[np.nan, y].reshape(-1, 1))
-        design = np.zeros((1, states, months + 1))
-        design[0, :size], design[0, size, 1:] = self.loading.T, se
-        model["design"] = design
-        model["transition"] = block_diag([[1.0, 1], [0, 1]], turn, [[0.0]], np.eye(count), noise.transition)
-        model["selection"] = block_diag(np.eye(size), noise.shock[:, None])
-        model["state_cov"] = np.zeros((size + 1, size + 1, months + 1))
-        model.initialize_known(np.zeros(states), block_diag(_DIFFUSE * np.eye(size), noise.covariance))
+        self.variance_of_state = np.array([0, 1, *[2] * 11, 3, *range(4, 4 + regressor_count)])
         self.outliers = np.zeros(months, dtype=bool)
+
+        design = np.zeros((1, states, months + 1))
+        design[0, :signal_states] = self.loading.T
+        design[0, signal_states, 1:] = se
+        trend_transition = [[1.0, 1], [0, 1]]
+        irregular_transition = [[0.0]]
+        model = KalmanSmoother(1, states, signal_states + 1)
+        model.bind(np.r_[np.nan, survey].reshape(-1, 1))
+        model["design"] = design
+        model["transition"] = block_diag(
+            trend_transition,
+            seasonal_transition,
+            irregular_transition,
+            np.eye(regressor_count),
+            noise.transition,
+        )
+        model["selection"] = block_diag(np.eye(signal_states), noise.shock[:, None])
+        model["state_cov"] = np.zeros((signal_states + 1, signal_states + 1, months + 1))
+        starting_covariance = block_diag(_DIFFUSE * np.eye(signal_states), noise.covariance)
+        model.initialize_known(np.zeros(states), starting_covariance)
+        self.model = model
 
     def run(self, deviations: Floats, output: int | None = None) -> SmootherResults:
         """Filter and smooth, given the disturbances' standard deviations."""
-        own, shocks = np.arange(self.signal_states + 1), self.model["state_cov"]
-        shocks[own, own] = np.r_[deviations[self.owner] ** 2, 1][:, None]
-        shocks[0, 0, :-1] += _SHOCK * self.outliers
-        self.model["state_cov"] = shocks
+        covariance = self.model["state_cov"]
+        diagonal = np.arange(self.signal_states + 1)
+        covariance[diagonal, diagonal] = np.r_[deviations[self.variance_of_state] ** 2, 1][:, None]
+        # The level may jump on the way into an outlier month.
+        covariance[0, 0, np.flatnonzero(self.outliers)] += _SHOCK
+        self.model["state_cov"] = covariance
         return self.model.smooth(smoother_output=output)
 
     def objective(self, deviations: Floats) -> tuple[float, Floats]:
         """Minus the log-likelihood, and its gradient from one pass of the smoother (Koopman and Shephard)."""
-        found, size = (
-            self.run(deviations, SMOOTHER_DISTURBANCE | SMOOTHER_DISTURBANCE_COV),
-            self.signal_states,
-        )
-        pulls = (found.scaled_smoothed_estimator[:size] ** 2).sum(axis=1)
-        slopes = pulls - np.einsum("iit->i", found.scaled_smoothed_estimator_cov[:size, :size])
-        return -float(found.llf_obs.sum()), -deviations * np.bincount(self.owner, slopes)
+        results = self.run(deviations, SMOOTHER_DISTURBANCE | SMOOTHER_DISTURBANCE_COV)
+        signal = slice(self.signal_states)
+        squares = (results.scaled_smoothed_estimator[signal] ** 2).sum(axis=1)
+        expected_squares = np.einsum("iit->i", results.scaled_smoothed_estimator_cov[signal, signal])
+        by_variance = np.bincount(self.variance_of_state, squares - expected_squares)
+        return -float(results.llf_obs.sum()), -deviations * by_variance
 
     def path(self, states: Floats, covariances: Floats, centre: float, unit: float) -> Path:
         """The signal that some estimates of the states give, in the data's own units."""
-        size, adjusted = self.signal_states, self.loading.copy()
-        adjusted[:, _SEASONAL] = 0
-        means = [unit * np.einsum("ti,it->t", each, states[:size])[1:] for each in (self.loading, adjusted)]
-        spreads = [
-            unit**2 * np.einsum("ti,ijt,tj->t", each, covariances[:size, :size], each)[1:].clip(0)
-            for each in (self.loading, adjusted)
-        ]
-        return Path(centre + means[0], spreads[0], means[0] - means[1], spreads[1])
+        signal = slice(self.signal_states)
+
+        def mean(loading: Floats) -> Floats:
+            return unit * np.einsum("ti,it->t", loading, states[signal])[1:]
+
+        def variance(loading: Floats) -> Floats:
+            scaled = np.einsum("ti,ijt,tj->t", loading, covariances[signal, signal], loading)
+            return unit**2 * scaled[1:].clip(0)
+
+        adjusted_loading = self.loading.copy()
+        adjusted_loading[:, _SEASONAL] = 0
+        return Path(
+            signal=centre + mean(self.loading),
+            variance=variance(self.loading),
+            seasonal=mean(self.loading) - mean(adjusted_loading),
+            adjusted_variance=variance(adjusted_loading),
+        )
 
 
-def _innovations(found: SmootherResults) -> Floats:
-    errors, variance = found.forecasts_error[0, 1:], found.forecasts_error_cov[0, 0, 1:]
+def _innovations(results: SmootherResults) -> Floats:
+    """Each month's forecast error, in standard deviations."""
+    errors = results.forecasts_error[0, 1:]
+    variance = results.forecasts_error_cov[0, 0, 1:]
     # A forecast that still rests on the diffuse prior, or on an outlier's shock, tests nothing.
-    return np.asarray(errors / np.sqrt(np.where((variance > 0) & (variance < _SHOCK / 2), variance, np.nan)))
+    is_informative = (variance > 0) & (variance < _SHOCK / 2)
+    return np.asarray(errors / np.sqrt(np.where(is_informative, variance, np.nan)))
 
 
 def signal_plus_noise(
     y: Floats, se: Floats, regressors: Floats, noise: Noise, *, outliers: Mask, threshold: float = 4.0
 ) -> SignalFit:
-    """Fit the variances by maximum likelihood.
+    """Fit the signal's variances by maximum likelihood, and estimate the signal in every month.
 
     In an outlier month the level may jump by any amount, so the estimate follows the survey and the months
-    before are left alone. A month whose innovation passes ``threshold`` becomes one too, the earliest first.
+    before are left alone.
 
     Parameters
     ----------
-    y, se : (months,) the survey, with NaN for a missing month, and its standard errors
-    regressors : (months, regressors) with no seasonal pattern of their own
+    y, se : ndarray, shape (months,)
+        The survey, with NaN for a missing month, and its standard errors.
+    regressors : ndarray, shape (months, regressors)
+        Series with no seasonal pattern of their own.
+    noise : Noise
+        The process of the sampling error.
+    outliers : ndarray of bool, shape (months,)
+        The months that are known to be outliers.
+    threshold : float, default 4.0
+        A month whose standardised innovation passes this becomes an outlier too, the earliest first.
     """
-    seen = ~np.isnan(y)
-    if seen.sum() < 36:
-        raise EstimationError(f"The model needs 36 months of the survey, and there are {seen.sum()}.")
-    centre, unit = float(np.median(y[seen])), float(np.median(se[seen]))
-    spread = regressors.std(axis=0)
-    x = (regressors - regressors.mean(axis=0)) / np.where(spread > 0, spread, 1)
-    space = StateSpace((y - centre) / unit, np.where(seen, se / unit, 0), x, noise)
+    is_seen = ~np.isnan(y)
+    if is_seen.sum() < 36:
+        raise EstimationError(f"The model needs 36 months of the survey, and there are {is_seen.sum()}.")
+    centre = float(np.median(y[is_seen]))
+    unit = float(np.median(se[is_seen]))
+    regressor_sd = regressors.std(axis=0)
+    standardised = (regressors - regressors.mean(axis=0)) / np.where(regressor_sd > 0, regressor_sd, 1)
+    space = StateSpace((y - centre) / unit, np.where(is_seen, se / unit, 0), standardised, noise)
     space.outliers = outliers.copy()
-    starts = np.array([*_STARTS.values(), *[0.05] * x.shape[1]])
+    drift_starts = [0.05] * regressors.shape[1]
+    starts = np.array([*_STARTS.values(), *drift_starts])
 
     def objective(relative: Floats) -> tuple[float, Floats]:
-        height, slope = space.objective(relative * starts)
-        return height, slope * starts
+        loss, gradient = space.objective(relative * starts)
+        return loss, gradient * starts
 
     for _ in range(_MOST_OUTLIERS + 1):
         best = minimize(
             objective, np.ones(starts.size), jac=True, method="BFGS", options={"gtol": 0.02, "maxiter": 200}
         )
-        found = space.run(best.x * starts)
-        innovations = np.where(seen, _innovations(found), np.nan)
-        wild = np.flatnonzero(np.abs(np.nan_to_num(innovations)) > threshold)
-        if not wild.size or (space.outliers & ~outliers).sum() == _MOST_OUTLIERS:
+        results = space.run(best.x * starts)
+        innovations = np.where(is_seen, _innovations(results), np.nan)
+        wild_months = np.flatnonzero(np.abs(np.nan_to_num(innovations)) > threshold)
+        added_outliers = (space.outliers & ~outliers).sum()
+        if wild_months.size == 0 or added_outliers == _MOST_OUTLIERS:
             break
-        space.outliers[wild[0]] = True
+        space.outliers[wild_months[0]] = True
     return SignalFit(
-        (best.x * starts * unit) ** 2,
-        -float(best.fun) - seen.sum() * np.log(unit),
-        bool(np.abs(best.jac).max() < 0.5),
-        space.path(found.filtered_state, found.filtered_state_cov, centre, unit),
-        space.path(found.smoothed_state, found.smoothed_state_cov, centre, unit),
-        innovations,
-        space.outliers,
+        variances=(best.x * starts * unit) ** 2,
+        log_likelihood=-float(best.fun) - is_seen.sum() * np.log(unit),
+        converged=bool(np.abs(best.jac).max() < 0.5),
+        filtered=space.path(results.filtered_state, results.filtered_state_cov, centre, unit),
+        smoothed=space.path(results.smoothed_state, results.smoothed_state_cov, centre, unit),
+        innovations=innovations,
+        outliers=space.outliers,
     )
 
 
 def diagnose(innovations: Floats) -> dict[str, float]:
-    """The p-values of section 5.4's five tests that the innovations are white noise."""
-    seen = ~np.isnan(innovations)
-    z, n = innovations[seen], int(seen.sum())
-    if n < 12:
+    """Return, by name, the p-values of section 5.4's five tests that the innovations are white noise.
+
+    ``innovations`` has shape (months,), and may have NaN. With fewer than 12 values every p-value is NaN.
+    """
+    is_seen = ~np.isnan(innovations)
+    values = innovations[is_seen]
+    count = values.size
+    if count < 12:
         return dict.fromkeys(
             ("autocorrelation", "seasonality", "heteroscedasticity", "non_normality", "bias"), np.nan
         )
-    centred = np.where(seen, innovations - z.mean(), 0)
+    centred = np.where(is_seen, innovations - values.mean(), 0)
 
     def portmanteau(lags: Sequence[int]) -> float:
-        pairs = np.array([np.sum(seen[lag:] & seen[:-lag]) for lag in lags])
+        pairs = np.array([np.sum(is_seen[lag:] & is_seen[:-lag]) for lag in lags])
         correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
-        return float(
-            stats.chi2.sf(
-                n * (n + 2) * np.sum(correlations[pairs > 0] ** 2 / pairs[pairs > 0]),
-                max((pairs > 0).sum(), 1),
-            )
-        )
+        has_pairs = pairs > 0
+        statistic = count * (count + 2) * np.sum(correlations[has_pairs] ** 2 / pairs[has_pairs])
+        return float(stats.chi2.sf(statistic, max(has_pairs.sum(), 1)))
 
-    third = n // 3
-    below = stats.f.cdf(np.sum(z[-third:] ** 2) / np.sum(z[:third] ** 2), third, third)
+    third = count // 3
+    variance_ratio = np.sum(values[-third:] ** 2) / np.sum(values[:third] ** 2)
+    chance_below = stats.f.cdf(variance_ratio, third, third)
     return {
         "autocorrelation": portmanteau(range(1, 25)),
         "seasonality": portmanteau([12, 24]),
-        "heteroscedasticity": float(2 * min(below, 1 - below)),
-        "non_normality": float(stats.shapiro(z).pvalue),
-        "bias": float(stats.ttest_1samp(z, 0).pvalue),
+        "heteroscedasticity": float(2 * min(chance_below, 1 - chance_below)),
+        "non_normality": float(stats.shapiro(values).pvalue),
+        "bias": float(stats.ttest_1samp(values, 0).pvalue),
     }

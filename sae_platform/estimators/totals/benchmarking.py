@@ -1,8 +1,8 @@
 """Adjusting estimates so that they add up to totals that are trusted more."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +11,16 @@ from sae_platform.errors import listing
 from sae_platform.estimators.arguments import (
     EstimationError,
     Floats,
-    Index,
     Mask,
     refuse,
     require_choice,
     vector,
 )
-from sae_platform.estimators.labels import coded, in_one_order
+from sae_platform.estimators.labels import in_one_order
+
+from .groups import Totals, match_groups
 
 Adjustment = Literal["ratio", "difference", "mse_weighted"]
-Totals = float | Mapping[Any, float]
 
 
 @dataclass(frozen=True)
@@ -82,28 +82,6 @@ class Level:
     bounds: tuple[ArrayLike, ArrayLike] = (-np.inf, np.inf)
 
 
-def match_groups(totals: Totals, groups: ArrayLike | None, size: int) -> tuple[list[Any], Index, Floats]:
-    """The groups' labels, each area's group, and each group's total. None may be left over."""
-    if hasattr(totals, "to_dict"):
-        series: Any = totals
-        if not series.index.is_unique:
-            raise EstimationError("A group has more than one total.")
-        totals = series.to_dict()
-    if not isinstance(totals, Mapping):
-        if groups is not None:
-            raise EstimationError("With groups, totals must map each group to its total.")
-        return ["all"], np.zeros(size, dtype=np.intp), vector([totals], "The total")
-    if groups is None or np.shape(groups) != (size,):
-        raise EstimationError(f"With several totals, groups must have a label for each of {size} areas.")
-    unique, group = coded(groups, "groups", size)
-    labels = unique.tolist()
-    if lacking := [label for label in labels if label not in totals]:
-        raise EstimationError(f"There is no total for group {listing(lacking)}.")
-    if empty := set(totals) - set(labels):
-        raise EstimationError(f"Group {listing(sorted(empty))} has a total but no areas.")
-    return labels, group, vector([totals[label] for label in labels], "The total")
-
-
 @in_one_order
 def benchmark(
     estimates: ArrayLike,
@@ -162,32 +140,39 @@ def benchmark(
     if method == "mse_weighted":
         if mse is None:
             raise EstimationError("mse_weighted benchmarking needs each area's mse.")
-        pull = vector(mse, "mse", start.size)
+        claim = vector(mse, "mse", start.size)
+    elif method == "ratio":
+        claim = start
     else:
-        pull = start if method == "ratio" else np.ones(start.size)
-    refuse(pull < 0, f"{method} benchmarking cannot use the negative value")
-    least, most = (np.broadcast_to(np.asarray(bound, dtype=np.float64), start.shape) for bound in bounds)
+        claim = np.ones(start.size)
+    refuse(claim < 0, f"{method} benchmarking cannot use the negative value")
+    lower, upper = bounds
+    least = np.broadcast_to(np.asarray(lower, dtype=np.float64), start.shape)
+    most = np.broadcast_to(np.asarray(upper, dtype=np.float64), start.shape)
     refuse(~(least <= most), "The bounds are missing or reversed")
 
-    # Solve sum(weight * clip(start + step * pull)) = total. Fixing the side that overshoots its bounds
-    # by more is always right, and each pass fixes at least one more area.
     def by_group(values: Floats) -> Floats:
         return np.bincount(group, weight * values, len(labels)).astype(np.float64)
 
+    # Solve sum(weight * clip(start + step * claim)) = total. Fixing the side that overshoots its bounds
+    # by more is always right, and each pass fixes at least one more area.
     held = np.clip(start, least, most)
-    fixed = pull == 0
+    fixed = claim == 0
     at_bound = fixed & (held != start)
     while True:
-        base, free_pull = np.where(fixed, held, start), np.where(fixed, 0, pull)
-        room = by_group(free_pull)
-        room = np.where(room > 0, room, np.inf)
-        moved = base + free_pull * ((target - by_group(base)) / room)[group]
+        base = np.where(fixed, held, start)
+        free_claim = np.where(fixed, 0, claim)
+        group_claim = by_group(free_claim)
+        group_claim = np.where(group_claim > 0, group_claim, np.inf)
+        step = (target - by_group(base)) / group_claim
+        moved = base + free_claim * step[group]
         held = np.clip(moved, least, most)
         excess = moved - held
         stopped = (excess != 0) & (excess * by_group(excess)[group] >= 0)
         if not stopped.any():
             break
-        fixed, at_bound = fixed | stopped, at_bound | stopped
+        fixed = fixed | stopped
+        at_bound = at_bound | stopped
 
     unmet = np.abs(by_group(held) - target) > 1e-9 * (np.abs(target) + by_group(np.abs(held)))
     if unmet.any():
@@ -195,7 +180,7 @@ def benchmark(
             f"The total of group {listing(np.array(labels)[unmet])} cannot be met by {method} benchmarking: "
             "its areas are all at their bounds, or have nothing to adjust."
         )
-    return Benchmarked(held, weight * free_pull / room[group], at_bound)
+    return Benchmarked(held, weight * free_claim / group_claim[group], at_bound)
 
 
 def benchmark_levels(
@@ -244,9 +229,9 @@ def benchmark_levels(
             mse=level.mse,
             bounds=level.bounds,
         )
-        sums = result.estimate * (
-            1.0 if level.weights is None else np.asarray(level.weights, dtype=np.float64)
-        )
+        sums = result.estimate
+        if level.weights is not None:
+            sums = sums * np.asarray(level.weights, dtype=np.float64)
         totals = dict(zip(np.asarray(level.areas).tolist(), sums.tolist(), strict=True))
         if len(totals) < sums.size:
             raise EstimationError("An area is listed twice within one level.")
@@ -299,14 +284,16 @@ def benchmarked_mse(
     >>> benchmarked_mse([4.0, 4.0], [0.5, 0.5], 0.0)
     array([2., 2.])
     """
-    m = vector(mse, "mse")
-    a = vector(share, "share", m.size)
-    _, group, variance = match_groups(total_variance, groups, m.size)
-    refuse(m < 0, "The mse is negative")
+    area_mse = vector(mse, "mse")
+    size = area_mse.size
+    shares = vector(share, "share", size)
+    _, group, variance = match_groups(total_variance, groups, size)
+    refuse(area_mse < 0, "The mse is negative")
     refuse(variance < 0, "The variance of a total is negative")
-    c = np.zeros(m.size) if covariance is None else vector(covariance, "covariance", m.size)
+    with_total = np.zeros(size) if covariance is None else vector(covariance, "covariance", size)
     # Separately estimated parts can imply a correlation above 1, and so a negative variance.
-    implied = np.bincount(group, c**2 / np.where(m > 0, m, np.inf))
-    c = c * np.sqrt(np.minimum(1, variance / np.where(implied > 0, implied, np.inf)))[group]
-    gap_variance = np.bincount(group, m - 2 * c) + variance
-    return np.maximum(m - 2 * a * (m - c) + a**2 * gap_variance[group], 0)
+    least_variance = np.bincount(group, with_total**2 / np.where(area_mse > 0, area_mse, np.inf))
+    reduction = np.sqrt(np.minimum(1, variance / np.where(least_variance > 0, least_variance, np.inf)))
+    with_total = with_total * reduction[group]
+    gap_variance = np.bincount(group, area_mse - 2 * with_total) + variance
+    return np.maximum(area_mse - 2 * shares * (area_mse - with_total) + shares**2 * gap_variance[group], 0)

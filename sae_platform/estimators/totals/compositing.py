@@ -5,53 +5,67 @@ import numpy as np
 from sae_platform.estimators.arguments import Floats, Index
 
 
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.divide(above, below, out=np.zeros(np.broadcast(above, below).shape), where=below > 0)
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """The ratio, or 0 where the denominator is not positive."""
+    zeros = np.zeros(np.broadcast(numerator, denominator).shape)
+    return np.divide(numerator, denominator, out=zeros, where=denominator > 0)
 
 
 def common_sizes(values: Floats) -> Floats:
-    """Each county's size, when every indication is taken as some multiple of it. NaN if none has the county.
+    """Find each county's size, when every indication is taken as some multiple of it.
 
-    ``values`` is (counties, indications), with NaN for a gap.
+    ``values`` has shape (counties, indications), with NaN for a gap. The result has shape (counties,), and is
+    NaN for a county that no indication has.
     """
-    seen, known = np.isfinite(values), np.nan_to_num(values)
+    is_seen = np.isfinite(values)
+    known = np.nan_to_num(values)
     sizes = np.ones(len(values))
     for _ in range(200):
-        multiples = _ratio(known.sum(axis=0), sizes @ seen)
-        before, sizes = (
-            sizes,
-            _ratio(_ratio(known, multiples).sum(axis=1), seen @ (multiples > 0).astype(float)),
-        )
-        if np.allclose(before, sizes, rtol=1e-10, atol=0):
+        multiples = _ratio(known.sum(axis=0), sizes @ is_seen)
+        implied_sizes = _ratio(known, multiples)
+        indications = is_seen @ (multiples > 0).astype(float)
+        previous = sizes
+        sizes = _ratio(implied_sizes.sum(axis=1), indications)
+        if np.allclose(previous, sizes, rtol=1e-10, atol=0):
             break
-    return np.where(seen.any(axis=1), sizes, np.nan)
+    return np.where(is_seen.any(axis=1), sizes, np.nan)
 
 
 def fill(values: Floats, sizes: Floats, pool: Index, pool_total: Floats) -> Floats:
-    """One indication with its gaps filled by size, so that scaling does not hand their share to the others.
+    """Fill one indication's gaps by size, so that scaling does not hand their share to the other counties.
 
-    Counties with the same ``pool``, other than -1, share the ``pool_total`` that each of them carries.
+    All arrays have shape (counties,). Counties with the same ``pool``, other than -1, share the
+    ``pool_total`` that each of them carries.
     """
-    filled, pooled = values.copy(), pool >= 0
-    weights = np.where(np.bincount(pool[pooled], sizes[pooled])[pool[pooled]] > 0, sizes[pooled], 1)
-    filled[pooled] = pool_total[pooled] * weights / np.bincount(pool[pooled], weights)[pool[pooled]]
-    seen = np.isfinite(filled)
-    return np.where(seen, filled, sizes * _ratio(filled[seen].sum(), sizes[seen].sum()))
+    is_pooled = pool >= 0
+    pools = pool[is_pooled]
+    pool_size = np.bincount(pools, sizes[is_pooled])[pools]
+    weights = np.where(pool_size > 0, sizes[is_pooled], 1)
+    filled = values.copy()
+    filled[is_pooled] = pool_total[is_pooled] * weights / np.bincount(pools, weights)[pools]
+    is_seen = np.isfinite(filled)
+    return np.where(is_seen, filled, sizes * _ratio(filled[is_seen].sum(), sizes[is_seen].sum()))
 
 
 def scale(counties: Floats, district: Index, districts: Floats, total: float) -> tuple[Floats, Floats]:
-    """Districts scaled to the state, and counties to their district.
+    """Scale an indication's districts to the state's ``total``, and its counties to their district.
 
-    ``districts`` has the indication's own district figures, and NaN where the counties' sum must serve.
+    ``counties`` and their ``district``, which counts from 0, have shape (counties,). ``districts`` has the
+    indication's own district figures, and NaN where the counties' sum must serve. Returns the scaled counties
+    and the scaled districts.
     """
     sums = np.bincount(district, counties, districts.size).astype(np.float64)
-    own = np.where(np.isnan(districts) | (sums == 0) | (districts <= 0), sums, districts)
-    scaled = total * _ratio(own, own.sum())
+    indicated = np.where(np.isnan(districts) | (sums == 0) | (districts <= 0), sums, districts)
+    scaled = total * _ratio(indicated, indicated.sum())
     return counties * _ratio(scaled, sums)[district], scaled
 
 
 def composite(scaled: Floats, weights: Floats, seen: Floats) -> Floats:
-    """The weighted mean of each county's indications. One that was filled in counts only if all were."""
-    own = weights * seen
-    own = np.where(own.any(axis=1, keepdims=True), own, weights)
-    return _ratio((own * scaled).sum(axis=1), own.sum(axis=1))
+    """Return the weighted mean of each county's indications, with shape (counties,).
+
+    ``scaled`` and ``seen`` have shape (counties, indications), and ``weights`` has one value for each
+    indication. One that was filled in, and so not seen, counts only if all of the county's were.
+    """
+    county_weights = weights * seen
+    county_weights = np.where(county_weights.any(axis=1, keepdims=True), county_weights, weights)
+    return _ratio((county_weights * scaled).sum(axis=1), county_weights.sum(axis=1))

@@ -7,7 +7,7 @@ from sae_platform.errors import listing
 from sae_platform.estimators.arguments import EstimationError, vector
 from sae_platform.estimators.labels import in_one_order
 
-from .benchmarking import Totals, match_groups
+from .groups import Totals, match_groups
 
 
 @in_one_order
@@ -39,16 +39,17 @@ def round_to_totals(values: ArrayLike, totals: Totals, groups: ArrayLike | None 
     """
     exact = vector(values, "values")
     labels, group, target = match_groups(totals, groups, exact.size)
-    wrong = (target != np.round(target)) | (np.abs(np.bincount(group, exact, len(labels)) - target) >= 1)
+    gap = np.bincount(group, exact, len(labels)) - target
+    wrong = (target != np.round(target)) | (np.abs(gap) >= 1)
     if wrong.any():
         raise EstimationError(
             f"The total of group {listing(np.array(labels)[wrong])} is not a whole number within 1 of "
             "the sum of its values. Benchmark before rounding."
         )
     down = np.floor(exact)
-    short = target - np.bincount(group, down, len(labels))
+    shortfall = target - np.bincount(group, down, len(labels))
     # Fractions are compared to 9 places, so that noise in the last bit does not decide a tie.
     order = np.lexsort((np.round(down - exact, 9), group))
     rank = np.empty(exact.size, dtype=np.intp)
     rank[order] = np.arange(exact.size) - np.searchsorted(group[order], group[order])
-    return (down + (rank < short[group])).astype(np.int64)
+    return np.where(rank < shortfall[group], down + 1, down).astype(np.int64)

@@ -24,10 +24,16 @@ class Stratum:
 
     Attributes
     ----------
-    area, county : (segments,) the reported crop area, and the county's place in ``sizes``
-    pixels : (segments, classes) the classified pixels, the crop's own first
-    sizes : (counties,) the number of segments in the population
-    mean_pixels : (counties, classes) pixels per segment in the population
+    area : ndarray, shape (segments,)
+        The reported crop area.
+    county : ndarray of int, shape (segments,)
+        The place of the segment's county in ``sizes``.
+    pixels : ndarray, shape (segments, classes)
+        The classified pixels, the crop's own first.
+    sizes : ndarray, shape (counties,)
+        The number of segments in the population.
+    mean_pixels : ndarray, shape (counties, classes)
+        The pixels per segment in the population.
     """
 
     area: Floats
@@ -46,15 +52,19 @@ class Stratum:
         return np.bincount(self.county, values, self.sizes.size) / np.maximum(self.sampled, 1)
 
     @cached_property
-    def designs(self) -> tuple[Floats, Floats]:
-        """The model matrices of the segments and of the counties."""
-        sample, counties = (np.column_stack([np.ones(len(x)), x]) for x in (self.pixels, self.mean_pixels))
-        return sample, counties
+    def segment_design(self) -> Floats:
+        """The model matrix of the sampled segments."""
+        return np.column_stack([np.ones(len(self.pixels)), self.pixels])
+
+    @cached_property
+    def county_design(self) -> Floats:
+        """The model matrix of the counties' population means."""
+        return np.column_stack([np.ones(len(self.mean_pixels)), self.mean_pixels])
 
     @cached_property
     def line(self) -> Floats:
         """The least squares coefficients."""
-        return np.asarray(np.linalg.lstsq(self.designs[0], self.area, rcond=None)[0])
+        return np.asarray(np.linalg.lstsq(self.segment_design, self.area, rcond=None)[0])
 
     @cached_property
     def gaps(self) -> Floats:
@@ -63,68 +73,83 @@ class Stratum:
 
 
 def battese_fuller(stratum: Stratum, fit: NestedErrorFit, delta: float | Literal["optimal"]) -> Means:
-    """The least squares line at the county's population mean, plus ``delta`` times its mean residual.
+    """Estimate each county by the regression at its population mean, plus delta times its mean residual.
 
-    With fewer than two segments delta is 0. With delta 0 throughout this is Huddleston and Ray's estimator.
-    The MSE is ``(1 - delta)**2 * model variance + delta**2 * unit variance / n``, and the line's own error,
+    ``fit`` gives the two variances. For a county with n sampled segments, the ``optimal`` delta is
+    ``n * model variance / (n * model variance + unit variance)``. With fewer than two segments delta is 0.
+    With delta 0 throughout this is Huddleston and Ray's estimator.
+
+    The MSE is ``(1 - delta)**2 * model variance + delta**2 * unit variance / n``, plus the line's own error,
     without which it would be 0 whenever the model variance is.
     """
-    n, (design, counties) = stratum.sampled, stratum.designs
-    between, within = fit.model_variance, fit.unit_variance
-    weight = np.where(n < 2, 0, n * between / (n * between + within) if delta == "optimal" else delta)
-    residual = stratum.county_means(stratum.area - design @ stratum.line)
-    means = np.column_stack([stratum.county_means(column) for column in design.T])
-    bread, sums = np.linalg.inv(design.T @ design), n[:, None] * means
-    covariance = within * bread + between * bread @ sums.T @ sums @ bread
-    lever = counties - weight[:, None] * means
-    known = (1 - weight) ** 2 * between + weight**2 * within / np.maximum(n, 1)
-    return Means(
-        counties @ stratum.line + weight * residual, known + ((lever @ covariance) * lever).sum(axis=1)
-    )
+    sampled = stratum.sampled
+    design = stratum.segment_design
+    between = fit.model_variance
+    within = fit.unit_variance
+    weight = sampled * between / (sampled * between + within) if delta == "optimal" else delta
+    weight = np.where(sampled < 2, 0, weight)
+    mean_residual = stratum.county_means(stratum.area - design @ stratum.line)
+    estimate = stratum.county_design @ stratum.line + weight * mean_residual
+
+    sample_means = np.column_stack([stratum.county_means(column) for column in design.T])
+    sample_sums = sampled[:, None] * sample_means
+    inverse = np.linalg.inv(design.T @ design)
+    line_covariance = within * inverse + between * inverse @ sample_sums.T @ sample_sums @ inverse
+    by_line = stratum.county_design - weight[:, None] * sample_means
+    from_line = ((by_line @ line_covariance) * by_line).sum(axis=1)
+    given_line = (1 - weight) ** 2 * between + weight**2 * within / np.maximum(sampled, 1)
+    return Means(estimate, given_line + from_line)
 
 
 def to_district_total(stratum: Stratum, means: Means) -> Means:
     """Shift every county's mean alike, so that they add up to the stratum's regression estimate."""
-    gap = np.average(stratum.designs[1] @ stratum.line - means.estimate, weights=stratum.sizes)
+    gap = np.average(stratum.county_design @ stratum.line - means.estimate, weights=stratum.sizes)
     return Means(means.estimate + gap, means.mse + gap**2)
 
 
 def cardenas_slope(strata: list[Stratum]) -> float:
-    """The separate regression slope of one stratum, or the combined one of several."""
-    above = sum(
-        s.sizes.sum() ** 2 / s.area.size * (s.sampled * s.gaps) @ s.county_means(s.area) for s in strata
-    )
-    below = sum(s.sizes.sum() * s.sizes @ s.gaps**2 for s in strata)
+    """The slope for ``cardenas``: the separate regression's of one stratum, or the combined of several."""
+    numerator = 0.0
+    denominator = 0.0
+    for stratum in strata:
+        segments = stratum.sizes.sum()
+        county_weights = segments**2 / stratum.area.size * (stratum.sampled * stratum.gaps)
+        numerator += county_weights @ stratum.county_means(stratum.area)
+        denominator += segments * stratum.sizes @ stratum.gaps**2
     # With no gap between counties the slope multiplies nothing.
-    return float(above / below) if below > 0 else 0.0
+    return float(numerator / denominator) if denominator > 0 else 0.0
 
 
 def cardenas_ratio(stratum: Stratum) -> float:
-    """The slope of the ratio form."""
+    """The slope of the ratio form: the sample's mean area over the population's mean pixels."""
     pixels = np.average(stratum.mean_pixels[:, 0], weights=stratum.sizes)
     return float(stratum.area.mean() / pixels) if pixels > 0 else 0.0
 
 
 def cardenas(stratum: Stratum, slope: float) -> Means:
-    """The sample's mean, moved by the county's gap in pixels."""
+    """Estimate each county by the sample's mean, plus ``slope`` times its gap in pixels. It has no MSE."""
     return Means(stratum.area.mean() + slope * stratum.gaps, np.full(stratum.sizes.size, np.nan))
 
 
 def pixel_ratio(strata: list[Stratum]) -> float:
     """The combined ratio of reported area to the crop's pixels."""
-    pixels = sum(s.sizes.sum() * s.pixels[:, 0].mean() for s in strata)
+    pixels = sum(stratum.sizes.sum() * stratum.pixels[:, 0].mean() for stratum in strata)
     if not pixels > 0:
         raise EstimationError("No sampled segment has a pixel of the crop, so there is no ratio.")
-    return float(sum(s.sizes.sum() * s.area.mean() for s in strata) / pixels)
+    area = sum(stratum.sizes.sum() * stratum.area.mean() for stratum in strata)
+    return float(area / pixels)
 
 
 def synthetic(area: Floats, county: Index, method: UnitMethod) -> tuple[float, float]:
-    """The stratum's mean for every county, and an MSE that counts the differences between counties."""
+    """Return the stratum's mean, which serves every county, and an MSE that counts how counties differ.
+
+    ``area`` and ``county`` have shape (segments,). With one segment the MSE is NaN.
+    """
     if area.size < 2:
         return float(area.mean()), np.nan
-    spread = float(area.var(ddof=1))
+    variance = float(area.var(ddof=1))
     try:
         between = nested_error(area, county, method=method).model_variance
     except EstimationError:  # the two variances cannot be told apart, so all of it may lie between counties
-        between = spread
-    return float(area.mean()), between + spread / area.size
+        between = variance
+    return float(area.mean()), between + variance / area.size

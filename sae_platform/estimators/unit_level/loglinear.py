@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,6 +11,7 @@ from sae_platform.estimators.arguments import Floats, Index
 
 # A model expression: for each of its terms, the group that each household type falls in.
 Expression = Sequence[Index]
+# The number of cycles that each extrapolation is made from.
 _MEMORY = 6
 
 
@@ -29,8 +31,20 @@ class LoglinearFit:
 
 
 def _factor(observed: Floats, fitted: Floats) -> Floats:
-    """A margin that holds no observed cell leaves its cells as they are."""
+    """The factors that match a margin. One that holds no observed cell leaves its cells as they are."""
     return np.divide(observed, fitted, out=np.ones_like(observed), where=fitted > 0)
+
+
+class _Term(NamedTuple):
+    """One margin of the table that the fit must match.
+
+    ``kind`` names its part of the model: ``x1`` to ``x4``, or ``total`` for ``block*r``. ``groups`` gives
+    each household type's group, and ``membership`` is the same as a (groups, types) matrix of 0 and 1.
+    """
+
+    kind: str
+    groups: Index
+    membership: Floats
 
 
 class _Table:
@@ -41,46 +55,54 @@ class _Table:
         self.seen = (counts.sum(axis=1) > 0).astype(float)
         self.area = area
         self.by_area = csr_array((np.ones(blocks), (area, np.arange(blocks))))
-        self.terms = [
-            (kind, groups, np.eye(groups.max() + 1)[groups].T)
-            for kind, expression in zip(("x1", "x2", "x3", "x4"), expressions, strict=True)
-            for groups in expression
-        ]
-        self.terms.append(("total", np.zeros(types, dtype=np.intp), np.ones((1, types))))
-        self.observed = [self.margin(counts, kind, sums) for kind, _, sums in self.terms]
+        self.terms = []
+        for kind, expression in zip(("x1", "x2", "x3", "x4"), expressions, strict=True):
+            for groups in expression:
+                membership = np.eye(groups.max() + 1)[groups].T
+                self.terms.append(_Term(kind, groups, membership))
+        self.terms.append(_Term("total", np.zeros(types, dtype=np.intp), np.ones((1, types))))
+        self.observed = [self.margin(counts, term) for term in self.terms]
 
-    def margin(self, cells: Floats, kind: str, sums: Floats) -> Floats:
-        if kind in ("x1", "x3"):
-            by_response = sums @ (cells @ self.seen[:, :, None])
-            return by_response.sum(axis=0, keepdims=True) if kind == "x1" else by_response
-        by_block = (sums @ cells) * self.seen[:, None, :]
-        if kind == "x4":
+    def margin(self, cells: Floats, term: _Term) -> Floats:
+        """Sum the observed cells to a term's margin."""
+        if term.kind in ("x1", "x3"):
+            by_response = term.membership @ (cells @ self.seen[:, :, None])
+            if term.kind == "x1":
+                return by_response.sum(axis=0, keepdims=True)
+            return by_response
+        by_block = (term.membership @ cells) * self.seen[:, None, :]
+        if term.kind == "x2":
+            return by_block.sum(axis=0, keepdims=True)
+        if term.kind == "x4":
             return np.stack([(self.by_area @ part.T).T for part in by_block])
-        return by_block.sum(axis=0, keepdims=True) if kind == "x2" else by_block
+        return by_block
 
-    def apply(self, cells: Floats, term: int, factor: Floats) -> None:
-        """Unobserved cells get the same factor as the observed ones of their margin."""
-        kind, groups, _ = self.terms[term]
-        factor = factor[:, :, self.area] if kind == "x4" else factor
-        for row, group in enumerate(groups):
-            cells[:, row] *= factor[:, group]
+    def apply(self, cells: Floats, term: _Term, factor: Floats) -> None:
+        """Scale the cells. Unobserved ones get the same factor as the observed ones of their margin."""
+        if term.kind == "x4":
+            factor = factor[:, :, self.area]
+        for household_type, group in enumerate(term.groups):
+            cells[:, household_type] *= factor[:, group]
 
     def cycle(self, cells: Floats) -> tuple[Floats, float]:
         """Match each margin in turn. Returns the logs of the factors, and the largest gap that was closed."""
-        steps, gap = [], 0.0
-        for term, ((kind, _, sums), observed) in enumerate(zip(self.terms, self.observed, strict=True)):
-            fitted = self.margin(cells, kind, sums)
-            gap = max(gap, float((np.abs(fitted - observed) / np.maximum(observed, 1)).max()))
+        log_factors = []
+        largest_gap = 0.0
+        for term, observed in zip(self.terms, self.observed, strict=True):
+            fitted = self.margin(cells, term)
+            gaps = np.abs(fitted - observed) / np.maximum(observed, 1)
+            largest_gap = max(largest_gap, float(gaps.max()))
             factor = _factor(observed, fitted)
             self.apply(cells, term, factor)
-            steps.append(np.log(factor, out=np.zeros_like(factor), where=factor > 0).ravel())
-        return np.concatenate(steps), gap
+            log_factors.append(np.log(factor, out=np.zeros_like(factor), where=factor > 0).ravel())
+        return np.concatenate(log_factors), largest_gap
 
-    def move(self, cells: Floats, logs: Floats) -> None:
-        """Apply a vector of log factors."""
-        parts = np.split(np.exp(logs), np.cumsum([each.size for each in self.observed])[:-1])
-        for term, (part, observed) in enumerate(zip(parts, self.observed, strict=True)):
-            self.apply(cells, term, part.reshape(observed.shape))
+    def move(self, cells: Floats, log_factors: Floats) -> None:
+        """Apply a vector of log factors, laid out as ``cycle`` returns them."""
+        ends = np.cumsum([observed.size for observed in self.observed])
+        factors = np.split(np.exp(log_factors), ends[:-1])
+        for term, factor, observed in zip(self.terms, factors, self.observed, strict=True):
+            self.apply(cells, term, factor.reshape(observed.shape))
 
 
 def _iterate(table: _Table, cells: Floats, tolerance: float, max_cycles: int) -> tuple[bool, int]:
@@ -115,19 +137,26 @@ def fit_loglinear(
     tolerance: float = 1e-6,
     max_cycles: int = 2000,
 ) -> LoglinearFit:
-    """Fit ``x1 + block*x2 + block*r + r*x3 + r*area*x4`` by the paper's modified IPF.
+    """Fit ``x1 + block*x2 + block*r + r*x3 + r*area*x4`` by the paper's modified proportional fitting.
 
-    It serves block and unit sampling alike: a block with no followed-up household has no observed
-    nonrespondent cells.
+    Here r says whether a household responded. The fit serves block and unit sampling alike: a block with no
+    followed-up household has no observed nonrespondent cells.
 
     Parameters
     ----------
-    respondents, followed : (blocks, types) households that responded, and that were followed up
-    area : (blocks,) numbered from 0
-    expressions : x1 to x4
-    pseudo : respondent households added to each block, in the proportions of all respondents. A type that
-        only the follow-up found takes its count from there.
-    tolerance : the largest gap in any margin, relative to that margin or to one household
+    respondents, followed : ndarray, shape (blocks, types)
+        The households that responded, and those that were followed up.
+    area : ndarray of int, shape (blocks,)
+        Each block's area, counted from 0.
+    expressions : sequence of Expression
+        The expressions x1 to x4.
+    pseudo : float, default 1.0
+        The respondent households added to each block, in the proportions of all respondents. A type that only
+        the follow-up found takes its count from there.
+    tolerance : float, default 1e-6
+        The largest gap allowed in any margin, relative to that margin or to one household.
+    max_cycles : int, default 2000
+        The number of cycles after which the fit is returned as not converged.
 
     Examples
     --------
@@ -140,9 +169,13 @@ def fit_loglinear(
     """
     totals = respondents.sum(axis=0)
     totals = np.where(totals > 0, totals, followed.sum(axis=0))
-    counts = np.ascontiguousarray(np.stack([(respondents + pseudo * totals / totals.sum()).T, followed.T]))
-    table, cells = _Table(counts, area, expressions), np.ones_like(counts)
+    with_pseudo = respondents + pseudo * totals / totals.sum()
+    counts = np.ascontiguousarray(np.stack([with_pseudo.T, followed.T]))
+    table = _Table(counts, area, expressions)
+    cells = np.ones_like(counts)
     converged, cycles = _iterate(table, cells, tolerance, max_cycles)
-    total = cells[1].sum(axis=0)
-    shares = cells[1] / np.where(total > 0, total, np.nan)
-    return LoglinearFit(cells[0].T, (cells[1] * table.seen[1]).T, shares.T, converged, cycles)
+    fitted_respondents, nonrespondents = cells
+    block_totals = nonrespondents.sum(axis=0)
+    shares = nonrespondents / np.where(block_totals > 0, block_totals, np.nan)
+    fitted_followed = nonrespondents * table.seen[1]
+    return LoglinearFit(fitted_respondents.T, fitted_followed.T, shares.T, converged, cycles)

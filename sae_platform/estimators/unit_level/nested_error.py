@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import minimize_scalar
 
+from sae_platform.estimators.area_level.model_fit import coefficient_lines
 from sae_platform.estimators.arguments import (
     EstimationError,
     Floats,
@@ -19,7 +19,15 @@ from sae_platform.estimators.arguments import (
 )
 from sae_platform.estimators.labels import coded, in_one_order, require_one_order
 
+from .variance_components import UnitSample, by_constants, by_likelihood, likelihood_bias
+
 UnitMethod = Literal["reml", "ml", "fitting_of_constants"]
+
+
+def _require_rows_in_order(given: Any, labels: NDArray[Any], name: str) -> None:
+    """Raise if a series or a data frame is indexed by these areas, but in another order."""
+    if hasattr(given, "axes") and set(given.index) == set(labels):
+        require_one_order(given.index, labels, f"The rows of {name} and the areas")
 
 
 @dataclass(frozen=True)
@@ -119,16 +127,12 @@ class NestedErrorFit:
 
     def summary(self) -> str:
         """The fit as a few lines of text."""
-        width = max(map(len, self.terms))
-        rows = zip(self.terms, self.coefficients, self.coefficient_se, strict=True)
-        return "\n".join(
-            [
-                f"Nested error ({self.method}): {self.sample_sizes.sum():,.0f} units, "
-                f"{self.areas.size:,} areas",
-                f"model variance {self.model_variance:.6g}, unit variance {self.unit_variance:.6g}",
-                *(f"{term:{width}} {value:13.6g} {se:13.6g}" for term, value, se in rows),
-            ]
-        )
+        lines = [
+            f"Nested error ({self.method}): {self.sample_sizes.sum():,.0f} units, {self.areas.size:,} areas",
+            f"model variance {self.model_variance:.6g}, unit variance {self.unit_variance:.6g}",
+            *coefficient_lines(self.terms, self.coefficients, self.coefficient_se),
+        ]
+        return "\n".join(lines)
 
     @in_one_order
     def predict(
@@ -171,92 +175,36 @@ class NestedErrorFit:
             )
         if hasattr(predictor_means, "columns"):
             require_one_order(terms[1:], self.terms[1:], "The columns of predictor_means and the fit")
-        for name, given in {"predictor_means": predictor_means, "population_sizes": population_sizes}.items():
-            if hasattr(given, "axes") and set(rows := getattr(given, "index")) == set(labels):  # noqa: B009
-                require_one_order(rows, labels, f"The rows of {name} and the areas")
+        _require_rows_in_order(predictor_means, labels, "predictor_means")
+        _require_rows_in_order(population_sizes, labels, "population_sizes")
+
         places = {label: place for place, label in enumerate(self.areas.tolist())}
         place = np.array([places.get(label, -1) for label in labels.tolist()], dtype=np.intp)
-        n = np.where(place < 0, 0, self.sample_sizes[place])
-        sample_x, sample_y = self.sample_means[place, :-1], self.sample_means[place, -1]
-        size = np.full(n.size, np.inf)
+        # An area with no sample picks up the last area's means, which then get no weight.
+        sampled = np.where(place < 0, 0, self.sample_sizes[place])
+        sample_terms = self.sample_means[place, :-1]
+        residual = self.sample_means[place, -1] - sample_terms @ self.coefficients
+        population = np.full(sampled.size, np.inf)
         if population_sizes is not None:
-            size = vector(population_sizes, "population_sizes", n.size)
-            refuse(size < np.maximum(n, 1), "The population is empty or smaller than its sample")
-        between, within = self.model_variance, self.unit_variance
-        total = within + n * between
-        weight, unseen = n * between / total, 1 - n / size
-        residual = sample_y - sample_x @ self.coefficients
-        taken = 1 - unseen * (1 - weight)
-        lever = means - taken[:, None] * sample_x
+            population = vector(population_sizes, "population_sizes", sampled.size)
+            refuse(population < np.maximum(sampled, 1), "The population is empty or smaller than its sample")
+
+        between = self.model_variance
+        within = self.unit_variance
+        total = within + sampled * between
+        weight = sampled * between / total
+        unseen = 1 - sampled / population
+        residual_weight = 1 - unseen * (1 - weight)
+        estimate = means @ self.coefficients + residual_weight * residual
+
+        by_coefficients = means - residual_weight[:, None] * sample_terms
         contrast = np.array([within, -between])
-        g1 = unseen**2 * between * (1 - weight) + unseen * within / size
-        g2 = np.einsum("ij,jk,ik->i", lever, self.coefficient_covariance, lever)
-        g3 = unseen**2 * n * (contrast @ self._variance_covariance @ contrast) / total**3
-        slopes = unseen**2 * np.array([(1 - weight) ** 2, n * (between / total) ** 2])
-        mse = g1 + g2 + 2 * g3 - self._variance_bias @ slopes
-        estimate = means @ self.coefficients + taken * residual
+        g1 = unseen**2 * between * (1 - weight) + unseen * within / population
+        g2 = np.einsum("ij,jk,ik->i", by_coefficients, self.coefficient_covariance, by_coefficients)
+        g3 = unseen**2 * sampled * (contrast @ self._variance_covariance @ contrast) / total**3
+        g1_by_variances = unseen**2 * np.array([(1 - weight) ** 2, sampled * (between / total) ** 2])
+        mse = g1 + g2 + 2 * g3 - self._variance_bias @ g1_by_variances
         return AreaMeans(estimate, mse, weight * residual, weight, g1, g2, g3)
-
-
-class _Sample:
-    """The units, reduced to each area's means and the scatter about them."""
-
-    def __init__(self, columns: Floats, area: NDArray[np.intp]) -> None:
-        self.units, self.terms = len(columns), columns.shape[1] - 1
-        self.sizes = np.bincount(area).astype(np.float64)
-        self.means = (
-            np.column_stack([np.bincount(area, column) for column in columns.T]) / self.sizes[:, None]
-        )
-        centred, lengths = columns - self.means[area], np.linalg.norm(columns, axis=0)
-        self._scatter = np.linalg.qr(centred, mode="r")
-        # A term that is constant within areas has only rounding noise left, which must not count as a column.
-        basis, values, _ = np.linalg.svd(centred[:, :-1] / lengths[:-1], full_matrices=False)
-        basis = basis[:, values > 1e-10]
-        self.within_squares = float(np.sum((centred[:, -1] - basis @ (basis.T @ centred[:, -1])) ** 2))
-        self.within_freedom = self.units - self.sizes.size - basis.shape[1]
-        self.is_exact = self.within_squares <= (1e-10 * lengths[-1]) ** 2
-
-    def triangle(self, ratio: float) -> Floats:
-        """R of the generalised least squares problem, when the two variances have this ratio."""
-        weights = np.sqrt(self.sizes / (1 + self.sizes * ratio))
-        return np.asarray(np.linalg.qr(np.vstack([self._scatter, weights[:, None] * self.means]), mode="r"))
-
-    def deviance(self, ratio: float, restricted: bool, within: float | None = None) -> float:
-        """-2 log-likelihood, by default at the best unit variance for the ratio."""
-        diagonal, count = np.diag(self.triangle(ratio)) ** 2, self.units - self.terms * restricted
-        within = diagonal[-1] / count if within is None else within
-        spread = np.log1p(self.sizes * ratio).sum() + restricted * np.log(diagonal[:-1]).sum()
-        return float(count * np.log(2 * np.pi * within) + spread + diagonal[-1] / within)
-
-
-def _by_constants(sample: _Sample) -> tuple[float, float, Floats]:
-    """Henderson's method 3, and the covariance of the two variances as Prasad and Rao give it."""
-    n, freedom, spare = sample.sizes, sample.within_freedom, sample.units - sample.terms
-    triangle = sample.triangle(0)
-    sums = (n[:, None] * sample.means[:, :-1]) @ np.linalg.inv(triangle[:-1, :-1])
-    leverage = (sums**2).sum(axis=1)
-    first, second = sample.units - leverage.sum(), n @ n - 2 * n @ leverage + np.sum((sums.T @ sums) ** 2)
-    within = sample.within_squares / freedom
-    between = max(float((triangle[-1, -1] ** 2 - spare * within) / first), 0.0)
-    own = (spare - freedom) * spare * within**2 / freedom + second * between**2 + 2 * first * within * between
-    both = -(spare - freedom) * within**2 / (first * freedom)
-    return between, within, 2 * np.array([[own / first**2, both], [both, within**2 / freedom]])
-
-
-def _by_likelihood(sample: _Sample, restricted: bool) -> tuple[float, float, Floats]:
-    """The highest peak, and the inverse information of the two variances."""
-    grid = np.concatenate([[0], np.geomspace(1e-4 / sample.sizes.max(), 1e12, 80)])
-    heights = [sample.deviance(ratio, restricted) for ratio in grid]
-    best = int(np.argmin(heights))
-    low, high = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
-    found = minimize_scalar(
-        sample.deviance, bounds=(low, high), args=(restricted,), options={"xatol": 1e-10 * high}
-    )
-    ratio = float(found.x) if found.fun < heights[0] - 1e-10 else 0.0
-    within = float(sample.triangle(ratio)[-1, -1] ** 2 / (sample.units - sample.terms * restricted))
-    n, weight = sample.sizes, 1 / (1 + sample.sizes * ratio) ** 2
-    information = np.array([[n**2 @ weight, n @ weight], [n @ weight, np.sum(n - 1 + weight)]])
-    return ratio * within, within, 2 * within**2 * np.linalg.inv(information)
 
 
 @in_one_order
@@ -312,45 +260,41 @@ def nested_error(
     array([2.25, 6.  ])
     """
     require_choice(method, UnitMethod, "method")
-    y = vector(values, "values")
-    if np.shape(areas) != y.shape:
-        raise EstimationError(f"areas must have a label for each of {y.size} units.")
-    design, terms = design_matrix(predictors, y.size, names)
+    response = vector(values, "values")
+    if np.shape(areas) != response.shape:
+        raise EstimationError(f"areas must have a label for each of {response.size} units.")
+    design, terms = design_matrix(predictors, response.size, names)
     require_estimable(design, terms, 2, "a nested-error fit")
-    labels, area = coded(areas, "areas", y.size)
-    sample = _Sample(np.column_stack([design, y]), area)
+    labels, area = coded(areas, "areas", response.size)
+    sample = UnitSample(np.column_stack([design, response]), area)
     if sample.within_freedom < 1 or sample.is_exact:
         raise EstimationError(
             "The unit variance cannot be estimated: within areas, the predictors leave nothing unexplained. "
             "More areas need two or more units."
         )
-    if y.size - len(terms) <= sample.within_freedom:
+    if response.size - len(terms) <= sample.within_freedom:
         raise EstimationError("The model variance cannot be estimated: more areas need a sample.")
     if method == "fitting_of_constants":
-        between, within, spread = _by_constants(sample)
+        components = by_constants(sample)
     else:
-        between, within, spread = _by_likelihood(sample, method == "reml")
-    triangle = sample.triangle(between / within)
+        components = by_likelihood(sample, restricted=method == "reml")
+    ratio = components.between / components.within
+    triangle = sample.triangle(ratio)
     factor = np.linalg.inv(triangle[:-1, :-1])
-    covariance = within * factor @ factor.T
-    bias = np.zeros(2)
-    if method == "ml":  # Datta and Lahiri (2000)
-        x, n = sample.means[:, :-1], sample.sizes
-        toward_between = np.einsum("ij,jk,ik->i", x, covariance, x) @ (n / (within + n * between)) ** 2
-        toward_within = (len(terms) - between * toward_between) / within
-        bias = -0.5 * spread @ np.array([toward_between, toward_within])
+    coefficient_covariance = components.within * factor @ factor.T
+    bias = likelihood_bias(sample, components, coefficient_covariance) if method == "ml" else np.zeros(2)
     return NestedErrorFit(
-        method,
-        terms,
-        factor @ triangle[:-1, -1],
-        covariance,
-        between,
-        within,
-        -0.5 * sample.deviance(between / within, False, within),
-        -0.5 * sample.deviance(between / within, True, within),
-        labels,
-        sample.sizes,
-        sample.means,
-        spread,
-        bias,
+        method=method,
+        terms=terms,
+        coefficients=factor @ triangle[:-1, -1],
+        coefficient_covariance=coefficient_covariance,
+        model_variance=components.between,
+        unit_variance=components.within,
+        log_likelihood=-0.5 * sample.deviance(ratio, restricted=False, within=components.within),
+        restricted_log_likelihood=-0.5 * sample.deviance(ratio, restricted=True, within=components.within),
+        areas=labels,
+        sample_sizes=sample.sizes,
+        sample_means=sample.means,
+        _variance_covariance=components.covariance,
+        _variance_bias=bias,
     )

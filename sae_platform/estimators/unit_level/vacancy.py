@@ -7,15 +7,25 @@ from sae_platform.estimators.arguments import Floats, Index
 
 
 def vacancy_rates(vacant: Floats, sampled: Floats, area: Index, covariates: Floats) -> tuple[Floats, bool]:
-    """Each block's rate from a logistic regression with an intercept for each area, and whether it converged.
+    """Fit a logistic regression of vacancy, with an intercept for each area.
 
     Each block first gets one more unit, vacant at the overall rate, so that every area has an estimate.
 
     Parameters
     ----------
-    vacant, sampled : (blocks,) followed-up units that were vacant, and all of them
-    area : (blocks,) numbered from 0
-    covariates : (blocks, covariates). Any that the others reproduce do no harm.
+    vacant, sampled : ndarray, shape (blocks,)
+        The followed-up units that were vacant, and all of the followed-up units.
+    area : ndarray of int, shape (blocks,)
+        Each block's area, counted from 0.
+    covariates : ndarray, shape (blocks, covariates)
+        The predictors. Any that the others reproduce do no harm.
+
+    Returns
+    -------
+    rates : ndarray, shape (blocks,)
+        Each block's fitted vacancy rate.
+    converged : bool
+        Whether the fit converged.
 
     Examples
     --------
@@ -25,24 +35,26 @@ def vacancy_rates(vacant: Floats, sampled: Floats, area: Index, covariates: Floa
     overall = vacant.sum() / sampled.sum()
     if overall in (0, 1):
         return np.full(len(area), overall), True
-    successes, trials = vacant + overall, sampled + 1
-    spread = covariates.std(axis=0)
-    x = (covariates - covariates.mean(axis=0)) / np.where(spread > 0, spread, 1)
-    linear = np.full(len(area), logit(overall))
+    successes = vacant + overall
+    trials = sampled + 1
+    covariate_sd = covariates.std(axis=0)
+    standardised = (covariates - covariates.mean(axis=0)) / np.where(covariate_sd > 0, covariate_sd, 1)
+    log_odds = np.full(len(area), logit(overall))
     for _ in range(100):
-        rate = expit(linear)
-        weight, residual = trials * rate * (1 - rate), successes - trials * rate
+        rate = expit(log_odds)
+        weight = trials * rate * (1 - rate)
+        residual = successes - trials * rate
         # Newton's step, with the areas' intercepts solved for by centring within areas.
-        total = np.bincount(area, weight)
-        means = np.array([np.bincount(area, weight * column) / total for column in x.T]).reshape(
-            -1, len(total)
-        )
-        centred = x - means.T[area]
-        slopes = np.linalg.lstsq(centred.T @ (weight[:, None] * centred), centred.T @ residual, rcond=1e-10)[
-            0
-        ]
-        step = centred @ slopes + (np.bincount(area, residual) / total)[area]
-        linear += step / max(1, np.abs(step).max() / 3)
+        area_weight = np.bincount(area, weight)
+        area_means = np.empty((standardised.shape[1], len(area_weight)))
+        for place, column in enumerate(standardised.T):
+            area_means[place] = np.bincount(area, weight * column) / area_weight
+        centred = standardised - area_means.T[area]
+        information = centred.T @ (weight[:, None] * centred)
+        slope_steps = np.linalg.lstsq(information, centred.T @ residual, rcond=1e-10)[0]
+        intercept_steps = np.bincount(area, residual) / area_weight
+        step = centred @ slope_steps + intercept_steps[area]
+        log_odds += step / max(1, np.abs(step).max() / 3)
         if np.abs(step).max() < 1e-9:
-            return expit(linear), True
-    return expit(linear), False
+            return expit(log_odds), True
+    return expit(log_odds), False
