@@ -18,7 +18,8 @@ seeds = st.integers(0, 10_000)
 
 def draw(seed, areas=30, model_variance=1.0, predictors=2):
     random = np.random.default_rng(seed)
-    x, v = random.normal(size=(areas, predictors)), random.lognormal(0, 1, areas)
+    x = random.normal(size=(areas, predictors))
+    v = random.lognormal(0, 1, areas)
     return x.sum(axis=1) + random.normal(0, np.sqrt(model_variance + v)), v, x
 
 
@@ -35,10 +36,8 @@ def test_row_order_does_not_matter(seed, method):
     y, v, x = draw(seed)
     y[0] = np.nan
     order = np.random.default_rng(seed).permutation(y.size)
-    fit, shuffled = (
-        fay_herriot(y, v, x, method=method),
-        fay_herriot(y[order], v[order], x[order], method=method),
-    )
+    fit = fay_herriot(y, v, x, method=method)
+    shuffled = fay_herriot(y[order], v[order], x[order], method=method)
     assert_allclose(shuffled.model_variance, fit.model_variance, rtol=1e-8)
     assert_allclose(shuffled.estimate, fit.estimate[order], atol=1e-8)
     assert_allclose(shuffled.mse, fit.mse[order], rtol=1e-8)
@@ -67,7 +66,8 @@ def test_em_reaches_the_maximum_likelihood_estimate(seed, model_variance):
 @pytest.mark.parametrize("far", [12.0, 16.0, 30.0])
 def test_the_higher_of_two_peaks_is_found(method, far):
     # Precise areas agree closely and noisy ones disagree wildly: each set has its own peak.
-    y, v = np.array([-0.2, 0.2] * 4 + [-far, far] * 4), np.array([0.01] * 8 + [16.0] * 8)
+    y = np.array([-0.2, 0.2] * 4 + [-far, far] * 4)
+    v = np.array([0.01] * 8 + [16.0] * 8)
     grid = np.geomspace(1e-4, 1e4, 1500)
     heights = np.array([dense_likelihood(a, y, v, np.ones((16, 1)), method == "reml") for a in grid])
     assert ((heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:])).sum() == 2
@@ -76,7 +76,8 @@ def test_the_higher_of_two_peaks_is_found(method, far):
 
 def test_many_predictors_agree_with_the_dense_likelihood():
     y, v, x = draw(1, areas=80, predictors=15)
-    a, design = fay_herriot(y, v, x).model_variance, np.column_stack([np.ones(80), x])
+    a = fay_herriot(y, v, x).model_variance
+    design = np.column_stack([np.ones(80), x])
     below, at, above = (dense_likelihood(a * step, y, v, design, True) for step in (0.999, 1, 1.001))
     assert below < at > above
 
@@ -173,7 +174,9 @@ def test_bad_arguments_are_named(change, message):
 
 def _uneven_case():
     random = np.random.default_rng(5)
-    x, v, extra = random.normal(size=(60, 2)), random.uniform(0.1, 2, 60), random.uniform(0, 1, 60)
+    x = random.normal(size=(60, 2))
+    v = random.uniform(0.1, 2, 60)
+    extra = random.uniform(0, 1, 60)
     y = x @ [1.0, -0.5] + random.normal(0, np.sqrt(0.8 + extra + v))
     y[:4] = np.nan
     return y, v, x, extra
@@ -193,7 +196,9 @@ def test_extra_variance_gives_the_best_linear_predictor():
 @pytest.mark.study
 def test_the_mse_with_extra_variance_matches_simulation(subset):
     y, v, x, extra = _uneven_case()
-    random, errors, claimed = np.random.default_rng(0), [], []
+    random = np.random.default_rng(0)
+    errors = []
+    claimed = []
     for _ in range(600):
         truth = x @ [1.0, -0.5] + random.normal(0, np.sqrt(0.8 + extra))
         fit = fay_herriot(
@@ -206,7 +211,8 @@ def test_the_mse_with_extra_variance_matches_simulation(subset):
 
 def test_the_model_variance_can_come_from_some_areas_and_the_coefficients_from_all():
     y, v, x, _ = _uneven_case()
-    fit, alone = fay_herriot(y, v, x, variance_from=v < 1), fay_herriot(np.where(v < 1, y, np.nan), v, x)
+    fit = fay_herriot(y, v, x, variance_from=v < 1)
+    alone = fay_herriot(np.where(v < 1, y, np.nan), v, x)
     assert fit.model_variance == alone.model_variance
     root = np.sqrt(fit.model_variance + v[4:])
     expected = np.linalg.lstsq(np.c_[np.ones(56), x[4:]] / root[:, None], y[4:] / root)[0]

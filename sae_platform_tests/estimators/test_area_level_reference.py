@@ -38,7 +38,8 @@ def assert_parameters(fit, want, tolerance):
 @pytest.mark.parametrize(("case", "tolerance"), [("milk", 1e-8), ("boundary", 1e-10)])
 def test_classical_methods(shared, case, tolerance, method, key):
     folder = shared / f"reference/fay_herriot_{case}"
-    data, (want, areas) = pd.read_csv(folder / "input.csv"), expected(folder)
+    data = pd.read_csv(folder / "input.csv")
+    (want, areas) = expected(folder)
     fit = fay_herriot(data.y, data.v, major_areas(data) if case == "milk" else data.x1, method=method)
     assert_parameters(fit, want[key], tolerance)
     assert fit.at_boundary == (case == "boundary")
@@ -55,7 +56,8 @@ def test_classical_methods(shared, case, tolerance, method, key):
 
 @pytest.mark.parametrize("method", ADJUSTED)
 def test_adjusted_likelihoods(milk, method):
-    data, (want, areas) = pd.read_csv(milk / "input.csv"), expected(milk, "adjusted")
+    data = pd.read_csv(milk / "input.csv")
+    (want, areas) = expected(milk, "adjusted")
     fit = fay_herriot(data.y, data.v, major_areas(data), method=method)
     assert_parameters(fit, want[method], 1e-6)
     assert_allclose(fit.estimate, areas[f"eblup_{method}"], rtol=1e-6)
@@ -65,14 +67,17 @@ def test_adjusted_likelihoods(milk, method):
 @pytest.mark.parametrize("method", ADJUSTED)
 def test_adjusted_likelihoods_leave_the_boundary_and_never_give_a_negative_mse(shared, method):
     folder = shared / "reference/fay_herriot_boundary"
-    data, (want, areas) = pd.read_csv(folder / "input.csv"), expected(folder)
+    data = pd.read_csv(folder / "input.csv")
+    (want, areas) = expected(folder)
     fit = fay_herriot(data.y, data.v, data.x1, method=method)
     assert_parameters(fit, want[method], 1e-6)
     assert_allclose(fit.estimate, areas[f"eblup_{method}"], rtol=1e-6)
     negative = (areas[f"mse_{method}"] < 0).to_numpy()
     assert negative.any() == (method in ("amrl", "ampl"))
     assert fit.mse_fallback.tolist() == negative.tolist()
-    a, v, x = want[method]["A"], data.v.to_numpy(), np.column_stack([np.ones(15), data.x1])
+    a = want[method]["A"]
+    v = data.v.to_numpy()
+    x = np.column_stack([np.ones(15), data.x1])
     leverage = np.diag(x @ np.linalg.inv(x.T @ np.diag(1 / (a + v)) @ x) @ x.T)
     g1_and_g2 = a * v / (a + v) + (v / (a + v)) ** 2 * leverage
     assert_allclose(fit.mse, np.where(negative, g1_and_g2, areas[f"mse_{method}"]), atol=1e-6, rtol=0)
@@ -80,7 +85,8 @@ def test_adjusted_likelihoods_leave_the_boundary_and_never_give_a_negative_mse(s
 
 @pytest.mark.parametrize("method", ["ml", "reml"])
 def test_log_scale(milk, method):
-    data, (want, areas) = pd.read_csv(milk / "input.csv"), expected(milk, "log")
+    data = pd.read_csv(milk / "input.csv")
+    (want, areas) = expected(milk, "log")
     logs = transform(data.y, data.v, scale="log")
     fit = fay_herriot(logs.estimate, logs.variance, major_areas(data), method=method)
     assert_parameters(fit, want[method.upper()], 1e-6)
@@ -94,7 +100,8 @@ def test_log_scale(milk, method):
 
 
 def test_arcsine_scale(milk):
-    data, (want, areas) = pd.read_csv(milk / "input_proportions.csv"), expected(milk, "arcsine")
+    data = pd.read_csv(milk / "input_proportions.csv")
+    (want, areas) = expected(milk, "arcsine")
     angles = transform(data.y, data.v, scale="arcsine")
     assert_allclose(angles.variance, np.where(data.y > 0, 1 / (4 * data.n_eff), np.nan))
     fit = fay_herriot(angles.estimate, 1 / (4 * data.n_eff), major_areas(data))
@@ -107,7 +114,8 @@ def test_arcsine_scale(milk):
 
 @pytest.mark.parametrize("method", ["ml", "reml"])
 def test_areas_with_no_sample(milk, method):
-    data, (want, areas) = pd.read_csv(milk / "input.csv"), expected(milk, "out_of_sample")
+    data = pd.read_csv(milk / "input.csv")
+    (want, areas) = expected(milk, "out_of_sample")
     fit = fay_herriot(data.y_holdout, data.v, major_areas(data), method=method)
     assert_parameters(fit, want[method.upper()], 1e-6)
     assert_allclose(fit.estimate, areas[f"eblup_{method}"], rtol=1e-6)
@@ -121,7 +129,8 @@ def test_areas_with_no_sample(milk, method):
 
 @pytest.mark.parametrize("method", ["difference", "ratio", "mse_weighted"])
 def test_benchmarking(milk, method):
-    data, (want, areas) = pd.read_csv(milk / "input.csv"), expected(milk, "benchmark")
+    data = pd.read_csv(milk / "input.csv")
+    (want, areas) = expected(milk, "benchmark")
     fit = fay_herriot(data.y, data.v, major_areas(data))
     result = benchmark(fit.estimate, want["target"], method=method, weights=data.share, mse=fit.mse)
     assert_allclose(result.estimate, areas[method], rtol=1e-6)

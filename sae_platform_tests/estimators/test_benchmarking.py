@@ -14,14 +14,16 @@ from sae_platform.estimators import (
     round_to_totals,
 )
 
-seeds, methods = st.integers(0, 10_000), st.sampled_from(["ratio", "difference", "mse_weighted"])
+seeds = st.integers(0, 10_000)
+methods = st.sampled_from(["ratio", "difference", "mse_weighted"])
 
 
 @given(seeds, methods)
 def test_every_level_sums_to_the_one_above_before_and_after_rounding(seed, method):
     random = np.random.default_rng(seed)
     state = np.r_[np.arange(5), random.integers(0, 5, 40)]
-    counties, total = random.lognormal(5, 1.5, 45), int(random.integers(1000, 90_000))
+    counties = random.lognormal(5, 1.5, 45)
+    total = int(random.integers(1000, 90_000))
     positive = (0, np.inf)
     states, adjusted = benchmark_levels(
         total,
@@ -45,7 +47,8 @@ def test_every_level_sums_to_the_one_above_before_and_after_rounding(seed, metho
 def test_bounds_agree_with_a_root_search(seed, method, fullness):
     random = np.random.default_rng(seed)
     start, mse, weight = random.uniform(0.1, 10, (3, 12))
-    least, most = random.uniform(0, 3, 12), random.uniform(3, 9, 12)
+    least = random.uniform(0, 3, 12)
+    most = random.uniform(3, 9, 12)
     total = weight @ (least + fullness * (most - least))
     pull = {"ratio": start, "difference": 1, "mse_weighted": mse}[method]
     step = brentq(lambda t: weight @ np.clip(start + t * pull, least, most) - total, -1e3, 1e3, xtol=1e-13)
@@ -57,7 +60,9 @@ def test_bounds_agree_with_a_root_search(seed, method, fullness):
 @pytest.mark.parametrize("same_sample", [True, False])
 def test_benchmarked_mse_agrees_with_simulation(same_sample):
     random = np.random.default_rng(0)
-    a, v, share = np.array([9.0, 2, 1]), np.array([3.0, 4, 6]), np.array([0.6, 0.3, 0.1])
+    a = np.array([9.0, 2, 1])
+    v = np.array([3.0, 4, 6])
+    share = np.array([0.6, 0.3, 0.1])
     effects, noise = random.normal(size=(2, 300_000, 3)) * np.sqrt([a, v])[:, None]
     weight = a / (a + v)
     errors = weight * (effects + noise) - effects

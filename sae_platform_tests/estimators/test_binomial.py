@@ -56,7 +56,8 @@ def test_one_areas_integrals_are_those_of_a_fine_grid(cases, trials, centre, spr
 def brute_force(y, m, x, population):
     """Sum the joint posterior over a grid of both coefficients, the variance and every area's logit."""
     sampled = ~np.isnan(y)
-    k, m = np.where(sampled, y * m, 0), np.where(sampled, m, 0)
+    k = np.where(sampled, y * m, 0)
+    m = np.where(sampled, m, 0)
     x = (x - x[sampled].mean()) / x[sampled].std()
     first, second = (each.ravel() for each in np.meshgrid(np.linspace(-4, 0, 41), np.linspace(-1, 2.5, 36)))
     deviate = np.linspace(-6, 6, 61)
@@ -77,11 +78,13 @@ def brute_force(y, m, x, population):
 
 def test_the_whole_fit_agrees_with_brute_force():
     random = np.random.default_rng(3)
-    x, m = random.normal(size=24), random.integers(3, 30, 24).astype(float)
+    x = random.normal(size=24)
+    m = random.integers(3, 30, 24).astype(float)
     y = random.binomial(m.astype(int), expit(-2 + 0.7 * x + 0.6 * random.normal(size=24))) / m
     y[-1] = np.nan
     assert (y == 0).sum() >= 3
-    m, population = m / 1.3, random.integers(30, 300, 24)
+    m = m / 1.3
+    population = random.integers(30, 300, 24)
     estimate, mse = brute_force(y, m, x, population)
     fit = binomial_logit(y, m, x, population=population)
     # The coefficients are taken as normal, which shows a little in so few areas with so few cases.
@@ -91,7 +94,8 @@ def test_the_whole_fit_agrees_with_brute_force():
 
 def drawn(seed, areas=300, intercept=-2.5, group_sd=0.0):
     random = np.random.default_rng(seed)
-    x, group = random.normal(size=areas), np.arange(areas) % 15
+    x = random.normal(size=areas)
+    group = np.arange(areas) % 15
     population = random.integers(40, 4000, areas)
     logit = intercept + 0.6 * x + 0.5 * random.normal(size=areas) + group_sd * random.normal(size=15)[group]
     cases = random.binomial(population, expit(logit))
@@ -120,7 +124,8 @@ def test_errors_of_areas_and_of_sums_are_the_size_that_they_claim():
         y, n, x, population, group, truth = drawn(seed, areas=150, intercept=-1.5, group_sd=0.5)
         # The model is not told of the groups, and the sums' errors must find their effects.
         fit = binomial_logit(y, n, x, population=population)
-        error, own = (fit.estimate - truth) * population, fit.mse * population**2
+        error = (fit.estimate - truth) * population
+        own = fit.mse * population**2
         model = fit.linearised.scaled(population)
         scores["area"].extend(error**2 / own)
         scores["independent"].extend(np.bincount(group, error) ** 2 / np.bincount(group, own))
@@ -135,7 +140,8 @@ def test_errors_of_areas_and_of_sums_are_the_size_that_they_claim():
 
 def test_the_groups_and_the_power_of_size_are_recovered():
     random = np.random.default_rng(2)
-    size, group = np.exp(random.normal(8, 1.2, 3000)), random.integers(0, 100, 3000)
+    size = np.exp(random.normal(8, 1.2, 3000))
+    group = random.integers(0, 100, 3000)
     smallness = (np.log(size).mean() - np.log(size)).clip(min=0)
     effect = 0.3 * np.exp(0.6 * smallness / 2) * random.normal(size=3000)
     p = expit(-1 + 0.2 * np.log(size / 3000) + effect + 0.4 * random.normal(size=100)[group])
@@ -147,7 +153,9 @@ def test_the_groups_and_the_power_of_size_are_recovered():
 
 def test_eliminating_the_groups_is_the_same_as_giving_each_a_column():
     random = np.random.default_rng(0)
-    design, weight, group = random.normal(size=(40, 3)), random.uniform(0, 2, 40), np.arange(40) % 6
+    design = random.normal(size=(40, 3))
+    weight = random.uniform(0, 2, 40)
+    group = np.arange(40) % 6
     whole = np.column_stack([design, 0.7 * np.eye(6)[group]])
     precision = whole.T @ (whole * weight[:, None]) + np.diag([0, 0.1, 0.2, *[1] * 6])
     found = GroupedRegression.of(design, weight, np.array([0, 0.1, 0.2]), group, 0.7)
@@ -163,7 +171,8 @@ def test_eliminating_the_groups_is_the_same_as_giving_each_a_column():
 
 def test_a_predictors_units_and_the_order_of_the_areas_do_not_matter():
     y, n, x, *_ = drawn(4, areas=60)
-    fit, other = binomial_logit(y, n, x), binomial_logit(y[::-1], n[::-1], 5e6 + 1e5 * x[::-1])
+    fit = binomial_logit(y, n, x)
+    other = binomial_logit(y[::-1], n[::-1], 5e6 + 1e5 * x[::-1])
     np.testing.assert_allclose(fit.estimate, other.estimate[::-1], rtol=1e-6)
     assert fit.coefficients[1] == pytest.approx(1e5 * other.coefficients[1], rel=1e-6)
 
@@ -243,7 +252,8 @@ def test_a_poisson_counts_tails_are_those_of_simulation():
 
 def test_an_interval_is_the_beta_distributions_and_reaches_zero_in_a_small_area():
     beta = stats.beta(2, 30)
-    mean, variance = np.full(2, beta.mean()), np.full(2, beta.var())
+    mean = np.full(2, beta.mean())
+    variance = np.full(2, beta.var())
     lower, upper = share_interval(mean, variance, np.array([1e6, 10]), 0.8)
     np.testing.assert_allclose(lower, [beta.ppf(0.1), 0])
     np.testing.assert_allclose(upper, beta.ppf(0.9))

@@ -12,7 +12,8 @@ def test_share_ratios_are_within_states_and_skip_zeros():
 def test_ratio_correlation_matches_fits_that_leave_each_county_out():
     random = np.random.default_rng(0)
     x = random.lognormal(0, 0.1, (30, 2))
-    y, design = 0.2 + x @ [0.5, 0.3] + random.normal(0, 0.01, 30), np.c_[np.ones(30), x]
+    y = 0.2 + x @ [0.5, 0.3] + random.normal(0, 0.01, 30)
+    design = np.c_[np.ones(30), x]
     fit = ratio_correlation(y, x)
     np.testing.assert_allclose(fit.predict(x), design @ np.linalg.lstsq(design, y)[0])
     without = [design[i] @ np.linalg.lstsq(np.delete(design, i, 0), np.delete(y, i))[0] for i in range(30)]

@@ -26,7 +26,8 @@ def test_replicate_weights_match_r_survey(shared):
     def variance(table):
         return replicate_variance(table[:, 0], table[:, 1:])
 
-    poor, persons = total(data.poor_persons), total(data.persons)
+    poor = total(data.poor_persons)
+    persons = total(data.persons)
     for name, table in [
         ("total_poor_persons", poor),
         ("total_persons", persons),

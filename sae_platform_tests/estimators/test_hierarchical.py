@@ -13,10 +13,8 @@ def test_the_reference_case(shared):
     folder = shared / "reference" / "hierarchical_logistic"
     wide = pd.read_csv(folder / "input.csv").pivot(index="county", columns="class")
     expected = json.loads((folder / "expected.json").read_text())["quadrature_25"]
-    terms, covariates = (
-        np.column_stack([np.ones(6), np.eye(6)[:, 1:]]),
-        np.column_stack([np.ones(100), wide.x.max(axis=1)]),
-    )
+    terms = np.column_stack([np.ones(6), np.eye(6)[:, 1:]])
+    covariates = np.column_stack([np.ones(100), wide.x.max(axis=1)])
     counts = (wide[name].fillna(0).to_numpy(dtype=float) for name in ("successes", "n"))
     drawn = hierarchical_logistic(
         *counts, terms, np.arange(6) == 0, covariates, lambda p, _: p.ravel(), thin=1
@@ -36,7 +34,8 @@ def test_the_reference_case(shared):
 
 @pytest.mark.study
 def test_the_sampler_is_exact_where_a_normal_approximation_is_poor():
-    successes, trials = np.array([[0.0], [0], [1], [4], [0], [0]]), np.array([[5.0], [3], [6], [5], [8], [0]])
+    successes = np.array([[0.0], [0], [1], [4], [0], [0]])
+    trials = np.array([[5.0], [3], [6], [5], [8], [0]])
     drawn = hierarchical_logistic(
         successes,
         trials,
@@ -67,7 +66,8 @@ def test_the_sampler_is_exact_where_a_normal_approximation_is_poor():
 
 
 def test_half_samples_give_the_textbook_variance_of_a_total():
-    values, stratum = np.random.default_rng(1).normal(size=14), np.repeat(np.arange(7), 2)
+    values = np.random.default_rng(1).normal(size=14)
+    stratum = np.repeat(np.arange(7), 2)
     gaps = values @ half_sample_factors(stratum, np.arange(14) % 2) - values.sum()
     assert MULTIPLIER * np.mean(gaps**2) == pytest.approx(np.sum((values[::2] - values[1::2]) ** 2))
     # With any number of units, a constant has no variance and independent units have the sum of theirs.

@@ -44,7 +44,8 @@ def test_unrelated_labels_and_plain_arrays_go_by_position(rows):
 def test_columns_in_another_order_are_refused(rows):
     with pytest.raises(e.EstimationError, match="columns of estimates and margins"):
         e.published_sum(rows[["x", "z"]], rows[["z", "x"]])
-    fit, means = e.nested_error(rows.y, rows.group, rows[["x", "z"]]), rows.groupby("group").mean()
+    fit = e.nested_error(rows.y, rows.group, rows[["x", "z"]])
+    means = rows.groupby("group").mean()
     assert fit.predict(list("pqr"), means[["x", "z"]]).estimate.shape == (3,)
     with pytest.raises(e.EstimationError, match="columns of predictor_means and the fit"):
         fit.predict(list("pqr"), means[["z", "x"]])

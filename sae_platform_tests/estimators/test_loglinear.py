@@ -19,18 +19,16 @@ def test_block_sampling_matches_the_reference(shared):
 
     def table(name, column):
         rows = pd.read_csv(folder / name)
-        return rows.pivot(
-            index=[*["r"] * ("r" in rows), "block"], columns=["race", "size", "tenure"], values=column
-        )
+        index = ["r", "block"] if "r" in rows else ["block"]
+        return rows.pivot(index=index, columns=["race", "size", "tenure"], values=column)
 
-    cells, area = (
-        table("input_cells.csv", "count").fillna(0),
-        pd.read_csv(folder / "input_blocks.csv").area - 1,
-    )
+    cells = table("input_cells.csv", "count").fillna(0)
+    area = pd.read_csv(folder / "input_blocks.csv").area - 1
     fit = fit_loglinear(
         cells.loc[0].to_numpy(), cells.loc[1].to_numpy(), area.to_numpy(), PAPER, tolerance=1e-10
     )
-    fitted, shares = table("expected_fitted.csv", "fitted"), table("expected_predicted.csv", "share")
+    fitted = table("expected_fitted.csv", "fitted")
+    shares = table("expected_predicted.csv", "share")
     np.testing.assert_allclose(fit.respondents, fitted.loc[0], rtol=1e-7)
     np.testing.assert_allclose(fit.followed[fitted.loc[1].index - 1], fitted.loc[1], rtol=1e-7)
     np.testing.assert_allclose(fit.shares[shares.index - 1], shares, rtol=1e-7)
@@ -39,11 +37,10 @@ def test_block_sampling_matches_the_reference(shared):
 
 
 def test_unit_sampling_matches_a_poisson_regression():
-    random, area = np.random.default_rng(3), np.repeat([0, 1], 5)
-    respondents, followed = (
-        random.poisson(2, (10, 18)).astype(float),
-        random.poisson(0.6, (10, 18)).astype(float),
-    )
+    random = np.random.default_rng(3)
+    area = np.repeat([0, 1], 5)
+    respondents = random.poisson(2, (10, 18)).astype(float)
+    followed = random.poisson(0.6, (10, 18)).astype(float)
     followed[[2, 7]] = 0
     r, block, kind = (axis.ravel() for axis in np.indices((2, 10, 18)))
     x1, x2, x3, x4 = ([groups[kind] for groups in expression] for expression in PAPER)
@@ -51,7 +48,8 @@ def test_unit_sampling_matches_a_poisson_regression():
     factors += [(area[block] * 99 + x) * 2 + r for x in x4]
     design = np.hstack([pd.get_dummies(factor).to_numpy(float) for factor in factors])
     counts = np.r_[(respondents + respondents.sum(axis=0) / respondents.sum()).ravel(), followed.ravel()]
-    seen, beta = (r == 0) | followed.any(axis=1)[block], np.zeros(design.shape[1])
+    seen = (r == 0) | followed.any(axis=1)[block]
+    beta = np.zeros(design.shape[1])
     for _ in range(40):
         root = np.exp(design[seen] @ beta / 2)
         beta += 0.5 * np.linalg.lstsq(design[seen] * root[:, None], counts[seen] / root - root)[0]
@@ -62,9 +60,12 @@ def test_unit_sampling_matches_a_poisson_regression():
 
 
 def test_the_vacancy_model_is_the_maximum_of_its_likelihood():
-    random, area = np.random.default_rng(0), np.repeat([0, 1, 2], 20)
-    x, sampled = random.normal(size=(60, 2)), random.poisson(4, 60) * (area < 2.0)
-    vacant, design = random.binomial(sampled, 1 / (1 + np.exp(1 - x[:, 0]))), np.c_[np.eye(3)[area], x]
+    random = np.random.default_rng(0)
+    area = np.repeat([0, 1, 2], 20)
+    x = random.normal(size=(60, 2))
+    sampled = random.poisson(4, 60) * (area < 2.0)
+    vacant = random.binomial(sampled, 1 / (1 + np.exp(1 - x[:, 0])))
+    design = np.c_[np.eye(3)[area], x]
     successes = vacant + vacant.sum() / sampled.sum()
     best = minimize(
         lambda b: (sampled + 1) @ np.logaddexp(0, design @ b) - successes @ (design @ b), np.zeros(5)
@@ -89,7 +90,8 @@ def test_rounding_keeps_rows_exactly_and_columns_within_one(seed, rows, columns)
 
 @pytest.mark.study
 def test_rounding_is_unbiased():
-    table, draws = fitted_table(np.random.default_rng(0), 12, 5), 3000
+    table = fitted_table(np.random.default_rng(0), 12, 5)
+    draws = 3000
     mean = np.mean([controlled_round(table, np.random.default_rng(seed)) for seed in range(draws)], axis=0)
     assert (np.abs(mean - table) <= 4 * np.sqrt(table % 1 * (1 - table % 1) / draws) + 1 / draws).all()
     assert mean.sum(axis=0) == pytest.approx(table.sum(axis=0), abs=0.04)

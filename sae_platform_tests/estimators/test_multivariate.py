@@ -14,7 +14,8 @@ from sae_platform.programs.median_income.model import PAPERS_COVARIANCE
 @pytest.mark.parametrize("method", ["ml", "reml"])
 def test_the_reference_case(shared, method):
     folder = shared / "reference" / "bivariate_fay_herriot"
-    rows, areas = pd.read_csv(folder / "input.csv"), pd.read_csv(folder / "expected_areas.csv")
+    rows = pd.read_csv(folder / "input.csv")
+    areas = pd.read_csv(folder / "expected_areas.csv")
     expected = json.loads((folder / "expected.json").read_text())[method.upper()]
     sampling = rows[["v1", "v12", "v12", "v2"]].to_numpy().reshape(-1, 2, 2)
     fit = multivariate_fay_herriot(rows[["y1", "y2"]], sampling, [rows.x1, rows.x2], method=method)
@@ -31,19 +32,19 @@ def test_the_reference_case(shared, method):
 @pytest.mark.parametrize("method", ["ml", "reml"])
 def test_one_response_is_the_plain_model_with_its_second_order_mse(method):
     random = np.random.default_rng(1)
-    x, v = random.normal(size=30), random.uniform(0.2, 3, 30)
+    x = random.normal(size=30)
+    v = random.uniform(0.2, 3, 30)
     y = x + random.normal(0, np.sqrt(1 + v))
-    joint, plain = (
-        multivariate_fay_herriot(y[:, None], v[:, None, None], [x], method=method),
-        fay_herriot(y, v, x, method=method),
-    )
+    joint = multivariate_fay_herriot(y[:, None], v[:, None, None], [x], method=method)
+    plain = fay_herriot(y, v, x, method=method)
     np.testing.assert_allclose(joint.estimate[:, 0], plain.estimate, rtol=1e-6)
     np.testing.assert_allclose(joint.mse[:, 0, 0], plain.mse, rtol=1e-6)
 
 
 @pytest.mark.study
 def test_the_mse_counts_the_estimation_of_a():
-    random, a = np.random.default_rng(2), np.array([[1, 0.5], [0.5, 1]])
+    random = np.random.default_rng(2)
+    a = np.array([[1, 0.5], [0.5, 1]])
     sampling = random.uniform(0.4, 1.6, (20, 1, 1)) * np.eye(2)
     sums = np.zeros(3)
     for _ in range(250):
@@ -61,7 +62,8 @@ def test_the_mse_counts_the_estimation_of_a():
 
 
 def test_extra_effects_give_the_best_predictor_of_the_dense_model():
-    random, a = np.random.default_rng(4), np.array([[1, 0.5], [0.5, 2]])
+    random = np.random.default_rng(4)
+    a = np.array([[1, 0.5], [0.5, 2]])
     sampling = random.uniform(0.4, 1.6, (9, 1, 1)) * np.array([[1, 0.3], [0.3, 1]])
     extra = random.uniform(0, 3, (9, 1, 1)) * np.array([[2, -0.4], [-0.4, 1]])
     y = random.normal(0, 2, (9, 2))
@@ -69,7 +71,8 @@ def test_extra_effects_give_the_best_predictor_of_the_dense_model():
     fit = multivariate_fay_herriot(y, sampling + extra, method="known", model_covariance=a)
     estimate, mse, _ = with_extra_effects(fit, y, sampling, extra)
     # A flat prior on the two means is the limit of a wide one.
-    prior, seen = block_diag(*(a + extra)) + 1e7 * np.tile(np.eye(2), (9, 9)), ~np.isnan(y.ravel())
+    prior = block_diag(*(a + extra)) + 1e7 * np.tile(np.eye(2), (9, 9))
+    seen = ~np.isnan(y.ravel())
     gain = prior[:, seen] @ np.linalg.inv((prior + block_diag(*sampling))[np.ix_(seen, seen)])
     np.testing.assert_allclose(estimate.ravel(), gain @ y.ravel()[seen], atol=1e-5)
     weights = np.zeros((18, 18))

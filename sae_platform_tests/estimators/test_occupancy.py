@@ -7,7 +7,8 @@ from sae_platform.estimators.survey.occupancy import occupancy_and_size
 
 def repeated_samples(occupancy, draws=6000):
     """One finite county of two strata, sampled many times. Each sample is given as an area of its own."""
-    random, columns = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    columns = []
     for label, (size, sampled, rate, mean) in enumerate(
         [(900, 120, occupancy - 0.05, 2.1), (3000, 200, occupancy, 2.7)]
     ):
@@ -22,7 +23,8 @@ def repeated_samples(occupancy, draws=6000):
 @pytest.mark.parametrize(("occupancy", "overstated"), [(0.95, 1.2), (0.75, 2.2)])
 def test_the_variances_are_the_true_ones_and_the_papers_is_too_large(occupancy, overstated):
     columns = repeated_samples(occupancy)
-    full, paper = occupancy_and_size(*columns), occupancy_and_size(*columns, formula="paper")
+    full = occupancy_and_size(*columns)
+    paper = occupancy_and_size(*columns, formula="paper")
     assert full.occupancy.estimate.mean() == pytest.approx(occupancy - 0.05 * 9 / 39, abs=0.002)
     for rate in (full.occupancy, full.household_size):
         assert rate.variance.mean() == pytest.approx(rate.estimate.var(), rel=0.05)
@@ -37,7 +39,8 @@ def test_equation_8_divides_by_the_square_of_the_units():
 
 @pytest.mark.parametrize("thin", [[3], [np.nan, np.nan]])
 def test_a_thin_stratum_keeps_its_weight_and_borrows_from_its_county(thin):
-    persons, count = [0, 2, 4, 3, *thin], len(thin)
+    persons = [0, 2, 4, 3, *thin]
+    count = len(thin)
     result = occupancy_and_size(
         persons, ["a"] * (4 + count), [1] * 4 + [2] * count, [100] * 4 + [300] * count
     )
@@ -49,7 +52,8 @@ def test_a_thin_stratum_keeps_its_weight_and_borrows_from_its_county(thin):
 @pytest.mark.parametrize("seed", range(5))
 def test_forward_selection_matches_refitting_every_candidate(seed):
     random = np.random.default_rng(seed)
-    x, weights = random.normal(size=(80, 12)) + random.normal(size=(80, 1)), random.uniform(0.3, 3, 80)
+    x = random.normal(size=(80, 12)) + random.normal(size=(80, 1))
+    weights = random.uniform(0.3, 3, 80)
     y = x[:, :4] @ [1, -0.7, 0.5, 0.3] + random.normal(size=80) / np.sqrt(weights)
 
     def deviance(columns):

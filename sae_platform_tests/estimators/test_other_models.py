@@ -51,7 +51,8 @@ def assert_better(fit, plain, true, ratio):
 
 
 def test_spatial_effects_with_an_island():
-    random, line = np.random.default_rng(1), np.eye(30, k=1) + np.eye(30, k=-1)
+    random = np.random.default_rng(1)
+    line = np.eye(30, k=1) + np.eye(30, k=-1)
     touching = np.pad(np.kron(line, np.eye(30)) + np.kron(np.eye(30), line), (0, 1))
     x = random.normal(size=901)
     true = 2 * x + np.linalg.solve(
@@ -59,7 +60,8 @@ def test_spatial_effects_with_an_island():
         random.normal(0, 0.7, 901),
     )
     y, v = survey(true, random)
-    v[0], y[0] = 0, true[0]
+    v[0] = 0
+    y[0] = true[0]
     fit = estimators.spatial_fay_herriot(y, v, x, neighbours=touching)
     assert (
         fit.parameters == pytest.approx({"model_variance": 0.49, "rho": 0.85}, abs=0.1)
@@ -73,8 +75,10 @@ def test_spatial_effects_with_an_island():
 
 
 def test_rao_yu_with_overlapping_samples():
-    random, lags = np.random.default_rng(2), np.abs(np.subtract.outer(range(6), range(6)))
-    x, v = random.normal(size=(2500, 6)), random.uniform(0.5, 3, (2500, 1)) * np.ones(6)
+    random = np.random.default_rng(2)
+    lags = np.abs(np.subtract.outer(range(6), range(6)))
+    x = random.normal(size=(2500, 6))
+    v = random.uniform(0.5, 3, (2500, 1)) * np.ones(6)
     true = 0.3 * np.arange(6) + x + random.multivariate_normal(np.zeros(6), 1 + 0.4**lags, 2500)
     y = true + np.sqrt(v) * random.multivariate_normal(np.zeros(6), np.eye(6) + 0.3 * (lags == 1), 2500)
     y[random.random(y.shape) < 0.1] = np.nan
@@ -88,10 +92,13 @@ def test_rao_yu_with_overlapping_samples():
 
 def test_predictors_with_sampling_error():
     random = np.random.default_rng(3)
-    x, noise = random.normal(0, 2, 3000), np.where(random.random(3000) < 0.3, 2.0, 0)
-    true, seen = 1 + 2 * x + random.normal(0, 0.7, 3000), random.normal(x, np.sqrt(noise))
+    x = random.normal(0, 2, 3000)
+    noise = np.where(random.random(3000) < 0.3, 2.0, 0)
+    true = 1 + 2 * x + random.normal(0, 0.7, 3000)
+    seen = random.normal(x, np.sqrt(noise))
     y, v = survey(true, random)
-    fit, plain = estimators.ybarra_lohr(y, v, seen, predictor_variance=noise), fay_herriot(y, v, seen)
+    fit = estimators.ybarra_lohr(y, v, seen, predictor_variance=noise)
+    plain = fay_herriot(y, v, seen)
     assert fit.coefficients == pytest.approx([1, 2], abs=0.06) and plain.coefficients[1] < 1.85
     assert fit.model_variance == pytest.approx(0.49, abs=0.12)
     assert_better(fit, plain, true, 0.9)
@@ -107,8 +114,10 @@ def test_outlying_areas():
     y, v = survey(x + 0.8 * random.standard_t(4, 3000), random)
     assert estimators.robust_fay_herriot(y, v, x).model_variance == pytest.approx(0.64, abs=0.1)
     true = x + random.normal(0, 0.6, 3000) + 12 * (random.random(3000) < 0.03)
-    y, v = random.normal(true, np.sqrt(v)), v
-    fit, plain = estimators.robust_fay_herriot(y, v, x), fay_herriot(y, v, x)
+    y = random.normal(true, np.sqrt(v))
+    v = v
+    fit = estimators.robust_fay_herriot(y, v, x)
+    plain = fay_herriot(y, v, x)
     assert abs(fit.coefficients[0]) < 0.1 < 0.25 < plain.coefficients[0]
     assert np.mean((fit.estimate - true) ** 2) < 0.6 * np.mean((plain.estimate - true) ** 2)
     grid = np.linspace(-40, 40, 40_001)
@@ -135,7 +144,9 @@ def test_the_difference_test_keeps_its_level():
 def test_the_spatial_error_is_right_when_rho_reaches_its_limit():
     x, y = np.divmod(np.arange(36), 6)
     touching = abs(x[:, None] - x) + abs(y[:, None] - y) == 1
-    truth, stated, real = 0.3 * (x + y), [], []
+    truth = 0.3 * (x + y)
+    stated = []
+    real = []
     for seed in range(12):
         direct = np.random.default_rng(seed).normal(truth, 0.2)
         fit = estimators.spatial_fay_herriot(direct, np.full(36, 0.04), neighbours=touching)
@@ -155,7 +166,8 @@ def test_the_log_link_takes_the_bias_out_of_small_samples():
     small = expected_cases == 5
     logs = fay_herriot(np.log(np.where(y > 0, y, np.nan)), 1 / expected_cases, x, variance_from=~small)
     linked = with_log_link(logs, y, 1 / expected_cases)
-    plain, found = back_transform(logs, scale="log"), back_transform(linked, scale="log")
+    plain = back_transform(logs, scale="log")
+    found = back_transform(linked, scale="log")
     assert plain.estimate[small].sum() / truth[small].sum() < 0.965
     assert found.estimate[small].sum() / truth[small].sum() == pytest.approx(1, abs=0.01)
     assert linked.converged and linked.in_fit.all() and (y == 0).any()

@@ -18,8 +18,10 @@ NONE = np.zeros(96, dtype=bool)
 
 
 def test_the_smoother_and_the_likelihood_are_those_of_generalised_least_squares():
-    random, noise = np.random.default_rng(4), Noise.of([0.6], [0.2])
-    x, se = random.normal(size=96).cumsum(), random.uniform(0.7, 1.4, 96)
+    random = np.random.default_rng(4)
+    noise = Noise.of([0.6], [0.2])
+    x = random.normal(size=96).cumsum()
+    se = random.uniform(0.7, 1.4, 96)
     season = (2 + random.normal(0, 0.3, 96).cumsum()) * np.sin(MONTHS * np.pi / 6) + np.cos(np.pi * MONTHS)
     y = (
         random.normal(0, 0.6, 96).cumsum()
@@ -28,9 +30,12 @@ def test_the_smoother_and_the_likelihood_are_those_of_generalised_least_squares(
         + se * lfilter([1, 0.2], [1, -0.6], random.normal(0, 0.7, 96))
     )
     y[40] = np.nan
-    fit, seen = signal_plus_noise(y, se, x[:, None], noise, outliers=NONE, threshold=99), ~np.isnan(y)
-    z, walk = (x - x.mean()) / x.std(), np.minimum.outer(MONTHS, MONTHS) + 1.0
-    ramp, angles = np.maximum(MONTHS[:, None] - MONTHS, 0), np.pi / 6 * np.arange(1, 7)
+    fit = signal_plus_noise(y, se, x[:, None], noise, outliers=NONE, threshold=99)
+    seen = ~np.isnan(y)
+    z = (x - x.mean()) / x.std()
+    walk = np.minimum.outer(MONTHS, MONTHS) + 1.0
+    ramp = np.maximum(MONTHS[:, None] - MONTHS, 0)
+    angles = np.pi / 6 * np.arange(1, 7)
     # The sixth harmonic has a cosine and no sine.
     fixed = np.column_stack(
         [MONTHS**0, MONTHS, z, np.cos(np.outer(MONTHS, angles)), np.sin(np.outer(MONTHS, angles[:5]))]

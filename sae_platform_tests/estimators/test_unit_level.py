@@ -48,11 +48,13 @@ def test_corn_matches_the_reference(shared, sample, response, method):
 @pytest.mark.parametrize("method", ["reml", "ml", "fitting_of_constants"])
 @pytest.mark.study
 def test_the_mse_is_that_of_repeated_samples(method):
-    random, sizes = np.random.default_rng(4), np.tile([0, 1, 2, 4, 6], 4)
+    random = np.random.default_rng(4)
+    sizes = np.tile([0, 1, 2, 4, 6], 4)
     county = np.repeat(np.arange(20), 12)
     seen = np.tile(np.arange(12), 20) < sizes[county]
     x = random.normal(size=county.size) + county / 10
-    errors, claimed = [], []
+    errors = []
+    claimed = []
     for _ in range(800):
         y = 1 + 2 * x + random.normal(size=20)[county] + random.normal(0, 1.2, county.size)
         means = nested_error(y[seen], county[seen], x[seen], method=method).predict(
@@ -65,7 +67,8 @@ def test_the_mse_is_that_of_repeated_samples(method):
 
 
 def test_units_and_a_county_level_predictor_change_nothing():
-    random, county = np.random.default_rng(1), np.repeat(np.arange(9), 3)
+    random = np.random.default_rng(1)
+    county = np.repeat(np.arange(9), 3)
     x = np.column_stack([random.normal(size=27), random.normal(size=9)[county]])
     y = x.sum(axis=1) + 2 * random.normal(size=9)[county] + random.normal(size=27)
     plain = nested_error(y, county, x, method="fitting_of_constants")
@@ -86,7 +89,8 @@ def test_samples_that_cannot_show_both_variances_are_refused():
 
 @pytest.fixture
 def stratum():
-    random, county = np.random.default_rng(3), np.array([0, 1, 1, 2, 2, 2, 3, 3, 3, 3])
+    random = np.random.default_rng(3)
+    county = np.array([0, 1, 1, 2, 2, 2, 3, 3, 3, 3])
     pixels = random.uniform(100, 400, (10, 1))
     area = 0.4 * pixels[:, 0] + np.array([30, -25, 20, -10])[county] + random.normal(0, 5, 10)
     means = np.array([[200.0], [320], [260], [180], [240]])
@@ -96,7 +100,8 @@ def stratum():
 def test_battese_fuller_follows_the_corrected_formulas(stratum):
     fit = nested_error(stratum.area, stratum.county, stratum.pixels, method="fitting_of_constants")
     slope, intercept = np.polyfit(stratum.pixels[:, 0], stratum.area, 1)
-    line, own = intercept + slope * stratum.mean_pixels[:, 0], stratum.county == 2
+    line = intercept + slope * stratum.mean_pixels[:, 0]
+    own = stratum.county == 2
     residual = np.mean(stratum.area[own] - intercept - slope * stratum.pixels[own, 0])
     delta = 3 * fit.model_variance / (3 * fit.model_variance + fit.unit_variance)
     means = crop_area.battese_fuller(stratum, fit, "optimal")
@@ -111,7 +116,8 @@ def test_battese_fuller_follows_the_corrected_formulas(stratum):
 
 
 def test_cardenas_slopes_are_unbiased_and_keep_the_strata_total(stratum):
-    random, sizes = np.random.default_rng(0), stratum.sizes
+    random = np.random.default_rng(0)
+    sizes = stratum.sizes
     slopes = []
     for _ in range(3000):
         county = random.choice(5, 12, p=sizes / sizes.sum())

@@ -58,7 +58,8 @@ def test_the_maximum_agrees_with_a_simplex_search_of_scipys_f_density():
     (raw, z, base), _ = draw(1, areas=500)
 
     def deviance(point):
-        alpha, df = np.exp(point[3]), np.minimum(80, np.exp(point[4]) * base)
+        alpha = np.exp(point[3])
+        df = np.minimum(80, np.exp(point[4]) * base)
         scale = np.exp(point[0] + z @ point[1:3]) * alpha / (alpha + 1)
         return -2 * stats.f.logpdf(raw, df, 2 * (alpha + 1), scale=scale).sum()
 
@@ -73,10 +74,12 @@ def test_the_maximum_agrees_with_a_simplex_search_of_scipys_f_density():
 def test_the_papers_cap_and_largest_weight():
     """With kappa = 3.00 and alpha = 5.83, the cap is reached at n = 5,487 and the weight is then 87%."""
     data, _ = draw(2, areas=60_000)
-    fit, n = smooth_variances(*data), np.exp(data[1][:, 0])
+    fit = smooth_variances(*data)
+    n = np.exp(data[1][:, 0])
     assert n[fit.degrees_of_freedom == 80].min() == pytest.approx(5487, rel=0.06)
     assert fit.direct_weight.max() == pytest.approx(0.87, abs=0.007)
-    d, alpha = fit.degrees_of_freedom, fit.precision
+    d = fit.degrees_of_freedom
+    alpha = fit.precision
     assert_allclose(fit.variance, (d * data[0] + 2 * alpha * fit.fitted) / (d + 2 * alpha))
 
 
@@ -118,7 +121,8 @@ def test_an_area_without_a_variance_gets_the_function():
 
 def test_all_18_candidates_are_fitted_and_the_true_form_wins():
     random = np.random.default_rng(4)
-    n, rate = random.integers(20, 3000, 1200), random.uniform(0.03, 0.6, 1200)
+    n = random.integers(20, 3000, 1200)
+    rate = random.uniform(0.03, 0.6, 1200)
     response = random.uniform(0.1, 1, 1200)
     df = np.minimum(80, np.sqrt(n))
     raw = (1 - rate) / (n * rate * response) * random.chisquare(df) / df
@@ -142,7 +146,8 @@ def test_all_18_candidates_are_fitted_and_the_true_form_wins():
 
 def test_bootstrap_degrees_of_freedom_match_fresh_samples_from_the_population():
     random = np.random.default_rng(5)
-    sizes, chances = [60, 600, 20_000], [0.85, 0.08, 0.05, 0.02]
+    sizes = [60, 600, 20_000]
+    chances = [0.85, 0.08, 0.05, 0.02]
     area = np.repeat([0, 1, 2], sizes)
     weights = random.uniform(20, 120, area.size)
     replicates = weights[:, None] * (1 + random.choice([-0.7, 0, 0, 0.7], (area.size, 80)))
