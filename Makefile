@@ -54,7 +54,7 @@ docs: install
 	$(BIN)/python -m sae_platform_tests.surface
 
 manual: install
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 evaluate: studies
 	$(BIN)/python -m benchmarks.real_populations
