@@ -12,30 +12,34 @@ from sae_platform.estimators.survey.medians import interpolated_median
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.flags import raise_flags
-from sae_platform.warehouse import Contract, Table
+from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import FLAGS, STATE, amount
 
 from .flags import MedianFlag
 from .settings import COMBINED, SIZES, MedianIncomeSettings
 
-RESPONSES = {"four": "families of four", "combined": "families of three and five, weighted 3 to 1"}
+# The two medians that are modelled.
+RESPONSES = ["four", "combined"]
+
+
+def _response_columns(name: str, families: str) -> list[Column]:
+    return [
+        amount(name, f"The survey's median for {families}", "dollars"),
+        amount(f"{name}_variance", "Its sampling variance"),
+        amount(f"{name}_base", "The base year's median", "dollars", optional=False),
+        amount(f"{name}_base_variance", "Its sampling variance, or 0 for a census", optional=False),
+        amount(f"{name}_earlier", "The median at the census before that", "dollars"),
+    ]
+
+
 DIRECT = Contract(
     "direct_estimates",
     "One row per state that is modelled.",
     ("geoid",),
     (
         STATE,
-        *(
-            column
-            for name, who in RESPONSES.items()
-            for column in (
-                amount(name, f"The survey's median for {who}", "dollars"),
-                amount(f"{name}_variance", "Its sampling variance"),
-                amount(f"{name}_base", "The base year's median", "dollars", optional=False),
-                amount(f"{name}_base_variance", "Its sampling variance, or 0 for a census", optional=False),
-                amount(f"{name}_earlier", "The median at the census before that", "dollars"),
-            )
-        ),
+        *_response_columns("four", "families of four"),
+        *_response_columns("combined", "families of three and five, weighted 3 to 1"),
         amount("growth", "Per capita income over that of the base year", optional=False),
         amount("earlier_growth", "The same from the census before to the base year"),
         FLAGS,
@@ -46,30 +50,33 @@ _FEWEST_FAMILIES = 10
 
 
 def _from_microdata(cells: pd.DataFrame, settings: MedianIncomeSettings) -> pd.DataFrame:
+    """Each state's median by family size, with Woodruff's variance.
+
+    That is the variance of the share of families below the median, over the squared density there.
+    """
     rows = []
-    for (state, size), own in cells[cells["size"].isin(SIZES)].groupby(["geoid", "size"]):
-        median = interpolated_median(own.income.to_numpy(), own.weight.to_numpy(), settings.top_class)
-        weights = own.filter(regex=r"^(weight|replicate_\d+)$")
-        shares = (weights[own.income < median.cut].sum() / weights.sum()).to_numpy()
-        variance = replicate_variance(shares[:1], [shares[1:]], multiplier=settings.replicate_multiplier)[0]
-        if own.records.sum() >= _FEWEST_FAMILIES:
-            rows.append((state, size, median.estimate, variance / median.density**2))
-    return pd.DataFrame(rows, columns=["geoid", "size", "median", "variance"])
+    for (state, size), classes in cells[cells["size"].isin(SIZES)].groupby(["geoid", "size"]):
+        if classes.records.sum() < _FEWEST_FAMILIES:
+            continue
+        median = interpolated_median(classes.income.to_numpy(), classes.weight.to_numpy(), settings.top_class)
+        weights = classes.filter(regex=r"^(weight|replicate_\d+)$")
+        share, *replicates = weights[classes.income < median.cut].sum() / weights.sum()
+        share_variance = replicate_variance([share], [replicates], multiplier=settings.replicate_multiplier)
+        rows.append((state, size, median.estimate, share_variance[0] / median.density**2))
+    kinds = {"geoid": str, "size": int, "median": float, "variance": float}
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
 
 def _with_variances(published: Table) -> pd.DataFrame:
-    return published.frame().assign(variance=lambda rows: (rows.margin / MARGIN_FACTOR) ** 2)
+    rows = published.frame()
+    return rows.assign(variance=(rows.margin / MARGIN_FACTOR) ** 2)
 
 
-def _responses(rows: pd.DataFrame, column: str, states: pd.Index, power: int = 1) -> pd.DataFrame:
-    wide = (
-        rows.pivot(index="geoid", columns="size", values=column)
-        .reindex(index=states, columns=SIZES)
-        .astype(float)
-    )
-    return pd.DataFrame(
-        {"four": wide[4], "combined": sum(share**power * wide[size] for size, share in COMBINED.items())}
-    )
+def _require(is_present: pd.Series, what: str) -> None:
+    if not is_present.all():
+        raise InputError(
+            f"State {listing(is_present.index[~is_present])} has no {what}. See sae inputs median_income."
+        )
 
 
 @check(blocking=False)
@@ -102,41 +109,34 @@ def direct_estimates(
         survey = _from_microdata(raw_families.frame(), settings)
     elif raw_acs is not None:
         survey = _with_variances(raw_acs)
-    base, year = _with_variances(raw_base), geography.year
-    then, before = [*sorted(set(base.income_year), reverse=True), None][:2]
-    listed = {*base.geoid[base.income_year == then], *survey.geoid} & geography.modelled
-    states = pd.Index(sorted({*listed, *geography.states_without(listed)}), name="geoid")
-    income = raw_accounts.frame().pivot(index="geoid", columns="income_year", values="per_capita_income")
-    income = income.reindex(index=states, columns=list({year, then, before or 0}))
-    medians, variances = _responses(survey, "median", states), _responses(survey, "variance", states, 2)
-    usable = medians.notna() & (variances > 0)
-    frame = pd.concat(
-        [
-            medians.where(usable),
-            variances.where(usable).add_suffix("_variance"),
-            _responses(base[base.income_year == then], "median", states).add_suffix("_base"),
-            _responses(base[base.income_year == then], "variance", states, 2)
-            .fillna(0)
-            .add_suffix("_base_variance"),
-            _responses(base[base.income_year == before], "median", states).add_suffix("_earlier"),
-        ],
-        axis=1,
-    ).assign(growth=income[year] / income[then], earlier_growth=income[then] / income[before or 0])
-    needed = {
-        f"base medians for {then}": (frame.four_base > 0) & (frame.combined_base > 0),
-        f"per capita income for {then} and {year}": np.isfinite(frame.growth),
-    }
-    for what, present in needed.items():
-        if not present.all():
-            raise InputError(
-                f"State {listing(states[~present])} has no {what}. See sae inputs median_income."
-            )
-    frame["flags"] = raise_flags(
+    base = _with_variances(raw_base)
+    years = sorted(set(base.income_year))
+    base_year = years[-1]
+    listed = {*base.geoid[base.income_year == base_year], *survey.geoid} & geography.modelled
+    states = pd.DataFrame({"geoid": sorted({*listed, *geography.states_without(listed)})}, dtype=str)
+    responses = query(
+        "median_income/responses",
+        {"states": states, "survey": survey, "base": base, "accounts": raw_accounts},
+        year=geography.year,
+        base_year=base_year,
+        earlier_year=years[-2] if len(years) > 1 else None,
+        weight_of_three=COMBINED[3],
+        weight_of_five=COMBINED[5],
+    )
+    rows = responses.to_pandas().set_index("geoid")
+    _require((rows.four_base > 0) & (rows.combined_base > 0), f"base medians for {base_year}")
+    _require(rows.growth < np.inf, f"per capita income for {base_year} and {geography.year}")
+
+    has_median = rows[RESPONSES].notna()
+    for name in RESPONSES:
+        is_usable = has_median[name] & (rows[f"{name}_variance"] > 0)
+        rows.loc[~is_usable, [name, f"{name}_variance"]] = np.nan
+    rows["flags"] = raise_flags(
         {
-            MedianFlag.NO_MEDIAN: medians.four.isna(),
-            MedianFlag.NO_COMBINED_MEDIAN: medians.combined.isna(),
-            MedianFlag.SINGULAR_COVARIANCE: (medians.notna() & ~usable).any(axis=1),
-            MedianFlag.SURVEY_BASE: np.full(len(states), base.is_survey.any()),
+            MedianFlag.NO_MEDIAN: ~has_median.four,
+            MedianFlag.NO_COMBINED_MEDIAN: ~has_median.combined,
+            MedianFlag.SINGULAR_COVARIANCE: (has_median & rows[RESPONSES].isna()).any(axis=1),
+            MedianFlag.SURVEY_BASE: np.full(len(rows), base.is_survey.any()),
         }
     )
-    return Output([frame.reset_index()], figures={"base year": str(then)})
+    return Output([rows.reset_index()], figures={"base year": str(base_year)})

@@ -1,14 +1,13 @@
 """The bivariate model, and the older one that it replaced."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.estimators import fay_herriot, multivariate_fay_herriot
-from sae_platform.estimators.area_level.multivariate import JointMethod, with_extra_effects
+from sae_platform.estimators.area_level.grown_base import MedianFit, bivariate_medians, limited_medians
+from sae_platform.estimators.area_level.multivariate import JointMethod
 from sae_platform.estimators.survey.medians import census_covariance, projected
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases.pictures import Picture, scatter
@@ -20,10 +19,14 @@ from .direct import RESPONSES
 from .flags import MedianFlag
 from .settings import MedianIncomeSettings
 
-# The paper's A for the 1980 census. Only its shape is used.
+# The model covariance, A, that Working Paper 21 prints for the 1980 census. Only its shape is used.
 PAPERS_COVARIANCE = np.array([[0.308, 0.263], [0.263, 0.286]]) * 1e6
 # A state is flagged past this many standard deviations, as one in a hundred is by chance.
 _FAR = 2.58
+# The fewest states with two censuses from which the census's model covariance is estimated.
+_FEWEST_STATES = 10
+# How each value of the setting covariance_method is fitted.
+_FITTED_BY: dict[str, JointMethod] = {"reml": "reml", "ml": "ml", "multiple": "ml", "projected": "known"}
 ESTIMATES = Contract(
     "model_estimates",
     "One row per state: its median for families of four.",
@@ -51,20 +54,22 @@ FIT = Contract(
 )
 
 
-def _both(rows: pd.DataFrame, suffix: str = "") -> np.ndarray:
+def _responses(rows: pd.DataFrame, suffix: str = "") -> np.ndarray:
+    """One kind of figure, such as ``_base``, for both responses. Its shape is (states, 2)."""
     return rows[[name + suffix for name in RESPONSES]].to_numpy(dtype=float)
 
 
 def _census_covariance(rows: pd.DataFrame, settings: MedianIncomeSettings) -> tuple[np.ndarray, str]:
+    """The model covariance at the last census, and where it comes from."""
     if settings.census_covariance:
         four, combined, between = settings.census_covariance
         return np.array([[four, between], [between, combined]]), "the setting census_covariance"
-    twice = rows.dropna(subset=["four_earlier", "combined_earlier", "earlier_growth"])
-    if len(twice) >= 10:
-        found = census_covariance(
-            _both(twice, "_base"), _both(twice, "_earlier"), twice.earlier_growth.to_numpy()
+    in_both = rows.dropna(subset=["four_earlier", "combined_earlier", "earlier_growth"])
+    if len(in_both) >= _FEWEST_STATES:
+        covariance = census_covariance(
+            _responses(in_both, "_base"), _responses(in_both, "_earlier"), in_both.earlier_growth.to_numpy()
         )
-        return found, "the last two censuses"
+        return covariance, "the last two censuses"
     if settings.covariance_method == "projected":
         raise InputError(
             "median_income.covariance_method is projected, which needs two years in the input "
@@ -73,64 +78,51 @@ def _census_covariance(rows: pd.DataFrame, settings: MedianIncomeSettings) -> tu
     return PAPERS_COVARIANCE, "the 1980 census, as Working Paper 21 prints it"
 
 
-def _bivariate(
-    rows: pd.DataFrame, settings: MedianIncomeSettings
-) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    y, base, se = _both(rows), _both(rows, "_base"), np.sqrt(_both(rows, "_variance"))
-    correlation = np.where(np.eye(2), 1, settings.sampling_correlation)
-    given, notes = None, []
+def _bivariate(rows: pd.DataFrame, settings: MedianIncomeSettings) -> tuple[MedianFit, list[str]]:
+    """The bivariate fit, and a note on any model covariance that it was given."""
+    direct = _responses(rows)
+    base = _responses(rows, "_base")
+    covariance = None
+    notes = []
     if settings.covariance_method in ("multiple", "projected"):
-        given, source = _census_covariance(rows, settings)
+        covariance, source = _census_covariance(rows, settings)
         notes.append(f"The census's model covariance is from {source}.")
         if settings.covariance_method == "projected":
-            given = projected(given, np.nansum(y, axis=0) / (base * ~np.isnan(y)).sum(axis=0))
-    methods: dict[str, JointMethod] = {"reml": "reml", "projected": "known"}
-    fitted = partial(
-        multivariate_fay_herriot,
-        y,
-        predictors=[np.column_stack([own * rows.growth, own]) for own in base.T],
-        method=methods.get(settings.covariance_method, "ml"),
-        model_covariance=given,
+            national_growth = np.nansum(direct, axis=0) / base.sum(axis=0, where=~np.isnan(direct))
+            covariance = projected(covariance, national_growth)
+    fit = bivariate_medians(
+        direct,
+        _responses(rows, "_variance"),
+        base,
+        _responses(rows, "_base_variance"),
+        rows.growth.to_numpy(),
+        correlation=settings.sampling_correlation,
+        method=_FITTED_BY[settings.covariance_method],
+        model_covariance=covariance,
     )
-    sampling = se[:, :, None] * correlation * se[:, None, :]
-    fit, base_se = fitted(sampling), np.sqrt(_both(rows, "_base_variance"))
-    extra = np.zeros_like(sampling)
-    if base_se.any():
-        _, grown, plain = fit.coefficients.reshape(2, 3).T
-        carried = (np.outer(rows.growth, grown) + plain) * base_se
-        extra = carried[:, :, None] * correlation * carried[:, None, :]
-        fit = fitted(sampling + extra)
-    a, (estimate, mse, naive_mse) = fit.model_covariance, with_extra_effects(fit, y, sampling, extra)
-    columns = {"estimate": estimate[:, 0], "mse": mse[:, 0, 0], "naive_mse": naive_mse[:, 0, 0]}
-    columns |= {"synthetic": fit.synthetic[:, 0], "extra": extra[:, 0, 0]}
-    frame = pd.DataFrame(columns | {"spread": a[0, 0], "limited": False})
-    terms = [f"{name} {term}" for name in RESPONSES for term in ("intercept", "grown_base", "base")]
-    parts = {
-        "term": [*terms, "four variance", "combined variance", "covariance"],
-        "value": [*fit.coefficients, a[0, 0], a[1, 1], a[0, 1]],
-        "se": [*fit.coefficient_se, *[np.nan] * 3],
-    }
-    return frame, pd.DataFrame(parts).assign(converged=fit.converged), notes
+    return fit, notes
 
 
-def _limited(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    fitted = partial(fay_herriot, rows.four, rows.four_variance, rows.four_base * rows.growth)
-    extra = (fitted().coefficients[1] * rows.growth) ** 2 * rows.four_base_variance
-    fit = fitted(extra_variance=extra)
-    se = np.sqrt(rows.four_variance)
-    held = np.fmin(np.fmax(fit.estimate, rows.four - se), rows.four + se)
-    moved = (held - fit.estimate) ** 2
-    columns = {"estimate": held, "mse": fit.mse + moved, "naive_mse": fit.conditional_variance + moved}
-    frame = pd.DataFrame(
-        columns
-        | {"synthetic": fit.synthetic, "spread": fit.model_variance, "extra": extra, "limited": moved > 0}
+def _limited(rows: pd.DataFrame) -> MedianFit:
+    return limited_medians(
+        rows.four.to_numpy(),
+        rows.four_variance.to_numpy(),
+        rows.four_base.to_numpy(),
+        rows.four_base_variance.to_numpy(),
+        rows.growth.to_numpy(),
     )
-    parts = {
-        "term": ["four intercept", "four grown_base", "four variance"],
-        "value": [*fit.coefficients, fit.model_variance],
-        "se": [*fit.coefficient_se, np.nan],
-    }
-    return frame, pd.DataFrame(parts).assign(converged=fit.converged), []
+
+
+def _parameters(fit: MedianFit, settings: MedianIncomeSettings) -> pd.DataFrame:
+    """The rows of ``model_fits``."""
+    terms = ["four intercept", "four grown_base"]
+    entries = {"four variance": fit.model_covariance[0, 0]}
+    if settings.method == "bivariate":
+        terms += ["four base", "combined intercept", "combined grown_base", "combined base"]
+        entries |= {"combined variance": fit.model_covariance[1, 1], "covariance": fit.model_covariance[0, 1]}
+    coefficients = pd.DataFrame({"term": terms, "value": fit.coefficients, "se": fit.coefficient_se})
+    covariance = pd.DataFrame(entries.items(), columns=["term", "value"])
+    return pd.concat([coefficients, covariance]).assign(converged=fit.converged)
 
 
 @check(blocking=True)
@@ -143,8 +135,9 @@ def model_converged(model_fits: Table) -> Iterator[str]:
 @check(blocking=False)
 def no_state_is_an_outlier(model_estimates: Table) -> Iterator[str]:
     """No state's direct median is over 3.5 standard deviations from the regression."""
-    rows = model_estimates.frame()
-    yield from (f"{row.geoid} is {row.residual:.1f}" for row in rows[rows.residual.abs() > 3.5].itertuples())
+    residuals = model_estimates.by_area().residual
+    for state, residual in residuals[residuals.abs() > 3.5].items():
+        yield f"{state} is {residual:.1f}"
 
 
 @picture
@@ -167,14 +160,28 @@ def residual_picture(model_estimates: Table) -> Picture:
 def model_estimates(direct_estimates: Table, settings: MedianIncomeSettings) -> Output:
     """Regresses the medians on the base and on the base grown by per capita income, and blends the two."""
     rows = direct_estimates.frame()
-    frame, fit, notes = _bivariate(rows, settings) if settings.method == "bivariate" else _limited(rows)
-    residual = (rows.four - frame.synthetic) / np.sqrt(frame.spread + frame.extra + rows.four_variance)
+    notes: list[str] = []
+    if settings.method == "bivariate":
+        fit, notes = _bivariate(rows, settings)
+    else:
+        fit = _limited(rows)
+    model_variance = fit.model_covariance[0, 0]
+    residual = (rows.four - fit.synthetic) / np.sqrt(
+        model_variance + fit.carried_variance + rows.four_variance
+    )
+    is_zero = model_variance < 1e-6 * rows.four_variance.median()
     raised = {
         MedianFlag.FAR_FROM_REGRESSION: residual.abs() > _FAR,
-        MedianFlag.LIMITED: frame.limited,
-        MedianFlag.ZERO_MODEL_VARIANCE: frame.spread < 1e-6 * rows.four_variance.median(),
+        MedianFlag.LIMITED: fit.is_limited,
+        MedianFlag.ZERO_MODEL_VARIANCE: np.full(len(rows), is_zero),
     }
-    frame = frame.assign(geoid=rows.geoid, residual=residual, flags=raise_flags(raised, after=rows["flags"]))
-    return Output(
-        [frame[ESTIMATES.names], fit], notes, {"model standard deviation": float(np.sqrt(frame.spread[0]))}
+    estimates = rows[["geoid"]].assign(
+        estimate=fit.estimate,
+        mse=fit.mse,
+        naive_mse=fit.naive_mse,
+        synthetic=fit.synthetic,
+        residual=residual,
+        flags=raise_flags(raised, after=rows["flags"]),
     )
+    figures = {"model standard deviation": float(np.sqrt(model_variance))}
+    return Output([estimates, _parameters(fit, settings)], notes, figures)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sae_platform.errors import InputError
 from sae_platform.estimators.survey.medians import CLASS_WIDTH
-from sae_platform.geography import STATES
+from sae_platform.geography import STATES, state_of
 from sae_platform.orchestration import Input, Output, Search, own_input, table_asset
 from sae_platform.sources.agencies import acs, bea
 from sae_platform.sources.agencies.acs.finding import vintage
@@ -26,10 +26,12 @@ _WHERE = "Download ACS 1-year table B19119 for all states from data.census.gov."
 
 
 def _find_base(search: Search) -> list[Location]:
-    years = (
-        acs.find(search.folder, _LINES.table, year, 1, "state") for year in range(_FIRST_ACS, search.year)
-    )
-    return next(filter(None, years), [])
+    """The files of the earliest year that the folder has."""
+    for year in range(_FIRST_ACS, search.year):
+        files = acs.find(search.folder, _LINES.table, year, 1, "state")
+        if files:
+            return files
+    return []
 
 
 def _unfit_base(where: Location, search: Search) -> str | None:
@@ -108,12 +110,22 @@ ACCOUNTS = Contract(
 
 
 def _published(where: Location) -> Extract:
+    """The ACS's medians by state and family size. One in an open-ended class is left empty."""
     extract = acs.read(where, _LINES)
     rows = extract.frame[extract.frame.geoid.isin(list(STATES))]
-    return Extract(
-        rows.assign(size=rows.line, median=rows.estimate.mask(rows.estimate.isin(_OPEN_CLASSES))),
-        extract.notes,
-    )
+    medians = rows.estimate.mask(rows.estimate.isin(_OPEN_CLASSES))
+    return Extract(rows.assign(size=rows.line, median=medians), extract.notes)
+
+
+def _known_numbers(cells: Cells, column: str) -> np.ndarray:
+    values = cells.numbers(column)
+    cells.refuse(np.isnan(values), column, "is missing. Impute it first.")
+    return values
+
+
+def _family_size(cells: Cells, column: str) -> np.ndarray:
+    sizes = _known_numbers(cells, column)
+    return np.where(np.isin(sizes, SIZES), sizes, 0)
 
 
 @table_asset(ACS, inputs=[ACS_STATES], when=lambda settings: settings.source == "tables")
@@ -127,25 +139,14 @@ def raw_acs(acs_states: Location) -> Output:
 def raw_families(families: Location, year: int, settings: MedianIncomeSettings) -> Output:
     """Tabulates the sample in classes of $2,500. Other sizes of family are kept as size 0, for the design."""
 
-    def known(cells: Cells, column: str) -> np.ndarray:
-        values = cells.numbers(column)
-        cells.refuse(np.isnan(values), column, "is missing. Impute it first.")
-        return values
+    def income_class(cells: Cells, column: str) -> np.ndarray:
+        return _known_numbers(cells, column).clip(0, settings.top_class) // CLASS_WIDTH * CLASS_WIDTH
 
-    keys: dict[str, samples.Key] = {
-        "size": lambda cells, column: np.where(np.isin(sizes := known(cells, column), SIZES), sizes, 0),
-        "income": lambda cells, column: (
-            known(cells, column).clip(0, settings.top_class) // CLASS_WIDTH * CLASS_WIDTH
-        ),
-    }
+    keys: dict[str, samples.Key] = {"size": _family_size, "income": income_class}
     extract = samples.read(families, year, keys, ("state", "county"), settings.replicate_multiplier)
-    rows = (
-        extract.frame.assign(geoid=extract.frame.geoid.str[:2])
-        .groupby(list(FAMILIES.key))
-        .sum()
-        .copy()
-        .reset_index()
-    )
+    by_state = extract.frame.assign(geoid=state_of(extract.frame.geoid)).groupby(list(FAMILIES.key))
+    # The copy gathers the many columns of replicates, without which pandas warns.
+    rows = by_state.sum().copy().reset_index()
     return Output([rows], extract.notes, {"families": int(rows.records.sum())})
 
 
@@ -153,11 +154,14 @@ def raw_families(families: Location, year: int, settings: MedianIncomeSettings) 
 def raw_base(census_medians: Location | None, acs_base: Location | None, year: int) -> Output:
     """Reads the medians of earlier censuses, or else of the earliest ACS."""
     if census_medians is None and acs_base is not None:
-        extract, then = _published(acs_base), vintage(acs_base)[0]
-        note = f"There is no census base, so the ACS of {then} stands in. Its sampling error is allowed for."
-        return Output(
-            [extract.frame.assign(income_year=then, is_survey=True)[BASE.names]], [note, *extract.notes]
+        extract = _published(acs_base)
+        base_year = vintage(acs_base)[0]
+        note = (
+            f"There is no census base, so the ACS of {base_year} stands in. Its sampling error is allowed "
+            "for."
         )
+        rows = extract.frame.assign(income_year=base_year, is_survey=True)
+        return Output([rows[BASE.names]], [note, *extract.notes])
     assert census_medians is not None
     names = [f"median_{size}" for size in SIZES]
     extract = records.read(
@@ -167,15 +171,15 @@ def raw_base(census_medians: Location | None, acs_base: Location | None, year: i
     rows = extract.frame[extract.frame.year < year]
     if rows.empty:
         raise InputError(f"{census_medians} has no year before {year}.")
-    long = pd.concat(
-        rows.assign(size=size, median=rows[f"median_{size}"], income_year=rows.year, is_survey=False)
-        for size in SIZES
-    )
-    last = rows.year.max()
-    note = (
-        f"The census medians are taken as income of {last}. A census usually asks about the year before it."
-    )
-    return Output([long.assign(margin=np.nan)[BASE.names]], [*extract.notes, *[note] * int(last % 10 == 0)])
+    by_size = pd.concat(rows.assign(size=size, median=rows[f"median_{size}"]) for size in SIZES)
+    by_size = by_size.assign(income_year=by_size.year, margin=np.nan, is_survey=False)
+    notes = list(extract.notes)
+    if rows.year.max() % 10 == 0:
+        notes.append(
+            f"The census medians are taken as income of {rows.year.max()}. A census usually asks about the "
+            "year before it."
+        )
+    return Output([by_size[BASE.names]], notes)
 
 
 @table_asset(ACCOUNTS, inputs=[STATE_ACCOUNTS])
@@ -185,11 +189,10 @@ def raw_accounts(accounts: list[Location], year: int) -> Output:
     rows = extract.frame[
         (extract.frame["item"] == "per_capita_income") & extract.frame.geoid.isin(list(STATES))
     ]
-    states = rows[rows.estimate_year == year].groupby("vintage").value.count()
-    if not states.any():
+    states_by_vintage = rows[rows.estimate_year == year].groupby("vintage").value.count()
+    if not states_by_vintage.any():
         raise InputError(f"The input accounts has no state's per capita personal income for {year}.")
-    rows = rows[rows.vintage == states.index[states == states.max()].max()]
-    return Output(
-        [rows.assign(income_year=rows.estimate_year, per_capita_income=rows.value)[ACCOUNTS.names]],
-        extract.notes,
-    )
+    fullest = states_by_vintage.index[states_by_vintage == states_by_vintage.max()]
+    rows = rows[rows.vintage == fullest.max()]
+    rows = rows.assign(income_year=rows.estimate_year, per_capita_income=rows.value)
+    return Output([rows[ACCOUNTS.names]], extract.notes)

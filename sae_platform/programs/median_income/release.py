@@ -47,10 +47,10 @@ WORDING = Wording(
 def larger_families_have_higher_limits(release: Table) -> Iterator[str]:
     """Within a state each figure is positive, and rises with the size of the family."""
     rows = release.frame()
-    parts = rows.measure.str.rpartition("_")
-    ordered = rows.assign(kind=parts[0], size=parts[2].astype(int)).sort_values("size")
-    steps = ordered.groupby(["geoid", "kind"]).estimate.diff().fillna(ordered.estimate)
-    yield from sorted(set(ordered.geoid[steps <= 0]))
+    rows[["kind", "size"]] = rows.measure.str.rsplit("_", n=1, expand=True)
+    rows = rows.astype({"size": int}).sort_values("size")
+    rises = rows.groupby(["geoid", "kind"]).estimate.diff().fillna(rows.estimate)
+    yield from sorted(set(rows.geoid[rises <= 0]))
 
 
 @table_asset(

@@ -54,8 +54,10 @@ class MedianIncomeSettings(ProgramSettings):
     @field_validator("census_covariance")
     @classmethod
     def _is_covariance(cls, values: tuple[float, ...]) -> tuple[float, ...]:
-        if values and not (
-            len(values) == 3 and min(values[:2]) > 0 and values[2] ** 2 <= values[0] * values[1]
-        ):
-            raise ValueError("give two variances, and a covariance that is at most the root of their product")
-        return values
+        if not values:
+            return values
+        if len(values) == 3:
+            four, combined, between = values
+            if four > 0 and combined > 0 and between**2 <= four * combined:
+                return values
+        raise ValueError("give two variances, and a covariance that is at most the root of their product")
