@@ -8,19 +8,18 @@ from scipy.linalg import toeplitz
 
 from sae_platform.estimators.time_series.monthly import annual_factors
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
-from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.steps.flags import raise_flags
+from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import FLAGS, PERIOD, STATE, amount, fraction
 
 from .direct import MEASURE
+from .flags import LaborFlag
+from .measures import ADJUSTED, COUNTS, SERIES, errors_of, from_counts, from_series
 from .model import noise_of
-from .settings import EMPLOYMENT, RATE, SERIES, LaborSettings
+from .settings import LaborSettings
 
-UNEMPLOYMENT, LABOR_FORCE, ADJUSTED = "unemployment", "labor_force", "_adjusted"
 # A year with fewer months of the survey is not benchmarked.
 _FEWEST_MONTHS = 10
-METHOD = Column("method", "text", "How it was made")
-FIGURES = (amount("estimate", "The figure", optional=False), amount("se", "Its root mean squared error"))
 BENCHMARKED = Contract(
     "benchmarked_estimates",
     "One row per published state, measure, and month or finished year of the fit.",
@@ -29,10 +28,11 @@ BENCHMARKED = Contract(
         STATE,
         MEASURE,
         PERIOD,
-        *FIGURES,
+        amount("estimate", "The figure", optional=False),
+        amount("se", "Its root mean squared error"),
         amount("direct", "The survey's figure"),
         amount("direct_se", "Its standard error"),
-        METHOD,
+        Column("method", "text", "How it was made"),
         FLAGS,
     ),
 )
@@ -52,145 +52,130 @@ YEARS = Contract(
 )
 
 
-def with_totals(employed: pd.Series, unemployed: pd.Series) -> pd.DataFrame:
-    """All four measures, from two."""
-    force = employed + unemployed
-    return pd.DataFrame(
-        {
-            EMPLOYMENT: employed,
-            UNEMPLOYMENT: unemployed,
-            LABOR_FORCE: force,
-            RATE: unemployed / force.where(force > 0),
-        }
-    )
+def _wide(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """One column of a state's rows, with a row for each month and a column for each series."""
+    return rows.pivot(index="period", columns="measure", values=column)
 
 
-def _levels(series: pd.DataFrame) -> pd.DataFrame:
-    return with_totals(series[EMPLOYMENT], series[EMPLOYMENT] * series[RATE] / (1 - series[RATE]))
-
-
-def _errors(levels: pd.DataFrame, se: pd.DataFrame) -> pd.DataFrame:
-    """The errors of the rate and of employment are taken as independent."""
-    employed, rate = se[EMPLOYMENT] / levels[EMPLOYMENT], se[RATE] / (1 - levels[RATE])
-    return se.assign(
-        **{
-            UNEMPLOYMENT: levels[UNEMPLOYMENT] * np.hypot(employed, rate / levels[RATE]),
-            LABOR_FORCE: levels[LABOR_FORCE] * np.hypot(employed, rate),
-        }
-    )
-
-
-def _long(**columns: pd.DataFrame) -> pd.DataFrame:
-    stacked = {
-        name: wide.rename_axis(index="period", columns="measure").stack() for name, wide in columns.items()
+def _long(**tables: pd.DataFrame) -> pd.DataFrame:
+    """A row for each period and measure, with a column from each of some wide tables."""
+    columns = {
+        name: wide.rename_axis(index="period", columns="measure").stack() for name, wide in tables.items()
     }
-    return pd.DataFrame(stacked).reset_index()
+    return pd.DataFrame(columns).reset_index()
 
 
-def _annual_se(se: pd.DataFrame, settings: LaborSettings) -> pd.DataFrame:
-    """Of the survey's mean, whose months share much of their sample."""
-
-    def of(name: str) -> pd.Series:
-        correlations = toeplitz(noise_of(getattr(settings, name)).autocorrelations(12))
-        return (
-            se[name]
-            .groupby(se.index.str[:4])
-            .agg(lambda months: np.sqrt(months @ correlations @ months) / 12)
-        )
-
-    return pd.DataFrame({name: of(name) for name in SERIES})
-
-
-def _state(wide: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """``wide`` has a row for each month, and a column for each figure and series."""
-    observed = wide.index[wide.direct.notna().any(axis=1)]
-    wide = wide.loc[: observed[-1]]
-    finished = pd.Series(np.arange(len(wide)) < len(wide) // 12 * 12, wide.index)
-    year = wide.index.str[:4]
-
-    def signal(end: str) -> pd.DataFrame:
-        return wide[f"smoothed{end}"].where(finished, wide[f"filtered{end}"], axis=0).astype(float)
-
-    model, survey = _levels(signal("")), _levels(wide.direct.astype(float))
-    counted = survey[[EMPLOYMENT, UNEMPLOYMENT]].notna().mul(finished, axis=0)
-    counted &= counted.groupby(year).transform("sum") >= _FEWEST_MONTHS
-    factors = pd.DataFrame(
-        {
-            name: annual_factors(
-                model[name].to_numpy(),
-                survey[name].to_numpy(),
-                own.to_numpy() & (settings.controls == "annual"),
+def _factors(
+    model: pd.DataFrame, survey: pd.DataFrame, is_counted: pd.DataFrame, settings: LaborSettings
+) -> pd.DataFrame:
+    """What each month's employment and unemployment are multiplied by, after Denton."""
+    factors = pd.DataFrame(1.0, model.index, COUNTS)
+    if settings.controls == "annual":
+        for name in COUNTS:
+            factors[name] = annual_factors(
+                model[name].to_numpy(), survey[name].to_numpy(), is_counted[name].to_numpy()
             )
-            for name, own in counted.items()
-        },
-        wide.index,
+    return factors
+
+
+def _scaled(rows: pd.DataFrame, signal: str, factors: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The four measures after one of the model's signals is scaled to whole persons, and their errors."""
+    before = from_series(_wide(rows, signal))
+    after = from_counts((before[COUNTS] * factors).round())
+    # Under the model, moving an estimate adds the square of the move to its mean squared error.
+    mse = errors_of(before, _wide(rows, f"{signal}_se")) ** 2 + (after - before) ** 2
+    return after, mse**0.5
+
+
+def _annual_se(monthly_se: pd.DataFrame, years: pd.Index, settings: LaborSettings) -> pd.DataFrame:
+    """The standard error of the survey's mean in each of some whole years.
+
+    Months share much of their sample. With their standard errors s and correlations R, it is
+    ``sqrt(s' R s) / 12``.
+    """
+    annual_se = pd.DataFrame(index=years)
+    for name in SERIES:
+        correlations = toeplitz(noise_of(settings.model_of(name)).autocorrelations(12))
+        by_year = monthly_se[name].to_numpy().reshape(-1, 12)
+        annual_se[name] = [np.sqrt(se @ correlations @ se) / 12 for se in by_year]
+    return annual_se
+
+
+def _annual_averages(finished: pd.DataFrame, estimate: pd.DataFrame, settings: LaborSettings) -> pd.DataFrame:
+    """The rows for a state's whole years, from its rows for their months and its monthly ``estimate``."""
+    year = finished.groupby("period").year.first()
+    means = estimate.loc[year.index].groupby(year).mean(skipna=False)
+    survey = from_counts(from_series(_wide(finished, "direct")).groupby(year).mean(skipna=False))
+    se = errors_of(survey, _annual_se(_wide(finished, "direct_se"), survey.index, settings))
+    averages = _long(estimate=from_counts(means.round()), se=se, direct=survey, direct_se=se)
+    if settings.controls != "annual":
+        # The mean is then not the survey's, and so does not have the survey's error.
+        averages["se"] = np.nan
+    raised = {
+        LaborFlag.MISSING_MONTH: averages.direct.isna(),
+        LaborFlag.OUTLIER_MONTH: averages.period.isin(finished.year[finished.has_outlier]),
+    }
+    return averages.assign(method="annual_average", flags=raise_flags(raised))
+
+
+def _state(rows: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One state's rows of both tables, from its rows of sql/labor/state_months.sql."""
+    months = rows.drop_duplicates("period").set_index("period")
+    model = from_series(_wide(rows, "signal"))
+    survey = from_series(_wide(rows, "direct"))
+    is_counted = survey[COUNTS].where(months.is_finished).notna()
+    is_counted &= is_counted.groupby(months.year).transform("sum") >= _FEWEST_MONTHS
+    factors = _factors(model, survey, is_counted, settings)
+
+    estimate, se = _scaled(rows, "signal", factors)
+    plain = _long(
+        estimate=estimate, se=se, direct=survey, direct_se=errors_of(survey, _wide(rows, "direct_se"))
     )
-    flags = join_flags(
-        None, missing_month=wide.direct.isna().any(axis=1), outlier_month=wide.is_outlier.any(axis=1)
+    adjusted, adjusted_se = _scaled(rows, "signal_adjusted", factors)
+    seasonless = _long(estimate=adjusted.add_suffix(ADJUSTED), se=adjusted_se.add_suffix(ADJUSTED))
+    months["method"] = np.where(months.is_finished, "smoothed", "filtered")
+    months["flags"] = raise_flags(
+        {LaborFlag.MISSING_MONTH: months.is_missing, LaborFlag.OUTLIER_MONTH: months.has_outlier}
     )
-    about = pd.DataFrame({"method": np.where(finished, "smoothed", "filtered"), "flags": flags}, wide.index)
-    direct = {"direct": survey, "direct_se": _errors(survey, wide.direct_se.astype(float))}
-    parts = []
-    for end in (ADJUSTED, ""):
-        before = _levels(signal(end))
-        levels = with_totals(*((before[name] * own).round() for name, own in factors.items()))
-        # Under the model, moving an estimate adds the square of the move to its error.
-        se = np.hypot(_errors(before, signal(f"{end}_se"))[levels.columns], levels - before)
-        rows = _long(estimate=levels, se=se, **({} if end else direct)).join(about, on="period")
-        parts.append(rows.assign(measure=rows.measure + end))
-    if finished.any():
-        means, theirs = (
-            each[finished].groupby(year[finished]).mean(skipna=False) for each in (levels, survey)
-        )
-        annual, theirs = (
-            with_totals(means[EMPLOYMENT].round(), means[UNEMPLOYMENT].round()),
-            with_totals(theirs[EMPLOYMENT], theirs[UNEMPLOYMENT]),
-        )
-        se = _errors(theirs, _annual_se(wide.direct_se[finished].astype(float), settings))
-        rows = _long(
-            estimate=annual,
-            se=se if settings.controls == "annual" else se * np.nan,
-            direct=theirs,
-            direct_se=se,
-        )
-        outlying = rows.period.isin(year[wide.is_outlier.any(axis=1)])
-        flags = join_flags(None, missing_month=rows.direct.isna(), outlier_month=outlying)
-        parts.append(rows.assign(method="annual_average", flags=flags))
-    sides = {"estimate": levels, "direct": survey, "before": model}
-    years = _long(
-        **{name: each[counted.columns].where(counted).groupby(year).mean() for name, each in sides.items()}
-    ).dropna()
+    published = pd.concat([seasonless, plain]).join(months[["method", "flags"]], on="period")
+    if months.is_finished.any():
+        published = pd.concat([published, _annual_averages(rows[rows.is_finished], estimate, settings)])
+    # A year sorts just before its January, so its average is kept only if the survey starts with that month.
+    first_period = months.first_month.iloc[0].removesuffix("-01")
+
+    def counted_means(measures: pd.DataFrame) -> pd.DataFrame:
+        return measures[COUNTS].where(is_counted).groupby(months.year).mean()
+
+    years = _long(estimate=counted_means(estimate), direct=counted_means(survey), before=counted_means(model))
     years["change"] = (years.estimate - years.before).abs() / np.maximum(years.estimate, years.before)
-    rows = pd.concat(parts)
-    return rows[rows.period >= observed[0].removesuffix("-01")], years.drop(columns="before")
+    return published[published.period >= first_period], years.dropna().drop(columns="before")
 
 
 @check(blocking=True)
 def years_meet_the_survey(benchmarked_years: Table, settings: LaborSettings) -> Iterator[str]:
     """With benchmarking, each finished year has the survey's mean, to the nearest person."""
-    rows = benchmarked_years.frame()
-    for row in rows[
-        ((rows.estimate - rows.direct).abs() > 0.51) & (settings.controls == "annual")
-    ].itertuples():
-        yield f"{row.measure} of state {row.geoid} in {row.period}"
+    if settings.controls == "annual":
+        rows = benchmarked_years.frame()
+        for row in rows[(rows.estimate - rows.direct).abs() > 0.51].to_dict("records"):
+            yield f"{row['measure']} of state {row['geoid']} in {row['period']}"
 
 
 @check(blocking=False)
 def benchmarking_moves_little(benchmarked_years: Table, year: int) -> Iterator[str]:
     """Benchmarking moves none of the year's means by over a fifth."""
     rows = benchmarked_years.frame()
-    for row in rows[(rows.change > 0.2) & (rows.period == str(year))].itertuples():
-        yield f"{row.measure} of state {row.geoid} by {row.change:.0%}"
+    for row in rows[(rows.change > 0.2) & (rows.period == str(year))].to_dict("records"):
+        yield f"{row['measure']} of state {row['geoid']} by {row['change']:.0%}"
 
 
 @table_asset(BENCHMARKED, YEARS, checks=[years_meet_the_survey, benchmarking_moves_little])
 def benchmarked_estimates(model_signal: Table, direct_estimates: Table, settings: LaborSettings) -> Output:
     """Takes the smoother for finished years and the filter after them, and scales both by smooth factors."""
-    rows = model_signal.frame().merge(direct_estimates.frame())
-    states = {
-        state: _state(own.drop(columns="geoid").pivot(index="period", columns="measure"), settings)
-        for state, own in rows.groupby("geoid")
-    }
-    return Output(
-        [pd.concat(pair[side].assign(geoid=state) for state, pair in states.items()) for side in (0, 1)]
-    )
+    months = query("labor/state_months", {"model_signal": model_signal, "direct_estimates": direct_estimates})
+    estimates = []
+    years = []
+    for state, rows in months.to_pandas().groupby("geoid"):
+        state_estimates, state_years = _state(rows, settings)
+        estimates.append(state_estimates.assign(geoid=state))
+        years.append(state_years.assign(geoid=state))
+    return Output([pd.concat(estimates), pd.concat(years)])

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.estimators import round_to_totals
-from sae_platform.geography import Geography
+from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.warehouse import Contract, Table
+from sae_platform.steps.controls import control
+from sae_platform.warehouse import Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, NAME, PERIOD, amount
 
-from .benchmarking import UNEMPLOYMENT
+from .measures import COUNTS
 from .raw import LEVELS
-from .settings import EMPLOYMENT
 
 CONTROLLED = Contract(
     "benchmarked_counties",
@@ -35,48 +33,64 @@ CONTROLLED = Contract(
 def counties_are_near_their_state(benchmarked_counties: Table) -> Iterator[str]:
     """Uncontrolled counties are within a fifth of their state's employment, and 3 times its unemployment."""
     rows = benchmarked_counties.frame()
-    factors = np.abs(np.log(rows[["employment_factor", "unemployment_factor"]].astype(float)))
-    wrong = rows[(factors > np.log([1.25, 3])).any(axis=1)]
-    yield from (f"state {state}" for state in sorted({code[:2] for code in wrong.geoid}))
+    is_far_in_employment = (rows.employment_factor < 1 / 1.25) | (rows.employment_factor > 1.25)
+    is_far_in_unemployment = (rows.unemployment_factor < 1 / 3) | (rows.unemployment_factor > 3)
+    for state in sorted(set(state_of(rows.geoid[is_far_in_employment | is_far_in_unemployment]))):
+        yield f"state {state}"
 
 
 @check(blocking=False)
 def every_county_is_there(benchmarked_counties: Table) -> Iterator[str]:
     """Each state has a figure for all its counties, so that none is handed another's share."""
     rows = benchmarked_counties.frame()
-    for (state, period), own in rows.groupby([rows.geoid.astype(str).str[:2], "period"]):
-        if own.employment.isna().any():
-            yield f"state {state} lacks a county or a figure in {period}, and its counties are left empty"
+    empty = rows[rows.employment.isna()]
+    for state, period in sorted(set(zip(state_of(empty.geoid), empty.period, strict=True))):
+        yield f"state {state} lacks a county or a figure in {period}, and its counties are left empty"
+
+
+def _require_persons(sums: pd.DataFrame) -> None:
+    """Counties that have nobody cannot be scaled up to their state."""
+    for row in sums.to_dict("records"):
+        for name in COUNTS:
+            if row[f"{name}_sum"] == 0:
+                raise InputError(
+                    f"In the input counties, the {name} of state {row['state']} in {row['period']} adds up "
+                    "to zero."
+                )
+
+
+def _controlled(complete: pd.DataFrame, name: str) -> pd.Series:
+    """One count of the counties whose state is complete, in whole persons that add up to the state's."""
+    if complete.empty:
+        return complete[name]
+    groups = complete.state + " in " + complete.period
+    totals = complete[f"{name}_total"].groupby(groups).first()
+    return control(complete[name], totals, groups).rounded()
 
 
 @table_asset(CONTROLLED, checks=[counties_are_near_their_state, every_county_is_there])
 def benchmarked_counties(raw_counties: Table, benchmarked_estimates: Table, geography: Geography) -> Output:
     """Scales employment and unemployment, each on its own, so that whole persons add up to the state's."""
-    totals = benchmarked_estimates.frame().set_index(["geoid", "period", "measure"]).estimate.sort_index()
-    rows, parts, later = raw_counties.frame(), [], set()
-    rows = rows[rows.geoid.astype(str).str[:2].isin(geography.states)]
-    for (state, period), own in rows.groupby([rows.geoid.astype(str).str[:2], "period"]):
-        if (state, period) not in totals.index:
-            later.add(period)
-            continue
-        whole = own[[EMPLOYMENT, UNEMPLOYMENT]].notna().all(axis=None)
-        whole &= len(own) >= geography.fewest_counties(state)
-        for name in (EMPLOYMENT, UNEMPLOYMENT):
-            if whole and not own[name].any():
-                raise InputError(
-                    f"In the input counties, the {name} of state {state} in {period} adds up to zero."
-                )
-            total = totals[state, period, name]
-            factor = total / own[name].sum() if whole else np.nan
-            own = own.assign(
-                **{
-                    name: round_to_totals(own[name] * factor, total) if whole else np.nan,
-                    f"{name}_factor": factor,
-                }
-            )
-        parts.append(own)
+    counties = raw_counties.frame()
+    counties["state"] = state_of(counties.geoid)
+    states = pd.DataFrame({"state": sorted(geography.states.intersection(counties.state))})
+    if states.empty:
+        return Output([CONTROLLED.empty()])
+    states["fewest_counties"] = states.state.map(geography.fewest_counties)
+    tables: dict[str, Table | pd.DataFrame] = {
+        "counties": counties,
+        "states": states,
+        "totals": benchmarked_estimates,
+    }
+    sums = query("labor/county_sums", tables).to_pandas()
+    has_total = sums.employment_total.notna()
+    _require_persons(sums[has_total])
+    rows = counties.merge(sums[has_total], on=["state", "period"])
+    for name in COUNTS:
+        rows[f"{name}_factor"] = rows[f"{name}_total"] / rows[f"{name}_sum"]
+        rows[name] = _controlled(rows[rows.is_complete], name)
     notes = [
         f"Counties for {period} are left out where their state has no figure for it yet."
-        for period in sorted(later)
+        for period in sorted(set(sums.period[~has_total]))
     ]
-    return Output([pd.concat(parts or [CONTROLLED.empty()])], notes)
+    return Output([rows[CONTROLLED.names]], notes)

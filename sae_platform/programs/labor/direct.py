@@ -11,8 +11,9 @@ from sae_platform.simulation.rotation import weakened
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import STATE, amount
 
+from .measures import SERIES
 from .raw import MONTH
-from .settings import RATE, SERIES, LaborSettings
+from .settings import LaborSettings
 
 MEASURE = Column("measure", "text", "The series")
 DIRECT = Contract(
@@ -42,15 +43,34 @@ REGRESSORS = Contract(
 
 
 def _weakened(published: pd.DataFrame, settings: LaborSettings) -> pd.DataFrame:
+    """A survey that is simulated by adding sampling error to the published series."""
     if settings.own_regressors:
         raise InputError(
             f"labor.source is weakened_laus, which has no regressor {listing(settings.own_regressors)}."
         )
     rows = published.assign(
-        **{RATE: published.unemployment / (published.unemployment + published.employment)}
+        unemployment_rate=published.unemployment / (published.unemployment + published.employment)
     )
     survey = weakened(rows.drop(columns="unemployment").sort_values(["geoid", "period"]), settings.seed)
     return survey.set_index(["geoid", "period"])
+
+
+def _every_month(survey: pd.DataFrame, settings: LaborSettings, geography: Geography) -> pd.MultiIndex:
+    """Each state that has a figure this year, with every month from the first January that is fitted."""
+    year = geography.year
+    surveyed = survey[SERIES].dropna(how="all").index.to_frame()
+    first_year = str(year - settings.years + 1)
+    surveyed = surveyed[surveyed.geoid.isin(geography.modelled) & (surveyed.period >= first_year)]
+    states = sorted(set(surveyed.geoid[surveyed.period >= str(year)]))
+    lacking = geography.states_without(states)
+    if lacking or not states:
+        raise InputError(
+            f"The survey has no month of {year} for state {listing(lacking or sorted(geography.states))}. "
+            "See geography.states."
+        )
+    january = f"{pd.Period(surveyed.period.min()).year}-01"
+    months = pd.period_range(january, surveyed.period.max(), freq="M").astype(str)
+    return pd.MultiIndex.from_product([states, months], names=["geoid", "period"])
 
 
 @check(blocking=False)
@@ -58,9 +78,8 @@ def no_month_is_missing(direct_estimates: Table, year: int) -> Iterator[str]:
     """Every state has a figure for each month of the year so far."""
     rows = direct_estimates.frame()
     gaps = rows[rows.direct.isna() & rows.period.str.startswith(str(year))]
-    yield from (
-        f"state {state} lacks {listing(sorted(set(own.period)))}" for state, own in gaps.groupby("geoid")
-    )
+    for state, months in gaps.groupby("geoid"):
+        yield f"state {state} lacks {listing(sorted(set(months.period)))}"
 
 
 @check(blocking=False)
@@ -78,30 +97,16 @@ def direct_estimates(
     raw_laus_states: Table | None = None,
 ) -> Output:
     """Lays the survey out by month. A rate of zero has no usable variance, and counts as a missing month."""
-    year = geography.year
     if raw_survey is not None:
-        wide = raw_survey.frame().pivot(index=["geoid", "period"], columns="item", values="value")
+        survey = raw_survey.frame().pivot(index=["geoid", "period"], columns="item", values="value")
     elif raw_laus_states is not None:
-        wide = _weakened(raw_laus_states.frame(), settings)
-    seen = wide[list(SERIES)].dropna(how="all").index.to_frame()
-    seen = seen[seen.geoid.isin(geography.modelled) & (seen.period >= str(year - settings.years + 1))]
-    current = seen[seen.period >= str(year)]
-    if (lacking := geography.states_without(current.geoid)) or current.empty:
-        raise InputError(
-            f"The survey has no month of {year} for state {listing(lacking or sorted(geography.states))}. "
-            "See geography.states."
-        )
-    months = pd.period_range(f"{seen.period.min()[:4]}-01", seen.period.max(), freq="M").astype(str)
-    wide = wide.reindex(
-        pd.MultiIndex.from_product([sorted(set(current.geoid)), months], names=["geoid", "period"])
-    )
-    parts = [
-        pd.DataFrame({"direct": wide[name], "direct_se": wide[f"{name}_se"]})
-        .where(wide[name] > 0)
-        .assign(measure=name)
-        for name in SERIES
-    ]
-    own = wide[settings.own_regressors].melt(var_name="item", ignore_index=False).reset_index()
-    return Output(
-        [pd.concat(parts).reset_index(), own], figures={"first month": months[0], "last month": months[-1]}
-    )
+        survey = _weakened(raw_laus_states.frame(), settings)
+    survey = survey.reindex(_every_month(survey, settings, geography))
+    series = []
+    for name in SERIES:
+        figures = pd.DataFrame({"direct": survey[name], "direct_se": survey[f"{name}_se"]})
+        series.append(figures.where(figures.direct > 0).assign(measure=name))
+    direct = pd.concat(series).reset_index()
+    regressors = survey[settings.own_regressors].melt(var_name="item", ignore_index=False).reset_index()
+    months = {"first month": direct.period.min(), "last month": direct.period.max()}
+    return Output([direct, regressors], figures=months)

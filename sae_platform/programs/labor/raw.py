@@ -10,32 +10,31 @@ from sae_platform.sources.user import records
 from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import COUNTY, NAME, PERIOD, STATE, amount
 
-from .settings import RATE, SERIES, LaborSettings
+from .measures import COUNTS, RATE, SERIES
+from .settings import LaborSettings
 
-INPUTS = (
-    own_input(
-        "survey",
-        "each state's monthly unemployment_rate and employment, with their standard errors",
-        "labor_survey",
-        any_year=True,
+MONTHLY_SURVEY = own_input(
+    "survey",
+    "each state's monthly unemployment_rate and employment, with their standard errors",
+    "labor_survey",
+    any_year=True,
+)
+LAUS_STATES = Input(
+    "laus_states",
+    "BLS's monthly state series, not seasonally adjusted",
+    "Download ststdnsadata from the LAUS pages.",
+    lambda search: laus.find_states(search.folder),
+    any_year=True,
+)
+COUNTY_FIGURES = Input(
+    "counties",
+    "county employment and unemployment, from BLS's file for the year or your own, to be controlled to the "
+    "states",
+    "Download the year's laucnty file from the LAUS pages, or put labor_counties in the name of your own.",
+    lambda search: (
+        search.folder.named("labor[-_ ]?counties") or laus.find_counties(search.folder, search.year)
     ),
-    Input(
-        "laus_states",
-        "BLS's monthly state series, not seasonally adjusted",
-        "Download ststdnsadata from the LAUS pages.",
-        lambda search: laus.find_states(search.folder),
-        any_year=True,
-    ),
-    Input(
-        "counties",
-        "county employment and unemployment, to be controlled to the states",
-        "Download the year's laucnty file from the LAUS pages, or put labor_counties in the name of your "
-        "own.",
-        lambda search: (
-            search.folder.named("labor[-_ ]?counties") or laus.find_counties(search.folder, search.year)
-        ),
-        optional=True,
-    ),
+    optional=True,
 )
 
 MONTH = Column("period", "text", "The month", pattern=r"\d{4}-\d\d")
@@ -69,13 +68,29 @@ COUNTIES = Contract(
 )
 
 
+def _refuse(where: Location, rows: pd.DataFrame, is_wrong: pd.Series, cause: str, most: int = 3) -> None:
+    if is_wrong.any():
+        raise InputError(f"{where}, row {listing(rows.row[is_wrong], most)}, column {cause}.")
+
+
 def _months(rows: pd.DataFrame, where: Location) -> pd.Series:
-    if (wrong := ~rows.month.isin(range(1, 13))).any():
-        raise InputError(f"{where}, row {listing(rows.row[wrong])}, column month: it must be from 1 to 12.")
+    """Each row's period, such as 2020-04."""
+    _refuse(where, rows, ~rows.month.isin(range(1, 13)), "month: it must be from 1 to 12", most=8)
     return rows.year.astype(str) + "-" + rows.month.astype(int).astype(str).str.zfill(2)
 
 
-@table_asset(SURVEY)
+def _require_plausible(rows: pd.DataFrame, where: Location) -> None:
+    """Refuse figures that no survey can have, as when a rate is given in percent."""
+    _refuse(where, rows, rows[RATE] >= 1, f"{RATE}: it must be a fraction below 1, such as 0.052")
+    for name in SERIES:
+        _refuse(where, rows, rows[name] < 0, f"{name}: it is negative")
+        has_error = rows[f"{name}_se"] >= 1e-4 * rows[name]
+        cause = f"{name}_se: it must be in the estimate's units, and at least 0.0001 of it"
+        _refuse(where, rows, (rows[name] > 0) & ~has_error, cause)
+    _refuse(where, rows, rows[f"{RATE}_se"] > 0.2, f"{RATE}_se: it must be a fraction too")
+
+
+@table_asset(SURVEY, inputs=[MONTHLY_SURVEY], when=lambda settings: settings.source == "survey")
 def raw_survey(survey: Location, year: int, settings: LaborSettings) -> Output:
     """Reads the survey up to the end of the year. A blank is a missing month."""
     names = [*SERIES, *(f"{name}_se" for name in SERIES), *settings.own_regressors]
@@ -88,26 +103,18 @@ def raw_survey(survey: Location, year: int, settings: LaborSettings) -> Output:
         signed=True,
     )
     rows = extract.frame
-    if lacking := [name for name in names if name not in rows]:
+    lacking = [name for name in names if name not in rows]
+    if lacking:
         raise InputError(f"{survey} has no column {listing(lacking)}.")
     extract.refuse_repeats(survey, ["geoid", "year", "month"])
-    faults = {f"{RATE}: it must be a fraction below 1, such as 0.052": rows[RATE] >= 1}
-    for name in SERIES:
-        faults[f"{name}: it is negative"] = rows[name] < 0
-        faults[f"{name}_se: it must be in the estimate's units, and at least 0.0001 of it"] = (
-            rows[name] > 0
-        ) & ~(rows[f"{name}_se"] >= 1e-4 * rows[name])
-    faults[f"{RATE}_se: it must be a fraction too"] = rows[f"{RATE}_se"] > 0.2
-    for cause, wrong in faults.items():
-        if wrong.any():
-            raise InputError(f"{survey}, row {listing(rows.row[wrong], 3)}, column {cause}.")
+    _require_plausible(rows, survey)
     rows = rows.assign(period=_months(rows, survey))[rows.year <= year]
     if rows.empty:
         raise InputError(f"{survey} has no month of {year}.")
     return Output([rows.melt(["geoid", "period"], names, "item")], extract.notes)
 
 
-@table_asset(LAUS)
+@table_asset(LAUS, inputs=[LAUS_STATES], when=lambda settings: settings.source == "weakened_laus")
 def raw_laus_states(laus_states: Location, year: int) -> Output:
     """Reads the published series up to the end of the year."""
     extract = laus.read_states(laus_states)
@@ -115,7 +122,7 @@ def raw_laus_states(laus_states: Location, year: int) -> Output:
     return Output([rows.assign(period=_months(rows, laus_states))[LAUS.names]], extract.notes)
 
 
-@table_asset(COUNTIES)
+@table_asset(COUNTIES, inputs=[COUNTY_FIGURES])
 def raw_counties(counties: Location | None, year: int) -> Output:
     """Reads the counties' figures before control."""
     if counties is None:
@@ -123,11 +130,11 @@ def raw_counties(counties: Location | None, year: int) -> Output:
     if laus.is_counties(counties):
         extract = laus.read_counties(counties, year)
         return Output([extract.frame.assign(period=str(year))], extract.notes)
-    names = [column.name for column in LEVELS]
-    extract = records.read(counties, year, required=names, numbers={*names, "month"}.__contains__)
-    rows = extract.frame.assign(year=year)
-    extract.refuse_repeats(counties, ["geoid", *["month"] * ("month" in rows)])
-    return Output(
-        [rows.assign(period=_months(rows, counties) if "month" in rows else str(year))[COUNTIES.names]],
-        extract.notes,
-    )
+    extract = records.read(counties, year, required=COUNTS, numbers={*COUNTS, "month"}.__contains__)
+    rows = extract.frame.assign(year=year, period=str(year))
+    if "month" in rows:
+        extract.refuse_repeats(counties, ["geoid", "month"])
+        rows["period"] = _months(rows, counties)
+    else:
+        extract.refuse_repeats(counties, ["geoid"])
+    return Output([rows[COUNTIES.names]], extract.notes)

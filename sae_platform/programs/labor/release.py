@@ -5,18 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.estimators.area_level.scales import interval
-from sae_platform.geography import NATION, NATION_STATES, Geography
+from sae_platform.geography import NATION, Geography, Hierarchy
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, series
-from sae_platform.releases.table import SIMULATED, join_flags
-from sae_platform.steps.release import labelled
-from sae_platform.steps.rollup import unequal_sums
+from sae_platform.steps.flags import meanings, raise_flags
+from sae_platform.steps.intervals import with_interval
+from sae_platform.steps.release import assemble
+from sae_platform.steps.rollup import roll_up, unequal_sums
 from sae_platform.warehouse import Table
 
-from .benchmarking import ADJUSTED, LABOR_FORCE, UNEMPLOYMENT, with_totals
-from .settings import EMPLOYMENT, RATE, LaborSettings
+from .flags import LaborFlag
+from .measures import ADJUSTED, COUNTS, EMPLOYMENT, LABOR_FORCE, RATE, UNEMPLOYMENT, from_counts
+from .settings import LaborSettings
 
 RELEASE = estimates_contract()
 WORDING = Wording(
@@ -35,14 +36,7 @@ WORDING = Wording(
         "controlled": "The county's own figure, scaled so that the counties add up to their state",
         "sum": "The sum of the states",
     },
-    flags={
-        "missing_month": "The survey lacks the month, or one in the year. It is estimated from the others",
-        "outlier_month": "The level was free to jump, so the estimate follows the survey closely",
-        "incomplete_state": "A county of the state has no figure, so none can be controlled",
-        "weakened": "The survey is a published series with simulated error added. This is no estimate of "
-        "anything",
-        "simulated": SIMULATED,
-    },
+    flags=meanings(*LaborFlag),
     cautions=(
         "These are indirect estimates. Each month borrows from the months around it and from its "
         "regressors, so a sudden turn shows late, and errors last from month to month.",
@@ -53,28 +47,45 @@ WORDING = Wording(
 )
 
 
-def _rows(levels: pd.DataFrame, end: str = "") -> pd.DataFrame:
-    wide = with_totals(
-        levels[EMPLOYMENT + end].astype(float), levels[UNEMPLOYMENT + end].astype(float)
-    ).add_suffix(end)
-    return wide.melt(var_name="measure", value_name="estimate", ignore_index=False).reset_index()
+def _all_measures(counts: pd.DataFrame, suffix: str = "") -> pd.DataFrame:
+    """A row for each of the four measures, from the columns of employment and unemployment with a suffix."""
+    two = counts[[name + suffix for name in COUNTS]].set_axis(COUNTS, axis=1)
+    four = from_counts(two).add_suffix(suffix)
+    return four.melt(var_name="measure", value_name="estimate", ignore_index=False).reset_index()
+
+
+def _county_rows(counties: pd.DataFrame) -> pd.DataFrame:
+    rows = _all_measures(counties.set_index(["geoid", "period"]))
+    # A rate is also empty where a county has no labor force, so only an empty count is flagged.
+    is_incomplete = rows.estimate.isna() & (rows.measure != RATE)
+    return rows.assign(method="controlled", flags=raise_flags({LaborFlag.INCOMPLETE_STATE: is_incomplete}))
+
+
+def _nation_rows(states: pd.DataFrame) -> pd.DataFrame:
+    """The sums for the periods that every state has."""
+    figures = states.set_index("geoid")[["period", "measure", "estimate"]]
+    sums = roll_up(figures, Hierarchy.of_states(figures.index, has_nation=True), by=["period", "measure"])
+    counts = sums.pivot(index="period", columns="measure", values="estimate")
+    rows = pd.concat([_all_measures(counts), _all_measures(counts, ADJUSTED)])
+    return rows.dropna().assign(geoid=NATION, method="sum")
 
 
 @check(blocking=True)
 def published_counts_add_up(release: Table) -> Iterator[str]:
     """In each period that has them, counties add up exactly to their state, and states to the nation."""
-    counts = release.frame().query("measure in [@EMPLOYMENT, @UNEMPLOYMENT]")
-    yield from unequal_sums(counts, by_period=True, may_lack_parts=True)
+    rows = release.frame()
+    yield from unequal_sums(rows[rows.measure.isin(COUNTS)], by_period=True, may_lack_parts=True)
 
 
 @picture
 def series_picture(release: Table) -> Picture:
-    """One state's rate."""
-    rows = release.frame().query("level == 'state' and measure == @RATE and period.str.len() == 7")
-    own = rows[rows.geoid == rows.geoid.iloc[0]].set_index("period").rename_axis("Month")
-    points = own[["estimate", "direct"]].set_axis(["Published", "Survey"], axis=1)
+    """The first state's monthly rate."""
+    rows = release.frame()
+    rates = rows[(rows.level == "state") & (rows.measure == RATE) & (rows.method != "annual_average")]
+    state = rates[rates.geoid == rates.geoid.iloc[0]].set_index("period").rename_axis("Month")
+    points = state[["estimate", "direct"]].set_axis(["Published", "Survey"], axis=1)
     return series(
-        f"The unemployment rate of {own.name.iloc[0]}",
+        f"The unemployment rate of {state.name.iloc[0]}",
         "The published months should run through the survey's, and move less.",
         points,
         "Rate",
@@ -86,25 +97,20 @@ def release(
     benchmarked_estimates: Table, benchmarked_counties: Table, settings: LaborSettings, geography: Geography
 ) -> Output:
     """Publishes the year's months, and once it is finished its average and the years that it revises."""
-    states, counties = benchmarked_estimates.frame(), benchmarked_counties.frame()
-    finished = (states.period == str(geography.year)).any()
-    states = states[states.period >= str(geography.year - settings.revised_years * finished)]
-    lower, upper = interval(states.estimate.to_numpy(), states.se.to_numpy() ** 2, "log")
-    own = _rows(counties.set_index(["geoid", "period"]))
-    parts = [states.assign(lower=lower, upper=upper)]
-    parts += [
-        own.assign(
-            method="controlled",
-            flags=np.where(own.estimate.isna() & (own.measure != RATE), "incomplete_state", ""),
-        )
-    ] * bool(len(own))
+    states = benchmarked_estimates.frame()
+    counties = benchmarked_counties.frame()
+    is_finished = (states.period == str(geography.year)).any()
+    first_year = geography.year - settings.revised_years if is_finished else geography.year
+    states = states[states.period >= str(first_year)]
+    parts = [with_interval(states, "log")]
+    if len(counties):
+        parts.append(_county_rows(counties))
     if geography.has_nation:
-        within = states[states.geoid.isin(NATION_STATES)]
-        sums = within.groupby(["period", "measure"]).estimate.sum(min_count=within.geoid.nunique()).unstack()
-        parts += [_rows(sums, end).dropna().assign(geoid=NATION, method="sum") for end in ("", ADJUSTED)]
+        parts.append(_nation_rows(states))
     rows = pd.concat(parts, ignore_index=True)
-    rows["flags"] = join_flags(rows["flags"], weakened=np.full(len(rows), settings.source != "survey"))
-    frame = labelled(rows, RELEASE, geography, dict(zip(counties.geoid, counties.name, strict=True)))
+    is_weakened = np.full(len(rows), settings.source != "survey")
+    rows["flags"] = raise_flags({LaborFlag.WEAKENED: is_weakened}, after=rows["flags"])
+    frame = assemble(RELEASE, rows, geography, names=counties.groupby("geoid")["name"].last())
     figures = {
         "states": states.geoid.nunique(),
         "counties": counties.geoid.nunique(),

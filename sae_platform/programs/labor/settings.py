@@ -8,10 +8,12 @@ from pydantic import Field, field_validator, model_validator
 from scipy.linalg import toeplitz
 
 from sae_platform.estimators.time_series.monthly import rotation_autocorrelations
-from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+from sae_platform.project.settings import Names, ProgramSettings, Section
 from sae_platform.simulation.rotation import PERSISTENCE
 
-RATE, EMPLOYMENT = SERIES = ("unemployment_rate", "employment")
+from .measures import EMPLOYMENT, RATE, SERIES
+
+# The name of the regressor that the program makes itself.
 OTHER_STATES = "other_states"
 
 
@@ -48,26 +50,18 @@ class RateSettings(Section):
     def _is_stationary(self) -> Self:
         if np.linalg.eigvalsh(toeplitz([1, *self.autocorrelations]))[0] <= 1e-8:
             raise ValueError("no series has these autocorrelations: their matrix is not positive definite")
-        if (np.abs(np.roots([1, *(-each for each in self.ar)])) >= 1 - 1e-8).any():
+        if (np.abs(np.roots([1, *(-coefficient for coefficient in self.ar)])) >= 1 - 1e-8).any():
             raise ValueError("ar is not stationary")
         return self
 
 
 class EmploymentSettings(RateSettings):
-    """The same for employment."""
+    """The model of employment, which differs from that of the rate only in its default autocorrelations."""
 
     autocorrelations: tuple[float, ...] = Field(
         default=rotation_autocorrelations(*PERSISTENCE[EMPLOYMENT]),
         description="Of the sampling error, from lag 1.",
     )
-
-
-class LaborInputs(Section):
-    """Files that are named instead of being recognised."""
-
-    survey: FileChoice = Field(default="", description="Your monthly survey estimates for states.")
-    laus_states: FileChoice = Field(default="", description="BLS's monthly state series.")
-    counties: FileChoice = Field(default="", description="BLS's county file for the year, or your own.")
 
 
 class LaborSettings(ProgramSettings):
@@ -95,7 +89,6 @@ class LaborSettings(ProgramSettings):
     )
     unemployment_rate: RateSettings = RateSettings()
     employment: EmploymentSettings = EmploymentSettings()
-    inputs: LaborInputs = LaborInputs()
 
     @field_validator("outlier_months")
     @classmethod
@@ -103,6 +96,10 @@ class LaborSettings(ProgramSettings):
         if not all(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", month) for month in months):
             raise ValueError("write each as a year and month, such as 2020-04")
         return months
+
+    def model_of(self, series: str) -> RateSettings:
+        """The model of the rate, or that of employment."""
+        return self.unemployment_rate if series == RATE else self.employment
 
     @property
     def own_regressors(self) -> list[str]:

@@ -6,50 +6,62 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from sae_platform.geography import state_of
 from sae_platform.simulation import Nation
 from sae_platform.simulation.rotation import weakened
 
-from .settings import EMPLOYMENT, OTHER_STATES, RATE, LaborSettings, RateSettings
+from .measures import EMPLOYMENT, RATE, SERIES
+from .settings import OTHER_STATES, LaborSettings, RateSettings
 
-_STATES, _YEARS = 10, 8
+_STATES = 10
+_MONTHS = 8 * 12
+# A cycle is run for this many months before the first, so that it does not start at rest.
+_WARM_UP = 60
 SETTINGS = LaborSettings(
     outlier_months=(), unemployment_rate=RateSettings(regressors=(OTHER_STATES, "claims_rate"))
 )
 
 
+def _cycle(spread: float, random: np.random.Generator) -> np.ndarray:
+    """A slow business cycle, as a second-order autoregression whose shocks have some standard deviation."""
+    shocks = random.normal(0, spread, _WARM_UP + _MONTHS)
+    return np.asarray(scipy.signal.lfilter([1], [1, -1.7, 0.71], shocks)[_WARM_UP:])
+
+
+def _true_series(persons: float, national_cycle: np.ndarray, random: np.random.Generator) -> pd.DataFrame:
+    """One state's true rate and employment, and a rate of claims that follows them."""
+    month = np.arange(_MONTHS)
+    angle = month * np.pi / 6
+    slack = national_cycle * random.uniform(0.7, 1.3) + _cycle(0.004, random)
+    season = random.uniform(0.04, 0.12) * np.cos(angle + random.normal(0, 0.4)) + 0.04 * np.cos(2 * angle)
+    return pd.DataFrame(
+        {
+            RATE: 0.055 * np.exp(random.normal(0, 0.2) + slack + season + random.normal(0, 0.01, _MONTHS)),
+            EMPLOYMENT: 0.47 * persons * np.exp(0.001 * month - 0.07 * slack - 0.15 * season),
+            "claims_rate": 0.02 * np.exp(slack + _cycle(0.004, random) + 1.5 * season),
+        }
+    )
+
+
 def write(nation: Nation, folder: Path) -> pd.DataFrame:
     """Write every input, and return the truth. States share a business cycle, and each has one of its own."""
-    random, people = nation.generator("labor"), nation.totals.persons
-    people = people[people.index.str[:2].isin(people.index.str[:2].unique()[:_STATES])]
-    months = pd.period_range(f"{nation.year - _YEARS + 1}-01", periods=12 * _YEARS, freq="M").astype(str)
-    angle = np.arange(len(months)) * np.pi / 6
-
-    def cycle(spread: float) -> np.ndarray:
-        return np.asarray(
-            scipy.signal.lfilter([1], [1, -1.7, 0.71], random.normal(0, spread, len(months) + 60))[60:]
-        )
-
-    shared, parts = cycle(0.007), []
-    for state, size in people.groupby(people.index.str[:2]).sum().items():
-        slack = shared * random.uniform(0.7, 1.3) + cycle(0.004)
-        season = random.uniform(0.04, 0.12) * np.cos(angle + random.normal(0, 0.4)) + 0.04 * np.cos(2 * angle)
-        rate = 0.055 * np.exp(random.normal(0, 0.2) + slack + season + random.normal(0, 0.01, len(months)))
-        employed = 0.47 * size * np.exp(0.001 * np.arange(len(months)) - 0.07 * slack - 0.15 * season)
-        claims = 0.02 * np.exp(slack + cycle(0.004) + 1.5 * season)
-        parts.append(
-            pd.DataFrame(
-                {"geoid": state, "period": months, RATE: rate, EMPLOYMENT: employed, "claims_rate": claims}
-            )
-        )
-    true = pd.concat(parts, ignore_index=True)
-    survey = weakened(true, int(random.integers(2**31)))
-    survey = survey.assign(year=survey.period.str[:4], month=survey.period.str[5:]).drop(columns="period")
+    random = nation.generator("labor")
+    states = state_of(nation.totals.index)
+    people = nation.totals.persons[states.isin(states.unique()[:_STATES])]
+    months = pd.period_range(end=f"{nation.year}-12", periods=_MONTHS, freq="M").astype(str)
+    national_cycle = _cycle(0.007, random)
+    series = [
+        _true_series(persons, national_cycle, random).assign(geoid=str(state), period=months)
+        for state, persons in people.groupby(state_of(people.index)).sum().items()
+    ]
+    truth = pd.concat(series, ignore_index=True)[["geoid", "period", *SERIES, "claims_rate"]]
+    survey = weakened(truth, int(random.integers(2**31)))
+    survey[["year", "month"]] = survey.pop("period").str.split("-", expand=True)
     survey.to_csv(folder / "simulated_labor_survey.csv", index=False)
+
     employed = 0.5 * people * random.lognormal(0, 0.04, len(people))
-    counties = pd.DataFrame(
-        {"name": nation.counties.set_index("geoid").name[people.index], EMPLOYMENT: employed.round()}
-    )
-    counties.assign(unemployment=(employed * random.lognormal(-2.9, 0.3, len(people))).round()).to_csv(
-        folder / "simulated_labor_counties.csv"
-    )
-    return true[true.period >= str(nation.year)].melt(["geoid", "period"], [RATE, EMPLOYMENT], "measure")
+    unemployed = employed * random.lognormal(-2.9, 0.3, len(people))
+    counties = nation.counties.set_index("geoid").loc[people.index, ["name"]]
+    counties = counties.assign(employment=employed.round(), unemployment=unemployed.round())
+    counties.to_csv(folder / "simulated_labor_counties.csv")
+    return truth[truth.period >= str(nation.year)].melt(["geoid", "period"], SERIES, "measure")

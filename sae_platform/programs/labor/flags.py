@@ -1,0 +1,18 @@
+"""The cautions that a labor force figure can carry."""
+
+from sae_platform.steps.flags import Flag
+
+
+class LaborFlag(Flag):
+    """The flags of employment and unemployment."""
+
+    MISSING_MONTH = (
+        "missing_month",
+        "The survey lacks the month, or one in the year. It is estimated from the others",
+    )
+    OUTLIER_MONTH = "outlier_month", "The level was free to jump, so the estimate follows the survey closely"
+    INCOMPLETE_STATE = "incomplete_state", "A county of the state has no figure, so none can be controlled"
+    WEAKENED = (
+        "weakened",
+        "The survey is a published series with simulated error added. This is no estimate of anything",
+    )
