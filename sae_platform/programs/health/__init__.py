@@ -1,23 +1,14 @@
 """Rates of a health outcome in states and counties, by synthetic, composite and hierarchical estimators."""
 
-from sae_platform.orchestration import Program, Simulation, Step
+from sae_platform.orchestration import Simulation, define_program, steps_in
 
 from . import direct, hierarchical, model, raw, release, simulated
 from .settings import HealthSettings
 
-
-def steps(settings: HealthSettings) -> list[Step]:
-    """The graph."""
-    survey = {"tables": raw.raw_acs, "microdata": raw.raw_persons, "class_rates": raw.raw_class_rates}
-    fitted = hierarchical.model_estimates if settings.method == "hierarchical" else model.model_estimates
-    return [survey[settings.source], raw.raw_population, direct.direct_estimates, fitted, release.release]
-
-
-PROGRAM = Program(
+PROGRAM = define_program(
     "health",
     release.WORDING,
     HealthSettings,
-    steps,
-    raw.INPUTS,
-    Simulation(simulated.write, simulated.SETTINGS),
+    steps_in(raw, direct, model, hierarchical, release),
+    simulation=Simulation(simulated.write, simulated.SETTINGS),
 )

@@ -12,50 +12,59 @@ from sae_platform.estimators.arguments import first_aliased
 
 SEPARATOR = " | "
 _SEXES = {"1": "male", "m": "male", "2": "female", "f": "female"}
+_DASH = r" ?[-\u2013] ?"
+_TOTAL = re.compile(r"total.*|all( ages| races| persons)?|both( sexes)?")
+_NUMBER = r"(\d+(?:\.\d+)?)"
+_UNDER = re.compile(rf"(?:under|less than|<) ?{_NUMBER}")
+_AND_OVER = re.compile(rf"{_NUMBER} ?(?:\+|plus|(?:and|or) (?:over|older|up|above|more))|>= ?{_NUMBER}")
+_RANGE = re.compile(rf"{_NUMBER}(?:(?:-| to ){_NUMBER})?")
 
 
 def names_of(rows: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
-    """Such as ``female | 18-34``."""
-    texts = {
-        name: rows[name].str.casefold().str.replace("|", "/").str.replace(r" ?[-\u2013] ?", "-", regex=True)
-        for name in columns
-    }
-    first, *others = (text.replace(_SEXES) if name == "sex" else text for name, text in texts.items())
-    return first.str.cat(others, sep=SEPARATOR) if others else first
+    """The name of each row's class, such as ``female | 18-34``, from its values in the class columns."""
+    parts = []
+    for column in columns:
+        labels = rows[column].str.casefold().str.replace("|", "/").str.replace(_DASH, "-", regex=True)
+        parts.append(labels.replace(_SEXES) if column == "sex" else labels)
+    return pd.Series([SEPARATOR.join(values) for values in zip(*parts, strict=True)], rows.index, dtype=str)
 
 
 def parts_of(names: pd.Index, columns: Sequence[str]) -> pd.DataFrame:
-    """The reverse, indexed by name."""
+    """Each class's value in each class column, indexed by its name."""
     return pd.DataFrame([name.split(SEPARATOR) for name in names], names, list(columns))
 
 
+def widened(names: pd.Index, kept: int) -> pd.Index:
+    """The name of each class's wider one, which has only the first ``kept`` of its columns."""
+    return pd.Index([SEPARATOR.join(name.split(SEPARATOR)[:kept]) for name in names])
+
+
 def _ages(label: str) -> tuple[float, float]:
-    """The first and last year of ``7``, ``18-34``, ``under 5`` or ``75+``."""
-    text, number = re.sub(r"\s*\b(ages?d?|years?|yrs?)\b\s*", " ", label).strip(), r"(\d+(?:\.\d+)?)"
-    if found := re.fullmatch(rf"(?:under|less than|<) ?{number}", text):
-        return 0, float(found[1]) - 1
-    if found := re.fullmatch(
-        rf"{number} ?(?:\+|plus|(?:and|or) (?:over|older|up|above|more))|>= ?{number}", text
-    ):
-        return float(found[1] or found[2]), np.inf
-    if found := re.fullmatch(rf"{number}(?:(?:-| to ){number})?", text):
-        return float(found[1]), float(found[2] or found[1])
+    """The first and last year of ``7``, ``18-34``, ``under 5`` or ``75+``. Any other label gives NaN."""
+    text = re.sub(r"\s*\b(ages?d?|years?|yrs?)\b\s*", " ", label).strip()
+    if match := _UNDER.fullmatch(text):
+        return 0, float(match[1]) - 1
+    if match := _AND_OVER.fullmatch(text):
+        return float(match[1] or match[2]), np.inf
+    if match := _RANGE.fullmatch(text):
+        return float(match[1]), float(match[2] or match[1])
     return np.nan, np.nan
 
 
+def _overlapping(labels: pd.Series) -> set[str]:
+    """The ranges of age that start before the one below them ends."""
+    ranges = sorted((_ages(label), label) for label in labels if not np.isnan(_ages(label)).any())
+    return {label for ((_, last), _), ((first, _), label) in pairwise(ranges) if first <= last}
+
+
 def require_distinct(names: pd.Index, columns: Sequence[str], source: object) -> None:
-    """A row of totals, or two ranges of age that overlap, would count people twice."""
+    """Refuse a row of totals, or two ranges of age that overlap. Either would count people twice."""
     parts = parts_of(names, columns)
-    twice = {
-        label
-        for label in parts.to_numpy().ravel()
-        if re.fullmatch(r"total.*|all( ages| races| persons)?|both( sexes)?", label)
-    }
+    twice = {label for label in parts.to_numpy().ravel() if _TOTAL.fullmatch(label)}
     if "age" in columns:
-        others = [parts[name] for name in columns if name != "age"] or np.zeros(len(parts))
-        for _, labels in parts.age.groupby(others):
-            ranges = sorted((*_ages(label), label) for label in labels if not np.isnan(_ages(label)[0]))
-            twice |= {later[2] for earlier, later in pairwise(ranges) if later[0] <= earlier[1]}
+        apart_from_age = parts.assign(age="").agg(SEPARATOR.join, axis=1)
+        for _, labels in parts.age.groupby(apart_from_age):
+            twice |= _overlapping(labels)
     if twice:
         raise InputError(
             f"In {source}, the class {listing(sorted(twice))} holds people of other classes. Remove it."
@@ -63,64 +72,68 @@ def require_distinct(names: pd.Index, columns: Sequence[str], source: object) ->
 
 
 def matched(names: pd.Index, known: pd.Index, columns: Sequence[str], source: str) -> dict[str, str]:
-    """The population's class for each of a survey's. An age in years goes to the range that holds it."""
+    """The ``known`` class for each of an input's names. An age in years goes to the range that holds it."""
     parts = parts_of(names, columns)
     if "age" in columns:
         ranges = {label: _ages(label) for label in parts_of(known, columns).age.unique()}
         for label in set(parts.age) - set(ranges):
             first, last = _ages(label)
             holders = [name for name, (low, high) in ranges.items() if low <= first and last < high + 1]
-            parts["age"] = parts.age.replace(label, holders[0] if len(holders) == 1 else label)
-    found = parts.agg(SEPARATOR.join, axis=1)
-    if len(strays := found[~found.isin(known)]):
+            if len(holders) == 1:
+                parts["age"] = parts.age.replace(label, holders[0])
+    matches = parts.agg(SEPARATOR.join, axis=1)
+    strays = matches[~matches.isin(known)]
+    if len(strays):
         raise InputError(
             f"The input {source} has the class {listing(strays.unique(), 4)}, and the population has only "
             f"{listing(known, 6)}."
         )
-    return dict(found.items())
+    return dict(zip(names, matches, strict=True))
 
 
 def _splines(parts: pd.DataFrame) -> pd.DataFrame:
-    """Equation 4 of section 8.3.8, at the middle of each class. An open class is taken as 15 years."""
-    if (
-        {"sex", "age"} - set(parts)
-        or not parts.sex.isin(_SEXES.values()).all()
-        or not np.max([_ages(each) for each in parts.age]) > 13
-    ):
+    """The terms of Working Paper 21's equation 4 in section 8.3.8, at the middle of each class's ages."""
+    has_sexes = "sex" in parts and parts.sex.isin(_SEXES.values()).all()
+    has_years = "age" in parts and np.max([_ages(label) for label in parts.age]) > 13
+    if not (has_sexes and has_years):
         raise InputError(
             "The terms age_splines need the classes sex, as male or female, and age, in years. Or set "
             "health.hierarchical.terms to classes."
         )
-    age = pd.Series(
-        [(first + (first + 14 if np.isinf(last) else last)) / 2 for first, last in map(_ages, parts.age)],
-        parts.index,
-    )
-    male, over = parts.sex == "male", {knot: (age - knot).clip(lower=0) for knot in (13, 25, 35, 65, 79)}
+    first, last = np.transpose([_ages(label) for label in parts.age])
+    # An open class is taken as 15 years wide.
+    last = np.where(np.isinf(last), first + 14, last)
+    age = pd.Series((first + last) / 2, parts.index)
+    years_over = {knot: (age - knot).clip(lower=0) for knot in (13, 25, 35, 65, 79)}
+    is_male = parts.sex == "male"
     return pd.DataFrame(
         {
             "age": age,
-            "male over 13": male * over[13],
-            "female over 13": ~male * over[13],
-            "male over 25": male * over[25],
-            "male over 25, female over 35": over[25].where(male, over[35]),
-            "over 65": over[65],
-            "over 79": over[79],
+            "male over 13": years_over[13].where(is_male, 0),
+            "female over 13": years_over[13].where(~is_male, 0),
+            "male over 25": years_over[25].where(is_male, 0),
+            "male over 25, female over 35": years_over[25].where(is_male, years_over[35]),
+            "over 65": years_over[65],
+            "over 79": years_over[79],
         }
     )
 
 
 def terms_of(names: pd.Index, columns: Sequence[str], splines: bool) -> pd.DataFrame:
-    """(classes, terms), with the constant first and without any term that the others reproduce."""
+    """The hierarchical model's terms, as (classes, terms), without any that the others reproduce.
+
+    The constant is first. Each value of a class column but the first has an effect, except that with
+    ``splines`` sex and age enter through the paper's terms.
+    """
     parts = parts_of(names, columns)
-    plain = parts.drop(columns=["sex", "age"], errors="ignore") if splines else parts
-    effects = [
-        pd.get_dummies(own, prefix=name, prefix_sep=" ", drop_first=True) for name, own in plain.items()
-    ]
-    every = pd.concat(
-        [pd.Series(1.0, names, name="intercept"), *([_splines(parts)] if splines else []), *effects], axis=1
-    ).astype(float)
+    terms = pd.DataFrame({"intercept": 1.0}, names)
+    if splines:
+        terms = terms.join(_splines(parts))
+        parts = parts.drop(columns=["sex", "age"])
+    for column in parts.columns:
+        terms = terms.join(pd.get_dummies(parts[column], column, " ", drop_first=True, dtype=float))
     kept: list[str] = []
-    for name in every:
-        if len(kept) < len(every) and first_aliased(every[[*kept, name]].to_numpy()) is None:
+    for name in terms.columns:
+        if len(kept) < len(names) and first_aliased(terms[[*kept, name]].to_numpy()) is None:
             kept.append(name)
-    return every[kept]
+    return terms[kept]

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
+from sae_platform.geography import Hierarchy
 from sae_platform.orchestration import check
+from sae_platform.steps.rollup import roll_up
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import FLAGS, GEOID, amount, fraction
 
@@ -33,20 +34,13 @@ ESTIMATES = Contract(
 
 
 def covariates_of(table: Table, areas: pd.Index, settings: HealthSettings) -> pd.DataFrame:
-    """(areas, covariates), with no gaps."""
-    wide = (
-        table.frame()
-        .pivot(index="geoid", columns="item", values="value")
-        .reindex(index=areas, columns=list(settings.covariates))
-    )
-    if len(lacking := areas[wide.isna().any(axis=1)]):
+    """The covariates that the settings name, as (areas, covariates). An area that lacks one is refused."""
+    wide = table.frame().pivot(index="geoid", columns="item", values="value")
+    wide = wide.reindex(index=areas, columns=list(settings.covariates))
+    lacking = areas[wide.isna().any(axis=1)]
+    if len(lacking):
         raise InputError(f"The input covariates has no row for {listing(lacking)}.")
     return wide.astype(float)
-
-
-def anywhere(areas: pd.Index, marked: pd.Series) -> np.ndarray:
-    """Which areas are marked, or are the state of one that is."""
-    return np.asarray(areas.isin([*marked.index[marked], *marked.index[marked].str[:2]]))
 
 
 @check(blocking=True)
@@ -54,7 +48,7 @@ def counties_average_to_their_state(model_estimates: Table) -> Iterator[str]:
     """A state's rate is the mean of its counties', weighted by population."""
     rows = model_estimates.by_area()
     cases = rows.estimate * rows.population
-    sums = cases[cases.index.str.len() == 5].groupby(lambda code: code[:2]).sum()
-    yield from (
-        f"state {state}" for state, total in sums.items() if abs(total - cases[state]) > 1e-6 * (1 + total)
-    )
+    sums = roll_up(cases.to_frame("cases"), Hierarchy.of_states(rows.index, has_nation=False)).cases
+    gaps = (sums - cases[sums.index]).abs()
+    for state in sums.index[gaps > 1e-6 * (1 + sums)]:
+        yield f"state {state}"

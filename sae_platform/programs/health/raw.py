@@ -25,35 +25,31 @@ _AGES = {
     "65-74": "65 to 74",
     "75+": "75 years",
 }
-# Each class's line. The next one counts those of them with a disability.
-_CLASSES = {
-    first + 3 * place: (sex, age)
-    for sex, first in (("male", 3), ("female", 22))
-    for place, age in enumerate(_AGES)
-}
+# Each class's line in the table. The next line counts those of them with a disability.
+_MALE_LINES = {3 + 3 * place: ("male", age) for place, age in enumerate(_AGES)}
+_FEMALE_LINES = {22 + 3 * place: ("female", age) for place, age in enumerate(_AGES)}
+_CLASSES = _MALE_LINES | _FEMALE_LINES
 _LINES = acs.Lines(
     "B18101",
     {line: _AGES[age] for line, (_, age) in _CLASSES.items()}
     | {line + 1: "with a disability" for line in _CLASSES},
 )
 
-INPUTS = (
-    Input(
-        "acs_states",
-        "disability by sex and age",
-        "Download ACS 1-year table B18101 for all states from data.census.gov.",
-        lambda search: acs.find(search.folder, _LINES.table, search.year, 1, "state"),
-        lambda where, search: acs.mismatch(where, _LINES.table, search.year, 1),
-    ),
-    own_input(
-        "persons", "your sample of persons, with their area, classes, outcome and weight", "health_persons"
-    ),
-    own_input("class_rates", "the national rate of each class", "class_rates"),
-    own_input(
-        "class_population", "each county's or state's population by class", "class_population", optional=True
-    ),
-    own_input("covariates", "each area's covariates", "health_covariates", optional=True),
+ACS_STATES = Input(
+    "acs_states",
+    "the year's ACS table B18101 for states, which has disability by sex and age",
+    "Download ACS 1-year table B18101 for all states from data.census.gov.",
+    lambda search: acs.find(search.folder, _LINES.table, search.year, 1, "state"),
+    lambda where, search: acs.mismatch(where, _LINES.table, search.year, 1),
 )
+PERSON_SAMPLE = own_input(
+    "persons", "your sample of persons, with their area, classes, outcome and weight", "health_persons"
+)
+CLASS_RATES = own_input("class_rates", "the national rate of each class", "class_rates")
+CLASS_POPULATION = own_input(
+    "class_population", "each county's or state's population by class", "class_population", optional=True
+)
+AREA_COVARIATES = own_input("covariates", "each area's covariates", "health_covariates", optional=True)
 
 CLASS = Column("class", "text", "The values of the class columns")
 ACS = Contract(
@@ -93,7 +89,7 @@ COVARIATES = Contract(
 )
 
 
-@table_asset(ACS)
+@table_asset(ACS, inputs=[ACS_STATES], when=lambda settings: settings.source == "tables")
 def raw_acs(acs_states: Location) -> Output:
     """Reads the published table."""
     extract = acs.read(acs_states, _LINES)
@@ -109,7 +105,8 @@ def raw_acs(acs_states: Location) -> Output:
         )
         for line, name in _CLASSES.items()
     ).reset_index()
-    if len(wrong := rows.geoid[rows.isna().any(axis=1) | (rows.cases > rows.persons)].unique()):
+    wrong = rows.geoid[rows.isna().any(axis=1) | (rows.cases > rows.persons)].unique()
+    if len(wrong):
         raise InputError(
             f"{acs_states} has an empty cell, or a part above its whole, for state {listing(wrong)}."
         )
@@ -120,7 +117,7 @@ def _answers(cells: Cells, column: str) -> np.ndarray:
     return np.asarray(yes_no(cells, column, np.ones(len(cells), dtype=bool)))
 
 
-@table_asset(PERSONS)
+@table_asset(PERSONS, inputs=[PERSON_SAMPLE], when=lambda settings: settings.source == "microdata")
 def raw_persons(persons: Location, year: int, settings: HealthSettings) -> Output:
     """Adds the sample up by area, class and outcome."""
     keys = dict.fromkeys(settings.class_columns, samples.label) | {settings.outcome: _answers}
@@ -131,23 +128,27 @@ def raw_persons(persons: Location, year: int, settings: HealthSettings) -> Outpu
         names_of(rows, settings.class_columns).rename("class"),
         rows[settings.outcome].rename("outcome"),
     ]
+    # The copy gathers the many columns of replicates, without which pandas warns.
     cells = rows.drop(columns=["geoid", *keys]).groupby(key).sum().copy().reset_index()
     return Output([cells], extract.notes, {"persons": int(cells.records.sum())})
 
 
 def _by_class(where: Location, year: int, value: str, settings: HealthSettings) -> Extract:
+    """A file's rows with their ``class``. Its column ``value`` is a national rate or an area's population."""
     columns = settings.class_columns
+    # Rows may also differ in a column that this method does not use, but that another one does.
+    labels = dict.fromkeys([*columns, *settings.classes, "stratum"], "")
     extract = records.read(
         where,
         year,
         required=[*columns, value],
-        numbers=value.__eq__,
+        numbers=lambda name: name == value,
         whole=value == "population",
-        codes=dict.fromkeys([*columns, *settings.classes, "stratum"], ""),
+        codes=labels,
         levels=("nation",) if value == "rate" else ("county", "state"),
     )
     try:
-        extract.refuse_repeats(where, list(dict.fromkeys(["geoid", *columns, *settings.classes, "stratum"])))
+        extract.refuse_repeats(where, ["geoid", *labels])
     except InputError as error:
         raise InputError(
             f"{error} If they differ in another column, add them up, or add it to health.classes."
@@ -157,32 +158,37 @@ def _by_class(where: Location, year: int, value: str, settings: HealthSettings) 
     return Extract(extract.frame.assign(**{"class": names}), extract.notes)
 
 
-@table_asset(RATES)
+@table_asset(RATES, inputs=[CLASS_RATES], when=lambda settings: settings.source == "class_rates")
 def raw_class_rates(class_rates: Location, year: int, settings: HealthSettings) -> Output:
     """Reads rates that were estimated elsewhere."""
     extract = _by_class(class_rates, year, "rate", settings)
-    if len(wrong := extract.frame.row[extract.frame.rate > 1]):
+    wrong = extract.frame.row[extract.frame.rate > 1]
+    if len(wrong):
         raise InputError(
             f"{class_rates}, row {listing(wrong, 3)}, column rate: it must be a fraction, such as 0.2."
         )
     return Output([extract.frame[RATES.names]], extract.notes)
 
 
-@table_asset(POPULATION, COVARIATES)
+def _require_given(where: Location | None, wanted: Input) -> None:
+    if where is None:
+        raise InputError(
+            f"These health settings need the input {wanted.name}: {wanted.description}. {wanted.source}"
+        )
+
+
+@table_asset(POPULATION, COVARIATES, inputs=[CLASS_POPULATION, AREA_COVARIATES])
 def raw_population(
     class_population: Location | None, covariates: Location | None, year: int, settings: HealthSettings
 ) -> Output:
     """Reads what is known of each area apart from the survey."""
-    people, known, notes = POPULATION.empty(), COVARIATES.empty(), list[str]()
-    needed = {
-        "class_population": class_population or settings.source == "tables",
-        "covariates": covariates or not settings.covariates,
-    }
-    for wanted in INPUTS:
-        if not needed.get(wanted.name, True):
-            raise InputError(
-                f"These health settings need the input {wanted.name}: {wanted.description}. {wanted.source}"
-            )
+    if settings.source != "tables":
+        _require_given(class_population, CLASS_POPULATION)
+    if settings.covariates:
+        _require_given(covariates, AREA_COVARIATES)
+    people = POPULATION.empty()
+    covariate_rows = COVARIATES.empty()
+    notes: list[str] = []
     if class_population is not None:
         extract = _by_class(class_population, year, "population", settings)
         people = extract.frame.groupby(["geoid", "class"], as_index=False).agg(
@@ -199,8 +205,6 @@ def raw_population(
             levels=("county", "state"),
         )
         extract.refuse_repeats(covariates, ["geoid"])
-        known, notes = (
-            extract.frame.melt("geoid", list(settings.covariates), "item"),
-            [*notes, *extract.notes],
-        )
-    return Output([people, known], notes)
+        covariate_rows = extract.frame.melt("geoid", list(settings.covariates), "item")
+        notes += extract.notes
+    return Output([people, covariate_rows], notes)

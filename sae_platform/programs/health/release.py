@@ -5,17 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.estimators import round_to_totals
-from sae_platform.geography import NATION, NATION_STATES, Geography
+from sae_platform.geography import NATION, Geography, Hierarchy, is_county, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.table import FIGURES, SIMULATED
-from sae_platform.steps.release import labelled
-from sae_platform.steps.rollup import unequal_sums
+from sae_platform.releases.table import FIGURES
+from sae_platform.steps.controls import whole_units
+from sae_platform.steps.flags import meanings
+from sae_platform.steps.release import assemble
+from sae_platform.steps.rollup import roll_up, unequal_sums
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
 
+from .flags import HealthFlag
 from .settings import HealthSettings
 
 RELEASE = estimates_contract(
@@ -38,15 +40,7 @@ WORDING = Wording(
         "hierarchical": "The posterior mean under a logistic model whose coefficients vary by area",
         "sum": "The sum of the states",
     },
-    flags={
-        "no_sample": "The area has no sample of its own",
-        "widened_class": "One of its classes has no sample anywhere, and took its rate from other classes",
-        "unadjusted": "Its region has too small a sample, or no case, so the synthetic rate is not adjusted",
-        "bounded_adjustment": "The regression would move the rate by over 3 times, and was held to that",
-        "no_error_estimate": "Too few areas have a direct rate to estimate the error, or a composite's "
-        "weights",
-        "simulated": SIMULATED,
-    },
+    flags=meanings(*HealthFlag),
     cautions=(
         "These are indirect estimates. A synthetic one assumes that a class has the same rate everywhere, "
         "so it cannot show a local cause, and areas differ less than they really do.",
@@ -65,16 +59,34 @@ def published_counts_add_up(release: Table) -> Iterator[str]:
     yield from unequal_sums(release.frame().query("measure.str.endswith('_count')"), may_lack_parts=True)
 
 
-def _may_be_shown(records: pd.Series, fewest: int) -> pd.Series:
-    """Where the hidden parts of an area have few records together, subtraction would give them away.
+def _hidden_areas(records: pd.Series, fewest: int) -> list[object]:
+    """The areas whose direct rate is not published, from each area's number of records.
 
-    The next smallest part is then hidden too.
+    Those are the areas with under ``fewest``. If an area's hidden parts have that few even together, then
+    subtraction would give them away, and so its next smallest part is hidden too.
     """
-    shown, parts = ~(records < fewest), records.drop(NATION, errors="ignore").dropna()
-    for _, own in parts.groupby(np.where(parts.index.str.len() == 5, parts.index.str[:2], NATION)):
-        if 0 < own[own < fewest].sum() < fewest <= own.max():
-            shown[own[own >= fewest].idxmin()] = False
-    return shown
+    hidden: list[object] = list(records.index[records < fewest])
+    parts = records.drop(NATION, errors="ignore").dropna()
+    parents = np.where(is_county(parts.index), state_of(parts.index), NATION)
+    for _, siblings in parts.groupby(parents):
+        shown = siblings[siblings >= fewest]
+        if len(shown) and 0 < siblings[siblings < fewest].sum() < fewest:
+            hidden.append(shown.idxmin())
+    return hidden
+
+
+def _whole_persons(counts: pd.Series) -> pd.Series:
+    """Every area's count, rounded so that counties add up to their state and states to the nation."""
+    counties = counts[is_county(counts.index)]
+    states = counts.drop(index=[*counties.index, NATION], errors="ignore").round()
+    levels = [states]
+    if len(counties):
+        levels.append(whole_units(counties, states, state_of(counties.index)))
+    if NATION in counts.index:
+        levels.append(
+            roll_up(states.to_frame("persons"), Hierarchy.of_states(states.index, has_nation=True)).persons
+        )
+    return pd.concat(levels)
 
 
 @table_asset(RELEASE, checks=[published_counts_add_up], pictures=[direct_picture(WORDING.headline)])
@@ -84,26 +96,19 @@ def release(
     """Publishes rates, and whole persons that add up. A direct rate from few records is left out."""
     rows = model_estimates.by_area()
     survey = direct_estimates.by_area().loc[rows.index]
-    shown = _may_be_shown(survey.records, settings.min_records)
+    is_shown = ~survey.index.isin(_hidden_areas(survey.records, settings.min_records))
     rates = rows.assign(
+        measure=f"{settings.outcome}_rate",
         universe=rows.population.round(),
-        direct=survey.rate.where(shown),
-        direct_se=np.sqrt(survey.variance.where(shown & (survey.variance > 1e-12))),
+        direct=survey.rate.where(is_shown),
+        direct_se=np.sqrt(survey.variance.where((survey.variance > 1e-12) & is_shown)),
     )
-    counts = rates.assign(**{name: rates[name] * rows.population for name in (*FIGURES, "sampling_se")})
-    whole, counties = counts.estimate.round(), counts.index[counts.index.str.len() == 5]
-    if len(counties):
-        whole[counties] = round_to_totals(
-            counts.estimate[counties], whole[counties.str[:2].unique()].to_dict(), counties.str[:2]
-        )
-    whole[whole.index == NATION] = whole[whole.index.isin(NATION_STATES)].sum()
-    both = [
-        rates.assign(measure=f"{settings.outcome}_rate"),
-        counts.assign(estimate=whole, measure=f"{settings.outcome}_count"),
-    ]
-    frame = labelled(pd.concat(both).reset_index(), RELEASE, geography, survey.name.to_dict())
+    counts = rates.assign(measure=f"{settings.outcome}_count")
+    for name in (*FIGURES, "sampling_se"):
+        counts[name] = rates[name] * rows.population
+    counts["estimate"] = _whole_persons(counts.estimate)
+    frame = assemble(RELEASE, pd.concat([rates, counts]).reset_index(), geography, names=survey["name"])
     frame["sampling_se"] = frame.sampling_se.round(9)
-    sizes = frame.drop_duplicates("geoid").level.value_counts()
-    return Output(
-        [frame], figures={"states": int(sizes.get("state", 0)), "counties": int(sizes.get("county", 0))}
-    )
+    areas = frame.drop_duplicates("geoid").level.value_counts()
+    figures = {"states": int(areas.get("state", 0)), "counties": int(areas.get("county", 0))}
+    return Output([frame], figures=figures)

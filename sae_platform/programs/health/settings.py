@@ -5,9 +5,10 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+from sae_platform.project.settings import Names, ProgramSettings, Section
 
 _NAME = r"[a-z][a-z0-9_]*"
+# The columns that the input files or the program's own tables already use.
 _RESERVED = {
     "geoid",
     "name",
@@ -45,16 +46,6 @@ class SamplerSettings(Section):
     min_effective_draws: int = Field(
         default=400, ge=50, description="A smaller effective sample size stops the run."
     )
-
-
-class HealthInputs(Section):
-    """Files that are named instead of being recognised."""
-
-    acs_states: FileChoice = Field(default="", description="ACS table B18101 for states.")
-    persons: FileChoice = Field(default="", description="Your person microdata.")
-    class_rates: FileChoice = Field(default="", description="Each class's national rate.")
-    class_population: FileChoice = Field(default="", description="Each area's population by class.")
-    covariates: FileChoice = Field(default="", description="Each area's covariates.")
 
 
 class HealthSettings(ProgramSettings):
@@ -96,12 +87,12 @@ class HealthSettings(ProgramSettings):
         default=30, ge=2, description="An area's direct figure is published only if it has this many."
     )
     hierarchical: SamplerSettings = SamplerSettings()
-    inputs: HealthInputs = HealthInputs()
 
     @field_validator("classes", "covariates")
     @classmethod
     def _are_columns(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        if len(set(names) - _RESERVED) < len(names) or not all(re.fullmatch(_NAME, name) for name in names):
+        usable = {name for name in names if re.fullmatch(_NAME, name) and name not in _RESERVED}
+        if len(usable) < len(names):
             raise ValueError(
                 "list each once, in lower-case letters, digits and underscores, and none of "
                 f"{', '.join(sorted(_RESERVED))}"

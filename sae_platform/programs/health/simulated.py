@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from sae_platform.geography import state_of
 from sae_platform.simulation import Nation
 
 from .settings import HealthSettings, SamplerSettings
@@ -21,7 +22,13 @@ _AGES = {
     "70-79": (75, 7),
     "80+": (86, 4),
 }
-_SAMPLED_COUNTIES, _PERSONS_PER_UNIT = 0.5, 8
+_CLASSES = pd.MultiIndex.from_product([["male", "female"], list(_AGES)], names=["sex", "age"]).to_frame(
+    index=False
+)
+# A county of over this many persons is always sampled, and any other has this chance.
+_CERTAIN_SIZE = 200_000
+_CHANCE = 0.5
+_PERSONS_PER_UNIT = 8
 SETTINGS = HealthSettings(
     source="microdata",
     method="hierarchical",
@@ -30,64 +37,62 @@ SETTINGS = HealthSettings(
 )
 
 
+def _population(
+    persons: pd.Series, poverty: pd.Series, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The persons, and those of them with a disability, each as (counties, classes)."""
+    counties = len(persons)
+    age, share = np.array([_AGES[name] for name in _CLASSES.age], dtype=float).T
+    mix = share * np.exp(np.outer(random.normal(0, 0.006, counties), age - 40))
+    people = random.multinomial(persons, mix / mix.sum(axis=1, keepdims=True))
+    state, states = pd.factorize(state_of(persons.index))
+    county_effect = (
+        2.5 * (poverty.to_numpy() - 0.13)
+        + random.normal(0, 0.05, len(states))[state]
+        + 0.17 * random.standard_t(8, counties)
+    )
+    male_years_over_13 = np.where(_CLASSES.sex == "male", (age - 13).clip(0), 0)
+    class_effect = -3.6 + 0.028 * age + 0.045 * (age - 65).clip(0) + 0.004 * male_years_over_13
+    log_odds = county_effect[:, None] + class_effect + np.outer(random.normal(0, 0.001, counties), age - 55)
+    return people, random.binomial(people, expit(log_odds))
+
+
+def _sample(
+    counties: pd.Index, people: np.ndarray, cases: np.ndarray, random: np.random.Generator
+) -> pd.DataFrame:
+    """A sample of counties, and of persons in each. A county is a stratum, which has two sampling units."""
+    persons = people.sum(axis=1)
+    chances = np.where(persons > _CERTAIN_SIZE, 1, _CHANCE)
+    # A nation of few counties samples each more heavily, or their variance could not be told from zero.
+    boost = np.clip(1000 / len(counties), 1, 8)
+    samples = []
+    for county in np.flatnonzero(random.random(len(counties)) < chances).tolist():
+        units = int(boost * np.clip(persons[county] ** 0.5 / 25, 2, 100))
+        size = min(_PERSONS_PER_UNIT * units, persons[county])
+        # The cells are each class's persons with a disability, and then each class's persons without one.
+        cell_sizes = np.concatenate([cases[county], people[county] - cases[county]])
+        drawn = random.multivariate_hypergeometric(cell_sizes, size)
+        cell = random.permutation(np.repeat(np.arange(drawn.size), drawn))
+        sample = _CLASSES.iloc[cell % len(_CLASSES)].assign(
+            geoid=counties[county],
+            disability=(cell < len(_CLASSES)).astype(int),
+            weight=round(persons[county] / size / chances[county]),
+            stratum=counties[county],
+            psu=np.arange(size) % 2,
+        )
+        samples.append(sample)
+    return pd.concat(samples)
+
+
 def write(nation: Nation, folder: Path) -> pd.DataFrame:
     """Write every input, and return the truth. Counties differ in level, and a little by age."""
-    random, totals = nation.generator("health"), nation.totals
-    classes = pd.MultiIndex.from_product([["male", "female"], list(_AGES)], names=["sex", "age"]).to_frame(
-        index=False
-    )
-    age, share = np.array([_AGES[name] for name in classes.age], dtype=float).T
-    mix = share * np.exp(np.outer(random.normal(0, 0.006, len(totals)), age - 40))
-    people = random.multinomial(totals.persons, mix / mix.sum(axis=1, keepdims=True))
-    poverty, state = (totals.poor_persons / totals.persons).to_numpy(), pd.factorize(totals.index.str[:2])[0]
-    level = (
-        2.5 * (poverty - 0.13)
-        + random.normal(0, 0.05, state.max() + 1)[state]
-        + 0.17 * random.standard_t(8, len(totals))
-    )
-    curve = (
-        -3.6
-        + 0.028 * age
-        + 0.045 * (age - 65).clip(0)
-        + 0.004 * (classes.sex == "male").to_numpy() * (age - 13).clip(0)
-    )
-    cases = random.binomial(
-        people, expit(level[:, None] + curve + np.outer(random.normal(0, 0.001, len(totals)), age - 55))
-    )
-    sampled = np.flatnonzero((random.random(len(totals)) < _SAMPLED_COUNTIES) | (totals.persons > 200_000))
-    # A nation of few counties samples each more heavily, or their variance could not be told from zero.
-    parts, boost = [], np.clip(1000 / len(totals), 1, 8)
-    for county in sampled:
-        size = _PERSONS_PER_UNIT * int(boost * np.clip(totals.persons.iloc[county] ** 0.5 / 25, 2, 100))
-        drawn = random.multivariate_hypergeometric(
-            np.r_[cases[county], people[county] - cases[county]], min(size, people[county].sum())
-        )
-        cell = random.permutation(np.repeat(np.arange(drawn.size), drawn))
-        weight = (
-            people[county].sum()
-            / cell.size
-            / (1 if totals.persons.iloc[county] > 200_000 else _SAMPLED_COUNTIES)
-        )
-        parts.append(
-            np.column_stack(
-                [
-                    np.full(cell.size, county),
-                    cell,
-                    np.arange(cell.size) % 2,
-                    np.full(cell.size, round(weight)),
-                ]
-            )
-        )
-    county, cell, unit, weight = np.vstack(parts).T
-    about = {"geoid": totals.index[county], "disability": (cell < len(classes)).astype(int), "weight": weight}
-    persons = classes.iloc[cell % len(classes)].assign(**about, stratum=totals.index[county], psu=unit)
-    persons.to_csv(folder / "simulated_health_persons.csv", index=False)
-    nation.counties.merge(classes, how="cross").assign(population=people.ravel()).to_csv(
-        folder / "simulated_class_population.csv", index=False
-    )
-    pd.DataFrame({"poverty_rate": poverty.round(4)}, totals.index).to_csv(
-        folder / "simulated_health_covariates.csv"
-    )
-    return pd.DataFrame(
-        {"geoid": totals.index, "measure": "disability_rate", "value": cases.sum(axis=1) / people.sum(axis=1)}
-    )
+    random = nation.generator("health")
+    totals = nation.totals
+    poverty = totals.poor_persons / totals.persons
+    people, cases = _population(totals.persons, poverty, random)
+    _sample(totals.index, people, cases, random).to_csv(folder / "simulated_health_persons.csv", index=False)
+    population = nation.counties.merge(_CLASSES, how="cross").assign(population=people.ravel())
+    population.to_csv(folder / "simulated_class_population.csv", index=False)
+    poverty.round(4).to_frame("poverty_rate").to_csv(folder / "simulated_health_covariates.csv")
+    rates = cases.sum(axis=1) / people.sum(axis=1)
+    return pd.DataFrame({"geoid": totals.index, "measure": "disability_rate", "value": rates})

@@ -7,7 +7,7 @@ from benchmarks.projects import simulate
 from sae_platform.errors import InputError
 from sae_platform.programs.health import PROGRAM
 from sae_platform.programs.health.classes import terms_of
-from sae_platform.programs.health.model import _steady_variance
+from sae_platform.programs.health.levels import steady_variance
 from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
 from sae_platform_tests.checks import assert_can_fail, checks_of, first_row
@@ -161,7 +161,7 @@ def test_a_variance_that_is_zero_by_chance_counts_toward_the_design_effect(small
     np.testing.assert_allclose(direct.variance, [0, 0, 0.25, 0, 0], atol=1e-12)
     assert direct.is_one_cluster.tolist() == [False, False, False, True, True]
     effect = (0 + 0 + 39) / 3
-    np.testing.assert_allclose(_steady_variance(direct, direct.rate), effect * 0.25 / 40)
+    np.testing.assert_allclose(steady_variance(direct, direct.rate), effect * 0.25 / 40)
 
 
 def test_jaundice_in_pennsylvania(shared, tmp_path):
