@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sae_platform.geography import NATION, STATES, Level, level_of, state_code
+from sae_platform.geography import NATION, STATES, Level, level_of, state_code, state_of
+from sae_platform.geography.hierarchy import DIGITS, within_state
 
 from .decoder import Cells, Need, Reader
 from .decoder.cells import Cell, as_text, restore_code
@@ -42,10 +43,10 @@ def _geoid(text: str) -> str | None:
     if code is None:
         return None
     digits = code.lstrip("0")
-    if len(digits) > 5 or (len(text) > 5 and text.isdigit()):
+    if len(digits) > DIGITS["county"] or (len(text) > DIGITS["county"] and text.isdigit()):
         return OTHER
-    if len(digits) <= 2:
-        return digits.zfill(2) if len(text) < 5 or not digits else None
+    if len(digits) <= DIGITS["state"]:
+        return digits.zfill(2) if len(text) < DIGITS["county"] or not digits else None
     return None if len(digits) == 3 else digits.zfill(5).removesuffix("000")
 
 
@@ -78,9 +79,10 @@ class AreaColumns:
     @classmethod
     def of(cls, reader: Reader) -> "AreaColumns":
         """Prefer one full identifier; else a state's code and a county's."""
-        full, state, county = (reader.find(need) for need in (_FULL_ID, _STATE, _COUNTY))
         # Where STATE is an abbreviation STATEFP is the code; in a comparison table GEO.id is the whole's.
-        state, full = reader.find(Need("statefp")) or state, reader.find(_ROW_ID) or full
+        state = reader.find(Need("statefp")) or reader.find(_STATE)
+        full = reader.find(_ROW_ID) or reader.find(_FULL_ID)
+        county = reader.find(_COUNTY)
         if state and county and full in (county, "id", "geography"):
             full = None
         if full is None and state is None:
@@ -117,11 +119,12 @@ class AreaColumns:
         geoids = state_codes(cells, self.state)
         if self.county is not None:
             county = cells.codes(self.county, 5, blank=True)
-            prefix, own = (np.array([code[part] for code in county], dtype=object) for part in np.s_[:2, 2:])
+            prefix = np.array([state_of(code) for code in county], dtype=object)
+            suffix = np.array([within_state(code) for code in county], dtype=object)
             cells.refuse(
                 (prefix > "00") & (prefix != geoids), self.county, "is not a county of this row's state."
             )
-            geoids = geoids + np.where(own == "000", "", own)
+            geoids = geoids + np.where(suffix == "000", "", suffix)
         return geoids if self.finer is None else np.where(cells.text(self.finer) == "", geoids, OTHER)
 
     def geoids_at(self, cells: Cells, levels: Sequence[Level]) -> NDArray[np.object_]:
@@ -130,7 +133,7 @@ class AreaColumns:
         wrong = [
             code
             for code in set(geoids)
-            if code == OTHER or level_of(code) not in levels or code[:2] not in (NATION, *STATES)
+            if code == OTHER or level_of(code) not in levels or state_of(code) not in (NATION, *STATES)
         ]
         cells.refuse(np.isin(geoids, wrong), self.key, f"is not the code of a {' or a '.join(levels)}.")
         return geoids

@@ -52,10 +52,8 @@ def _codes(features: Sequence[Any]) -> Iterator[tuple[str, list[str]]]:
         [{"id": each.get("id"), **(each.get("properties") or {})} for each in features], dtype=object
     )
     columns = {str(name).casefold(): column.map(str) for name, column in table.items()}
-    parts, whole = (
-        {re.sub(r"fp\d*$", "", name): each for name, each in columns.items()},
-        pd.Series("", table.index),
-    )
+    parts = {re.sub(r"fp\d*$", "", name): column for name, column in columns.items()}
+    whole = pd.Series("", table.index)
     for name, width in (("state", 2), ("county", 3), ("tract", 6)):
         if name not in parts:
             break

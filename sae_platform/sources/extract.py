@@ -50,7 +50,7 @@ class Extract:
         return cls(rows.drop_duplicates(key)[columns], notes)
 
 
-def by_area(reader: Reader, area: AreaColumns, cells: Cells, values: dict[str, object]) -> Extract:
+def by_area(reader: Reader, area: AreaColumns, cells: Cells, values: Mapping[str, object]) -> Extract:
     """One row per county, state or nation, in order of code, with ``geoid``, ``name`` and the values."""
     frame = pd.DataFrame({"geoid": area.unique_geoids(cells), "name": area.area_names(cells), **values})
     other = frame.geoid == OTHER
@@ -60,5 +60,9 @@ def by_area(reader: Reader, area: AreaColumns, cells: Cells, values: dict[str, o
 
 def notes_of(reader: Reader, unwanted: int) -> list[str]:
     """The decoder's notes, and a count of the rows that hold something other than was asked for."""
-    others = f"{reader.where}: {unwanted:,} row(s) are for other kinds of area, or for other years or lines."
-    return [*reader.notes, *[others] * bool(unwanted)]
+    notes = list(reader.notes)
+    if unwanted:
+        notes.append(
+            f"{reader.where}: {unwanted:,} row(s) are for other kinds of area, or for other years or lines."
+        )
+    return notes

@@ -47,7 +47,8 @@ class Download:
         """The address without the key, fit for messages and records."""
         default, variable = _SERVICES[self.service]
         query = "&".join(f"{name}={value}" for name, value in self.query.items())
-        return f"{(os.environ.get(variable) or default).rstrip('/')}/{path}{'?' * bool(query)}{query}"
+        service = (os.environ.get(variable) or default).rstrip("/")
+        return f"{service}/{path}?{query}" if query else f"{service}/{path}"
 
 
 class _Passing(Exception):

@@ -22,12 +22,14 @@ class DataFolder:
     """The tables under a folder, at any depth, as they were when first asked for."""
 
     def __init__(self, root: Path, decimal: Decimal = "auto") -> None:
-        self.root, self.decimal = root, decimal
+        self.root = root
+        self.decimal = decimal
 
     @cached_property
     def tables(self) -> list[Location]:
         """Every file, zip member and database table that could be an input."""
-        found, seen = [], set()
+        found = []
+        seen = set()
         for folder, folders, names in os.walk(self.root, followlinks=True):
             if (real := Path(folder).resolve()) in seen:
                 folders.clear()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from sae_platform.estimators import replicate_variance
-from sae_platform.geography import PUERTO_RICO, level_of
+from sae_platform.geography import PUERTO_RICO, level_of, state_of
 
 from .agencies import county_lists, pums, saipe, snap, universes
 from .agencies.acs import finding, is_long
@@ -30,7 +30,11 @@ class Summary:
 
 
 def _kind(geoid: str) -> str:
-    return "other" if not geoid else level_of(geoid) + " (Puerto Rico)" * geoid.startswith(PUERTO_RICO)
+    if not geoid:
+        return "other"
+    if state_of(geoid) == PUERTO_RICO:
+        return f"{level_of(geoid)} (Puerto Rico)"
+    return level_of(geoid)
 
 
 def _by_level(product: str, extract: Extract) -> Summary:
@@ -68,7 +72,8 @@ def _table(where: Location, columns: Sequence[str]) -> Extract:
 
 
 def _name_of_table(where: Location) -> str:
-    (year, period), tables = finding.vintage(where), finding.tables_named(where)
+    year, period = finding.vintage(where)
+    tables = finding.tables_named(where)
     kind = f"Table {', '.join(tables)}" if tables else "A table of areas"
     return f"{kind}, ACS {finding.period_label(year, period)}" if year and period else kind
 

@@ -24,13 +24,14 @@ def _own(
     where: Location, year: int, measures: Sequence[str], areas: Sequence[str], column: str
 ) -> pd.DataFrame:
     """A column for each measure, or ``measure`` with ``value``, as a release has with ``estimate``."""
-    need = Need("geoid", "|".join(["geoid|area", *[re.escape(normal(column))] * bool(column)]))
+    code_names = ["geoid", "area"]
+    if column:
+        code_names.append(re.escape(normal(column)))
+    need = Need("geoid", "|".join(code_names))
     reader = open_table(where, [Need("geoid", f"{need.pattern}|{AREA.pattern}")])
-    spelt, code, area = (
-        {word(name): name for name in reader.header},
-        reader.find(need),
-        AreaColumns.of(reader),
-    )
+    spelt = {word(name): name for name in reader.header}
+    code = reader.find(need)
+    area = AreaColumns.of(reader)
     value = reader.find(Need("value")) or reader.find(Need("estimate"))
     if "measure" in spelt and value:
         numeric = {"value": value} | {
@@ -41,10 +42,9 @@ def _own(
             f"{where} needs the columns measure and value, or a column such as {listing(measures, 3)}."
         )
     text = [name for name in ("measure", "period", "year") if name in spelt]
-    cells, known = (
-        reader.read([*([code] if code else area.names), *text], list(numeric.values())),
-        {plain_code(each): each for each in areas},
-    )
+    code_columns = [code] if code else area.names
+    cells = reader.read([*code_columns, *text], list(numeric.values()))
+    known = {plain_code(geoid): geoid for geoid in areas}
     codes = [known.get(plain_code(each), each) for each in (cells.text(code) if code else area.geoids(cells))]
     rows = pd.DataFrame(
         {"geoid": codes}
@@ -63,7 +63,8 @@ def read(
     where: Location, year: int, measures: Sequence[str], areas: Sequence[str], column: str = ""
 ) -> pd.DataFrame:
     """An agency's or user's ``geoid``, ``measure`` and ``value``, with any ``period`` and interval."""
-    head, years = head_text(where), range(year, year + 1)
+    head = head_text(where)
+    years = range(year, year + 1)
     if saipe.looks_right(head):
         if (named := re.search(r"est(\d\d)all", where.name)) and int(named[1]) != year % 100:
             raise InputError(f"{where} is named as another year than {year}.")

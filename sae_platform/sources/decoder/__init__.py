@@ -1,8 +1,9 @@
 """One decoder for every input: a file in any common form becomes rows of named cells."""
 
 from .cells import Cells, normal
-from .containers import Location, parts
+from .containers import Location
 from .header import Need
+from .members import parts
 from .reader import Reader, head_text, open_table
 from .text import headless_rows
 

@@ -34,7 +34,8 @@ class Policy:
 
 def set_aside(where: Location, rows: Sequence[Row], reason: str, confidential: bool) -> str:
     """A note on rows that are not data, with their text. ``reason`` follows the rows' numbers."""
-    first, last = rows[0][0], rows[-1][0]
+    first = rows[0][0]
+    last = rows[-1][0]
     note = f"{where}: row {first}{reason}" if first == last else f"{where}: rows {first} to {last}{reason}"
     if confidential:
         return f"{note}."
@@ -123,7 +124,8 @@ class Body:
     def _hold_or_pass(self, row: Row, filled: list[str]) -> Iterator[Row]:
         may_end = self._may_end_table(row[1], filled)
         if not may_end or len(self._held) >= _MOST_HELD:
-            held, self._held = self._held, []
+            held = self._held
+            self._held = []
             for each in held:
                 if self._is_aside(each[1]):
                     self._note([each], " is a comment and is not data")
@@ -135,7 +137,8 @@ class Body:
             yield self._passed(self._of_right_width(row))
 
     def _passed(self, row: Row) -> Row:
-        self._previous = cells = row[1]
+        cells = row[1]
+        self._previous = cells
         if self._after_gap:
             self._has_gaps = self.rows_passed > 0
             self._after_gap = False
@@ -200,7 +203,8 @@ class Body:
 
     def _settle_labels(self, following: list[Cell]) -> Iterator[Row]:
         """Judge the first rows, which have no figures, by the row that follows them."""
-        wordy, self._wordy = self._wordy, []
+        wordy = self._wordy
+        self._wordy = []
         for row in wordy:
             if not self.rows_passed and self._is_labels(row[1], following):
                 self.labels.append(row[1])

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -17,10 +17,6 @@ from . import limits
 
 Kind = Literal["text", "json", "zip", "workbook", "parquet", "duckdb"]
 Decimal = Literal["auto", "point", "comma"]
-
-_NOT_DATA = re.compile(
-    r"(^|/)(__macosx/|\.|~\$|readme)|metadata|table[-_]?(notes|title)|\.(pdf|html?|docx?|xml)$"
-)
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,8 @@ class Location:
     @classmethod
     def parse(cls, text: str, folder: Path, decimal: Decimal = "auto") -> "Location":
         """Read ``file`` or ``file#part``, relative to ``folder``."""
-        name, part = text, None
+        name = text
+        part = None
         if "#" in text and not (folder / text).exists():
             name, part = text.rsplit("#", 1)
         return cls(folder / Path(name).expanduser(), name, part, decimal)
@@ -48,8 +45,11 @@ class _Metered(io.RawIOBase):
     """Stops an archive that unpacks to more than it should."""
 
     def __init__(self, stream: IO[bytes] | gzip.GzipFile, packed: IO[bytes], where: Location) -> None:
-        self._stream, self._packed, self._where = stream, packed, where
-        self._start, self._count = packed.tell(), 0
+        self._stream = stream
+        self._packed = packed
+        self._where = where
+        self._start = packed.tell()
+        self._count = 0
 
     def readable(self) -> bool:
         return True
@@ -105,7 +105,8 @@ def open_bytes(where: Location) -> Iterator[io.BufferedReader]:
     with _damage_explained(where), ExitStack() as stack:
         if where.path.stat().st_size > limits.FILE_BYTES:
             raise InputError(f"{where} is larger than the limit of {limits.size(limits.FILE_BYTES)}.")
-        stream = file = stack.enter_context(where.path.open("rb"))
+        file = stack.enter_context(where.path.open("rb"))
+        stream = file
         if file.peek(4)[:2] == b"PK" and where.part is not None:
             archive = stack.enter_context(zipfile.ZipFile(file))
             if not _is_workbook(archive):
@@ -154,17 +155,3 @@ def kind_of(where: Location) -> Kind:
             "place. Download it again."
         )
     return "json" if bare.startswith((b"[[", b"[{", b'{"')) else "text"
-
-
-def parts(where: Location) -> list[Location]:
-    """The data files of a zip or the tables of a database; anything else is its own only part."""
-    kind = kind_of(where) if where.part is None else None
-    if kind == "zip":
-        with zipfile.ZipFile(where.path) as archive:
-            names = [item.filename for item in archive.infolist() if not item.is_dir()]
-        return [replace(where, part=name) for name in sorted(names) if not _NOT_DATA.search(name.lower())]
-    if kind == "duckdb":
-        from .columnar import database_tables
-
-        return [replace(where, part=name) for name in database_tables(where)]
-    return [where]

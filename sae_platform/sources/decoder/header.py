@@ -11,7 +11,8 @@ from sae_platform.errors import InputError, listing
 from . import limits, tiers
 from .body import check_width
 from .cells import Cell, as_text, normal
-from .containers import Location, kind_of, parts
+from .containers import Location, kind_of
+from .members import parts
 from .text import SEPARATORS, Row, fixed_width_rows, json_rows, lines_of, open_text, separated_rows
 from .workbooks import sheets
 

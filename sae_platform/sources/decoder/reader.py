@@ -40,7 +40,8 @@ class Reader:
     """
 
     def __init__(self, where: Location, needs: Sequence[Need], whole: bool, policy: Policy) -> None:
-        self._found = found = find_header(where, needs)
+        found = find_header(where, needs)
+        self._found = found
         self.where = found.where
         self.above = [cells for _, cells in found.above]
         self._titles = [as_text(cell) for cell in found.cells]
@@ -70,7 +71,8 @@ class Reader:
 
     def rename(self, position: int, name: str) -> None:
         """Name a column that only its place tells from others, as under a two-row header."""
-        self._titles[position], self.header[position] = name, normal(name)
+        self._titles[position] = name
+        self.header[position] = normal(name)
 
     def runs(self, text: Sequence[str], numeric: Sequence[str], keep: Keep = None) -> Iterator[Cells]:
         """The named columns, in runs of rows that are small enough to hold."""
@@ -105,7 +107,8 @@ class Reader:
         names = list(dict.fromkeys([*text, *numeric]))
         places = [self.header.index(name) for name in names]
         twins = [place for place, name in enumerate(self.header) if name in names and place not in places]
-        seen = self.passed_over = 0
+        seen = 0
+        self.passed_over = 0
         in_file = [self._places[place] for place in places + twins]
         of_figures = [self._places[self.header.index(name)] for name in numeric]
         for rows, columns in self._raw_runs(in_file, of_figures):
@@ -133,7 +136,8 @@ class Reader:
                 )
 
     def _raw_runs(self, places: list[int], numeric: list[int]) -> Iterator[Run]:
-        found, where = self._found, self.where
+        found = self._found
+        where = self.where
         if found.form in ("parquet", "duckdb"):
             from .columnar import column_batches
 
@@ -194,10 +198,12 @@ class Reader:
 
     def _separated_runs(self, stream: IO[str], body: Body, places: list[int]) -> Iterator[Run]:
         """Blocks of plain rows go through Arrow's parser; the first, last and any odd one through ours."""
-        found, line = self._found, 1
+        found = self._found
+        line = 1
         block = self._next_block(stream)
         while block:
-            following, count = self._next_block(stream), block.count("\n")
+            following = self._next_block(stream)
+            count = block.count("\n")
             columns = None
             if following and body.rows_passed and not body.is_holding:
                 header = self.header[: self._width]
@@ -212,7 +218,8 @@ class Reader:
                     if row[0] > found.row
                 )
                 yield from self._by_column(body.data_rows(rows), places)
-            block, line = following, line + count
+            block = following
+            line += count
 
     def _next_block(self, stream: IO[str]) -> str:
         """Whole lines, ending outside quotation marks if that is possible within a few lines."""

@@ -124,7 +124,8 @@ def fixed_width_rows(where: Location, header_line: int) -> Iterator[Row]:
         raise InputError(
             f"{where} has a fixed-width line past the limit of {limits.CELL_CHARACTERS:,} characters."
         )
-    in_header, in_body = np.zeros(width, dtype=bool), np.zeros(width, dtype=bool)
+    in_header = np.zeros(width, dtype=bool)
+    in_body = np.zeros(width, dtype=bool)
     for inked, group in [(in_header, [header]), (in_body, body)]:
         for line in group:
             inked[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), dtype=np.uint32) != ord(" ")

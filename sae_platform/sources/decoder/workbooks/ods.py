@@ -101,7 +101,8 @@ class _Parser:
         columns = sorted({column for _, cells in self._rows for column in cells})
         height = sum(len(numbers) for numbers, _ in self._rows)
         self._budget.add_cells(height * max(len(columns), LEAST_WIDTH) - self._values)
-        rows = self.sheets[self._name] = []
+        rows: list[Row] = []
+        self.sheets[self._name] = rows
         for numbers, cells in self._rows:
             row = [cells.get(column, "") for column in columns]
             rows.extend((number, row) for number in numbers)
