@@ -6,48 +6,74 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
+from sae_platform.geography import is_county
 from sae_platform.sources.areas import AreaColumns
 from sae_platform.sources.decoder import Location, Need, head_text, open_table
 from sae_platform.sources.extract import Extract
 
-from .records import labels
+from .answers import labels
 
 COLUMNS = ["geoid", "grouping", "code", "name"]
+# A release already has rows at these levels, so no grouping can take one of their names.
 _LEVELS = ("nation", "state", "county", "combined")
 _NO_GROUP = ("", "-", "--", ".", "na", "n/a", "#n/a", "nan", "null", "none")
 
+_CBSA_KIND = "metropolitan/micropolitan statistical area"
+_CBSA_STATE = "fips state code"
+_CBSA_COUNTY = "fips county code"
 
-def _delineation(where: Location) -> Extract:
-    kind, state, county = "metropolitan/micropolitan statistical area", "fips state code", "fips county code"
-    columns = ["cbsa code", "cbsa title", kind, state, county]
+
+def _read_delineation(where: Location) -> Extract:
+    columns = ["cbsa code", "cbsa title", _CBSA_KIND, _CBSA_STATE, _CBSA_COUNTY]
     reader = open_table(where, columns)
     cells = reader.read(columns, [])
-    geoids = cells.codes(state, 2) + cells.codes(county, 3)
-    cells.refuse_repeats(list(geoids), county, "county")
-    grouping = np.where([text.lower().startswith("micro") for text in cells.text(kind)], "micro", "metro")
-    values = [geoids, grouping, cells.codes("cbsa code", 5), cells.text("cbsa title")]
-    return Extract(pd.DataFrame(dict(zip(COLUMNS, values, strict=True))), reader.notes)
+    geoids = cells.codes(_CBSA_STATE, 2) + cells.codes(_CBSA_COUNTY, 3)
+    cells.refuse_repeats(list(geoids), _CBSA_COUNTY, "county")
+    is_micropolitan = [kind.lower().startswith("micro") for kind in cells.text(_CBSA_KIND)]
+    frame = pd.DataFrame(
+        {
+            "geoid": geoids,
+            "grouping": np.where(is_micropolitan, "micro", "metro"),
+            "code": cells.codes("cbsa code", 5),
+            "name": cells.text("cbsa title"),
+        }
+    )
+    return Extract(frame, reader.notes)
 
 
-def read(where: Location) -> Extract:
-    """One row per county and grouping.
-
-    In a user's table each column is a grouping, and a blank is no group.
-    """
-    if "cbsa title" in head_text(where):
-        return _delineation(where)
+def _read_users_table(where: Location) -> Extract:
     reader = open_table(where, [Need("geoid", r"geo[_ ]?id|(county[_ ])?fips|county")])
     area = AreaColumns.of(reader)
-    names = [name for name in reader.header if name and name not in area.names]
-    words = {name: re.sub(r"\W+", "_", name).strip("_") for name in names}
-    if not names or len(set(words.values()) - {"", *_LEVELS}) < len(names):
+    columns = [name for name in reader.header if name and name not in area.names]
+    grouping_of = {column: re.sub(r"\W+", "_", column).strip("_") for column in columns}
+    usable_names = set(grouping_of.values()) - {"", *_LEVELS}
+    if not columns or len(usable_names) < len(columns):
         raise InputError(
             f"{where} needs a column for each grouping, with names that differ and are none of "
             f"{', '.join(_LEVELS)}."
         )
-    cells = reader.read([*area.names, *names], [])
-    geoids = area.unique_geoids(cells)
-    cells.refuse(np.array([len(geoid) != 5 for geoid in geoids]), area.key, "is not a county's code.")
-    wide = pd.DataFrame({words[name]: labels(cells, name) for name in names}, pd.Index(geoids, name="geoid"))
+    cells = reader.read([*area.names, *columns], [])
+    geoids = pd.Index(area.unique_geoids(cells), name="geoid")
+    cells.refuse(~is_county(geoids), area.key, "is not a county's code.")
+    wide = pd.DataFrame({grouping_of[column]: labels(cells, column) for column in columns}, index=geoids)
     long = wide.melt(var_name="grouping", value_name="code", ignore_index=False).reset_index()
-    return Extract(long[~long.code.str.casefold().isin(_NO_GROUP)].assign(name=long.code), reader.notes)
+    is_in_a_group = ~long.code.str.casefold().isin(_NO_GROUP)
+    return Extract(long[is_in_a_group].assign(name=long.code), reader.notes)
+
+
+def read(where: Location) -> Extract:
+    """Read which groups each county is in.
+
+    Parameters
+    ----------
+    where : the Census Bureau's delineation file of core based statistical areas, whose groupings are
+        ``metro`` and ``micro``; or a user's table with a row per county and a column per grouping, in which
+        a blank is no group
+
+    Returns
+    -------
+    One row per ``geoid`` and ``grouping``, with the group's ``code`` and ``name``.
+    """
+    if "cbsa title" in head_text(where):
+        return _read_delineation(where)
+    return _read_users_table(where)

@@ -10,79 +10,106 @@ from sae_platform.estimators.survey.half_samples import MULTIPLIER, half_sample_
 from sae_platform.geography import Level
 from sae_platform.sources.areas import AREA, AreaColumns
 from sae_platform.sources.decoder import Cells, Location, Need, open_table
-from sae_platform.sources.extract import Extract, notes_of
+from sae_platform.sources.extract import Extract
 
-from .households import WEIGHT, replicate_columns
-from .records import labels
+from .answers import label
+from .survey_design import WEIGHT, SurveyDesign
 
-# How a column's cells become a key. It is given the column's name as the file spells it.
+__all__ = ["Key", "label", "read"]
+
+# How a column's cells become a key, as ``label`` does. It is given the column's name as the file spells it.
 Key = Callable[[Cells, str], np.ndarray]
 
-
-def label(cells: Cells, column: str) -> np.ndarray:
-    """A key that is the cell's own text."""
-    found = labels(cells, column)
-    cells.refuse(found == "", column, "is missing. Impute it first.")
-    return found
-
-
-def _with_half_samples(cells: pd.DataFrame, where: Location, multiplier: float) -> pd.DataFrame:
-    units = cells.groupby("design_stratum").psu.nunique()
-    if len(lone := units.index[units < 2]):
-        raise InputError(f"In {where}, stratum {listing(lone)} has only one psu. Join it to a like stratum.")
-    factors = half_sample_factors(
-        *(pd.factorize(cells[name], sort=True)[0] for name in ("design_stratum", "psu"))
-    )
-    weights = cells.weight.to_numpy()[:, None] * (1 + (factors - 1) * np.sqrt(MULTIPLIER / multiplier))
-    names = [f"replicate_{number + 1}" for number in range(factors.shape[1])]
-    return pd.concat(
-        [cells.drop(columns=["design_stratum", "psu"]), pd.DataFrame(weights, cells.index, names)], axis=1
-    )
+# The design's stratum has a name of its own, since one of the caller's keys may be called stratum.
+_SAMPLING_UNIT = ["design_stratum", "psu"]
 
 
 def read(
     where: Location, year: int, keys: Mapping[str, Key], levels: Sequence[Level], multiplier: float
 ) -> Extract:
-    """One row per ``geoid`` and keys, with ``records``, ``weight``, ``squares`` and ``replicate_1`` on.
+    """Add up a file's weighted records by area and by the values of some keys.
 
-    ``squares`` is the sum of squared weights. A file with ``psu`` in place of replicate weights gets balanced
-    half-samples, scaled to the same ``multiplier``.
+    Parameters
+    ----------
+    where : the file, with a weight and with either replicate weights or ``psu`` and any ``stratum``
+    year : the year whose records are kept, if the file has a column ``year``
+    keys : the columns that classify a record, each with the function that reads it
+    levels : the kinds of area that records may be for
+    multiplier : a variance is this times the mean squared gap between the replicates and the estimate.
+        A file with ``psu`` gets balanced half-samples that are scaled to it
+
+    Returns
+    -------
+    One row per ``geoid`` and keys, with the number of ``records``, the sum of their ``weight``, the sum of
+    the weights' ``squares``, and the sums of ``replicate_1`` onward.
     """
     needs = {name: Need(name, name.replace("_", "[_ ]")) for name in keys}
     reader = open_table(where, [AREA, WEIGHT, *needs.values()], confidential=True)
-    area, weight, replicates = AreaColumns.of(reader), str(reader.find(WEIGHT)), replicate_columns(reader)
-    spelt = {name: str(reader.find(need)) for name, need in needs.items()}
-    design = [] if len(replicates) > 1 else [name for name in ("stratum", "psu") if name in reader.header]
-    if len(replicates) < 2 and "psu" not in design:
-        raise InputError(
-            f"{where} gives no way to estimate variances. It needs the columns rep1, rep2, ...; or psu, "
-            "with any stratum. Where records were drawn one by one, psu is the record's number."
-        )
-    dated = ["year"] * ("year" in reader.header)
-    key = ["geoid", *keys, *["design_stratum", "psu"] * bool(design)]
-    parts, others = [], 0
-    for cells in reader.runs([*area.names, *spelt.values(), *design, *dated], [weight, *replicates]):
-        columns = {"geoid": area.geoids_at(cells, levels)} | {
-            name: keys[name](cells, spelt[name]) for name in keys
-        }
-        if design:
-            columns["design_stratum"] = (
-                label(cells, "stratum") if "stratum" in design else np.full(len(cells), "1")
-            )
-            columns["psu"] = label(cells, "psu")
-        columns |= {"records": np.ones(len(cells), dtype=int), "weight": cells.counts(weight)}
-        columns["squares"] = columns["weight"] ** 2
-        for number, name in enumerate(replicates * (not design), 1):
-            columns[f"replicate_{number}"] = cells.numbers(name)
-            cells.refuse(np.isnan(columns[f"replicate_{number}"]), name, "is missing.")
-        cells.refuse(np.isnan(columns["weight"]), weight, "is missing.")
-        wanted = (cells.codes("year", 4) == str(year) if dated else True) & (columns["weight"] > 0)
-        others += int((~wanted).sum())
-        parts.append(pd.DataFrame(columns)[wanted].groupby(key, as_index=False).sum())
-    frame = pd.concat(parts).groupby(key, as_index=False).sum()
-    if frame.empty:
+    area = AreaColumns.of(reader)
+    design = SurveyDesign.of(reader, where, fallback="psu")
+    key_columns = {name: str(reader.find(need)) for name, need in needs.items()}
+
+    text = [*area.names, *key_columns.values(), *design.text_columns]
+    has_year = "year" in reader.header
+    if has_year:
+        text.append("year")
+    cell_key = ["geoid", *keys]
+    has_psu = design.variances_from == "psu"
+    summed_by = [*cell_key, *_SAMPLING_UNIT] if has_psu else cell_key
+
+    partial_sums = []
+    records_left_out = 0
+    for cells in reader.runs(text, design.numeric_columns):
+        columns = {"geoid": area.geoids_at(cells, levels)}
+        for name, read_key in keys.items():
+            columns[name] = read_key(cells, key_columns[name])
+        columns.update(_design_columns(cells, design))
+        is_wanted = columns["weight"] > 0
+        if has_year:
+            is_wanted &= cells.codes("year", 4) == str(year)
+        records_left_out += int((~is_wanted).sum())
+        partial_sums.append(pd.DataFrame(columns)[is_wanted].groupby(summed_by, as_index=False).sum())
+
+    sums = pd.concat(partial_sums).groupby(summed_by, as_index=False).sum()
+    if sums.empty:
         raise InputError(f"{where} has no record with a weight for {year}.")
-    if design:
-        frame = _with_half_samples(frame, where, multiplier).groupby(key[:-2]).sum().copy().reset_index()
-    left = [f"{where}: {others:,} record(s) have no weight, or are for other years."] * bool(others)
-    return Extract(frame, [*notes_of(reader, 0), *left])
+    if has_psu:
+        sums = _with_half_samples(sums, where, multiplier).groupby(cell_key).sum()
+        # The copy gathers the many columns of replicates, without which pandas warns of a slow insertion.
+        sums = sums.copy().reset_index()
+    notes = list(reader.notes)
+    if records_left_out:
+        notes.append(f"{where}: {records_left_out:,} record(s) have no weight, or are for other years.")
+    return Extract(sums, notes)
+
+
+def _design_columns(cells: Cells, design: SurveyDesign) -> dict[str, np.ndarray]:
+    """Each record's sampling unit, if it has one, and what the record adds to its cell's sums."""
+    columns = {}
+    strata = design.strata(cells)
+    if strata:
+        columns["design_stratum"] = strata["stratum"]
+        columns["psu"] = strata["psu"]
+    weights = design.weights(cells)
+    columns["records"] = np.ones(len(cells), dtype=int)
+    columns["weight"] = weights.pop("weight")
+    columns["squares"] = columns["weight"] ** 2
+    return columns | weights
+
+
+def _with_half_samples(sums: pd.DataFrame, where: Location, multiplier: float) -> pd.DataFrame:
+    """Sums by cell and sampling unit, with replicate weights in place of the units' codes."""
+    units_in_stratum = sums.groupby("design_stratum").psu.nunique()
+    lone_strata = units_in_stratum.index[units_in_stratum < 2]
+    if len(lone_strata):
+        raise InputError(
+            f"In {where}, stratum {listing(lone_strata)} has only one psu. Join it to a like stratum."
+        )
+    stratum_numbers, _ = pd.factorize(sums.design_stratum, sort=True)
+    unit_numbers, _ = pd.factorize(sums.psu, sort=True)
+    factors = half_sample_factors(stratum_numbers, unit_numbers)
+    # Stretching each factor's distance from 1 gives the same variance under the caller's multiplier.
+    factors = 1 + (factors - 1) * np.sqrt(MULTIPLIER / multiplier)
+    names = [f"replicate_{number + 1}" for number in range(factors.shape[1])]
+    replicates = pd.DataFrame(sums.weight.to_numpy()[:, None] * factors, index=sums.index, columns=names)
+    return pd.concat([sums.drop(columns=_SAMPLING_UNIT), replicates], axis=1)
