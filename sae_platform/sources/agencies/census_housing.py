@@ -23,27 +23,41 @@ COLUMNS = (*_REQUIRED, *_OPTIONAL)
 
 
 def years_named(where: Location) -> list[int]:
-    """The census years in a file's name or folders. A download's time stamp is none."""
+    """The census years in a file's folders and name, in that order. A download's date is not counted."""
     name = re.sub(r"20\d\d-\d\d-\d\d", " ", str(where))
     return [int(year) for year in re.findall(r"(?<!\d)((?:19|20)\d0)(?!\d)", name)]
 
 
 def find(folder: DataFolder, census: int) -> list[Location]:
-    """Files that name the census and have its occupied units."""
-    named = [where for where in folder.tables if years_named(where)[-1:] == [census]]
-    return [
-        where for where in named if re.search(rf"\b({_REQUIRED['occupied'].pattern})\b", head_text(where))
-    ]
+    """The files that are named after the year of a census, and have a column of its occupied units."""
+    occupied_column = rf"\b({_REQUIRED['occupied'].pattern})\b"
+    files = []
+    for where in folder.tables:
+        years = years_named(where)
+        if years and years[-1] == census and re.search(occupied_column, head_text(where)):
+            files.append(where)
+    return files
 
 
 def read(where: Location) -> Extract:
-    """One row per area, with ``COLUMNS``. An optional one that the file lacks is empty."""
+    """Read a table of the census's redistricting data.
+
+    Returns
+    -------
+    One row per area, with ``geoid``, ``name``, its housing ``units`` and those ``occupied``. It also has the
+    ``population``, those who are ``hispanic``, those who are ``white`` alone and not Hispanic, and the
+    ``land_area``, each of which is NaN if the file lacks it.
+    """
     reader = open_table(where, [AREA, *_REQUIRED.values()], whole=True)
     area = AreaColumns.of(reader)
-    columns = {
-        name: column for name, need in (_REQUIRED | _OPTIONAL).items() if (column := reader.find(need))
-    }
+    columns = {}
+    for name, need in (_REQUIRED | _OPTIONAL).items():
+        column = reader.find(need)
+        if column:
+            columns[name] = column
     cells = reader.read(area.names, list(columns.values()))
-    values = {n: cells.counts(columns[n]) if n in columns else np.full(len(cells), np.nan) for n in COLUMNS}
+    values = {name: np.full(len(cells), np.nan) for name in COLUMNS}
+    for name, column in columns.items():
+        values[name] = cells.counts(column)
     cells.refuse(values["occupied"] > values["units"], columns["occupied"], "is more than the housing units.")
-    return by_area(reader, area, cells, dict(values))
+    return by_area(reader, area, cells, values)

@@ -11,94 +11,145 @@ from sae_platform.errors import InputError
 from sae_platform.sources.decoder import Cells, Location, head_text, normal, open_table, parts
 from sae_platform.sources.decoder.cells import Style, restore_code
 from sae_platform.sources.decoder.containers import kind_of
+from sae_platform.sources.decoder.text import Row
 from sae_platform.sources.decoder.workbooks import sheets
 from sae_platform.sources.extract import Extract
 from sae_platform.sources.folder import DataFolder, own_name
 
 _TITLE = r"county.to.county migration"
-_PLACES = {"state": "1", "county": "2", "other_state": "3", "other_county": "4", "exemptions": "8"}
+_DIRECTION = "inflow|outflow"
+# A workbook's headers vary from year to year, but the numbers of its columns do not.
+_COLUMN_NUMBERS = {"state": 1, "county": 2, "other_state": 3, "other_county": 4, "exemptions": 8}
+_WORKBOOK_WIDTH = 9
+# In place of the other county's code, this marks the total of all movers within the country.
 _ALL_DOMESTIC = "97000"
 
 
 def year_of(where: Location) -> int | None:
-    """The second of the two filing years, or None if this is no such file."""
+    """The second of a file's two filing years, or None if it is not a file of migration."""
     head = head_text(where)
     if re.search(_TITLE, head):
-        match = re.search(r"\b(?:19|20)\d\d ?- ?((?:19|20)\d\d)\b", head)
-        return int(match[1]) if match else None
-    match = re.search(r"flow_?\d\d(\d\d)", str(where).lower()) if "y1_countyfips" in head else None
-    return 2000 + int(match[1]) if match else None
+        in_title = re.search(r"\b(?:19|20)\d\d ?- ?((?:19|20)\d\d)\b", head)
+        return int(in_title[1]) if in_title else None
+    if "y1_countyfips" in head:
+        in_name = re.search(r"flow_?\d\d(\d\d)", str(where).lower())
+        return 2000 + int(in_name[1]) if in_name else None
+    return None
 
 
 def find(folder: DataFolder, years: range) -> list[Location]:
-    """The files for some years. Each may hold one state and one direction."""
-    return [where for where in folder.tables if (year_of(where) or 0) in years]
+    """The files whose second filing year is among some years. Each may hold one state and one direction."""
+    return [where for where in folder.tables if year_of(where) in years]
 
 
-def _of_workbook(where: Location) -> Iterator[tuple[str, Cells]]:
-    """Each sheet of county flows, with its direction. Headers vary, but the columns' places do not."""
+def _cells_of_sheet(sheet: Location, rows: Iterator[Row]) -> Cells:
+    """The rows of a sheet that start with a state's code."""
+    row_numbers = []
+    records = []
+    for number, cells in rows:
+        if len(cells) >= _WORKBOOK_WIDTH and restore_code(cells[0], 2):
+            row_numbers.append(number)
+            records.append(cells)
+    if not records:
+        raise InputError(f"{sheet} does not have the nine columns of an IRS migration table.")
+    columns = {}
+    titles = {}
+    for name, number in _COLUMN_NUMBERS.items():
+        columns[name] = [record[number - 1] for record in records]
+        titles[name] = str(number)
+    return Cells(sheet, np.array(row_numbers), columns, titles, ["exemptions"], Style(whole=True))
+
+
+def _tables_of_workbook(where: Location) -> Iterator[tuple[str, Cells]]:
+    """Each sheet of county flows, with its direction."""
     for sheet, rows in sheets(where):
-        first = list(islice(rows, 6))
-        head = " ".join(normal(cell) for _, cells in first for cell in cells)
-        if re.search(_TITLE, head) and (direction := re.search("inflow|outflow", head)):
-            data = [
-                (n, cells) for n, cells in chain(first, rows) if len(cells) >= 9 and restore_code(cells[0], 2)
-            ]
-            if not data:
-                raise InputError(f"{sheet} does not have the nine columns of an IRS migration table.")
-            columns = {name: [cells[int(place) - 1] for _, cells in data] for name, place in _PLACES.items()}
-            numbers = np.array([number for number, _ in data])
-            yield direction[0], Cells(sheet, numbers, columns, _PLACES, ["exemptions"], Style(whole=True))
+        first_rows = list(islice(rows, 6))
+        first_cells = chain.from_iterable(cells for _, cells in first_rows)
+        head = " ".join(map(normal, first_cells))
+        direction = re.search(_DIRECTION, head)
+        if direction and re.search(_TITLE, head):
+            yield direction[0], _cells_of_sheet(sheet, chain(first_rows, rows))
 
 
-def _of_national_file(where: Location) -> Iterator[tuple[str, Cells]]:
-    """A row is about the second year's county in an inflow file, and the first's in an outflow."""
-    if direction := re.search("inflow|outflow", own_name(where)):
-        own, other = ("y2", "y1") if direction[0] == "inflow" else ("y1", "y2")
-        names = [*(f"{side}_{code}fips" for side in (own, other) for code in ("state", "county")), "n2"]
-        reader = open_table(where, names, whole=True)
-        for name, ours in zip(names, _PLACES, strict=True):
-            reader.header[reader.header.index(name)] = ours
-        yield direction[0], reader.read(list(_PLACES)[:4], ["exemptions"])
+def _tables_of_national_file(where: Location) -> Iterator[tuple[str, Cells]]:
+    """The file's one table, with its direction, if its name gives that."""
+    direction = re.search(_DIRECTION, own_name(where))
+    if direction is None:
+        return
+    # A row is about the second year's county in an inflow file, and the first year's in an outflow file.
+    is_inflow = direction[0] == "inflow"
+    this_side = "y2" if is_inflow else "y1"
+    other_side = "y1" if is_inflow else "y2"
+    new_names = {
+        f"{this_side}_statefips": "state",
+        f"{this_side}_countyfips": "county",
+        f"{other_side}_statefips": "other_state",
+        f"{other_side}_countyfips": "other_county",
+        "n2": "exemptions",
+    }
+    reader = open_table(where, list(new_names), whole=True)
+    # Only the header changes, so that a message still names a column by its title in the file.
+    for name, new_name in new_names.items():
+        reader.header[reader.header.index(name)] = new_name
+    yield direction[0], reader.read(["state", "county", "other_state", "other_county"], ["exemptions"])
 
 
-def _totals(cells: Cells) -> pd.DataFrame:
-    """Totals are mixed with flows: a county paired with itself stayed, and 97000 is all domestic movers."""
-    geoid = cells.codes("state", 2) + cells.codes("county", 3)
-    other = cells.codes("other_state", 2) + cells.codes("other_county", 3)
-    frame = pd.DataFrame(
-        {"geoid": geoid, "stayed": other == geoid, "value": cells.counts("exemptions", missing=[-1])}
-    )
-    wanted = (frame.stayed | (other == _ALL_DOMESTIC)) & ~frame.geoid.str.endswith("000")
-    cells.refuse_repeats(
-        [f"{a} {b}" if w else n for a, b, w, n in zip(geoid, other, wanted, cells.rows, strict=True)],
-        "county",
-        "flow",
-    )
-    return frame[wanted].pivot(index="geoid", columns="stayed", values="value").reindex(columns=[False, True])
+def _tables(where: Location) -> list[tuple[str, Cells]]:
+    if kind_of(where) == "workbook" and re.search(_TITLE, head_text(where)):
+        return list(_tables_of_workbook(where))
+    return list(_tables_of_national_file(where))
+
+
+def _county_totals(cells: Cells) -> Iterator[tuple[str, float, float]]:
+    """Each county's code, the exemptions that moved, and those that stayed.
+
+    A table mixes these totals with the flows between pairs of counties. Those who stayed are in the row that
+    pairs a county with itself.
+    """
+    geoids = cells.codes("state", 2) + cells.codes("county", 3)
+    other_geoids = cells.codes("other_state", 2) + cells.codes("other_county", 3)
+    exemptions = cells.counts("exemptions", missing=[-1])
+    frame = pd.DataFrame({"geoid": geoids, "stayed": other_geoids == geoids, "value": exemptions})
+    is_whole_state = frame.geoid.str.endswith("000")
+    is_total = (frame.stayed | (other_geoids == _ALL_DOMESTIC)) & ~is_whole_state
+    # Any other row is keyed by its own number, so that it is no row's duplicate.
+    keys = np.where(is_total, geoids + " " + other_geoids, cells.rows)
+    cells.refuse_repeats(list(keys), "county", "flow")
+    totals = frame[is_total].pivot(index="geoid", columns="stayed", values="value")
+    totals = totals.reindex(columns=[False, True]).set_axis(["moved", "stayed"], axis="columns")
+    return zip(totals.index, totals.moved, totals.stayed, strict=True)
 
 
 def read(files: Sequence[Location]) -> Extract:
-    """Exemptions by ``geoid`` and ``flow_year``: ``inflow``, ``outflow`` and ``stayed``."""
-    found: dict[tuple[str, int], dict[str, float]] = {}
-    origin: dict[tuple[str, int, str], Location] = {}
-    for file in (part for each in files for part in parts(each)):
-        is_workbook = kind_of(file) == "workbook" and re.search(_TITLE, head_text(file))
-        year, tables = year_of(file), list((_of_workbook if is_workbook else _of_national_file)(file))
+    """Read the Statistics of Income's county migration files, of any years, states and directions.
+
+    Returns
+    -------
+    One row per ``geoid`` and ``flow_year``, which is the second filing year. ``inflow`` and ``outflow`` count
+    the exemptions that moved from and to other counties of the country, and ``stayed`` those that did not
+    move. A figure that is withheld, or in none of the files, is NaN.
+    """
+    flows: dict[tuple[str, int], dict[str, float]] = {}
+    origins: dict[tuple[str, int, str], Location] = {}
+    for file in chain.from_iterable(map(parts, files)):
+        tables = _tables(file)
+        year = year_of(file)
         if year is None or not tables:
             raise InputError(
                 f"{file} does not say which years and direction it holds. Keep the IRS's workbook, "
                 "or its name, as in countyinflow1718.csv."
             )
         for direction, cells in tables:
-            where = cells.where
-            for geoid, moved, stayed in _totals(cells).itertuples():
-                if (earlier := origin.setdefault((geoid, year, direction), where)) != where:
+            for geoid, moved, stayed in _county_totals(cells):
+                origin = origins.setdefault((geoid, year, direction), cells.where)
+                if origin != cells.where:
                     raise InputError(
-                        f"The {year} {direction} of {geoid} is in both {earlier} and {where}. Keep one."
+                        f"The {year} {direction} of {geoid} is in both {origin} and {cells.where}. Keep one."
                     )
-                found.setdefault((geoid, year), {}).update({direction: moved, "stayed": stayed})
+                county_flows = flows.setdefault((geoid, year), {})
+                county_flows[direction] = moved
+                county_flows["stayed"] = stayed
     records = [
-        {"geoid": geoid, "flow_year": year, **values} for (geoid, year), values in sorted(found.items())
+        {"geoid": geoid, "flow_year": year, **values} for (geoid, year), values in sorted(flows.items())
     ]
     return Extract(pd.DataFrame(records, columns=["geoid", "flow_year", "inflow", "outflow", "stayed"]))

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
+from sae_platform.geography import level_of
 from sae_platform.sources.areas import state_codes
-from sae_platform.sources.decoder import Location, Need, head_text, open_table
+from sae_platform.sources.decoder import Location, Need, Reader, head_text, open_table
 from sae_platform.sources.extract import Extract, notes_of
 from sae_platform.sources.folder import DataFolder, own_name
-from sae_platform.sources.user.records import labels, word
+from sae_platform.sources.user.answers import labels
+from sae_platform.sources.user.records import word
 
 # Each column as the web site names it, and as the API does.
 _COLUMNS = {
@@ -36,42 +38,56 @@ KEY = ["program", "estimate_year", "geoid", "district", "measure"]
 COLUMNS = [*KEY, "name", "district_name", "value"]
 # In place of a county's three digits, for the counties that NASS published only together.
 OTHERS = "998"
+_TOTALS_STATE = Need("state", r"state([_ ](fips|code|name))?|geoid")
 
 
 def is_quick_stats(head: str) -> bool:
-    """Whether a file's first rows are an export's."""
+    """Whether a file's first rows, in lower case, are those of an export of Quick Stats."""
     return bool(re.search(r"data[_ ]item|short_desc", head) and re.search(r"state[_ ]ansi", head))
 
 
 def find(folder: DataFolder) -> list[Location]:
-    """Exports, which the site gives names that say nothing."""
+    """The exports of Quick Stats. The site gives them random names, so their first rows count too."""
     return folder.all_of(r"quick[-_ ]?stats", is_quick_stats)
 
 
 def _measure(item: str, crops: Sequence[str]) -> str:
-    """``corn`` stands for CORN and CORN, GRAIN; ``corn_silage`` for CORN, SILAGE."""
+    """A data item's measure, such as ``corn_planted``, or the empty string if it is not wanted.
+
+    The crop ``corn`` stands for CORN and for CORN, GRAIN; ``corn_silage`` stands for CORN, SILAGE.
+    """
     commodity, _, statistic = item.casefold().partition(" - ")
     crop = re.sub(r"\W+", "_", commodity).strip("_")
-    crop = crop if crop in crops else crop.removesuffix("_grain")
-    kind = next((kind for kind, text in _STATISTICS.items() if re.fullmatch(text, statistic)), "")
-    return f"{crop}_{kind}" if kind and crop in crops else ""
+    if crop not in crops:
+        crop = crop.removesuffix("_grain")
+    if crop not in crops:
+        return ""
+    for kind, pattern in _STATISTICS.items():
+        if re.fullmatch(pattern, statistic):
+            return f"{crop}_{kind}"
+    return ""
 
 
-def _read_one(where: Location, crops: Sequence[str], years: range) -> Extract:
+def _is_state(rows: pd.DataFrame) -> np.ndarray:
+    return np.array([level_of(geoid) != "county" for geoid in rows.geoid], dtype=bool)
+
+
+def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract:
+    def is_wanted(item: str) -> bool:
+        return _measure(item, crops) != ""
+
     reader = open_table(where, [*_COLUMNS.values(), "Value"], whole=True)
-    names = {key: str(reader.find(need)) for key, need in _COLUMNS.items()}
-    cells = reader.read(
-        list(names.values()), ["value"], keep=(names["item"], lambda item: bool(_measure(item, crops)))
-    )
-    text = {key: pd.Series(cells.text(name), dtype=str).str.upper() for key, name in names.items()}
-    county = cells.codes(names["county"], 3, blank=True)
+    columns = {name: str(reader.find(need)) for name, need in _COLUMNS.items()}
+    cells = reader.read(list(columns.values()), ["value"], keep=(columns["item"], is_wanted))
+    text = {name: pd.Series(cells.text(column), dtype=str).str.upper() for name, column in columns.items()}
+    county = cells.codes(columns["county"], 3, blank=True)
     county = np.where((text["level"] == "COUNTY") & (county == ""), OTHERS, county)
-    frame = pd.DataFrame(
+    rows = pd.DataFrame(
         {
             "program": text["program"].str.lower(),
-            "estimate_year": cells.codes(names["year"], 4).astype(int),
-            "geoid": cells.codes(names["state"], 2, blank=True) + county,
-            "district": labels(cells, names["district"]),
+            "estimate_year": cells.codes(columns["year"], 4).astype(int),
+            "geoid": cells.codes(columns["state"], 2, blank=True) + county,
+            "district": labels(cells, columns["district"]),
             "measure": [_measure(item, crops) for item in text["item"]],
             "name": text["name"].str.title(),
             "district_name": text["district_name"].str.title(),
@@ -81,69 +97,123 @@ def _read_one(where: Location, crops: Sequence[str], years: range) -> Extract:
         }
     )
     # Forecasts and size classes would repeat the year's total.
-    final = (text["period"] == "YEAR") & (text["domain"] == "TOTAL") & text["level"].isin(["STATE", "COUNTY"])
-    used = Extract(frame[final & frame.estimate_year.isin(years) & frame.program.isin(["survey", "census"])])
-    used.refuse_repeats(where, KEY)
-    return Extract(used.frame, notes_of(reader, reader.passed_over + len(frame) - len(used.frame)))
+    is_annual_total = (text["period"] == "YEAR") & (text["domain"] == "TOTAL")
+    used = rows[
+        is_annual_total
+        & text["level"].isin(["STATE", "COUNTY"])
+        & rows.estimate_year.isin(years)
+        & rows.program.isin(["survey", "census"])
+    ]
+    Extract(used).refuse_repeats(where, KEY)
+    return Extract(used, notes_of(reader, reader.passed_over + len(rows) - len(used)))
 
 
-def _used_for(extract: Extract, year: int) -> Extract:
+def _with_unused_emptied(extract: Extract, year: int) -> Extract:
+    """A year's estimates use its own state figures, and the counties' of last year and of past censuses."""
     rows = extract.frame
-    age, is_state = year - rows.estimate_year, rows.geoid.astype(str).str.len() == 2
-    used = np.where(is_state, age == 0, (age == 1) | ((age > 0) & (rows.program == "census")))
-    return Extract(rows.assign(value=rows.value.where(used)), extract.notes)
+    age = year - rows.estimate_year
+    is_past_census = (age > 0) & (rows.program == "census")
+    is_used = np.where(_is_state(rows), age == 0, (age == 1) | is_past_census)
+    return Extract(rows.assign(value=rows.value.where(is_used)), extract.notes)
 
 
 def read(
     files: Sequence[Location], crops: Sequence[str], years: range, for_year: int | None = None
 ) -> Extract:
-    """One row per program, year, area and measure, such as ``corn_harvested``.
+    """Read exports of Quick Stats, the database of the National Agricultural Statistics Service.
 
-    With ``for_year``, figures that no estimate of that year uses are emptied, so exports may differ on them.
+    Parameters
+    ----------
+    files : exports from the web site or the API, which must agree where they overlap
+    crops : the crops to keep, such as ``corn`` or ``corn_silage``
+    years : the years to keep
+    for_year : if given, a figure that no estimate of this year uses is emptied, so exports may differ on it
+
+    Returns
+    -------
+    One row per ``program`` (survey or census), ``estimate_year``, ``geoid``, ``district`` and ``measure``,
+    such as ``corn_harvested``, with the county's ``name``, the ``district_name`` and the ``value``.
     """
-    extracts = {where: _read_one(where, crops, years) for where in files}
+    extracts = {where: _read_export(where, crops, years) for where in files}
     if for_year is not None:
-        extracts = {where: _used_for(extract, for_year) for where, extract in extracts.items()}
+        extracts = {where: _with_unused_emptied(extract, for_year) for where, extract in extracts.items()}
     return Extract.merged(extracts, KEY, COLUMNS)
 
 
-def _read_totals(where: Location, crops: Sequence[str], year: int) -> Extract:
-    if is_quick_stats(head_text(where)):
-        export = read([where], crops, range(year, year + 1))
-        return Extract(export.frame.query("program == 'survey' and geoid.str.len() == 2"), export.notes)
-    state = Need("state", r"state([_ ](fips|code|name))?|geoid")
-    reader = open_table(where, [state])
-    # A column needs no crop in its name if the file has one, or if there is only one crop.
-    own = [crop for crop in crops if crop in word(own_name(where))] or list(crops)
+def _measure_columns(reader: Reader, where: Location, crops: Sequence[str]) -> dict[str, str]:
+    """The column of each measure that a plain table of state totals has."""
+    # A column needs no crop in its name if the file's name has one, or if there is only one crop.
+    crops_of_file = [crop for crop in crops if crop in word(own_name(where))] or list(crops)
     columns = {}
-    for name in reader.header:
-        measure = re.sub(
-            r"(^|_)acres$", r"\1harvested", re.sub(r"acres_(\w+ed)|(?<=ed)_acres", r"\1", word(name))
-        )
+    for column in reader.header:
+        # Both acres_planted and planted_acres are planted, and acres alone are harvested.
+        measure = re.sub(r"acres_(\w+ed)|(?<=ed)_acres", r"\1", word(column))
+        measure = re.sub(r"(^|_)acres$", r"\1harvested", measure)
         crop, _, kind = measure.rpartition("_")
-        if kind in (*_STATISTICS, "yield") and (crop in crops or (not crop and len(own) == 1)):
-            columns[f"{crop or own[0]}_{kind}"] = name
+        if not crop and len(crops_of_file) == 1:
+            crop = crops_of_file[0]
+        if crop in crops and kind in (*_STATISTICS, "yield"):
+            columns[f"{crop}_{kind}"] = column
     if not columns:
         raise InputError(
             f"{where} has no column such as {crops[0]}_harvested. Its columns are {listing(reader.header)}."
         )
-    place, dated = str(reader.find(state)), ["year"] * ("year" in reader.header)
-    cells = reader.read([place, *dated], list(columns.values()))
-    wide = pd.DataFrame(
-        {"geoid": state_codes(cells, place), "row": cells.rows}
-        | {m: cells.counts(c) for m, c in columns.items()}
-    )
-    wide = wide[cells.codes("year", 4) == str(year)] if dated else wide
-    Extract(wide).refuse_repeats(where, ["geoid"])
+    return columns
+
+
+def _with_production(totals: pd.DataFrame, crops: Sequence[str]) -> pd.DataFrame:
+    """Where a crop has no production, take its yield times its harvested acres."""
+    totals = totals.copy()
     for crop in crops:
-        if {f"{crop}_yield", f"{crop}_harvested"} <= set(wide):
-            product = (wide[f"{crop}_yield"] * wide[f"{crop}_harvested"]).round()
-            wide[f"{crop}_production"] = wide.get(f"{crop}_production", product).fillna(product)
-    long = wide.drop(columns="row").melt("geoid", var_name="measure")
+        if f"{crop}_yield" not in totals or f"{crop}_harvested" not in totals:
+            continue
+        production = (totals[f"{crop}_yield"] * totals[f"{crop}_harvested"]).round()
+        if f"{crop}_production" in totals:
+            production = totals[f"{crop}_production"].fillna(production)
+        totals[f"{crop}_production"] = production
+    return totals
+
+
+def _read_plain_totals(where: Location, crops: Sequence[str], year: int) -> Extract:
+    reader = open_table(where, [_TOTALS_STATE])
+    columns = _measure_columns(reader, where, crops)
+    state_column = str(reader.find(_TOTALS_STATE))
+    has_year = "year" in reader.header
+    cells = reader.read([state_column, "year"] if has_year else [state_column], list(columns.values()))
+    wide = pd.DataFrame({"geoid": state_codes(cells, state_column), "row": cells.rows})
+    for measure, column in columns.items():
+        wide[measure] = cells.counts(column)
+    if has_year:
+        wide = wide[cells.codes("year", 4) == str(year)]
+    Extract(wide).refuse_repeats(where, ["geoid"])
+    long = _with_production(wide, crops).drop(columns="row").melt("geoid", var_name="measure")
     return Extract(long[~long.measure.str.endswith("_yield")], notes_of(reader, len(cells) - len(wide)))
 
 
+def _read_exported_totals(where: Location, crops: Sequence[str], year: int) -> Extract:
+    export = read([where], crops, range(year, year + 1))
+    rows = export.frame
+    return Extract(rows[(rows.program == "survey") & _is_state(rows)], export.notes)
+
+
 def read_totals(files: Sequence[Location], crops: Sequence[str], year: int) -> Extract:
-    """One row per state and measure. Where a table has yield and no production, that is yield times acres."""
-    extracts = {where: _read_totals(where, crops, year) for where in files}
+    """Read the states' totals of some crops in a year.
+
+    Parameters
+    ----------
+    files : exports of Quick Stats, or plain tables with a row per state and columns such as
+        ``corn_harvested``. Where a table has a yield and no production, that is the yield times the acres
+    crops : the crops to keep
+    year : the year to keep, if a file has more than one
+
+    Returns
+    -------
+    One row per ``geoid`` and ``measure``, with its ``value``.
+    """
+    extracts = {}
+    for where in files:
+        if is_quick_stats(head_text(where)):
+            extracts[where] = _read_exported_totals(where, crops, year)
+        else:
+            extracts[where] = _read_plain_totals(where, crops, year)
     return Extract.merged(extracts, ["geoid", "measure"], ["geoid", "measure", "value"])

@@ -32,14 +32,23 @@ _ITEMS: dict[Product, dict[str, str]] = {
     },
     "housing": {"base": r"hu(?:estimates|est)base(\d{4})", "units": r"(?:huestimate|huest_07)(\d{4})"},
 }
+_YEAR = r"(\d{4})"
+_ANNUAL_TOTAL = {"components": "population", "housing": "units"}
+# Net migration may be negative.
 _SIGNED = ("international", "domestic")
 
 
 @lru_cache(maxsize=1024)
 def _span_in(head: str, product: Product) -> tuple[int, int] | None:
-    base, annual = (re.findall(rf"\b{pattern}\b", head) for pattern in list(_ITEMS[product].values())[:2])
-    is_whole = product == "housing" or "domesticmig" in head
-    return (int(base[0]), int(max(annual))) if base and annual and is_whole else None
+    # The Bureau also publishes populations without their components, in columns of the same names.
+    if product == "components" and "domesticmig" not in head:
+        return None
+    patterns = _ITEMS[product]
+    base_years = re.findall(rf"\b{patterns['base']}\b", head)
+    estimate_years = re.findall(rf"\b{patterns[_ANNUAL_TOTAL[product]]}\b", head)
+    if not base_years or not estimate_years:
+        return None
+    return int(base_years[0]), int(max(estimate_years))
 
 
 def span(where: Location, product: Product) -> tuple[int, int] | None:
@@ -49,6 +58,7 @@ def span(where: Location, product: Product) -> tuple[int, int] | None:
 
 @lru_cache(maxsize=64)
 def _content(where: Location, _stamp: tuple[int, ...]) -> object:
+    """A value that only copies of one file share. The stamp makes the cache notice a changed file."""
     try:
         with open_text(where) as stream:
             return hashlib.sha256(stream.read(2**26).encode()).digest()
@@ -57,48 +67,88 @@ def _content(where: Location, _stamp: tuple[int, ...]) -> object:
 
 
 def find(folder: DataFolder, product: Product, census: int) -> list[Location]:
-    """The latest vintage that starts from a census. One download kept in two folders counts once."""
-    spans = {where: span(where, product) for where in folder.tables}
-    last = {where: found[1] for where, found in spans.items() if found and found[0] == census}
-    latest = [where for where, year in last.items() if year == max(last.values())]
+    """The files of the latest vintage that starts from a census.
+
+    One download that is kept in two folders counts once.
+    """
+    last_years = {}
+    for where in folder.tables:
+        years = span(where, product)
+        if years and years[0] == census:
+            last_years[where] = years[1]
+    latest = [where for where, year in last_years.items() if year == max(last_years.values())]
     if len(latest) < 2:
         return latest
-    copies = {(w.path.name, _content(w, stamp(w.path))): w for w in reversed(latest)}
-    return list(reversed(copies.values()))
+    # Going backward leaves the first copy of each download.
+    downloads = {}
+    for where in reversed(latest):
+        downloads[where.path.name, _content(where, stamp(where.path))] = where
+    return list(reversed(downloads.values()))
 
 
 def mismatch(where: Location, product: Product, census: int, year: int) -> str | None:
-    """Why a file does not lead from a census to a year, if it does not."""
-    found = span(where, product)
-    if found and (found[0] != census or found[1] < year):
-        return f"runs from the {found[0]} census to {found[1]}"
+    """Words that say why a file does not lead from a census to a year, or None if nothing shows that."""
+    years = span(where, product)
+    if years is None:
+        return None
+    base_year, last_year = years
+    if base_year != census or last_year < year:
+        return f"runs from the {base_year} census to {last_year}"
     return None
 
 
-def read(where: Location, product: Product, census: int, last: int) -> Extract:
-    """One row per state or county, ``item`` and ``estimate_year``, up to ``last``.
+def _needs(product: Product, census: int, last: int) -> dict[tuple[str, int], Need]:
+    """The column of each item in each year."""
+    needs = {}
+    for item, pattern in _ITEMS[product].items():
+        years = [census] if item.endswith("base") else range(census, last + 1)
+        for year in years:
+            pattern_of_year = pattern.replace(_YEAR, str(year))
+            # A message names a column by the first of its two spellings.
+            name = re.sub(r"\(\?:(\w+)\|\w+\)", r"\1", pattern_of_year)
+            needs[item, year] = Need(name.upper(), pattern_of_year)
+    return needs
 
+
+def _is_state_or_county(summary_level: str) -> bool:
+    return summary_level.lstrip("0") in ("40", "50")
+
+
+def read(where: Location, product: Product, census: int, last: int) -> Extract:
+    """Read the years from a census onward, from a file of the Population Estimates Program.
+
+    Parameters
+    ----------
+    where : a file such as co-est2020-alldata.csv or hu-est2020.csv
+    product : ``components`` for the population and its components of change, or ``housing`` for housing units
+    census : the year of the census that the file starts from
+    last : the last year to read
+
+    Returns
+    -------
+    One row per state or county, ``item`` and ``estimate_year``, with ``geoid``, ``name`` and ``value``.
     The components of the census year itself cover April to June.
     """
-    needs = {
-        (item, year): Need(name.upper(), pattern.replace(r"(\d{4})", str(year)))
-        for item, pattern in _ITEMS[product].items()
-        for year in ([census] if item.endswith("base") else range(census, last + 1))
-        for name in [re.sub(r"\(\?:(\w+)\|\w+\)", r"\1", pattern).replace(r"(\d{4})", str(year))]
-    }
+    needs = _needs(product, census, last)
     reader = open_table(where, [AREA, "SUMLEV", *needs.values()], whole=True)
     area = AreaColumns.of(reader)
     columns = {key: str(reader.find(need)) for key, need in needs.items()}
-    name = ["ctyname"] * ("ctyname" in reader.header)
-    is_local = ("sumlev", lambda level: level.lstrip("0") in ("40", "50"))  # not the nation or a region
-    cells = reader.read([*area.names, "sumlev", *name], list(columns.values()), keep=is_local)
-    values: dict[str, object] = {"name": cells.text("ctyname")} if name else {}
+    text = [*area.names, "sumlev"]
+    has_names = "ctyname" in reader.header
+    if has_names:
+        text.append("ctyname")
+    cells = reader.read(text, list(columns.values()), keep=("sumlev", _is_state_or_county))
+
+    values: dict[str, np.ndarray] = {}
+    if has_names:
+        values["name"] = cells.text("ctyname")
     for (item, _), column in columns.items():
         values[column] = cells.numbers(column) if item in _SIGNED else cells.counts(column)
-        cells.refuse(np.isnan(cells.numbers(column)), column, "is missing.")
+        cells.refuse(np.isnan(values[column]), column, "is missing.")
     wide = by_area(reader, area, cells, values)
-    long = pd.concat(
-        wide.frame[["geoid", "name"]].assign(item=item, estimate_year=year, value=wide.frame[column])
+    areas = wide.frame[["geoid", "name"]]
+    frames = [
+        areas.assign(item=item, estimate_year=year, value=wide.frame[column])
         for (item, year), column in columns.items()
-    )
-    return Extract(long.reset_index(drop=True), wide.notes)
+    ]
+    return Extract(pd.concat(frames, ignore_index=True), wide.notes)

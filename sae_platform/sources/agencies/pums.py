@@ -3,12 +3,22 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.sources.decoder import Cells, Location, Need, head_text, headless_rows, open_table, parts
+from sae_platform.sources.decoder import (
+    Cells,
+    Location,
+    Need,
+    Reader,
+    head_text,
+    headless_rows,
+    open_table,
+    parts,
+)
 from sae_platform.sources.extract import Extract
 from sae_platform.sources.folder import DataFolder
 
@@ -17,11 +27,22 @@ from .acs.finding import vintage
 _STATE = Need("ST", r"st|state")
 # From 2017 in 1-year files, and always in 5-year files, a serial number starts with its year.
 _DATED_SERIAL = re.compile(r"(20\d\d)(hu|gq|\d\d)\d{7}", re.I)
+_LEAST_REPLICATES = 80
+
+# Weighted totals by state and quantity. Each array has the full sample's total and then each replicate's.
+Totals = dict[tuple[str, str], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Records:
-    """A kind of record: its weight, the columns needed, and the records that each total counts."""
+    """A kind of record.
+
+    Attributes
+    ----------
+    weight : the column of weights. Those of the replicate weights add a number to its name
+    columns : the other columns that are needed
+    classify : gives, for each quantity, how much of it each record stands for
+    """
 
     weight: str
     columns: tuple[str, ...]
@@ -40,13 +61,15 @@ def _housing(cells: Cells) -> dict[str, np.ndarray]:
 
 
 def _persons(cells: Cells) -> dict[str, np.ndarray]:
-    age, ratio = cells.counts("agep"), cells.counts("povpip")
+    age = cells.counts("agep")
+    percent_of_poverty_line = cells.counts("povpip")
     cells.refuse(np.isnan(age), "agep", "is missing.")
-    children = (age >= 5) & (age <= 17) & ~np.isnan(ratio)  # a blank ratio is outside the poverty universe
+    is_in_poverty_universe = ~np.isnan(percent_of_poverty_line)
+    is_child = (age >= 5) & (age <= 17) & is_in_poverty_universe
     return {
         "population": np.ones(len(cells)),
-        "children": children,
-        "poor_children": children & (ratio < 100),
+        "children": is_child,
+        "poor_children": is_child & (percent_of_poverty_line < 100),
     }
 
 
@@ -55,61 +78,104 @@ PERSONS = Records("pwgtp", ("agep", "povpip"), _persons)
 
 
 def kind_of(head: str) -> Records | None:
-    """The kind of record in a file, from its first rows."""
-    header = head.split("\n", 1)[0] if not head.lstrip().startswith("[") else head
-    return PERSONS if "pwgtp1" in header else HOUSING if "wgtp1" in header and "puma" in header else None
+    """The kind of record in a file, from its first rows in lower case, or None if it is not PUMS."""
+    is_json = head.lstrip().startswith("[")
+    header = head if is_json else head.split("\n", 1)[0]
+    if "pwgtp1" in header:
+        return PERSONS
+    if "wgtp1" in header and "puma" in header:
+        return HOUSING
+    return None
 
 
 def find(folder: DataFolder, records: Records, year: int, period: int) -> list[Location]:
-    """Files of such records whose name or folder gives the year. Each may hold some of the states."""
+    """The files of such records whose name or folder gives the year, and no period of another length.
+
+    Each may hold some of the states.
+    """
     dated = [where for where in folder.tables if vintage(where) in ((year, period), (year, None))]
     return [where for where in dated if kind_of(head_text(where)) is records]
 
 
-def _add_file(
-    where: Location, records: Records, sums: dict[tuple[str, str], np.ndarray], years: set[int]
-) -> list[str]:
-    reader = open_table(
-        where, [_STATE, records.weight, f"{records.weight}1", *records.columns], confidential=True
-    )
-    count = sum(bool(re.fullmatch(rf"{records.weight}\d+", name)) for name in set(reader.header))
-    weights = [records.weight, *(f"{records.weight}{number}" for number in range(1, max(count, 80) + 1))]
-    if lacking := [name.upper() for name in weights if name not in reader.header]:
+def _weight_columns(reader: Reader, where: Location, weight: str) -> list[str]:
+    """The full sample's column of weights, and then each replicate's."""
+    numbered = {name for name in reader.header if re.fullmatch(rf"{weight}\d+", name)}
+    count = max(len(numbered), _LEAST_REPLICATES)
+    columns = [weight, *(f"{weight}{number}" for number in range(1, count + 1))]
+    lacking = [name.upper() for name in columns if name not in reader.header]
+    if lacking:
         raise InputError(f"{where} has no column {listing(lacking)}. Variances need every replicate weight.")
-    state, serial = str(reader.find(_STATE)), ["serialno"] * ("serialno" in reader.header)
-    for cells in reader.runs([state, *serial], [*records.columns, *weights]):
-        matrix = np.column_stack([cells.numbers(name) for name in weights])
-        for name, column in zip(weights, matrix.T, strict=True):
-            cells.refuse(np.isnan(column), name, "is missing.")
-        cells.refuse(matrix[:, 0] < 0, records.weight, "is negative, which only a replicate weight can be.")
-        states, values = cells.codes(state, 2), records.classify(cells)
-        for code in np.unique(states):
-            for name, value in values.items():
-                sums[code, name] = sums.get((code, name), 0) + value[states == code] @ matrix[states == code]
-        for name in serial:
-            years.update(
-                int(match[1]) for text in cells.text(name) if (match := _DATED_SERIAL.fullmatch(text))
-            )
-    return reader.notes
+    return columns
+
+
+def _weights(cells: Cells, columns: Sequence[str]) -> np.ndarray:
+    """The weights, as (records, 1 + replicates)."""
+    weights = np.column_stack([cells.numbers(column) for column in columns])
+    for column, values in zip(columns, weights.T, strict=True):
+        cells.refuse(np.isnan(values), column, "is missing.")
+    cells.refuse(weights[:, 0] < 0, columns[0], "is negative, which only a replicate weight can be.")
+    return weights
+
+
+def _survey_years(cells: Cells) -> set[int]:
+    """The years that the records' serial numbers show."""
+    matches = map(_DATED_SERIAL.fullmatch, cells.text("serialno"))
+    return {int(match[1]) for match in matches if match}
+
+
+def _read_file(where: Location, records: Records, period: range | None) -> tuple[Totals, list[str]]:
+    """One file's totals, and the notes on it."""
+    needs: list[Need | str] = [_STATE, records.weight, f"{records.weight}1", *records.columns]
+    reader = open_table(where, needs, confidential=True)
+    weight_columns = _weight_columns(reader, where, records.weight)
+    state_column = str(reader.find(_STATE))
+    has_serial_numbers = "serialno" in reader.header
+    text = [state_column, "serialno"] if has_serial_numbers else [state_column]
+
+    totals: Totals = {}
+    years: set[int] = set()
+    for cells in reader.runs(text, [*records.columns, *weight_columns]):
+        weights = _weights(cells, weight_columns)
+        states = cells.codes(state_column, 2)
+        quantities = records.classify(cells)
+        for state in np.unique(states):
+            is_in_state = states == state
+            for quantity, amounts in quantities.items():
+                total = amounts[is_in_state] @ weights[is_in_state]
+                totals[state, quantity] = totals.get((state, quantity), 0) + total
+        if has_serial_numbers:
+            years |= _survey_years(cells)
+    if period is not None and years and years != set(period):
+        raise InputError(f"{where} holds records of {listing(sorted(years))}, not of {listing(period)}.")
+    return totals, reader.notes
 
 
 def read(files: Sequence[Location], records: Records, period: range | None = None) -> Extract:
-    """One row per state and ``quantity``: its ``estimate`` and ``replicate_1`` onward.
+    """Add up the weighted records of the American Community Survey's microdata, by state.
 
-    Records dated outside ``period``, or spanning less of it, are refused.
+    Parameters
+    ----------
+    files : the Census Bureau's files, zipped or not. No state may be in two of them
+    records : ``HOUSING`` or ``PERSONS``
+    period : if given, the years that a file's serial numbers must show, where they show any
+
+    Returns
+    -------
+    One row per ``geoid`` and ``quantity``, with its ``estimate`` and ``replicate_1`` onward. The quantities
+    are ``housing_units``, ``occupied_units`` and ``household_population``; or ``population``, ``children``
+    aged 5 to 17 whose poverty status is known, and ``poor_children``.
     """
-    totals: dict[tuple[str, str], np.ndarray] = {}
-    origin: dict[str, Location] = {}
+    totals: Totals = {}
+    origins: dict[str, Location] = {}
     notes = []
-    for where in (part for file in files for part in parts(file)):
-        sums, years = dict[tuple[str, str], np.ndarray](), set[int]()
-        notes += _add_file(where, records, sums, years)
-        if period is not None and years and years != set(period):
-            raise InputError(f"{where} holds records of {listing(sorted(years))}, not of {listing(period)}.")
-        for state, _ in sums:
-            if origin.setdefault(state, where) != where:
-                raise InputError(f"State {state} is in both {origin[state]} and {where}. Keep one.")
-        totals |= sums
+    for where in chain.from_iterable(map(parts, files)):
+        file_totals, file_notes = _read_file(where, records, period)
+        for state, _ in file_totals:
+            origin = origins.setdefault(state, where)
+            if origin != where:
+                raise InputError(f"State {state} is in both {origin} and {where}. Keep one.")
+        totals |= file_totals
+        notes += file_notes
     keys = sorted(totals)
     matrix = np.array([totals[key] for key in keys])
     columns = ["estimate", *(f"replicate_{number}" for number in range(1, matrix.shape[1]))]
@@ -118,10 +184,15 @@ def read(files: Sequence[Location], records: Records, period: range | None = Non
 
 
 def is_dictionary(head: str) -> bool:
-    """Whether a file's first rows are those of the data dictionary."""
+    """Whether a file's first rows, in lower case, are those of the data dictionary."""
     return bool(re.match(r"name,\w+,[cn],", head))
 
 
 def variables(where: Location) -> dict[str, str]:
-    """Each variable's label, from the data dictionary."""
-    return {cells[1]: cells[4] for _, cells in headless_rows(where) if cells[0] == "NAME" and len(cells) > 4}
+    """Each variable's label, by its name, from the data dictionary."""
+    labels = {}
+    for _, cells in headless_rows(where):
+        # A variable's row is NAME, its name, its type, its width and its label.
+        if cells[0] == "NAME" and len(cells) > 4:
+            labels[cells[1]] = cells[4]
+    return labels

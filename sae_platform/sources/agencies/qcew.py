@@ -5,83 +5,118 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sae_platform.geography import STATES
+from sae_platform.geography import STATES, state_of
+from sae_platform.geography.hierarchy import within_state
 from sae_platform.sources.decoder import Cells, Location, Need, Reader, open_table
 from sae_platform.sources.decoder.cells import restore_code
 from sae_platform.sources.extract import Extract, notes_of
 from sae_platform.sources.folder import DataFolder
-from sae_platform.sources.user.records import labels
+from sae_platform.sources.user.answers import labels
 
 _AREA = Need("area_fips", r"(area[_ ])?fips|geoid")
 _WAGES = Need("total_annual_wages", r"tot(al)?[_ ](annual[_ ])?wages")
-_DETAIL = {
-    name: Need(name, name.replace("_", "[_ ]")) for name in ("own_code", "industry_code", "agglvl_code")
-}
+_OWNER = Need("own_code", r"own[_ ]code")
+_INDUSTRY = Need("industry_code", r"industry[_ ]code")
+_LEVEL = Need("agglvl_code", r"agglvl[_ ]code")
 _WITHHELD = Need("disclosure_code", r"disclosure[_ ]code")
 # A county's total, and its ownerships, domains, supersectors and sectors.
 _COUNTY_LEVELS = {"70", "71", "72", "73", "74"}
+_ALL_OWNERS = "0"
+# Federal, state and local government, and private firms. The other codes are sums of these.
+_SEPARATE_OWNERS = ["1", "2", "3", "5"]
 ALL_INDUSTRIES = "10"
-COLUMNS = ["geoid", "industry", "estimate_year", "value"]
+_KEY = ["geoid", "industry", "estimate_year"]
+COLUMNS = [*_KEY, "value"]
 
 
 def find(folder: DataFolder) -> list[Location]:
-    """BLS's annual files, or extracts of them."""
+    """BLS's annual files, or extracts of them, by their names or first rows."""
     return folder.all_of("qcew", lambda head: "area_fips" in head and "total_annual_wages" in head)
 
 
-def _rows(reader: Reader, cells: Cells, years: range) -> pd.DataFrame:
-    def text(need: Need, default: str) -> np.ndarray:
-        column = reader.find(need)
-        return (
-            (cells.text(column) if need is _AREA else labels(cells, column))
-            if column
-            else np.full(len(cells), default, dtype=object)
-        )
+def _is_county_level(text: str) -> bool:
+    return restore_code(text, 2) in _COUNTY_LEVELS
 
-    wages, areas = cells.counts(str(reader.find(_WAGES))), text(_AREA, "")
-    restored = {area: restore_code(area, 5) or "" for area in set(areas)}
-    frame = pd.DataFrame(
+
+def _labels_or(default: str, cells: Cells, column: str | None) -> np.ndarray:
+    """A column's labels, or the default in every row if the file lacks the column."""
+    if column is None:
+        return np.full(len(cells), default, dtype=object)
+    return labels(cells, column)
+
+
+def _wages(reader: Reader, cells: Cells) -> np.ndarray:
+    """Each row's wages, which are NaN where the file shows 0 for a withheld figure."""
+    wages = cells.counts(str(reader.find(_WAGES)))
+    mark_column = reader.find(_WITHHELD)
+    # Extracts often lose the mark, and no county pays no wages at all.
+    is_withheld = labels(cells, mark_column) == "N" if mark_column else wages == 0
+    return np.where(is_withheld, np.nan, wages)
+
+
+def _county_rows(reader: Reader, cells: Cells, years: range) -> pd.DataFrame:
+    """The rows that are for a county in one of the years."""
+    wages = _wages(reader, cells)
+    area_column = str(reader.find(_AREA))
+    areas = cells.text(area_column)
+    geoid_of_area = {area: restore_code(area, 5) or "" for area in set(areas)}
+    rows = pd.DataFrame(
         {
-            "geoid": [restored[area] for area in areas],
-            "industry": text(_DETAIL["industry_code"], ALL_INDUSTRIES),
+            "geoid": [geoid_of_area[area] for area in areas],
+            "industry": _labels_or(ALL_INDUSTRIES, cells, reader.find(_INDUSTRY)),
             "estimate_year": cells.codes("year", 4).astype(int),
-            "owner": text(_DETAIL["own_code"], "0"),
-            # A withheld row shows 0. Extracts often lose the mark, and no county pays no wages at all.
-            "value": np.where(
-                (text(_WITHHELD, "") == "N") | ((wages == 0) & (not reader.find(_WITHHELD))), np.nan, wages
-            ),
+            "owner": _labels_or(_ALL_OWNERS, cells, reader.find(_OWNER)),
+            "value": wages,
             "row": cells.rows,
         }
     )
-    cells.refuse(
-        (frame.geoid == "") & ~pd.Series(areas).str.match("[A-Z]{1,2}").to_numpy(),
-        str(reader.find(_AREA)),
-        "is not an area's code.",
-    )
+    # The codes of the nation and of metropolitan areas start with letters.
+    is_lettered = pd.Series(areas).str.match("[A-Z]{1,2}")
+    is_unreadable = (rows.geoid == "") & ~is_lettered
+    cells.refuse(is_unreadable.to_numpy(), area_column, "is not an area's code.")
     # Codes from 995 are wages with no county. Allocation spreads them over the state.
-    is_county = frame.geoid.str[:2].isin(list(STATES)) & frame.geoid.str[2:].between("001", "994")
-    return frame[is_county & frame.estimate_year.isin(years)]
+    is_county = state_of(rows.geoid).isin(list(STATES)) & within_state(rows.geoid).between("001", "994")
+    return rows[is_county & rows.estimate_year.isin(years)]
 
 
-def _read_one(where: Location, years: range) -> Extract:
+def _over_owners(rows: pd.DataFrame) -> pd.DataFrame:
+    """The published total of all owners, or else the sum of the owners, which is NaN if one is withheld."""
+    published = rows[rows.owner == _ALL_OWNERS].set_index(_KEY).value
+    summed = rows[rows.owner.isin(_SEPARATE_OWNERS)].groupby(_KEY).value.sum(skipna=False)
+    return published.combine_first(summed).rename("value").reset_index()
+
+
+def _read_file(where: Location, years: range) -> Extract:
     reader = open_table(where, [_AREA, "year", _WAGES], whole=True)
-    level = reader.find(_DETAIL["agglvl_code"])
-    text = [name for need in (_AREA, *_DETAIL.values(), _WITHHELD) if (name := reader.find(need))]
-    keep = (level, lambda text: restore_code(text, 2) in _COUNTY_LEVELS) if level else None
-    parts, seen = [], 0
+    code_columns = [reader.find(need) for need in (_AREA, _OWNER, _INDUSTRY, _LEVEL, _WITHHELD)]
+    text = [column for column in code_columns if column]
+    level_column = reader.find(_LEVEL)
+    keep = (level_column, _is_county_level) if level_column else None
+    frames = []
+    rows_read = 0
     for cells in reader.runs([*text, "year"], [str(reader.find(_WAGES))], keep):
-        parts += [_rows(reader, cells, years)] if len(cells) else []
-        seen += len(cells)
-    if not parts:
+        if len(cells):
+            frames.append(_county_rows(reader, cells, years))
+        rows_read += len(cells)
+    if not frames:
         return Extract(pd.DataFrame(columns=COLUMNS), notes_of(reader, reader.passed_over))
-    rows, key = pd.concat(parts), COLUMNS[:3]
-    Extract(rows).refuse_repeats(where, [*key, "owner"])
-    totals = rows[rows.owner == "0"].set_index(key).value
-    owners = rows[rows.owner.isin(["1", "2", "3", "5"])].groupby(key).value.sum(skipna=False)
-    frame = totals.combine_first(owners).rename("value").reset_index()
-    return Extract(frame, notes_of(reader, reader.passed_over + seen - len(rows)))
+    rows = pd.concat(frames)
+    Extract(rows).refuse_repeats(where, [*_KEY, "owner"])
+    return Extract(_over_owners(rows), notes_of(reader, reader.passed_over + rows_read - len(rows)))
 
 
 def read(files: Sequence[Location], years: range) -> Extract:
-    """One row per county, industry and year, in dollars, over all the ownerships that the file has."""
-    return Extract.merged({where: _read_one(where, years) for where in files}, COLUMNS[:3], COLUMNS)
+    """Read the counties' total annual wages from the Bureau of Labor Statistics' annual averages.
+
+    Parameters
+    ----------
+    files : BLS's files or extracts of them, which must agree where they overlap
+    years : the years to keep
+
+    Returns
+    -------
+    One row per ``geoid``, ``industry`` and ``estimate_year``. Its ``value`` is in dollars, over all the
+    ownerships that the file has, and is NaN if it is withheld.
+    """
+    extracts = {where: _read_file(where, years) for where in files}
+    return Extract.merged(extracts, _KEY, COLUMNS)

@@ -1,4 +1,7 @@
-"""The Census Bureau's official SAIPE estimates. They are a yardstick, and no program reads them."""
+"""The Census Bureau's Small Area Income and Poverty Estimates (SAIPE).
+
+They are a yardstick, and no program reads them.
+"""
 
 import re
 
@@ -10,12 +13,18 @@ _CHILDREN = Need("Poverty Estimate, Age 5-17 in Families", r"poverty estimate,? 
 
 
 def looks_right(head: str) -> bool:
-    """Whether a file's first rows are this product's."""
+    """Whether a file's first rows, in lower case, are this product's."""
     return bool(re.search(str(_CHILDREN.pattern), head))
 
 
 def read(where: Location) -> Extract:
-    """``poor_children`` aged 5 to 17 in families, with its 90% interval, ``lower`` to ``upper``."""
+    """Read one year's file of state and county estimates, such as est16all.xls.
+
+    Returns
+    -------
+    One row per area, with ``geoid``, ``name``, the ``poor_children`` aged 5 to 17 in families, and the
+    ``lower`` and ``upper`` ends of that count's 90% interval.
+    """
     reader = open_table(where, [AREA, _CHILDREN], whole=True)
     place = reader.header.index(str(reader.find(_CHILDREN)))
     names = ["poor_children", "lower", "upper"]

@@ -1,4 +1,4 @@
-"""County SNAP recipients, as the Census Bureau's SAIPE program publishes them (cntysnap)."""
+"""County recipients of SNAP food benefits, as the Census Bureau's SAIPE program publishes them (cntysnap)."""
 
 import re
 
@@ -16,46 +16,61 @@ _JULY = r"july? ?(\d{4})|jul-(\d\d)|(\d{4})-07-01.*|0?7/0?1/(\d{4})"
 
 
 def looks_right(head: str) -> bool:
-    """Whether a file's first rows are this product's."""
-    titled = "snap" in head and re.search(_JULY, head)
-    return "county" in head and bool(titled or re.search(r"july \d{4}\W+july \d{4}", head))
+    """Whether a file's first rows, in lower case, are this product's."""
+    if "county" not in head:
+        return False
+    if "snap" in head and re.search(_JULY, head):
+        return True
+    return bool(re.search(r"july \d{4}\W+july \d{4}", head))
 
 
 def find(folder: DataFolder) -> list[Location]:
-    """The files that claim to be this product."""
+    """The files that claim to be this product, by their names or else by their first rows."""
     return folder.recognised(r"(cnty|county)[-_ ]?snap|snap[-_ ]?(cnty|count)", looks_right)
 
 
-def _year(column: str) -> int | None:
-    match = re.fullmatch(_JULY, column)
-    year = int(next(filter(None, match.groups()))) if match else None
-    return year if year is None or year > 100 else year + (1900 if year >= 80 else 2000)
+def _with_century(year: int) -> int:
+    if year > 100:
+        return year
+    return 1900 + year if year >= 80 else 2000 + year
 
 
-def _open(where: Location) -> tuple[Reader, dict[int, str]]:
-    reader = open_table(where, [AREA, Need("July <year>", _JULY)], whole=True)
-    return reader, {year: column for column in reader.header if (year := _year(column))}
+def _columns_by_year(reader: Reader) -> dict[int, str]:
+    columns = {}
+    for column in reader.header:
+        match = re.fullmatch(_JULY, column)
+        if match:
+            digits = next(group for group in match.groups() if group)
+            columns[_with_century(int(digits))] = column
+    return columns
+
+
+def _open(where: Location) -> Reader:
+    return open_table(where, [AREA, Need("July <year>", _JULY)], whole=True)
 
 
 def years(where: Location) -> list[int]:
     """The years that a file has columns for, the latest first."""
-    return sorted(_open(where)[1], reverse=True)
+    return sorted(_columns_by_year(_open(where)), reverse=True)
 
 
 def read(where: Location, year: int) -> Extract:
-    """``recipients`` in July of the year, and their ``five_year_mean`` over the Julys up to it that it has.
+    """Read the recipients in July of a year, which the file must have a column for.
 
+    Returns
+    -------
+    One row per area, with ``geoid``, ``name``, ``recipients`` and ``five_year_mean``. That is the mean of
+    whichever figures the area has for this July and the four before it, and is NaN if it lacks this July's.
     A blank or a dash is missing. So is 0, which is how the Bureau's workbook stores the dash.
     """
-    reader, columns = _open(where)
+    reader = _open(where)
+    columns = _columns_by_year(reader)
     if year not in columns:
         raise InputError(f"{where} has no column July {year}. Its years are {listing(years(where), 5)}.")
     area = AreaColumns.of(reader)
-    recent = [columns[each] for each in range(year, year - 5, -1) if each in columns]
-    cells = reader.read(area.names, recent)
-    counts = pd.DataFrame({column: cells.counts(column) for column in recent}).replace(0, np.nan)
-    values = {
-        "recipients": counts[recent[0]],
-        "five_year_mean": counts.mean(axis=1).where(counts[recent[0]].notna()),
-    }
-    return by_area(reader, area, cells, dict(values))
+    recent_columns = [columns[recent] for recent in range(year, year - 5, -1) if recent in columns]
+    cells = reader.read(area.names, recent_columns)
+    counts = pd.DataFrame({column: cells.counts(column) for column in recent_columns}).replace(0, np.nan)
+    recipients = counts[columns[year]]
+    five_year_mean = counts.mean(axis=1).where(recipients.notna())
+    return by_area(reader, area, cells, {"recipients": recipients, "five_year_mean": five_year_mean})

@@ -3,7 +3,7 @@
 import re
 
 from sae_platform.sources.areas import AREA, AreaColumns
-from sae_platform.sources.decoder import Location, open_table
+from sae_platform.sources.decoder import Location, Reader, open_table
 from sae_platform.sources.extract import Extract, by_area
 from sae_platform.sources.folder import DataFolder, own_name
 
@@ -20,47 +20,59 @@ _YEARS_SERVED = 5
 
 
 def find_states(folder: DataFolder) -> list[Location]:
-    """The Bureau calls it irs."""
+    """The files named as the state table, which the Census Bureau calls irs."""
     return folder.named(r"^irs(state)?\.|state[-_ ]?taxes")
+
+
+def _open_states(where: Location) -> Reader:
+    return open_table(where, [AREA, "Year", *_STATE_COLUMNS.values()], whole=True)
 
 
 def state_years(where: Location) -> list[int]:
     """The years that the state table has, the latest first."""
-    cells = open_table(where, [AREA, "Year", *_STATE_COLUMNS.values()], whole=True).read(
-        ["year"], ["child exemptions"]
-    )
+    cells = _open_states(where).read(["year"], ["child exemptions"])
     return sorted({int(year) for year in cells.codes("year", 4)}, reverse=True)
 
 
 def read_states(where: Location, year: int) -> Extract:
-    """``child_exemptions`` and ``poor_child_exemptions`` in a tax year."""
-    reader = open_table(where, [AREA, "Year", *_STATE_COLUMNS.values()], whole=True)
+    """Read one tax year from the state table that the Census Bureau's SAIPE program publishes.
+
+    Returns
+    -------
+    One row per area, with ``geoid``, ``name``, ``child_exemptions`` and ``poor_child_exemptions``.
+    """
+
+    def is_the_year(text: str) -> bool:
+        digits = re.sub(r"\D|\.0+$", "", text)  # a spreadsheet may have written 2,015 or 2015.0
+        return digits[:4] == str(year)
+
+    reader = _open_states(where)
     area = AreaColumns.of(reader)
-    cells = reader.read(
-        [*area.names, "year"],
-        list(_STATE_COLUMNS.values()),
-        keep=("year", lambda text: re.sub(r"\D|\.0+$", "", text)[:4] == str(year)),
-    )
-    return by_area(
-        reader, area, cells, {name: cells.counts(column) for name, column in _STATE_COLUMNS.items()}
-    )
+    cells = reader.read([*area.names, "year"], list(_STATE_COLUMNS.values()), keep=("year", is_the_year))
+    values = {name: cells.counts(column) for name, column in _STATE_COLUMNS.items()}
+    return by_area(reader, area, cells, values)
 
 
 def find_counties(folder: DataFolder, year: int) -> list[Location]:
-    """The file of the latest tax year within the five that end with the year."""
+    """The county files of the latest tax year among the five that end with ``year``."""
     files = folder.named(r"^\d\dincyallnoagi")
-    years = (
-        [where for where in files if own_name(where)[:2] == f"{each % 100:02d}"]
-        for each in range(year, year - _YEARS_SERVED, -1)
-    )
-    return next(filter(None, years), [])
+    for tax_year in range(year, year - _YEARS_SERVED, -1):
+        files_of_year = [where for where in files if own_name(where).startswith(f"{tax_year % 100:02d}")]
+        if files_of_year:
+            return files_of_year
+    return []
 
 
 def read_counties(where: Location) -> Extract:
-    """The columns of ``COUNTY_COLUMNS``. The IRS shows a withheld cell as 0, and income can be negative."""
+    """Read the Statistics of Income's county data for all incomes together, such as 15incyallnoagi.csv.
+
+    Returns
+    -------
+    One row per area, with ``geoid``, an empty ``name`` and the keys of ``COUNTY_COLUMNS``. The IRS shows a
+    withheld cell as 0. A negative figure, which income can be, is read as 0 too.
+    """
     reader = open_table(where, ["STATEFIPS", "COUNTYFIPS", *COUNTY_COLUMNS.values()])
-    area = AreaColumns(None, "statefips", "countyfips", None, None, None)
+    area = AreaColumns(full=None, state="statefips", county="countyfips", finer=None, name=None, nation=None)
     cells = reader.read(area.names, list(COUNTY_COLUMNS.values()))
-    return by_area(
-        reader, area, cells, {name: cells.numbers(column).clip(0) for name, column in COUNTY_COLUMNS.items()}
-    )
+    values = {name: cells.numbers(column).clip(0) for name, column in COUNTY_COLUMNS.items()}
+    return by_area(reader, area, cells, values)

@@ -12,59 +12,76 @@ _COLUMNS = {
     "population": Need("Poverty Universe, All Ages", r"poverty universe,? all ages"),
     "children": Need("Poverty Universe, Age 5-17 related", r"poverty universe,? ages? 5.17( related)?"),
 }
+# The July 2005 population serves both 2005 (ACS-like) and income year 2004 (CPS-like), so a column's year
+# is the one that its title says it is for.
+_YEAR_SERVED = re.compile(r"for (?:iy )?(\d{4}) estimates")
 
 
 def looks_right(head: str) -> bool:
-    """Whether a file's first rows are this product's."""
+    """Whether a file's first rows, in lower case, are this product's."""
     return bool(re.search(r"universe,? all ages", head))
 
 
 def find(folder: DataFolder) -> list[Location]:
-    """The files that claim to be this product."""
+    """The files that claim to be this product, by their names or else by their first rows."""
     return folder.recognised(r"povu|poverty[-_ ]?universe", looks_right)
 
 
-def _years(reader: Reader) -> list[int | None]:
-    """The year that each column serves, from the titles over each group of columns.
-
-    The July 2005 population serves both 2005 (ACS-like) and income year 2004 (CPS-like).
-    """
+def _years_of_titles(reader: Reader) -> dict[int, int]:
+    """The year in each title, by the title's place, from the nearest row above the header that has any."""
     for row in reversed(reader.above):
-        titles = [re.search(r"for (?:iy )?(\d{4}) estimates", normal(cell)) for cell in row]
+        titles = [_YEAR_SERVED.search(normal(cell)) for cell in row]
         if any(titles):
-            years: list[int | None] = []
-            for title in [*titles, *[None] * len(reader.header)][: len(reader.header)]:
-                years.append(int(title[1]) if title else years[-1] if years else None)
-            return years
+            return {place: int(title[1]) for place, title in enumerate(titles) if title}
     raise InputError(
         f"{reader.where} has no row above its header that gives each column's year, such as "
         "'July 2016 ACS-Like Poverty Universe for 2016 Estimates'."
     )
 
 
+def _years_of_columns(reader: Reader) -> list[int | None]:
+    """The year that each column serves. A title stands over the first column of its group."""
+    years_of_titles = _years_of_titles(reader)
+    column_years = []
+    year = None
+    for place in range(len(reader.header)):
+        if place in years_of_titles:
+            year = years_of_titles[place]
+        column_years.append(year)
+    return column_years
+
+
 def years(where: Location) -> list[int]:
     """The years that a file has columns for, the latest first."""
-    return sorted(filter(None, set(_years(open_table(where, [AREA, *_COLUMNS.values()])))), reverse=True)
+    reader = open_table(where, [AREA, *_COLUMNS.values()])
+    return sorted({year for year in _years_of_columns(reader) if year}, reverse=True)
 
 
 def read(where: Location, year: int) -> Extract:
-    """``population`` of all ages and related ``children`` aged 5 to 17. Blank if a county did not exist."""
+    """Read the universes that serve one year's poverty estimates.
+
+    Returns
+    -------
+    One row per area, with ``geoid``, ``name``, the ``population`` of all ages, and the related ``children``
+    aged 5 to 17. Both are NaN for a county that did not exist in that year.
+    """
     reader = open_table(where, [AREA, *_COLUMNS.values()], whole=True)
-    served, columns = _years(reader), {}
+    column_years = _years_of_columns(reader)
+    places_of_year = [place for place, served in enumerate(column_years) if served == year]
+    columns = {}
     for name, need in _COLUMNS.items():
-        places = [i for i, column in enumerate(reader.header) if served[i] == year and need.matches(column)]
+        places = [place for place in places_of_year if need.matches(reader.header[place])]
         if not places:
-            held = years(where)
             raise InputError(
-                f"{where} has no column {need.name} for {year}. Its years are {listing(held, 5)}."
+                f"{where} has no column {need.name} for {year}. Its years are {listing(years(where), 5)}."
             )
+        # Every year's columns have the same titles, so this year's need names of their own.
         for place in places:
             reader.rename(place, f"{need.name} ({year})")
         columns[name] = reader.header[places[0]]
     area = AreaColumns.of(reader)
     cells = reader.read(area.names, list(columns.values()))
     values = {name: cells.counts(column) for name, column in columns.items()}
-    cells.refuse(
-        values["children"] > values["population"], columns["children"], "is more than the count of all ages."
-    )
-    return by_area(reader, area, cells, dict(values))
+    has_too_many_children = values["children"] > values["population"]
+    cells.refuse(has_too_many_children, columns["children"], "is more than the count of all ages.")
+    return by_area(reader, area, cells, values)

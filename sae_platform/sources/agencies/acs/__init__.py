@@ -19,9 +19,20 @@ def is_long(where: Location) -> bool:
 
 
 def read(where: Location, lines: Lines) -> Extract:
-    """One row per area and line: ``geoid``, ``name``, ``line``, ``estimate`` and its 90% ``margin``.
+    """Read some lines of a detailed table, such as B17001.
 
-    A missing value is NaN, and the margin of a controlled estimate is 0. A variance replicate table also
-    gives ``replicate_1`` onward.
+    Parameters
+    ----------
+    where : a download from data.census.gov, American FactFinder, the API or tidycensus; a table of the
+        summary file; or a variance replicate table
+    lines : the table and its wanted lines
+
+    Returns
+    -------
+    One row per area and line, with ``geoid``, ``name``, ``line``, ``estimate`` and, unless ``lines`` asks for
+    none, its 90% ``margin``. A missing value is NaN, and the margin of a controlled estimate is 0.
+    A variance replicate table also gives ``replicate_1`` onward.
     """
-    return (long if is_long(where) else wide).read(where, lines)
+    if is_long(where):
+        return long.read(where, lines)
+    return wide.read(where, lines)
