@@ -78,6 +78,7 @@ nav:
       - commands.md
       - settings.md
       - meanings.md
+      - checks.md
       - tables.md
       - api.md
       - glossary.md

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from sae_platform.orchestration import Program, Step
+from sae_platform.orchestration.publishing import JUMPS
 from sae_platform.programs import PROGRAMS, indicator
 from sae_platform.programs.indicator.settings import IndicatorSettings
 from sae_platform.project import ProgramSettings, ProjectSettings
@@ -174,8 +175,9 @@ def meanings_page() -> str:
         "",
         "In a measure's name, `*` stands for any text, such as the name of a crop.",
         "A method is marked as [direct](glossary.md#direct-estimate) if it uses only the area's own data,",
-        "and otherwise as [indirect](glossary.md#indirect-estimate).",
+        "or is a figure that you gave, and otherwise as [indirect](glossary.md#indirect-estimate).",
         "For your own indicator, NAME is its name, and NUMERATOR and DENOMINATOR are its formulas.",
+        "If you gave a `rate`, NUMERATOR is that rate times the denominator.",
     ]
     lines += _wording_section(OWN, _indicator_wording())
     for name, program in PROGRAMS.items():
@@ -183,7 +185,35 @@ def meanings_page() -> str:
     return "\n".join(lines) + "\n"
 
 
-PAGES = {"settings.md": settings_page, "tables.md": tables_page, "meanings.md": meanings_page}
+def checks_page() -> str:
+    """What each check expects, and whether it stops a run."""
+    lines = [
+        "# Checks",
+        "",
+        "A run tests each table before it stores it. A check that stops the run leaves everything as it was.",
+        "One that warns lets the release through, and is shown on the terminal and in the report.",
+        "The word universe means a rate's denominator.",
+        _MADE,
+        "",
+        "Every table has two checks that stop the run. `key_is_unique` expects that no row is repeated, and",
+        "`values_meet_contract` that each value is of the type and in the range that the",
+        "[data dictionary](tables.md) gives. Every release also has the warning `no_unexplained_jumps`:",
+        " ".join(JUMPS.description.split()),
+    ]
+    for name, (program, required) in programs().items():
+        checks = {check.name: check for step in steps_of(program, required) for check in step.checks}
+        lines += ["", f"## {name}", "", _row("Check", "If it fails", "What it expects"), "|---|---|---|"]
+        for check in checks.values():
+            lines.append(_row(f"`{check.name}`", "Stops" if check.blocking else "Warns", check.description))
+    return "\n".join(lines) + "\n"
+
+
+PAGES = {
+    "settings.md": settings_page,
+    "tables.md": tables_page,
+    "meanings.md": meanings_page,
+    "checks.md": checks_page,
+}
 
 if __name__ == "__main__":
     for page, text in PAGES.items():
