@@ -17,8 +17,8 @@ import pandas as pd
 
 from sae_platform.estimators.totals.controlled_rounding import controlled_round
 from sae_platform.programs.nonresponse import model, raw
-from sae_platform.programs.nonresponse.district import UNKNOWN, District, districts, predict
-from sae_platform.programs.nonresponse.evaluation import cross_validate, follow_up, study
+from sae_platform.programs.nonresponse.district import District, districts, predict
+from sae_platform.programs.nonresponse.evaluation import cross_validate, study
 from sae_platform.programs.nonresponse.settings import NonresponseSettings
 from sae_platform.programs.nonresponse.simulated import write_districts
 from sae_platform.simulation import draw_nation
@@ -60,7 +60,7 @@ def validated_errors(district: District, design: str, rates: Sequence[float] = (
     """Cross-validated errors from one sample at 30%: a column for that rate and for each other."""
     random = np.random.default_rng(2)
     rows = pd.concat(
-        cross_validate(follow_up(district, design, 0.3, random), NonresponseSettings(), rates, random)
+        cross_validate(district.sampled(design, 0.3, random), NonresponseSettings(), rates, random)
     )
     return rows.assign(rate=rows.rate.mask(rows.is_actual, 0.3)).pivot(
         index=["level", "category"], columns="rate", values="rmwmse"
@@ -84,7 +84,7 @@ def speed(times: int) -> dict[str, float]:
         district = next(districts(values["raw_roster"], values["raw_block_covariates"], values["settings"]))
         fit = partial(predict, district, values["settings"], "loglinear")
         tracemalloc.start()
-        table = fit().shares * district.per_block(district.kind == UNKNOWN)[:, None]
+        table = fit().shares * district.per_block(district.unknown)[:, None]
         megabytes = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
         tasks = {"step": partial(model.model_counts.build, values), "fit alone": fit}

@@ -1,140 +1,138 @@
-"""Errors of the predictions: the paper's simulation study, and cross-validation for production."""
+"""The errors of the predictions: cross-validation for production, and the paper's simulation study."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import get_args
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
-from sae_platform.errors import RunError
+from sae_platform.errors import InputError, RunError
+from sae_platform.estimators.unit_level.imputation_errors import cross_validated_errors, study_errors
+from sae_platform.orchestration import Output, picture, table_asset
+from sae_platform.releases.pictures import Picture, bars
+from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.warehouse.contracts import amount, fraction
 
-from .district import UNKNOWN, District, predict
-from .settings import Design, Method, NonresponseSettings
+from .district import District, districts, generator, predict
+from .raw import DISTRICT, has_study
+from .settings import Method, NonresponseSettings
+
+_FEWEST_CLUSTERS_IN_FOLD = 4
+
+_SCORED = (
+    DISTRICT,
+    Column("level", "text", "The level of geography", pattern="block|area|district"),
+    Column("category", "text", "A category of one variable, or a type"),
+)
+_RMWMSE = amount("rmwmse", "The root mean weighted mean squared error", "share of units", optional=False)
+
+MODEL_ERRORS = Contract(
+    "model_errors",
+    "One row per district, level, category and sampling rate: the cross-validated error.",
+    ("district", "level", "category", "rate"),
+    (
+        *_SCORED,
+        fraction(
+            "rate", "The share of nonrespondents, or of their blocks, that is followed up", optional=False
+        ),
+        Column("is_actual", "boolean", "False for a projection to another rate"),
+        _RMWMSE,
+    ),
+    may_be_empty=True,
+)
+MODEL_STUDY = Contract(
+    "model_study",
+    "One row per district, method, level and category: its errors over repeated follow-up samples.",
+    ("district", "method", "level", "category"),
+    (
+        *_SCORED,
+        Column("method", "text", "The method"),
+        amount("rmwsb", "The root mean weighted squared bias", "share of units", optional=False),
+        amount("rmwv", "The root mean weighted variance", "share of units", optional=False),
+        _RMWMSE,
+    ),
+)
 
 
-def _summing(groups: np.ndarray, count: int = 0) -> csr_array:
-    shape = (max(count, groups.max(initial=-1) + 1), len(groups))
-    return csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=shape)
-
-
-class Levels:
-    """Sums (blocks, types) tables to each level of geography and each category."""
-
-    def __init__(self, district: District) -> None:
-        blocks = np.arange(len(district.blocks))
-        self.groups = {"block": blocks, "area": district.area, "district": 0 * blocks}
-        self.sums = {level: _summing(groups) for level, groups in self.groups.items()}
-        self.units = {level: sums @ np.bincount(district.block) for level, sums in self.sums.items()}
-        self.names = list(district.types.categories)
-        self.categories = np.array(list(district.types.categories.values())).T
-
-    def total(self, level: str, table: np.ndarray) -> np.ndarray:
-        """(areas, categories)."""
-        return np.asarray(self.sums[level] @ table @ self.categories)
-
-    def weighted(self, level: str, squares: np.ndarray) -> np.ndarray:
-        """Equation 5's mean of squared relative errors, from (areas, categories) squared errors in counts."""
-        return np.asarray((squares / self.units[level][:, None]).sum(axis=0) / self.units[level].sum())
-
-
-def _shares(district: District, settings: NonresponseSettings, method: Method) -> np.ndarray:
+def _trial_shares(district: District, settings: NonresponseSettings, method: Method) -> np.ndarray:
+    """The (blocks, types) shares from one of the many fits that an evaluation makes."""
     prediction = predict(district, settings, method)
     if not prediction.converged:
         raise RunError(f"A trial fit in district {district.name} did not converge.")
     return prediction.shares
 
 
-def _ranks(
-    district: District, units: np.ndarray, design: Design, random: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """For some units, their cluster's rank in a random order within its area, and the area's count."""
-    _, first, cluster = np.unique(district.clusters(design)[units], return_index=True, return_inverse=True)
-    area = district.area[district.block[units][first]]
-    order = np.lexsort([random.random(len(area)), area])
-    rank = np.empty(len(area), dtype=int)
-    rank[order] = np.arange(len(area)) - np.searchsorted(area[order], area[order])
-    return rank[cluster], np.bincount(area)[area][cluster]
-
-
-def follow_up(district: District, design: Design, rate: float, random: np.random.Generator) -> District:
-    """A complete district after a simple random sample of each area's nonrespondents, or their blocks."""
-    hidden = ~district.responded
-    rank, count = _ranks(district, hidden, design, random)
-    hidden[hidden] = rank >= np.floor(
-        rate * count + random.random(district.area.max() + 1)[district.area[district.block[hidden]]]
-    )
-    return district.hiding(hidden)
+def cross_validate(
+    district: District, settings: NonresponseSettings, rates: Sequence[float], random: np.random.Generator
+) -> Iterator[pd.DataFrame]:
+    """A district's rows of ``model_errors``, at its actual sampling rate and at the other ``rates``."""
+    fewest = _FEWEST_CLUSTERS_IN_FOLD * settings.folds
+    if district.clusters_per_area(district.followed).sum() < fewest:
+        raise RunError(f"Fewer than {fewest} {district.design}s were followed up.")
+    for errors in cross_validated_errors(
+        district,
+        district.types.membership,
+        partial(_trial_shares, settings=settings, method=settings.method),
+        folds=settings.folds,
+        other_rates=rates,
+        random=random,
+    ):
+        yield pd.DataFrame(errors._asdict()).assign(district=district.name, category=district.types.scored)
 
 
 def study(
     district: District, settings: NonresponseSettings, random: np.random.Generator
 ) -> Iterator[pd.DataFrame]:
-    """Equations 3 to 6 for each method, level and category, over repeated samples of a complete district."""
-    levels, plan = Levels(district), settings.study
-    keys = [(method, level) for method in get_args(Method) for level in levels.sums]
-    sums, squares = dict.fromkeys(keys, np.zeros(())), dict.fromkeys(keys, np.zeros(()))
-    for _ in range(plan.samples):
-        sample = follow_up(district, plan.design, plan.rate, random)
-        missing = district.counts(sample.kind == UNKNOWN)
-        for method in get_args(Method):
-            errors = _shares(sample, settings, method) * missing.sum(axis=1, keepdims=True) - missing
-            for level in levels.sums:
-                error = levels.total(level, errors)
-                sums[method, level] = sums[method, level] + error
-                squares[method, level] = squares[method, level] + error**2
-    for method, level in keys:
-        mean_square = squares[method, level] / plan.samples
-        spread = (mean_square - (sums[method, level] / plan.samples) ** 2) * plan.samples / (plan.samples - 1)
-        mse, variance = (levels.weighted(level, each) for each in (mean_square, spread))
-        roots = np.sqrt(np.maximum([mse - variance, variance, mse], 0))
-        columns = dict(zip(("rmwsb", "rmwv", "rmwmse"), roots, strict=True))
-        yield pd.DataFrame({"method": method, "level": level, "category": levels.names, **columns})
+    """The rows of ``model_study`` for a district in which every unit's type is known."""
+    for errors in study_errors(
+        district,
+        district.types.membership,
+        {method: partial(_trial_shares, settings=settings, method=method) for method in get_args(Method)},
+        design=settings.study.design,
+        rate=settings.study.rate,
+        samples=settings.study.samples,
+        random=random,
+    ):
+        yield pd.DataFrame(errors._asdict()).assign(district=district.name, category=district.types.scored)
 
 
-def cross_validate(
-    district: District, settings: NonresponseSettings, rates: Sequence[float], random: np.random.Generator
-) -> Iterator[pd.DataFrame]:
-    """The RMWMSE at the actual sampling rate f and at other rates, from the follow-up sample alone.
+@table_asset(MODEL_ERRORS)
+def model_errors(raw_roster: Table, raw_block_covariates: Table, settings: NonresponseSettings) -> Output:
+    """Refits each district without each part of its follow-up sample, and projects the errors."""
+    parts = []
+    notes = []
+    for district in districts(raw_roster, raw_block_covariates, settings):
+        if not district.unknown.any():
+            continue
+        random = generator(settings, district.name, "folds")
+        try:
+            parts.append(pd.concat(cross_validate(district, settings, settings.projected_rates, random)))
+        except (InputError, RunError) as error:
+            notes.append(f"No errors are given for district {district.name}. In cross-validation: {error}")
+    return Output([pd.concat(parts or [MODEL_ERRORS.empty()])], notes)
 
-    The error of an area is the sum of its unsampled clusters' residuals, and its square has a term for each
-    cluster and for each pair. Held-out clusters are like unsampled ones. With C folds they are a share f of
-    all clusters and ``f**2 / C`` of all pairs, whereas at a rate g the unsampled are ``1 - g`` and
-    ``(1 - g)**2``. That gives the error of a model fitted at the rate ``f * (C - 1) / C``. The variance of
-    the fit itself, which the folds' spread shows, is then rescaled in inverse proportion to the rate.
-    """
-    levels, design, folds, followed = Levels(district), district.design, settings.folds, district.followed
-    clusters, unknown = district.clusters(design), district.per_block(district.kind == UNKNOWN)
-    actual = len(np.unique(clusters[followed])) / len(np.unique(clusters[~district.responded]))
-    if len(np.unique(clusters[followed])) < 4 * folds:
-        raise RunError(f"Fewer than {4 * folds} {design}s were followed up.")
-    fold = np.full(len(followed), -1)
-    starts = random.integers(folds, size=district.area.max() + 1)[district.area[district.block[followed]]]
-    fold[followed] = (_ranks(district, followed, design, random)[0] + starts) % folds
 
-    singles, wholes = dict.fromkeys(levels.sums, np.zeros(())), dict.fromkeys(levels.sums, np.zeros(()))
-    predicted = []
-    for held in (fold == number for number in range(folds)):
-        shares = _shares(district.hiding(held), settings, settings.method)
-        predicted.append(shares * unknown[:, None])
-        block = district.block[held]
-        _, first, cluster = np.unique(clusters[held], return_index=True, return_inverse=True)
-        residuals = _summing(cluster) @ (
-            shares[block] @ levels.categories - levels.categories[district.kind[held]]
-        )
-        for level, groups in levels.groups.items():
-            to_level = _summing(groups[block[first]], len(levels.units[level]))
-            singles[level] = singles[level] + levels.weighted(level, to_level @ residuals**2)
-            wholes[level] = wholes[level] + levels.weighted(level, (to_level @ residuals) ** 2)
+@picture
+def figure_1(model_study: Table) -> Picture:
+    """The paper's figure 1, for the first three districts."""
+    rows = model_study.frame()
+    # A category of one variable is named like "tenure: renter". The others are whole types.
+    rows = rows[rows.category.str.contains(": ") & rows.district.isin(rows.district.unique()[:3])]
+    rows = rows.assign(district="District " + rows.district)
+    return bars(
+        "Figure 1. Each method's error in the simulation study",
+        "RMWMSE, as a share of all units, by level and category. Each panel has its own scale.",
+        rows[["district", "level", "category", "method", "rmwmse"]],
+    )
 
-    for level in levels.sums:
-        spread = np.var([levels.total(level, each) for each in predicted], axis=0)
-        jackknife = levels.weighted(level, (folds - 1) * spread) / max(1 - actual, 1e-9) ** 2
-        pairs = (wholes[level] - singles[level]) * folds / actual**2
-        for rate in dict.fromkeys([actual, *rates]):
-            fitting = jackknife * (actual / rate - folds / (folds - 1))
-            own = (1 - rate) * singles[level] / actual
-            # In a large area the pairs' term is noisy. The error is at least that of the units themselves.
-            mse = np.maximum(own + (1 - rate) ** 2 * (pairs + fitting), own if level != "block" else 0)
-            columns = {"level": level, "category": levels.names, "rate": rate, "is_actual": rate == actual}
-            yield pd.DataFrame(columns | {"rmwmse": np.sqrt(mse)})
+
+@table_asset(MODEL_STUDY, when=has_study, pictures=[figure_1])
+def model_study(
+    raw_study_roster: Table, raw_block_covariates: Table, settings: NonresponseSettings
+) -> Output:
+    """Draws follow-up samples from a complete roster, and scores the three methods against it."""
+    parts: list[pd.DataFrame] = []
+    for district in districts(raw_study_roster, raw_block_covariates, settings):
+        parts += study(district, settings, generator(settings, district.name, "study"))
+    return Output([pd.concat(parts)])

@@ -7,11 +7,12 @@ import pandas as pd
 import pyarrow as pa
 
 from sae_platform.estimators.totals.controlled_rounding import controlled_round
+from sae_platform.estimators.unit_level.donors import deal_types, draw_donors
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.warehouse import Column, Contract, Table, query
 
-from .district import UNKNOWN, District, districts
-from .model import MODEL_COUNTS, TYPE, generator
+from .district import District, districts, generator
+from .model import MODEL_COUNTS, TYPE
 from .raw import BLOCK, DISTRICT, ROW
 from .settings import NonresponseSettings
 
@@ -39,50 +40,36 @@ IMPUTED_ROSTER = Contract(
 @check(blocking=True)
 def rounding_keeps_the_totals(benchmarked_counts: Table) -> Iterator[str]:
     """Each block's total is kept, and each type's district total moves by less than one."""
-    frame = benchmarked_counts.frame()
-    for key, most in {"block": 1e-4, "type": 1 + 1e-4}.items():
-        gaps = (frame.imputed - frame.fitted).groupby([frame.district, frame[key]]).sum()
-        for district, name in gaps.index[gaps.abs() >= most]:
-            yield f"{key} {name} of district {district}"
+    for row in query("nonresponse/rounding_faults", {"counts": benchmarked_counts}).to_pylist():
+        yield f"{row['kind']} {row['name']} of district {row['district']}"
 
 
 @table_asset(BENCHMARKED_COUNTS, checks=[rounding_keeps_the_totals])
 def benchmarked_counts(model_counts: Table, settings: NonresponseSettings) -> Output:
     """Rounds each district's table by unbiased controlled rounding."""
-    frame, width = model_counts.frame(), len(settings.household_types.names)
-    frame["imputed"] = frame.groupby("district").fitted.transform(
-        lambda fitted: controlled_round(
-            fitted.to_numpy().reshape(-1, width), generator(settings, fitted.name, "rounding")
-        ).ravel()
-    )
-    return Output([frame])
-
-
-def _donors(district: District, kind: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """For each unit, an observed one of its type: from its block, else its area, else the district."""
-    observed, donor = np.flatnonzero(district.kind != UNKNOWN), np.full(len(kind), UNKNOWN)
-    for place in (0 * district.block, district.area[district.block], district.block):
-        key = place * len(district.types.names) + kind
-        pool = observed[np.argsort(key[observed], kind="stable")]
-        first, past = (np.searchsorted(key[pool], key, side) for side in ("left", "right"))
-        found = past > first
-        donor[found] = pool[random.integers(first[found], past[found])]
-    return donor
+    type_count = len(settings.household_types.names)
+    parts = []
+    for district, rows in model_counts.frame().groupby("district"):
+        fitted = rows.fitted.to_numpy().reshape(-1, type_count)
+        imputed = controlled_round(fitted, generator(settings, str(district), "rounding"))
+        parts.append(rows.assign(imputed=imputed.ravel()))
+    return Output([pd.concat(parts)])
 
 
 def _completed(district: District, imputed: pd.Series, settings: NonresponseSettings) -> pa.RecordBatch:
-    random, names = generator(settings, district.name, "donors"), np.array(district.types.names)
-    unknown, kind = np.flatnonzero(district.kind == UNKNOWN), district.kind.copy()
-    shuffled = unknown[np.lexsort([random.random(len(unknown)), district.block[unknown]])]
-    kind[shuffled] = np.repeat(np.arange(len(imputed)) % len(names), imputed)
-    columns = {
-        "row": district.row,
-        "district": np.full(len(kind), district.name),
-        "block": district.blocks.block.to_numpy(dtype=object)[district.block],
-        "type": names[kind],
-        "donor_row": pa.array(district.row[_donors(district, kind, random)], mask=district.kind != UNKNOWN),
-    }
-    return pa.record_batch(columns)
+    """A district's rows of the completed roster, from the imputed count of each block and type."""
+    random = generator(settings, district.name, "donors")
+    kind = deal_types(district, imputed.to_numpy().reshape(-1, district.type_count), random)
+    donor = draw_donors(district, kind, random)
+    return pa.record_batch(
+        {
+            "row": district.row,
+            "district": np.full(len(kind), district.name),
+            "block": district.blocks.block.to_numpy(dtype=object)[district.block],
+            "type": np.array(district.types.names)[kind],
+            "donor_row": pa.array(district.row[donor], mask=~district.unknown),
+        }
+    )
 
 
 @check(blocking=True)
@@ -101,5 +88,9 @@ def imputed_roster(
 ) -> Output:
     """Shares each block's rounded counts among its units at random, and finds each a donor."""
     imputed = benchmarked_counts.frame().groupby("district").imputed
-    each = districts(raw_roster, raw_block_covariates, settings)
-    return Output([(_completed(district, imputed.get_group(district.name), settings) for district in each)])
+    # The roster can be too large for memory, so it is written a district at a time.
+    batches = (
+        _completed(district, imputed.get_group(district.name), settings)
+        for district in districts(raw_roster, raw_block_covariates, settings)
+    )
+    return Output([batches])

@@ -2,24 +2,24 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from sae_platform.geography import Geography
+from sae_platform.geography import Geography, Hierarchy
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.table import SIMULATED, finish
-from sae_platform.warehouse import Column, Table
+from sae_platform.steps.flags import meanings
+from sae_platform.steps.release import assemble
+from sae_platform.steps.rollup import roll_up
+from sae_platform.warehouse import Column, Table, query
 from sae_platform.warehouse.contracts import amount
 
+from .flags import NonresponseFlag
 from .settings import NonresponseSettings
 
-_LEVELS = {
-    "block": ["district", "area", "block"],
-    "area": ["district", "area"],
-    "district": ["district"],
-    "county": ["geoid"],
-}
+_LEVELS = ["block", "area", "district", "county"]
+# These flags describe a block, and would mislead on anything larger.
+_BLOCK_FLAGS = [NonresponseFlag.NO_RESPONDENTS.value, NonresponseFlag.MISSING_COVARIATE.value]
+
 RELEASE = estimates_contract(
     Column("imputed", "integer", "How many of the units are imputed", "housing units", minimum=0),
     amount("rmwmse", "The typical error of such an area in its district, with rounding", "share of units"),
@@ -34,15 +34,7 @@ WORDING = Wording(
         "ratio": "Observed units, and the others imputed like the district's follow-up sample",
         "observed": "Every unit responded or was followed up",
     },
-    flags={
-        "no_followup": "An area or stratum has too thin a follow-up sample, so the district's stood in",
-        "no_respondents": "No household in the block responded, so it is taken to be like the district",
-        "missing_covariate": "A covariate of the block is missing, so the district's mean was taken",
-        "type_not_seen": "No observed household in the district has this type, so none was imputed",
-        "type_not_followed_up": "The follow-up found none like this type, so none was imputed",
-        "unequal_rates": "The district's areas were followed up at different rates, which biases its counts",
-        "simulated": SIMULATED,
-    },
+    flags=meanings(*NonresponseFlag),
     cautions=(
         "Imputed households are not observations. In a small block they can be most of a count.",
         "No error is given for one area. The column rmwmse has the cross-validated error of its level, as a "
@@ -53,51 +45,17 @@ WORDING = Wording(
 )
 
 
-def _by_level(counts: pd.DataFrame, level: str) -> pd.DataFrame:
-    keys = _LEVELS[level]
-    rows = counts.groupby([*keys, "type"])[["observed", "imputed", "fitted"]].sum().reset_index()
-    place = rows.groupby(keys)
-    totals = place[["observed", "imputed"]].transform("sum")
-    # These two flags describe a block, and would mislead on anything larger.
-    flags = (
-        counts["flags"]
-        if level == "block"
-        else counts["flags"].str.replace("no_respondents|missing_covariate", "", regex=True)
-    )
-    merged = (
-        flags[flags.str.strip(";") != ""]
-        .groupby([counts[key] for key in [*keys, "type"]])
-        .agg(lambda texts: ";".join(dict.fromkeys(filter(None, ";".join(texts).split(";")))))
-    )
-    codes = [rows[key] if key == "geoid" else key[0] + rows[key] for key in keys]
-    return rows.assign(
-        geoid=codes[0] if len(codes) == 1 else codes[0].str.cat(codes[1:], sep="-"),
-        level=level,
-        name=f"{level.title()} " + rows[keys[-1]],
-        units=totals.sum(axis=1),
-        is_whole=totals.imputed == 0,
-        flags=merged.reindex(pd.MultiIndex.from_frame(rows[[*keys, "type"]]), fill_value="").to_numpy(),
-    )
-
-
-def _with_errors(rows: pd.DataFrame, errors: pd.DataFrame, level: str) -> pd.DataFrame:
-    """The cross-validated error of the fitted counts, with that of this rounding added."""
-    if level == "county":
-        return rows.assign(rmwmse=np.nan)
-    keys = [rows.district, rows["type"]]
-    rounding = ((rows.imputed - rows.fitted) ** 2 / rows.units).groupby(keys).transform("sum")
-    known = errors[(errors.level == level) & errors.is_actual].set_index(["district", "category"]).rmwmse
-    # An error of zero only means that the follow-up never met the type.
-    fitting = known[known > 0].reindex(pd.MultiIndex.from_arrays(keys)).to_numpy(dtype=float)
-    return rows.assign(
-        rmwmse=np.sqrt(fitting**2 + rounding / rows.units.groupby(keys).transform("sum")).round(6)
-    )
+def _sums(counts: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
+    """The observed, imputed and fitted units of each type in each block, area, district and county."""
+    blocks = places.loc[places.level == "block", ["district", "block", "block_code"]]
+    by_block = counts.merge(blocks).set_index("block_code")[["type", "observed", "imputed", "fitted"]]
+    return roll_up(by_block, Hierarchy.of_groups(places.block_code, places.geoid), by=["type"]).reset_index()
 
 
 @check(blocking=True)
 def every_level_holds_the_roster(release: Table, imputed_roster: Table) -> Iterator[str]:
     """Blocks, areas, districts and counties each add up to the units of the completed roster."""
-    totals = release.frame().groupby("level").estimate.sum().reindex(list(_LEVELS), fill_value=0)
+    totals = release.frame().groupby("level").estimate.sum().reindex(_LEVELS, fill_value=0)
     for level, total in totals[totals != imputed_roster.rows].items():
         yield f"{level} rows have {total:,.0f} of {imputed_roster.rows:,}"
 
@@ -107,16 +65,17 @@ def release(
     benchmarked_counts: Table, model_errors: Table, geography: Geography, settings: NonresponseSettings
 ) -> Output:
     """Publishes the counts by type for blocks, areas, districts and counties. The roster is not published."""
-    counts, errors = benchmarked_counts.frame(), model_errors.frame()
-    rows = pd.concat(_with_errors(_by_level(counts, level), errors, level) for level in _LEVELS)
-    frame = rows.assign(
-        year=geography.year,
-        period=str(geography.year),
-        measure=rows["type"],
-        estimate=rows.observed + rows.imputed,
-        method=np.where(rows.is_whole, "observed", settings.method),
-        **dict.fromkeys(("se", "lower", "upper", "direct", "direct_se"), np.nan),
-    )[RELEASE.names]
-    figures = {"blocks": int((rows.level == "block").sum()) // counts["type"].nunique()}
-    figures |= {"units": int((counts.observed + counts.imputed).sum()), "imputed": int(counts.imputed.sum())}
-    return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)
+    counts = benchmarked_counts.frame()
+    places = query("nonresponse/places", {"counts": benchmarked_counts}).to_pandas()
+    flags = query(
+        "nonresponse/place_flags", {"counts": benchmarked_counts, "places": places}, block_flags=_BLOCK_FLAGS
+    ).to_pandas()
+    tables = {"sums": _sums(counts, places), "places": places, "flags": flags, "errors": model_errors}
+    rows = query("nonresponse/published_counts", tables, method=settings.method).to_pandas()
+    areas = places[["geoid", "level", "name"]].drop_duplicates().set_index("geoid")
+    figures = {
+        "blocks": int((areas.level == "block").sum()),
+        "units": int((counts.observed + counts.imputed).sum()),
+        "imputed": int(counts.imputed.sum()),
+    }
+    return Output([assemble(RELEASE, rows, geography, own_areas=areas)], figures=figures)

@@ -4,12 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+from sae_platform.estimators.survey.follow_up import Design
+from sae_platform.project.settings import Names, ProgramSettings, Section
 
 from .types import Types
 
 Method = Literal["loglinear", "stratified_ratio", "ratio"]
-Design = Literal["unit", "block"]
 Rate = Annotated[float, Field(gt=0, lt=1)]
 
 
@@ -21,14 +21,6 @@ class StudySettings(Section):
     )
     rate: Rate = Field(default=0.3, description="The share of each area that is followed up.")
     design: Design = Field(default="unit", description="What is sampled.")
-
-
-class NonresponseInputs(Section):
-    """Files that are named instead of being recognised."""
-
-    roster: FileChoice = Field(default="", description="The housing units.")
-    block_covariates: FileChoice = Field(default="", description="Figures for each block.")
-    study_roster: FileChoice = Field(default="", description="A complete roster, for the study.")
 
 
 class NonresponseSettings(ProgramSettings):
@@ -63,24 +55,27 @@ class NonresponseSettings(ProgramSettings):
         default=(0.1, 0.5), description="Other sampling rates that the errors are projected to."
     )
     study: StudySettings = StudySettings()
-    inputs: NonresponseInputs = NonresponseInputs()
 
     @property
     def household_types(self) -> Types:
-        """``types``, parsed."""
+        """The household types that the setting ``types`` defines."""
         return Types.parse(self.types)
+
+    @property
+    def expressions(self) -> dict[str, str]:
+        """The four expressions of the loglinear model, by name."""
+        return {"x1": self.x1, "x2": self.x2, "x3": self.x3, "x4": self.x4}
 
     @model_validator(mode="after")
     def _expressions_are_usable(self) -> Self:
         types = self.household_types
-        for name in ("x1", "x2", "x3", "x4"):
+        for name, text in self.expressions.items():
             try:
-                types.expression(getattr(self, name))
+                types.expression(text)
             except ValueError as error:
                 raise ValueError(f"in {name}, {error}") from None
-        if self.stratify_by not in types.variables and (
-            self.method == "stratified_ratio" or self.study.samples
-        ):
+        needs_strata = self.method == "stratified_ratio" or self.study.samples > 0
+        if needs_strata and self.stratify_by not in types.variables:
             raise ValueError(f"stratify_by is {self.stratify_by!r}, which is not a variable of the types")
         if self.study.samples == 1:
             raise ValueError("a study needs at least 2 samples")
