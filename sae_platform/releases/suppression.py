@@ -7,8 +7,9 @@ published is thus a sum of blocks, and says nothing about how a pool divides.
 
 import math
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,9 @@ SUPPRESSED = "suppressed"
 COMBINED = "combined"
 # The column of a release that names a suppressed area's pool.
 COMBINED_IN = "combined_in"
+
+# Some of the smallest areas, whose figures are published only as one sum.
+Block = list[str]
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,14 @@ class Cell:
 
 @dataclass(frozen=True)
 class Rule:
-    """A figure needs ``fewest`` respondents, none above ``dominance`` of it, but for those who ``waived``."""
+    """When a figure may be published.
+
+    Attributes
+    ----------
+    fewest : the number of respondents that it needs
+    dominance : the greatest share of it that one respondent may have
+    waived : the respondents who have agreed to publication, and need no protection
+    """
 
     fewest: int = 3
     dominance: float = 0.6
@@ -47,21 +58,100 @@ class Rule:
             reports.update(cell.reports)
         if not reports:
             return not any(cell.estimate and cell.surveyed for cell in cells)
-        guarded = [amount for who, amount in reports.items() if who not in self.waived]
+        protected = [amount for respondent, amount in reports.items() if respondent not in self.waived]
+        if not protected:
+            return True
         # A cell with no respondent may follow from public sources, so it gives the others no cover.
         cover = math.fsum(cell.estimate for cell in cells if cell.reports)
-        return not guarded or (len(reports) >= self.fewest and max(guarded) <= self.dominance * cover)
+        return len(reports) >= self.fewest and max(protected) <= self.dominance * cover
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """``pools`` has the members of each pool, under the area that it lies in.
+    """What is withheld.
 
-    ``withheld`` is every level's.
+    Attributes
+    ----------
+    pools : the members of each pool, under the larger area that the pool lies in
+    withheld : the areas, at every level, that get no figure of their own
     """
 
-    pools: dict[str, list[str]]
+    pools: dict[str, Block]
     withheld: set[str]
+
+
+def with_larger(area: str, parents: Mapping[str, str]) -> list[str]:
+    """An area, and each one above it in turn."""
+    areas = [area]
+    while areas[-1] in parents:
+        areas.append(parents[areas[-1]])
+    return areas
+
+
+@dataclass
+class _Pooling:
+    """The search for pools, from the smallest areas upward. It adds each that it closes to ``pools``."""
+
+    cells: Mapping[str, Mapping[str, Cell]]
+    children: Mapping[str, list[str]]
+    rule: Rule
+    always: Collection[str]
+    pools: dict[str, Block] = field(default_factory=dict)
+
+    def _by_measure(self, block: Block) -> list[list[Cell]]:
+        """A block's cells, in one list for each measure."""
+        by_measure: dict[str, list[Cell]] = {}
+        for area in block:
+            for measure, cell in self.cells[area].items():
+                by_measure.setdefault(measure, []).append(cell)
+        return list(by_measure.values())
+
+    def _is_safe(self, block: Block) -> bool:
+        return all(self.rule.allows(cells) for cells in self._by_measure(block))
+
+    def _hides_members(self, pool: Block) -> bool:
+        # Neighbours know where there is none of a crop, so only members with some give cover.
+        for cells in self._by_measure(pool):
+            if sum(cell.estimate > 0 for cell in cells) < 2:
+                return False
+        return self._is_safe(pool)
+
+    def _order_of_use(self, block: Block) -> tuple[bool, float]:
+        """A pool first takes in blocks with respondents, which give cover, and the smallest of those."""
+        cells = list(chain.from_iterable(self._by_measure(block)))
+        has_no_respondent = not any(cell.reports for cell in cells)
+        return has_no_respondent, math.fsum(cell.estimate for cell in cells)
+
+    def settle(self, area: str) -> tuple[list[Block], Block]:
+        """An area's blocks that can be published, and the members of a pool that still lacks cover."""
+        if area in self.cells:
+            if area in self.always or not self._is_safe([area]):
+                return [], [area]
+            return [[area]], []
+        blocks: list[Block] = []
+        pool: Block = []
+        for child in self.children[area]:
+            child_blocks, child_pool = self.settle(child)
+            blocks += child_blocks
+            pool += child_pool
+        blocks.sort(key=self._order_of_use)
+        if not pool:
+            return blocks, []
+
+        added = []
+        while blocks and not self._hides_members(pool):
+            added.append(blocks.pop(0))
+            pool += added[-1]
+        if not self._hides_members(pool):
+            return [], pool
+        # A small block that was tried first may have become needless.
+        for block in added[:-1]:
+            rest = [member for member in pool if member not in block]
+            if self._hides_members(rest):
+                pool = rest
+                blocks.append(block)
+        self.pools[area] = sorted(pool)
+        return [*blocks, self.pools[area]], []
 
 
 def suppress(
@@ -73,72 +163,46 @@ def suppress(
 ) -> Pattern:
     """Withhold the areas that break the rule in any measure, and as few small ones as will hide them.
 
-    ``cells`` has the smallest areas' cells by measure, and ``parents`` the larger area that each area lies
-    in.
+    Parameters
+    ----------
+    cells : each of the smallest areas' cells, by measure
+    parents : the larger area that each area lies in, at every level but the top
+    always : the smallest areas that are withheld whatever the rule says
     """
     children: dict[str, list[str]] = {}
     for area, parent in sorted(parents.items()):
         children.setdefault(parent, []).append(area)
-    pattern = Pattern({}, set())
+    pooling = _Pooling(cells, children, rule, always)
+    withheld: set[str] = set()
+    for top in sorted({*children, *cells} - set(parents)):
+        _, uncovered = pooling.settle(top)
+        for member in uncovered:
+            withheld.update(with_larger(member, parents))
 
-    def is_safe(block: list[str]) -> bool:
-        measures = {measure for area in block for measure in cells[area]}
-        return all(rule.allows([cells[a][m] for a in block if m in cells[a]]) for m in measures)
-
-    def hides(pool: list[str]) -> bool:
-        # Neighbours know where there is none of a crop, so only members with some give cover.
-        positive = Counter[str]()
-        for area in pool:
-            positive.update({measure: int(cell.estimate > 0) for measure, cell in cells[area].items()})
-        return all(count > 1 for count in positive.values()) and is_safe(pool)
-
-    def size(block: list[str]) -> tuple[bool, float]:
-        own = [cell for area in block for cell in cells[area].values()]
-        return not any(cell.reports for cell in own), math.fsum(cell.estimate for cell in own)
-
-    def settle(area: str) -> tuple[list[list[str]], list[str]]:
-        """The blocks that are closed within an area, and the members of a pool that is still open."""
-        if area in cells:
-            return ([[area]], []) if area not in always and is_safe([area]) else ([], [area])
-        parts = [settle(child) for child in children[area]]
-        blocks = sorted((block for closed, _ in parts for block in closed), key=size)
-        pool, added = [member for _, members in parts for member in members], []
-        if not pool:
-            return blocks, []
-        while blocks and not hides(pool):
-            added.append(blocks.pop(0))
-            pool = pool + added[-1]
-        if not hides(pool):
-            return [], pool
-        for block in added[:-1]:  # a small block that was tried first may have become needless
-            if hides(rest := [member for member in pool if member not in block]):
-                pool = rest
-                blocks.append(block)
-        pattern.pools[area] = sorted(pool)
-        return [*blocks, pattern.pools[area]], []
-
-    for top in sorted((set(children) | set(cells)) - set(parents)):
-        pattern.withheld.update(*(with_larger(area, parents) for area in settle(top)[1]))
-    # A pool that a larger one took in is no longer published.
-    latest = {member: area for area, members in pattern.pools.items() for member in members}
-    for area, members in list(pattern.pools.items()):
-        if latest[members[0]] != area or members[0] in pattern.withheld:
-            del pattern.pools[area]
+    # A pool that a larger one took in is no longer published. The larger one was closed later.
+    last_pool_of: dict[str, str] = {}
+    for area, members in pooling.pools.items():
+        last_pool_of |= dict.fromkeys(members, area)
+    pools = {}
+    for area, members in pooling.pools.items():
+        if last_pool_of[members[0]] != area or members[0] in withheld:
             continue
+        pools[area] = members
         for member in members:
-            chain = with_larger(member, parents)
-            pattern.withheld.update(chain[: chain.index(area)])
-    return pattern
+            upward = with_larger(member, parents)
+            withheld.update(upward[: upward.index(area)])
+    return Pattern(pools, withheld)
 
 
-def with_larger(area: str, parents: Mapping[str, str]) -> list[str]:
-    """An area, and each one above it in turn."""
-    return [area, *(with_larger(parents[area], parents) if area in parents else [])]
-
-
-def _pool_sums(release: pd.DataFrame) -> Iterable[list[str]]:
-    pooled = release[release[COMBINED_IN].notna()]
-    return pooled.groupby(COMBINED_IN).geoid.agg(list)
+def _solvable(sums: Sequence[set[str]]) -> set[str]:
+    """The areas whose figures follow from knowing the sum of each of some sets of areas."""
+    areas = sorted(set().union(*sums))
+    if not areas:
+        return set()
+    equations = np.array([np.isin(areas, list(members)) for members in sums], dtype=float)
+    # An area's figure is fixed if no change that keeps every sum can move it.
+    freedom = np.abs(null_space(equations)).sum(axis=1)
+    return {area for area, room in zip(areas, freedom, strict=True) if room < 1e-9}
 
 
 def revealed(releases: Sequence[pd.DataFrame]) -> list[str]:
@@ -146,16 +210,14 @@ def revealed(releases: Sequence[pd.DataFrame]) -> list[str]:
 
     A revision may leave an area's figure as it was, so figures are taken as the same in all of them.
     """
-    found: list[str] = []
+    with_pools = [release for release in releases if COMBINED_IN in release]
+    given_away: set[str] = set()
     for measure, last in releases[-1].groupby("measure"):
-        rows = [each[each.measure == measure] for each in releases if COMBINED_IN in each]
-        shown = {geoid for each in rows for geoid in each.geoid[each.estimate.notna()]}
-        sums = [set(members) - shown for each in rows for members in _pool_sums(each)]
-        unknown = sorted(set().union(*sums))
-        if unknown:
-            free = null_space(
-                np.array([[area in members for area in unknown] for members in sums], dtype=float)
-            )
-            fixed = {area for area, room in zip(unknown, free, strict=True) if np.abs(room).sum() < 1e-9}
-            found += fixed & set(last.geoid)
-    return sorted(set(found))
+        shown: set[str] = set()
+        pools: list[set[str]] = []
+        for release in with_pools:
+            rows = release[release.measure == measure]
+            shown.update(rows.geoid[rows.estimate.notna()])
+            pools += [set(members) for _, members in rows.groupby(COMBINED_IN).geoid]
+        given_away |= _solvable([pool - shown for pool in pools]) & set(last.geoid)
+    return sorted(given_away)

@@ -5,9 +5,9 @@ The program makes two confidential tables, ``unprotected_estimates`` and ``respo
 them. Every other table with figures for small areas must be confidential too, so that the UI shows none.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -27,15 +27,16 @@ from sae_platform.releases.suppression import (
     suppress,
     with_larger,
 )
-from sae_platform.releases.table import finish
 from sae_platform.warehouse import Column, Contract, Table
+
+from .flags import Flag
+from .release import assemble
 
 POOL = Column(COMBINED_IN, "text", "For a suppressed area, the combined row that holds it", optional=True)
 METHODS = {
     SUPPRESSED: "Withheld, because too little is known of it or to protect a respondent here or elsewhere",
     COMBINED: "The sum of areas that are suppressed",
 }
-FLAGS = {SUPPRESSED: "No figure is published. The column combined_in names any row that includes it"}
 REPORTS = Contract(
     "respondent_reports",
     "One row per respondent, area and measure with a positive report. Confidential.",
@@ -50,7 +51,14 @@ REPORTS = Contract(
     may_be_empty=True,
     confidential=True,
 )
-_KEPT = ("geoid", "level", "name", "year", "period", "measure")
+# The columns that only say which row it is, and that a suppressed row therefore keeps.
+_LABELS = ("geoid", "level", "name", "period", "measure")
+
+
+class DisclosureFlag(Flag):
+    """The flag of disclosure control."""
+
+    SUPPRESSED = SUPPRESSED, "No figure is published. The column combined_in names any row that includes it"
 
 
 class DisclosureSettings(Section):
@@ -63,9 +71,15 @@ class DisclosureSettings(Section):
     also_suppress: Names = Field(default=(), description="The codes of areas to withhold in any case.")
 
 
+class _ProgramSettings(Protocol):
+    """The settings of any program that uses disclosure control."""
+
+    disclosure: DisclosureSettings
+
+
 def unprotected_contract(release: Contract) -> Contract:
-    """The table that a release is made from."""
-    own = (
+    """The table that a release is made from: the release's own columns, and those that the rule needs."""
+    for_the_rule = (
         Column("parent", "text", "The area that this one lies in", optional=True),
         Column("family", "text", "Measures of one family are withheld together"),
         Column("numerator", "text", "For a ratio, the measure above the line", optional=True),
@@ -76,113 +90,147 @@ def unprotected_contract(release: Contract) -> Contract:
         "unprotected_estimates",
         "One row per area and measure, before disclosure control. Confidential.",
         release.key,
-        (*(column for column in release.columns if column != POOL), *own),
+        (*(column for column in release.columns if column != POOL), *for_the_rule),
         confidential=True,
     )
 
 
 def _rule(reports: pd.DataFrame, settings: DisclosureSettings) -> Rule:
+    """The rule of the settings. A waiver counts only if every report of the respondent has it."""
     agreed = reports.groupby("respondent").waived.all()
     return Rule(settings.min_respondents, settings.dominance, set(agreed.index[agreed]))
 
 
+def _parents(rows: pd.DataFrame) -> dict[str, str]:
+    below_top = rows.dropna(subset="parent")
+    return dict(zip(below_top.geoid, below_top.parent, strict=True))
+
+
 def _cells(rows: pd.DataFrame, reports: pd.DataFrame) -> dict[str, dict[str, Cell]]:
-    """The smallest areas' cells, for the measures that add up."""
-    amounts: dict[tuple[str, str], dict[Any, float]] = {}
-    for geoid, measure, who, value in reports[["geoid", "measure", "respondent", "value"]].to_numpy():
-        amounts.setdefault((geoid, measure), {})[who] = value
-    cells: dict[str, dict[str, Cell]] = {}
-    smallest = rows[rows.numerator.isna() & ~rows.geoid.isin(rows.parent)]
-    parents = rows.dropna(subset="parent").set_index("geoid").parent.to_dict()
+    """The smallest areas' cells, by area and then by measure, for the measures that add up."""
+    amounts: dict[tuple[str, str], dict[Hashable, float]] = {}
+    for geoid, measure, respondent, value in reports[["geoid", "measure", "respondent", "value"]].to_numpy():
+        amounts.setdefault((geoid, measure), {})[respondent] = value
+    parents = _parents(rows)
+    # A measure counts as surveyed throughout a largest area that has any report of it.
     surveyed = {(with_larger(geoid, parents)[-1], measure) for geoid, measure in amounts}
+    smallest = rows[rows.numerator.isna() & ~rows.geoid.isin(rows.parent)]
+    cells: dict[str, dict[str, Cell]] = {}
     for geoid, measure, estimate in smallest[["geoid", "measure", "estimate"]].to_numpy():
-        asked = (with_larger(geoid, parents)[-1], measure) in surveyed
-        cells.setdefault(geoid, {})[measure] = Cell(estimate, amounts.get((geoid, measure), {}), asked)
+        is_surveyed = (with_larger(geoid, parents)[-1], measure) in surveyed
+        cells.setdefault(geoid, {})[measure] = Cell(estimate, amounts.get((geoid, measure), {}), is_surveyed)
     return cells
 
 
-def _pooled(rows: pd.DataFrame, pool: pd.Series, names: pd.Series) -> pd.DataFrame:
-    """The combined rows. They carry no flag, which would say something of one member."""
+def _combined_rows(rows: pd.DataFrame, pool: pd.Series) -> pd.DataFrame:
+    """The sums of the rows in each pool. They carry no flag, which would say something of one member."""
     members = rows.assign(geoid=pool).dropna(subset="geoid")
-    about = dict.fromkeys(["year", "period", "numerator", "denominator"], "first")
-    sums = members.groupby(["geoid", "measure"]).agg(about | {"estimate": "sum"}).reset_index()
-    known = sums.set_index(["geoid", "measure"]).estimate
-    above, below = (
-        known.reindex(pd.MultiIndex.from_frame(sums[["geoid", side]])).to_numpy()
-        for side in ("numerator", "denominator")
+    sums = members.groupby(["geoid", "measure"], as_index=False).agg(
+        {"period": "first", "numerator": "first", "denominator": "first", "estimate": "sum"}
     )
+    totals = sums.set_index(["geoid", "measure"]).estimate
+    numerator = totals.reindex(pd.MultiIndex.from_frame(sums[["geoid", "numerator"]])).to_numpy()
+    denominator = totals.reindex(pd.MultiIndex.from_frame(sums[["geoid", "denominator"]])).to_numpy()
+    ratio = numerator / np.where(denominator > 0, denominator, np.nan)
+    larger_area = sums.geoid.str.removesuffix(f"-{COMBINED}")
     return sums.assign(
-        estimate=sums.estimate.where(sums.numerator.isna(), above / np.where(below > 0, below, np.nan)),
+        estimate=sums.estimate.where(sums.numerator.isna(), ratio),
         level=COMBINED,
-        name="Combined areas of " + sums.geoid.str.removesuffix(f"-{COMBINED}").map(names).astype(str),
+        name="Combined areas of " + larger_area.map(rows.groupby("geoid")["name"].first()).astype(str),
         method=COMBINED,
-        flags="",
     )
+
+
+def _with_unsafe_direct(rows: pd.DataFrame, cells: Mapping[str, Mapping[str, Cell]], rule: Rule) -> set[str]:
+    """The areas whose direct figures must be left out, even where their estimates are published."""
+    unsafe = set()
+    for geoid, measure, direct in rows[["geoid", "measure", "direct"]].dropna().to_numpy():
+        # A larger area's direct figure would give away those of its withheld parts.
+        if geoid not in cells:
+            unsafe.add(geoid)
+            continue
+        # A respondent can dominate the direct figure without dominating the estimate.
+        cell = cells[geoid].get(measure)
+        if cell is not None and not rule.allows([replace(cell, estimate=direct)]):
+            unsafe.add(geoid)
+    return unsafe
 
 
 def _protect(
     rows: pd.DataFrame, reports: pd.DataFrame, settings: DisclosureSettings, kept: Sequence[str]
 ) -> pd.DataFrame:
     """One family's rows as they may be published."""
-    cells, rule = _cells(rows, reports), _rule(reports, settings)
-    parents = rows.dropna(subset="parent").set_index("geoid").parent.to_dict()
-    pattern = suppress(cells, parents, rule, always={*settings.also_suppress, *rows.geoid[rows.withhold]})
-    pool = rows.geoid.map({a: f"{area}-{COMBINED}" for area, held in pattern.pools.items() for a in held})
-    hidden = rows.geoid.isin(pattern.withheld)
-    # A survey's figure is weighted, so the larger areas' would give away the withheld ones', and it can be
-    # dominated where the estimate is not.
-    exposed = {
-        geoid
-        for geoid, measure, direct in rows[["geoid", "measure", "direct"]].dropna().to_numpy()
-        if geoid not in cells
-        or (measure in cells[geoid] and not rule.allows([replace(cells[geoid][measure], estimate=direct)]))
-    }
-    shown = rows[~hidden].copy()
-    shown.loc[shown.geoid.isin(exposed), ["direct", "direct_se"]] = np.nan
-    blank = rows.loc[hidden, [*_KEPT, *kept]].assign(
-        method=SUPPRESSED, flags=SUPPRESSED, **{COMBINED_IN: pool[hidden]}
+    cells = _cells(rows, reports)
+    rule = _rule(reports, settings)
+    always = {*settings.also_suppress, *rows.geoid[rows.withhold]}
+    pattern = suppress(cells, _parents(rows), rule, always=always)
+    pool_of_area: dict[str, str] = {}
+    for larger_area, members in pattern.pools.items():
+        pool_of_area |= dict.fromkeys(members, f"{larger_area}-{COMBINED}")
+    pool = rows.geoid.map(pool_of_area)
+    is_withheld = rows.geoid.isin(pattern.withheld)
+
+    shown = rows[~is_withheld].copy()
+    shown.loc[shown.geoid.isin(_with_unsafe_direct(rows, cells, rule)), ["direct", "direct_se"]] = np.nan
+    withheld = rows.loc[is_withheld, [*_LABELS, *kept]].assign(
+        method=SUPPRESSED, flags=DisclosureFlag.SUPPRESSED.value
     )
-    parts = [
-        shown,
-        blank,
-        *([_pooled(rows, pool, rows.groupby("geoid").name.first())] if pattern.pools else []),
-    ]
+    withheld[COMBINED_IN] = pool[is_withheld]
+    parts = [shown, withheld]
+    if pattern.pools:
+        parts.append(_combined_rows(rows, pool))
     return pd.concat(parts)
+
+
+def _disclosures(
+    measure: str, rows: pd.DataFrame, published: pd.DataFrame, reports: pd.DataFrame, rule: Rule
+) -> Iterator[str]:
+    """The faults of one measure, from its unprotected rows, its published ones and its reports."""
+    cells = {geoid: by_measure[measure] for geoid, by_measure in _cells(rows, reports).items()}
+    parents = _parents(rows)
+    shown = set(published.geoid[published.estimate.notna()])
+    shown_above = {geoid: shown.intersection(with_larger(geoid, parents)[1:]) for geoid in cells}
+    pool_of_area = published.set_index("geoid")[COMBINED_IN].dropna()
+
+    # Each published figure at the lowest level, with the smallest areas that it is the sum of.
+    blocks: dict[str, list[str]] = {}
+    with_loose_parts: set[str] = set()
+    for geoid in cells:
+        if geoid in shown:
+            blocks[geoid] = [geoid]
+        elif geoid in pool_of_area:
+            blocks.setdefault(pool_of_area[geoid], []).append(geoid)
+        else:
+            with_loose_parts |= shown_above[geoid]
+
+    for area in sorted(with_loose_parts):
+        yield f"{area} has withheld parts that no combined row holds"
+    for block, members in blocks.items():
+        is_pool = block not in cells
+        is_split_by_larger_area = any(shown_above[geoid] != shown_above[members[0]] for geoid in members)
+        if is_pool and (len(members) < 2 or is_split_by_larger_area):
+            yield f"{measure} in {block} can be divided by subtraction"
+        elif not rule.allows([cells[geoid] for geoid in members]):
+            yield f"{measure} in {block} does not pass the rule"
 
 
 @check(blocking=True)
 def nothing_sensitive_is_shown(
-    release: Table, unprotected_estimates: Table, respondent_reports: Table, settings: Any
+    release: Table, unprotected_estimates: Table, respondent_reports: Table, settings: _ProgramSettings
 ) -> Iterator[str]:
     """Each published area and combined row passes the rule, and no withheld area follows by subtraction."""
-    reports, published = respondent_reports.frame(), release.frame()
-    rule, rows = _rule(reports, settings.disclosure), unprotected_estimates.frame()
-    for measure, own in rows[rows.numerator.isna()].groupby("measure"):
-        cells = {
-            geoid: held[str(measure)]
-            for geoid, held in _cells(own, reports[reports.measure == measure]).items()
-        }
-        out = published[published.measure == measure].set_index("geoid").rename_axis(None)
-        shown, parents = (
-            set(out.index[out.estimate.notna()]),
-            own.set_index("geoid").parent.dropna().to_dict(),
+    rows = unprotected_estimates.frame()
+    published = release.frame()
+    reports = respondent_reports.frame()
+    rule = _rule(reports, settings.disclosure)
+    for measure in sorted(set(rows.measure[rows.numerator.isna()])):
+        yield from _disclosures(
+            measure,
+            rows[rows.measure == measure],
+            published[published.measure == measure],
+            reports[reports.measure == measure],
+            rule,
         )
-        blocks: dict[str, list[str]] = {}
-        for geoid in cells:
-            pool = out[COMBINED_IN].get(geoid)
-            blocks.setdefault(geoid if geoid in shown else pool if isinstance(pool, str) else "", []).append(
-                geoid
-            )
-        for block, members in blocks.items():
-            larger = [shown.intersection(with_larger(geoid, parents)[1:]) for geoid in members]
-            if not block:
-                yield from (
-                    f"{a} has withheld parts that no combined row holds" for a in set().union(*larger)
-                )
-            elif block not in cells and (len(members) < 2 or any(each != larger[0] for each in larger)):
-                yield f"{measure} in {block} can be divided by subtraction"
-            elif not rule.allows([cells[geoid] for geoid in members]):
-                yield f"{measure} in {block} does not pass the rule"
 
 
 @check(blocking=False)
@@ -191,8 +239,10 @@ def largest_areas_are_shown(release: Table, unprotected_estimates: Table) -> Ite
 
     If its total is public elsewhere, that figure itself is a disclosure.
     """
-    rows, out = unprotected_estimates.frame(), release.frame()
-    yield from sorted(set(rows.geoid[rows.parent.isna()]) & set(out.geoid[out.method == SUPPRESSED]))
+    rows = unprotected_estimates.frame()
+    published = release.frame()
+    largest = set(rows.geoid[rows.parent.isna()])
+    yield from sorted(largest & set(published.geoid[published.method == SUPPRESSED]))
 
 
 def protected_release(
@@ -202,28 +252,37 @@ def protected_release(
     pictures: Sequence[Injected[Picture]] = (),
     kept: Sequence[str] = (),
 ) -> Step:
-    """The step. The contract must have the column ``POOL``. Pictures must draw on ``release`` alone.
+    """Make the step that publishes a program's ``unprotected_estimates``.
 
-    A suppressed row keeps only what names it, and the program's own columns that are listed as ``kept``.
+    Parameters
+    ----------
+    contract : the release's, which must have the column ``POOL``
+    checks, pictures : the program's own. Pictures must draw on ``release`` alone.
+    kept : the program's own columns that a suppressed row keeps, besides those that name it
     """
 
     def release(
-        unprotected_estimates: Table, respondent_reports: Table, settings: Any, geography: Geography
+        unprotected_estimates: Table,
+        respondent_reports: Table,
+        settings: _ProgramSettings,
+        geography: Geography,
     ) -> Output:
         """Withholds each figure that could reveal a respondent, and publishes the rest."""
-        rows, reports = unprotected_estimates.frame(), respondent_reports.frame()
+        rows = unprotected_estimates.frame()
+        reports = respondent_reports.frame()
         smallest = set(rows.geoid) - set(rows.parent)
-        if unknown := sorted(set(settings.disclosure.also_suppress) - smallest):
+        unknown = sorted(set(settings.disclosure.also_suppress) - smallest)
+        if unknown:
             raise InputError(
                 f"disclosure.also_suppress has {listing(unknown)}, which is none of the smallest areas."
             )
-        frame = pd.concat(
-            _protect(own, reports, settings.disclosure, kept) for _, own in rows.groupby("family")
+        protected = pd.concat(
+            _protect(family, reports, settings.disclosure, kept) for _, family in rows.groupby("family")
         )
-        frame = frame.reindex(columns=contract.names)
-        hidden = frame.geoid[(frame.method == SUPPRESSED) & frame.geoid.isin(smallest)].nunique()
-        figures = {"areas": len(smallest), SUPPRESSED: hidden}
-        return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)
+        areas = protected.drop_duplicates("geoid").set_index("geoid")
+        suppressed = smallest & set(protected.geoid[protected.method == SUPPRESSED])
+        figures = {"areas": len(smallest), SUPPRESSED: len(suppressed)}
+        return Output([assemble(contract, protected, geography, own_areas=areas)], figures=figures)
 
-    own = [nothing_sensitive_is_shown, largest_areas_are_shown]
-    return table_asset(contract, checks=[*own, *checks], pictures=pictures)(release)
+    all_checks = [nothing_sensitive_is_shown, largest_areas_are_shown, *checks]
+    return table_asset(contract, checks=all_checks, pictures=pictures)(release)

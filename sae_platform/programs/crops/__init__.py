@@ -1,27 +1,14 @@
 """County crop acreage, production and yield, from satellite, survey and administrative indications."""
 
-from sae_platform.orchestration import Program, Simulation, Step
+from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import benchmarking, counties, raw, release, satellite, simulated, survey
+from . import benchmarking, counties, raw, raw_samples, release, satellite, simulated, survey
 from .settings import CropsSettings
 
-
-def steps(settings: CropsSettings) -> list[Step]:
-    """The graph."""
-    return [
-        raw.raw_quick_stats,
-        raw.raw_county_figures,
-        raw.raw_segments,
-        raw.raw_list_survey,
-        counties.counties,
-        survey.direct_expansions,
-        satellite.model_satellite,
-        benchmarking.benchmarked_estimates,
-        release.unprotected_estimates,
-        release.release,
-    ]
-
-
-PROGRAM = Program(
-    "crops", release.WORDING, CropsSettings, steps, raw.INPUTS, Simulation(simulated.write, CropsSettings())
+PROGRAM = define_program(
+    "crops",
+    release.WORDING,
+    CropsSettings,
+    steps_in(raw, raw_samples, counties, survey, satellite, benchmarking, release),
+    simulation=Simulation(simulated.write, CropsSettings()),
 )

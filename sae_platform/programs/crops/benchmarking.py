@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.estimators import benchmark, round_to_totals
+from sae_platform.geography import Hierarchy, state_of
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
-from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.steps.controls import control
+from sae_platform.steps.flags import raise_flags
+from sae_platform.steps.rollup import roll_up
+from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
 
+from .composite import Composite, composite
 from .counties import INDICATION, district_codes
-from .indications import Composite, State
+from .flags import CropFlag
+from .indications import State
 from .raw import MEASURE
-from .settings import CropsSettings
+from .settings import CropsSettings, crop_and_kind
 
 BENCHMARKED = Contract(
     "benchmarked_estimates",
@@ -56,18 +60,33 @@ SCALED = Contract(
 )
 
 
-def _bounds(state: State, measure: str, done: dict[str, pd.Series], unit: int) -> tuple[pd.Series, pd.Series]:
-    """In whole rounding units. No more is harvested than was planted, and nothing is produced on no acres."""
-    crop, _, kind = measure.rpartition("_")
-    least, most = state.figure(f"{measure}_min").fillna(0), state.figure(f"{measure}_max").fillna(np.inf)
+def _rounding_unit(total: int, kind: str, settings: CropsSettings) -> int:
+    """The official total is never changed, so one that is finer than the setting makes the rounding finer."""
+    wanted = settings.production_rounding if kind == "production" else settings.acres_rounding
+    if total % wanted == 0:
+        return wanted
+    # With a power of ten among them, the common divisor is a round number such as 10 or 50.
+    return math.gcd(total, wanted, 10**9)
+
+
+def _bounds(state: State, measure: str, unit: int) -> tuple[pd.Series, pd.Series]:
+    """Each county's least and greatest figure, in whole rounding units.
+
+    Besides the user's bounds, no more is harvested than was planted, and nothing is produced on no acres.
+    """
+    crop, kind = crop_and_kind(measure)
+    least = state.figure(f"{measure}_min").fillna(0)
+    most = state.figure(f"{measure}_max").fillna(np.inf)
     if kind == "planted":
-        least = np.fmax(least, state.figure(f"{crop}_harvested_min"))
-    elif kind == "harvested":
-        most = np.minimum(most, done.get(f"{crop}_planted", np.inf))
-    elif f"{crop}_harvested" in done:
-        most = most.where(done[f"{crop}_harvested"] > 0, 0)
-    least, most = np.ceil(least / unit), np.floor(most / unit)
-    if len(crossed := least.index[least > most]):
+        least = least.clip(lower=state.figure(f"{crop}_harvested_min").fillna(0))
+    if kind == "harvested" and f"{crop}_planted" in state.finals:
+        most = most.clip(upper=state.finals[f"{crop}_planted"])
+    if kind == "production" and f"{crop}_harvested" in state.finals:
+        most = most.where(state.finals[f"{crop}_harvested"] > 0, 0)
+    least = pd.Series(np.ceil(least / unit))
+    most = pd.Series(np.floor(most / unit))
+    crossed = state.counties[least > most]
+    if len(crossed):
         raise InputError(
             f"No multiple of {unit:,} lies within the bounds of {measure} for {listing(crossed)}. Correct "
             "the input county_figures, or round less."
@@ -75,64 +94,74 @@ def _bounds(state: State, measure: str, done: dict[str, pd.Series], unit: int) -
     return least, most
 
 
-def _final(state: State, measure: str, made: Composite, done: dict[str, pd.Series]) -> pd.DataFrame:
-    settings, total = state.settings, round(state.totals[measure])
-    wanted = settings.production_rounding if measure.endswith("_production") else settings.acres_rounding
-    # The official total is never changed, so a finer one makes the rounding finer.
-    unit = wanted if total % wanted == 0 else math.gcd(total, wanted, 10**9)
-    least, most = _bounds(state, measure, done, unit)
+def _final(state: State, measure: str, made: Composite) -> pd.DataFrame:
+    """Move the districts and then the counties within their bounds, and round them so that they add up."""
+    _, kind = crop_and_kind(measure)
+    total = round(state.totals[measure])
+    unit = _rounding_unit(total, kind, state.settings)
+    total_units = total // unit
+    least, most = _bounds(state, measure, unit)
+    # A county with none of the crop cannot be scaled up, so it stays at its lower bound.
     most = most.where(made.counties > 0, least)
-    if not least.sum() <= total / unit <= most.sum():
-        side = "lower bounds add up to more" if least.sum() > total / unit else "upper bounds add up to less"
+    if not least.sum() <= total_units <= most.sum():
+        side = "lower bounds add up to more" if least.sum() > total_units else "upper bounds add up to less"
         raise InputError(
             f"The bounds of {measure} cannot meet the total of state {state.code}, {total:,}: the counties' "
             f"{side}. They come from the input county_figures, and harvested acres are also bounded by "
             "planted ones."
         )
-    floor, ceiling = (each.groupby(state.district).sum() for each in (least, most))
-    start = made.districts.where(made.districts > 0, made.counties.groupby(state.district).sum()) / unit
-    whole = round_to_totals(benchmark(start, total / unit, bounds=(floor, ceiling)).estimate, total // unit)
-    districts = dict(zip(start.index, whole, strict=True))
-    counties = benchmark(made.counties / unit, districts, state.district, bounds=(least, most))
-    rounded = round_to_totals(counties.estimate, districts, state.district)
-    flags = join_flags(
-        None,
-        missing_indication=(~made.seen & (made.weights > 0)).any(axis=1),
-        at_bound=counties.at_bound & (rounded > 0),
-        rounded_to_zero=(rounded == 0) & (made.counties > 0),
-        district_yield=made.unknown & (rounded > 0) & measure.endswith("_production"),
-    )
-    guess = made.unknown & (not measure.endswith("_production"))
+    sums = state.district_sums(pd.DataFrame({"least": least, "most": most, "composite": made.counties}))
+    start = made.districts.where(made.districts > 0, sums.composite)
+    districts = control(start / unit, total_units, bounds=(sums.least, sums.most)).rounded()
+    counties = control(made.counties / unit, districts, state.district, bounds=(least, most))
+    rounded = counties.rounded()
+
+    raised = {
+        CropFlag.MISSING_INDICATION: (~made.seen & (made.weights > 0)).any(axis=1),
+        CropFlag.AT_BOUND: counties.at_bound & (rounded > 0),
+        CropFlag.ROUNDED_TO_ZERO: (rounded == 0) & (made.counties > 0),
+    }
+    if kind == "production":
+        raised[CropFlag.DISTRICT_YIELD] = made.is_unknown & (rounded > 0)
     return pd.DataFrame(
-        {"composite": made.counties, "estimate": 1.0 * unit * rounded, "is_guess": guess, "flags": flags}
+        {
+            "measure": measure,
+            "composite": made.counties,
+            "estimate": unit * rounded.astype(float),
+            "is_guess": False if kind == "production" else made.is_unknown,
+            "flags": raise_flags(raised),
+        },
+        index=state.counties,
     )
+
+
+def _indication_rows(made: Composite, measure: str) -> pd.DataFrame:
+    columns = {"scaled": made.scaled.stack(), "weight": made.weights.stack(), "is_filled": ~made.seen.stack()}
+    return pd.DataFrame(columns).rename_axis(["geoid", "indication"]).reset_index().assign(measure=measure)
 
 
 @check(blocking=True)
 def counties_meet_the_state(benchmarked_estimates: Table, raw_state_totals: Table) -> Iterator[str]:
     """The counties add up to the state's official total."""
-    rows, totals = (
-        benchmarked_estimates.frame(),
-        raw_state_totals.frame().set_index(["geoid", "measure"]).value,
-    )
-    for key, total in rows.groupby([rows.geoid.astype(str).str[:2], "measure"]).estimate.sum().items():
-        if total != round(totals[key]):
-            yield f"{key[1]} in state {key[0]}"
+    counties = benchmarked_estimates.by_area()[["measure", "estimate"]]
+    if counties.empty:
+        return
+    sums = roll_up(counties, Hierarchy.of_states(counties.index, has_nation=False), by=["measure"])
+    states = sums.reset_index().merge(raw_state_totals.frame(), how="left", on=["geoid", "measure"])
+    for row in states[states.estimate != states.value.round()].itertuples():
+        yield f"{row.measure} in state {row.geoid}"
 
 
 @check(blocking=True)
 def bounds_are_kept(benchmarked_estimates: Table, raw_county_figures: Table) -> Iterator[str]:
     """Every county is within its administrative bounds."""
-    rows, figures = (
-        benchmarked_estimates.frame(),
-        raw_county_figures.frame().set_index(["geoid", "item"]).value,
-    )
-    least, most = (
-        figures.reindex(pd.MultiIndex.from_arrays([rows.geoid, rows.measure + end])).to_numpy()
-        for end in ("_min", "_max")
-    )
-    for row in rows[(rows.estimate < least) | (rows.estimate > most)].itertuples():
-        yield f"{row.measure} in {row.geoid}"
+    tables = {"estimates": benchmarked_estimates, "figures": raw_county_figures}
+    for row in query("crops/broken_bounds", tables).to_pylist():
+        yield f"{row['measure']} in {row['geoid']}"
+
+
+def _in_state(rows: pd.DataFrame, state: str) -> pd.DataFrame:
+    return rows[state_of(rows.geoid) == state]
 
 
 @table_asset(BENCHMARKED, SCALED, checks=[counties_meet_the_state, bounds_are_kept])
@@ -146,26 +175,36 @@ def benchmarked_estimates(
     settings: CropsSettings,
 ) -> Output:
     """Scales each indication from the state to districts to counties, and composites them."""
-    districts, totals = district_codes(counties.by_area()), raw_state_totals.frame()
+    if settings.controls == "none":
+        return Output([BENCHMARKED.empty(), SCALED.empty()])
+    districts = district_codes(counties.by_area())
+    totals = raw_state_totals.frame()
+    given = direct_indications.frame()
+    expansions = direct_expansions.frame()
+    satellite = model_satellite.frame()
     figures = raw_county_figures.frame().pivot(index="geoid", columns="item", values="value")
-    tables = [table.frame() for table in (direct_indications, direct_expansions, model_satellite)]
-    finals, parts, notes = [], [], []
-    for code, district in districts.groupby(districts.index.str[:2]) if settings.controls == "state" else ():
-        official = totals[totals.geoid == code].set_index("measure").value
-        given, expansions, satellite = (rows[rows.geoid.str[:2] == code] for rows in tables)
+    estimates = []
+    indications = []
+    notes = []
+    for code, district in districts.groupby(state_of(districts.index)):
         state = State(
-            code, district, official, given, expansions, satellite, figures.reindex(district.index), settings
+            code=code,
+            district=district,
+            totals=_in_state(totals, code).set_index("measure").value,
+            given=_in_state(given, code),
+            expansions=_in_state(expansions, code),
+            satellite=_in_state(satellite, code),
+            figures=figures.reindex(district.index),
+            settings=settings,
+            finals={},
         )
-        done: dict[str, pd.Series] = {}
-        for measure in [measure for measure in settings.measures if measure in official]:
-            made = state.composite(measure, done)
-            final = _final(state, measure, made, done)
-            done[measure] = final.estimate
-            finals.append(final.reset_index().assign(measure=measure))
-            columns = {"scaled": made.scaled, "weight": made.weights, "is_filled": ~made.seen}
-            long = pd.DataFrame({name: wide.stack() for name, wide in columns.items()}).rename_axis(
-                ["geoid", "indication"]
-            )
-            parts.append(long.reset_index().assign(measure=measure))
+        for measure in settings.measures:
+            if measure not in state.totals:
+                continue
+            made = composite(state, measure)
+            final = _final(state, measure, made)
+            state.finals[measure] = final.estimate
+            estimates.append(final.reset_index())
+            indications.append(_indication_rows(made, measure))
             notes.append(f"{measure} in state {code} is made from {listing(made.scaled.columns)}.")
-    return Output([pd.concat(finals or [BENCHMARKED.empty()]), pd.concat(parts or [SCALED.empty()])], notes)
+    return Output([pd.concat(estimates), pd.concat(indications)], notes)

@@ -1,4 +1,7 @@
-"""One measure of one state: its indications side by side, scaled and composited."""
+"""What is known of one state's crops, and each measure's indications side by side.
+
+An indication is one source's figures for the counties, such as the list survey's or last year's.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,31 +9,32 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError
 from sae_platform.estimators.totals import compositing
+from sae_platform.geography import Hierarchy, state_of
+from sae_platform.steps.rollup import roll_up
 
-from .settings import INDICATIONS, LAST_YEAR, CropsSettings
+from .settings import INDICATIONS, LAST_YEAR, CropsSettings, crop_and_kind
 from .survey import auxiliary_of
 
 
-@dataclass(frozen=True)
-class Composite:
-    """The composite for counties and for districts, with how it was made.
-
-    ``scaled`` and ``seen`` are (counties, indications). ``unknown`` counties are in no indication.
-    """
-
-    counties: pd.Series
-    districts: pd.Series
-    scaled: pd.DataFrame
-    seen: pd.DataFrame
-    weights: pd.DataFrame
-    unknown: pd.Series
+def _common_sizes(indications: pd.DataFrame) -> pd.Series:
+    """Each county's size, when every indication is taken as some multiple of it."""
+    return pd.Series(compositing.common_sizes(indications.to_numpy()), indications.index)
 
 
 @dataclass(frozen=True)
 class State:
-    """What is known of a state. ``district`` and ``figures`` are indexed by its counties."""
+    """What is known of one state.
+
+    Attributes
+    ----------
+    district : each county's district, indexed by county
+    totals : the official figures, indexed by measure
+    given, expansions, satellite : its rows of direct_indications, direct_expansions and model_satellite
+    figures : the user's county figures, with a row for each county and a column for each item
+    finals : the counties' final figures by measure, to which each measure is added once it is done
+    """
 
     code: str
     district: pd.Series
@@ -40,156 +44,133 @@ class State:
     satellite: pd.DataFrame
     figures: pd.DataFrame
     settings: CropsSettings
+    finals: dict[str, pd.Series]
+
+    @property
+    def counties(self) -> pd.Index:
+        """The counties' codes."""
+        return self.district.index
 
     @cached_property
     def areas(self) -> pd.Index:
-        """The counties, and then the districts."""
-        return self.district.index.append(pd.Index(sorted(set(self.district))))
+        """The codes of the counties, and then of the districts."""
+        return self.counties.append(pd.Index(sorted(set(self.district))))
 
     def figure(self, item: str) -> pd.Series:
-        """A column of the user's county figures."""
-        return self.figures.get(item, pd.Series(np.nan, self.district.index))
+        """A column of the user's county figures, which is empty if they lack it."""
+        return self.figures.get(item, pd.Series(np.nan, self.counties))
+
+    def district_sums(self, by_county: pd.DataFrame) -> pd.DataFrame:
+        """Each district's sums. One that lacks a county's figure is empty."""
+        return roll_up(by_county, Hierarchy.of_groups(self.counties, self.district))
+
+    def _with_districts(self, by_county: pd.Series) -> pd.Series:
+        return pd.concat([by_county, self.district_sums(by_county.to_frame("figure")).figure])
 
     def _given(self, measure: str, column: str) -> pd.DataFrame:
+        """(areas, indications) one column of the indications that are taken from files."""
         rows = self.given[self.given.measure == measure]
-        return rows.pivot(index="geoid", columns="indication", values=column).reindex(
-            index=self.areas, columns=INDICATIONS
-        )
+        wide = rows.pivot(index="geoid", columns="indication", values=column)
+        return wide.reindex(index=self.areas, columns=INDICATIONS)
 
     def _survey(self, measure: str) -> pd.DataFrame:
         return self.expansions[self.expansions.measure == measure].set_index("geoid").reindex(self.areas)
 
-    def _plain(self, measure: str) -> pd.DataFrame:
-        """The indications that need no auxiliary figure."""
-        crop, _, kind = measure.rpartition("_")
-        area = (
-            self.satellite[(self.satellite.crop == crop) & (kind != "production")].set_index("geoid").estimate
-        )
-        return (
-            self._given(measure, "value")
-            .assign(expansion=self._survey(measure).expansion, satellite=area)
-            .astype(float)
-        )
+    def _without_auxiliary(self, measure: str) -> pd.DataFrame:
+        """(areas, indications) with only those that need no auxiliary figure."""
+        crop, kind = crop_and_kind(measure)
+        values = self._given(measure, "value").assign(expansion=self._survey(measure).expansion)
+        if kind != "production":
+            values["satellite"] = self.satellite[self.satellite.crop == crop].set_index("geoid").estimate
+        return values.astype(float)
 
-    def _other_acres(self, measure: str) -> pd.Series:
-        """Sizes by harvested acres for planted ones, and the reverse. The census has only harvested."""
-        crop, _, kind = measure.rpartition("_")
-        other = self._plain(f"{crop}_{'harvested' if kind == 'planted' else 'planted'}")
-        return pd.Series(
-            compositing.common_sizes(other.loc[self.district.index].to_numpy()), self.district.index
-        )
+    def _harvested_acres(self, measure: str) -> pd.Series | None:
+        """For a production, the counties' final harvested acres if those are estimated. Otherwise None."""
+        crop, kind = crop_and_kind(measure)
+        return self.finals.get(f"{crop}_harvested") if kind == "production" else None
 
-    def _filled(
-        self, values: pd.DataFrame, measure: str, acres: pd.Series | None
-    ) -> tuple[pd.DataFrame, pd.Series]:
-        """Counties' indications with no gaps, and which counties none of them has."""
-        index = self.district.index
-        values, pools, totals = (
-            each.loc[index]
-            for each in (values, self._given(measure, "pool"), self._given(measure, "pool_total"))
-        )
-        if acres is not None:  # combined production is in the yields already
-            pools = pools.where(
-                self._given(measure.replace("_production", "_harvested"), "pool").loc[index].isna()
+    def _on_this_years_acres(self, production: pd.DataFrame, crop: str, acres: pd.Series) -> pd.DataFrame:
+        """Each indication's own yield, times this year's acres. One that has no acres stays as it is."""
+        harvested = self._without_auxiliary(f"{crop}_harvested").assign(satellite=np.nan)
+        pool_production = self._given(f"{crop}_production", "pool_total").astype(float)
+        pool_harvested = self._given(f"{crop}_harvested", "pool_total").astype(float)
+        yields = production / harvested.where(harvested > 0)
+        yields = yields.fillna(pool_production / pool_harvested.where(pool_harvested > 0))
+        rescaled = yields.mul(self._with_districts(acres), axis=0)
+        lacks_acres = harvested.columns[harvested.isna().all()]
+        rescaled[lacks_acres] = production[lacks_acres]
+        return rescaled
+
+    def _auxiliary_totals(self, measure: str, values: pd.DataFrame) -> pd.Series:
+        """Each county's total of the figure that the survey's ratio and regression are set against."""
+        auxiliary = auxiliary_of(measure, list(self.totals.index), self.settings)
+        if auxiliary in self.finals:
+            return self.finals[auxiliary]
+        if self.settings.auxiliary == LAST_YEAR:
+            filled, _ = self.without_gaps(values, measure)
+            return filled.get(LAST_YEAR, pd.Series(np.nan, self.counties))
+        totals = self.figure(auxiliary)
+        survey = self._survey(measure)
+        if survey.expansion.notna().any() and (totals.isna().all() or survey.ratio.isna().all()):
+            raise InputError(
+                f"crops.auxiliary is {auxiliary}, so the inputs list_survey and county_figures both need "
+                f"that column for state {self.code}."
             )
-        sizes = pd.Series(compositing.common_sizes(values.to_numpy()), index)
-        related = self._other_acres(measure) if acres is None else acres
-        both = pd.DataFrame({"size": sizes.where(related.notna()), "related": related.where(sizes.notna())})
-        full, wholes = sizes, (self.district, index.str[:2])
-        for sums in (both.groupby(whole).transform("sum") for whole in wholes):
-            full = full.fillna(related * sums["size"] / sums.related.where(sums.related > 0))
-        unknown = full.isna() if acres is None else sizes.isna()
-        for whole in wholes if acres is None else ():
-            full = full.fillna(sizes.where(sizes > 0).groupby(whole).transform("min"))
-        columns = {
-            name: compositing.fill(
-                own.to_numpy(),
-                full.fillna(0).to_numpy(),
-                pd.factorize(pools[name])[0],
-                totals[name].to_numpy(dtype=float),
-            )
-            for name, own in values.items()
-            if own.notna().any()
-        }
-        return pd.DataFrame(columns, index), unknown
+        return totals
 
-    def _with_districts(self, counties: pd.Series) -> pd.Series:
-        return pd.concat([counties, counties.groupby(self.district).sum(skipna=False)])
-
-    def _as_yields(
-        self, values: pd.DataFrame, measure: str, harvested: str, acres: pd.Series
-    ) -> pd.DataFrame:
-        """Each indication's own yield, times this year's acres. One with no acres stays as it is."""
-        below = self._plain(harvested).assign(satellite=np.nan)
-        pooled = self._given(measure, "pool_total").astype(float) / self._given(
-            harvested, "pool_total"
-        ).astype(float).where(lambda t: t > 0)
-        yields = (values / below.where(below > 0)).fillna(pooled)
-        return yields.mul(self._with_districts(acres), axis=0).where(
-            below.notna().any().to_numpy() & np.ones((len(values), 1), bool), values
-        )
-
-    def _weights(self) -> pd.DataFrame:
-        own = pd.DataFrame({name: self.figure(f"weight_{name}") for name in INDICATIONS})
-        usual = pd.DataFrame(self.settings.weights.model_dump(), own.index)
-        return own.fillna(0).where(own.notna().any(axis=1), usual, axis=0)
-
-    def composite(self, measure: str, done: dict[str, pd.Series]) -> Composite:
-        """``done`` has the final figures of the measures before it."""
-        index, total, weights = self.district.index, self.totals[measure], self._weights()
-        auxiliary, values, survey = (
-            auxiliary_of(measure, list(self.totals.index), self.settings),
-            self._plain(measure),
-            self._survey(measure),
-        )
-        acres = done.get(auxiliary) if measure.endswith("_production") else None
+    def indications(self, measure: str) -> pd.DataFrame:
+        """(areas, indications) every indication of a measure, empty where it lacks a county or district."""
+        values = self._without_auxiliary(measure)
+        acres = self._harvested_acres(measure)
         if acres is not None:
-            values = self._as_yields(values, measure, auxiliary, acres)
-        if auxiliary in done:
-            known = done[auxiliary]
-        elif self.settings.auxiliary == LAST_YEAR:
-            known = self._filled(values, measure, None)[0].get(LAST_YEAR, pd.Series(np.nan, index))
-        else:
-            known = self.figure(auxiliary)
-            if survey.expansion.notna().any() and (known.isna().all() or survey.ratio.isna().all()):
-                raise InputError(
-                    f"crops.auxiliary is {auxiliary}, so the inputs list_survey and county_figures both need "
-                    f"that column for state {self.code}."
-                )
-        known = self._with_districts(known)
-        values = values.assign(
-            ratio=survey.ratio * known, regression=(survey.intercept + survey.slope * known).clip(lower=0)
-        ).astype(float)
-        # A figure that a county gives no weight is an outlier, and must not reach the others through scaling.
-        usual = pd.Series(self.settings.weights.model_dump())
-        spurned = (weights == 0) & (usual > 0)
-        values = values.mask(pd.concat([spurned, spurned.groupby(self.district).any()]))
-        filled, unknown = self._filled(values, measure, acres)
-        filled = filled.loc[:, weights[filled.columns].any()]
-        where = f"{measure} in state {self.code}"
-        if not usual[filled.columns].any():
-            raise InputError(
-                f"No indication with a weight gives {where}. See crops.weights, or leave its total out."
+            crop, _ = crop_and_kind(measure)
+            values = self._on_this_years_acres(values, crop, acres)
+        auxiliary = self._with_districts(self._auxiliary_totals(measure, values))
+        survey = self._survey(measure)
+        regression = (survey.intercept + survey.slope * auxiliary).clip(lower=0)
+        return values.assign(ratio=survey.ratio * auxiliary, regression=regression).astype(float)
+
+    def _sized_by(self, sizes: pd.Series, related: pd.Series) -> pd.Series:
+        """Fill in sizes from a related figure, at the ratio of the two in the district, or else the state."""
+        both = pd.DataFrame({"sizes": sizes, "related": related}).dropna().reindex(self.counties)
+        for larger_area in (self.district, state_of(self.counties)):
+            sums = both.groupby(larger_area).transform("sum")
+            sizes = sizes.fillna(related * sums.sizes / sums.related.where(sums.related > 0))
+        return sizes
+
+    def _sizes(self, values: pd.DataFrame, measure: str) -> tuple[pd.Series, pd.Series]:
+        """The size by which each county's gaps are filled, and whether that is a guess."""
+        indicated = _common_sizes(values.loc[self.counties])
+        acres = self._harvested_acres(measure)
+        if acres is not None:
+            return self._sized_by(indicated, acres).fillna(0), indicated.isna()
+        # Harvested acres size the planted ones, and the reverse. The census has only harvested acres.
+        crop, kind = crop_and_kind(measure)
+        other = self._without_auxiliary(f"{crop}_harvested" if kind == "planted" else f"{crop}_planted")
+        sizes = self._sized_by(indicated, _common_sizes(other.loc[self.counties]))
+        is_guess = sizes.isna()
+        for larger_area in (self.district, state_of(self.counties)):
+            smallest = indicated.where(indicated > 0).groupby(larger_area).transform("min")
+            sizes = sizes.fillna(smallest)
+        return sizes.fillna(0), is_guess
+
+    def without_gaps(self, values: pd.DataFrame, measure: str) -> tuple[pd.DataFrame, pd.Series]:
+        """(counties, indications) those that have any county, filled in, and the counties that none has."""
+        sizes, is_unknown = self._sizes(values, measure)
+        pools = self._given(measure, "pool").loc[self.counties]
+        pool_totals = self._given(measure, "pool_total").loc[self.counties]
+        if self._harvested_acres(measure) is not None:
+            # Where the acres were combined too, the combined production is in the yields already.
+            crop, _ = crop_and_kind(measure)
+            pools = pools.where(self._given(f"{crop}_harvested", "pool").loc[self.counties].isna())
+        by_county = values.loc[self.counties].dropna(axis=1, how="all")
+        filled = {
+            name: compositing.fill(
+                by_county[name].to_numpy(),
+                sizes.to_numpy(),
+                pd.factorize(pools[name])[0],
+                pool_totals[name].to_numpy(dtype=float),
             )
-        if total > 0 and len(empty := filled.columns[filled.sum() == 0]):
-            raise InputError(
-                f"The indication {listing(empty)} of {where} adds up to zero, so it cannot be scaled. "
-                "Correct it, or give it no weight."
-            )
-        place, names = pd.factorize(self.district, sort=True)
-        both = {
-            name: compositing.scale(own.to_numpy(), place, values.loc[names, name].to_numpy(), total)
-            for name, own in filled.items()
+            for name in by_county.columns
         }
-        scaled, districts = (
-            pd.DataFrame({name: pair[side] for name, pair in both.items()}, rows)
-            for side, rows in enumerate((index, names))
-        )
-        seen, weights = values.loc[index, scaled.columns].notna(), weights[scaled.columns]
-        if len(lacking := index[~weights.any(axis=1)]):
-            raise InputError(
-                f"County {listing(lacking)} has weights only for indications that do not give {where}."
-            )
-        counties = compositing.composite(scaled.to_numpy(), weights.to_numpy(), seen.to_numpy(dtype=float))
-        shares = usual[scaled.columns] / usual[scaled.columns].sum()
-        return Composite(pd.Series(counties, index), districts @ shares, scaled, seen, weights, unknown)
+        return pd.DataFrame(filled, self.counties), is_unknown

@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.estimators.area_level.scales import Z90
-from sae_platform.geography import Geography
+from sae_platform.geography import Geography, Hierarchy, state_of
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, scatter
-from sae_platform.releases.table import SIMULATED, join_flags
 from sae_platform.steps import disclosure
+from sae_platform.steps.flags import meanings, raise_flags
+from sae_platform.steps.intervals import with_interval
 from sae_platform.steps.release import larger_names
-from sae_platform.warehouse import Column, Table
+from sae_platform.steps.rollup import roll_up
+from sae_platform.warehouse import Column, Table, query
 
 from .counties import district_codes
-from .settings import CropsSettings
+from .flags import CropFlag
+from .settings import CropsSettings, crop_and_kind
 
 RELEASE = estimates_contract(
     disclosure.POOL,
@@ -48,17 +50,7 @@ WORDING = Wording(
         "synthetic": "The stratum's mean per segment",
     }
     | disclosure.METHODS,
-    flags={
-        "missing_indication": "An indication lacks the county, and the others share its weight",
-        "empty_stratum": "A stratum of the list has no report in the county, and took a larger area's mean",
-        "at_bound": "The figure was held at an administrative bound, or harvested acres at planted ones",
-        "rounded_to_zero": "The figure is too small to show at this rounding",
-        "district_yield": "No indication has the county's yield, so its district's stands in",
-        "mostly_synthetic": "Most of its satellite estimate is from strata with no regression",
-        "raised_to_zero": "The satellite estimate of a stratum was negative, and was taken as zero",
-        "simulated": SIMULATED,
-    }
-    | disclosure.FLAGS,
+    flags=meanings(*CropFlag, *disclosure.DisclosureFlag),
     cautions=(
         "These are indirect estimates. Each indication is taken to miss the same share of the crop "
         "throughout a district, and the weights are a judgement.",
@@ -75,20 +67,16 @@ WORDING = Wording(
 @check(blocking=True)
 def published_figures_add_up(release: Table) -> Iterator[str]:
     """Published counties and combined rows add up exactly to each state and district that is published."""
-    rows = release.frame().dropna(subset="estimate").loc[lambda each: ~each.measure.str.endswith("_yield")]
-    parts = rows[rows.level.isin(["county", "combined"])]
-    district = (parts.geoid.str[:2] + "-d" + parts.district).fillna(parts.geoid.str.removesuffix("-combined"))
-    sums = {"state": parts.geoid.str[:2], "district": district}
-    for level, whole in sums.items():
-        totals = rows[rows.level == level].set_index(["geoid", "measure"]).estimate
-        found = parts.groupby([whole, "measure"]).estimate.sum().reindex(totals.index)
-        yield from (f"{measure} in {geoid}" for geoid, measure in totals.index[found != totals])
+    rows = release.frame()
+    for row in query("crops/unequal_areas", {"release": rows.assign(state=state_of(rows.geoid))}).to_pylist():
+        yield f"{row['measure']} in {row['geoid']}"
 
 
 @picture
 def survey_picture(release: Table) -> Picture:
     """Published counties against their direct figures."""
-    rows = release.frame().loc[lambda each: each.measure.str.endswith(("_planted", "_harvested"))]
+    rows = release.frame()
+    rows = rows[rows.measure.str.endswith(("_planted", "_harvested"))]
     return scatter(
         "Published area against the direct figure",
         "Each point is a published county. A list covers only some farms, so its figures run low.",
@@ -104,71 +92,43 @@ def _satellite_rows(satellite: pd.DataFrame, settings: CropsSettings) -> pd.Data
         raise InputError(
             "crops.controls is none, which publishes the satellite estimate, but there is no input segments."
         )
-    return satellite.assign(
+    return with_interval(satellite, bounds=(0, np.inf)).assign(
         measure=satellite.crop + "_planted",
+        family=satellite.crop,
         level="county",
         method=settings.satellite.method,
-        lower=(satellite.estimate - Z90 * satellite.se).clip(lower=0),
-        upper=satellite.estimate + Z90 * satellite.se,
         withhold=False,
     )
 
 
-def _composite_rows(
-    final: pd.DataFrame, survey: pd.DataFrame, satellite: pd.DataFrame, districts: pd.Series
-) -> pd.DataFrame:
-    key, crop = ["geoid", "measure"], final.measure.str.rpartition("_")[0]
-    own = survey.set_index(key).reindex(pd.MultiIndex.from_frame(final[key])).reset_index(drop=True)
-    seen = (
-        satellite.set_index(["geoid", "crop"])["flags"]
-        .reindex(pd.MultiIndex.from_arrays([final.geoid, crop]))
-        .fillna("")
-    )
-    flags = final["flags"] + ";" + np.where(final.measure.str.endswith("_production"), "", seen)
-    counties = final.assign(
+def _larger_rows(counties: pd.DataFrame, districts: pd.Series) -> list[pd.DataFrame]:
+    """The rows of the districts, and those of the states."""
+    hierarchy = Hierarchy.of_states(districts.index, has_nation=False)
+    in_district = districts[districts != state_of(districts)]
+    hierarchy += Hierarchy.of_groups(in_district.index, in_district)
+    sums = roll_up(counties.set_index("geoid")[["measure", "estimate"]], hierarchy, by=["measure"])
+    sums = sums.reset_index().assign(flags="", withhold=False)
+    state = state_of(sums.geoid)
+    return [
+        sums.assign(level="district", method="composite", parent=state)[sums.geoid != state],
+        sums.assign(level="state", method="given")[sums.geoid == state],
+    ]
+
+
+def _composite_rows(final: Table, survey: Table, satellite: Table, districts: pd.Series) -> pd.DataFrame:
+    """Every measure of the counties, districts and states. A crop's measures are one family."""
+    tables = {"final": final, "survey": survey, "satellite": satellite}
+    counties = query("crops/county_estimates", tables).to_pandas()
+    counties = counties.assign(
         level="county",
-        parent=final.geoid.map(districts),
-        # An empty stratum has a larger area's mean, which may be that of one farm in a withheld county.
-        direct=own.expansion.mask(own.empty_stratum.eq(True)),
-        direct_se=own.expansion_se.mask(own.empty_stratum.eq(True)),
-        flags=join_flags(flags, empty_stratum=own.empty_stratum.eq(True)),
-        withhold=final.is_guess,
+        method="composite",
+        parent=counties.geoid.map(districts),
+        flags=raise_flags({CropFlag.EMPTY_STRATUM: counties.empty_stratum}, after=counties["flags"]),
     )
-    levels = [counties]
-    for level, whole in (
-        ("district", counties.parent[counties.parent.str.len() > 2]),
-        ("state", counties.geoid.str[:2]),
-    ):
-        sums = counties.groupby([whole.rename("geoid"), counties.measure]).estimate.sum().reset_index()
-        levels.append(
-            sums.assign(
-                level=level,
-                flags="",
-                withhold=False,
-                parent=sums.geoid.str[:2] if level == "district" else None,
-            )
-        )
-    rows = pd.concat(levels, ignore_index=True)
-    return rows.assign(method=np.where(rows.level == "state", "given", "composite"))
-
-
-def _yields(rows: pd.DataFrame) -> pd.DataFrame:
-    above = rows[rows.measure.str.endswith("_production")]
-    crop = above.measure.str.removesuffix("_production")
-    acres = (
-        rows.set_index(["geoid", "measure"])
-        .estimate.reindex(pd.MultiIndex.from_arrays([above.geoid, crop + "_harvested"]))
-        .to_numpy()
-    )
-    ratios = above.assign(
-        measure=crop + "_yield",
-        numerator=above.measure,
-        denominator=crop + "_harvested",
-        estimate=above.estimate / np.where(acres > 0, acres, np.nan),
-        direct=np.nan,
-        direct_se=np.nan,
-    )
-    return ratios[~np.isnan(acres)]
+    rows = pd.concat([counties, *_larger_rows(counties, districts)], ignore_index=True)
+    rows["family"] = [crop for crop, _ in map(crop_and_kind, rows.measure)]
+    yields = query("crops/yields", {"figures": rows}).to_pandas()
+    return pd.concat([rows, yields], ignore_index=True)
 
 
 @table_asset(UNPROTECTED)
@@ -181,24 +141,18 @@ def unprotected_estimates(
     geography: Geography,
 ) -> Output:
     """Adds counties up to districts and states, and works out yields."""
-    named, satellite = counties.by_area(), model_satellite.frame()
-    districts = district_codes(named)
+    described = counties.by_area()
+    districts = district_codes(described)
     if settings.controls == "none":
-        rows = _satellite_rows(satellite, settings)
+        rows = _satellite_rows(model_satellite.frame(), settings)
     else:
-        rows = _composite_rows(benchmarked_estimates.frame(), direct_expansions.frame(), satellite, districts)
-        rows = pd.concat([rows, _yields(rows)], ignore_index=True)
-    names = (
-        dict(zip(districts, named.district_name, strict=True))
-        | named.name.to_dict()
-        | larger_names(geography)
-    )
+        rows = _composite_rows(benchmarked_estimates, direct_expansions, model_satellite, districts)
+    district_names = dict(zip(districts, described.district_name, strict=True))
     rows = rows.assign(
-        name=rows.geoid.map(names),
-        district=rows.geoid.map(named.district[named.district != ""]),
+        name=rows.geoid.map(district_names | described["name"].to_dict() | larger_names(geography)),
+        district=rows.geoid.map(described.district[described.district != ""]),
         year=geography.year,
         period=str(geography.year),
-        family=rows.measure.str.rpartition("_")[0],
     )
     return Output([rows.reindex(columns=UNPROTECTED.names)])
 

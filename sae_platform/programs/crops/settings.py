@@ -6,12 +6,20 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from sae_platform.estimators.unit_level.nested_error import UnitMethod
-from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+from sae_platform.project.settings import Names, ProgramSettings, Section
 from sae_platform.steps.disclosure import DisclosureSettings
 
 # In the order of estimation: each is bounded by, or worked out from, the one before.
 KINDS = ("planted", "harvested", "production")
 LAST_YEAR = "last_year"
+# The list survey's columns that name or sort the farms.
+_LABELS = ("geoid", "state", "county", "name", "year", "row", "district", "stratum", "respondent", "waived")
+
+
+def crop_and_kind(measure: str) -> tuple[str, str]:
+    """The two parts of a measure's name. Those of wheat_winter_planted are wheat_winter and planted."""
+    crop, _, kind = measure.rpartition("_")
+    return crop, kind
 
 
 def _plain_names(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -94,20 +102,6 @@ class SatelliteSettings(Section):
         return delta
 
 
-class CropsInputs(Section):
-    """Files that are named instead of being recognised."""
-
-    state_totals: FileChoice = Field(default="", description="The official state figures.")
-    quick_stats: FileChoice = Field(default="", description="An export from NASS's Quick Stats.")
-    county_figures: FileChoice = Field(
-        default="", description="Your districts, administrative figures and bounds."
-    )
-    segments: FileChoice = Field(default="", description="The sampled area segments.")
-    segment_frame: FileChoice = Field(default="", description="Each county's segments and pixels.")
-    list_survey: FileChoice = Field(default="", description="The farms' reports.")
-    list_frame: FileChoice = Field(default="", description="Each county's farms, by stratum.")
-
-
 class CropsSettings(ProgramSettings):
     """County crop estimates."""
 
@@ -127,33 +121,23 @@ class CropsSettings(ProgramSettings):
     )
     weighted_ratios: bool = Field(default=True, description="Whether ratios weight each stratum by its size.")
     acres_rounding: int = Field(default=100, ge=1, description="Acres are published in multiples of this.")
-    production_rounding: int = Field(default=1000, ge=1, description="And production in multiples of this.")
+    production_rounding: int = Field(
+        default=1000, ge=1, description="Production is published in multiples of this."
+    )
     weights: Weights = Weights()
     satellite: SatelliteSettings = SatelliteSettings()
     disclosure: DisclosureSettings = DisclosureSettings()
-    inputs: CropsInputs = CropsInputs()
 
     _names = field_validator("crops")(_plain_names)
 
     @field_validator("auxiliary")
     @classmethod
     def _is_figure(cls, name: str) -> str:
-        if name in (
-            "geoid",
-            "state",
-            "county",
-            "name",
-            "year",
-            "row",
-            "district",
-            "stratum",
-            "respondent",
-            "waived",
-        ):
+        if name in _LABELS:
             raise ValueError("that column names or sorts the farms. Give one of acres, such as cropland")
         return name
 
     @property
     def measures(self) -> list[str]:
-        """Every figure that adds up."""
+        """The measures that add up over counties, which are all but the yields."""
         return [f"{crop}_{kind}" for crop in self.crops for kind in KINDS]

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
+from sae_platform.geography import state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.disclosure import REPORTS
-from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import amount
 
 from .counties import district_codes
 from .raw import MEASURE
-from .settings import KINDS, LAST_YEAR, CropsSettings
+from .settings import KINDS, LAST_YEAR, CropsSettings, crop_and_kind
 
 EXPANSIONS = Contract(
     "direct_expansions",
@@ -36,64 +36,27 @@ EXPANSIONS = Contract(
 
 def auxiliary_of(measure: str, estimated: Sequence[str], settings: CropsSettings) -> str:
     """The survey's column that a measure is set against: the measure before it, if that is estimated."""
-    crop, _, kind = measure.rpartition("_")
-    before = f"{crop}_{KINDS[KINDS.index(kind) - 1]}"
-    if kind != KINDS[0] and before in estimated:
-        return before
+    crop, kind = crop_and_kind(measure)
+    if kind != KINDS[0]:
+        before = f"{crop}_{KINDS[KINDS.index(kind) - 1]}"
+        if before in estimated:
+            return before
     return f"{measure}_{LAST_YEAR}" if settings.auxiliary == LAST_YEAR else settings.auxiliary
 
 
-def _strata(reports: pd.DataFrame, frame: pd.DataFrame, level: str, columns: list[str]) -> pd.DataFrame:
-    """Each stratum of each area, with its ``operations``, its reports ``n`` and their means."""
-    rows = frame.groupby(
-        list(dict.fromkeys([level, *["district"] * (level == "geoid"), "state", "stratum"])), as_index=False
-    ).operations.sum()
-    rows = rows[rows.operations > 0]
-
-    def within(area: str, statistic: str, column: str) -> np.ndarray:
-        found = reports.groupby([area, "stratum"])[column].agg(statistic)
-        return found.reindex(pd.MultiIndex.from_frame(rows[[area, "stratum"]])).to_numpy(dtype=float)
-
-    def nearest(statistic: str, column: str) -> pd.Series:
-        levels = [area for area in ("geoid", "district", "state") if area in rows]
-        return (
-            pd.DataFrame({area: within(area, statistic, column) for area in levels}, rows.index)
-            .bfill(axis=1)
-            .iloc[:, 0]
-        )
-
-    means = {column: nearest("mean", column) for column in columns}
-    return rows.assign(
-        n=np.nan_to_num(within(level, "size", "y")), spread=nearest("var", "y"), **means
-    ).set_index(level)
+def _measures(totals: pd.DataFrame, settings: CropsSettings) -> pd.DataFrame:
+    """One row per state and measure with a total, with the survey's column that it is set against."""
+    rows = []
+    for state, of_state in totals.groupby("geoid"):
+        estimated = list(of_state.measure)
+        rows += [(state, measure, auxiliary_of(measure, estimated, settings)) for measure in estimated]
+    return pd.DataFrame(rows, columns=["state", "measure", "auxiliary"])
 
 
-def _level(reports: pd.DataFrame, frame: pd.DataFrame, level: str, weighted: bool) -> pd.DataFrame:
-    strata, pairs = _strata(reports, frame, level, ["y"]), reports.dropna(subset="x")
-    size, n = strata.operations, strata.n
-    variance = (size * (size - n) * strata.spread / n.clip(lower=1)).where(size > n, 0)
-    rows = pd.DataFrame(
-        {
-            "expansion": (size * strata.y).groupby(level).sum(),
-            "expansion_se": np.sqrt(variance.groupby(level).sum(skipna=False)),
-            "empty_stratum": (n == 0).groupby(level).any(),
-        }
-    ).loc[reports[level].unique()]
-    both = _strata(pairs, frame, level, ["y", "x"])
-    sums = both[["y", "x"]].mul(both.operations, axis=0).groupby(level).sum().loc[pairs[level].unique()]
-    plain = sums if weighted else pairs.groupby(level)[["y", "x"]].sum()
-    centred = pairs[["y", "x"]] - pairs.groupby("stratum")[["y", "x"]].transform("mean")
-    slope = centred.x @ centred.y / (centred.x @ centred.x) if centred.x.any() else np.nan
-    return rows.assign(
-        ratio=plain.y / plain.x.where(plain.x > 0), intercept=sums.y - slope * sums.x, slope=slope
-    )
-
-
-def _require_in_frame(reports: pd.DataFrame, frame: pd.DataFrame) -> None:
-    counts = reports.groupby(["geoid", "stratum"]).size()
-    sizes = frame.set_index(["geoid", "stratum"]).operations.reindex(counts.index, fill_value=0)
-    if len(over := counts.index[counts > sizes]):
-        places = listing(f"stratum {stratum} of {geoid}" for geoid, stratum in over)
+def _require_in_frame(survey: Table, frame: Table) -> None:
+    overfull = query("crops/overfull_strata", {"survey": survey, "frame": frame}).to_pylist()
+    if overfull:
+        places = listing(f"stratum {row['stratum']} of {row['geoid']}" for row in overfull)
         raise InputError(
             f"The input list_survey has more reports than list_frame has operations in {places}."
         )
@@ -103,7 +66,8 @@ def _require_in_frame(reports: pd.DataFrame, frame: pd.DataFrame) -> None:
 def every_stratum_has_a_report(direct_expansions: Table) -> Iterator[str]:
     """Each stratum has a usable report somewhere in its state, so that none is left out of the expansion."""
     rows = direct_expansions.frame()
-    for row in rows[rows.empty_stratum & (rows.geoid.astype(str).str.len() == 2)].itertuples():
+    is_state = rows.geoid == state_of(rows.geoid)
+    for row in rows[rows.empty_stratum & is_state].itertuples():
         yield f"{row.measure} in state {row.geoid}"
 
 
@@ -116,34 +80,21 @@ def direct_expansions(
     settings: CropsSettings,
 ) -> Output:
     """Expands each level on its own, as if the sample had been drawn there. The levels need not add up."""
-    long, totals, districts = (
-        raw_list_survey.frame(),
-        raw_state_totals.frame(),
-        district_codes(counties.by_area()),
-    )
-    if long.empty or settings.controls == "none":
+    if raw_list_survey.rows == 0 or settings.controls == "none":
         return Output([EXPANSIONS.empty(), REPORTS.empty()])
-    wide = long.pivot(
-        index=["row", "geoid", "stratum", "respondent", "waived"], columns="item", values="value"
-    ).reset_index()
-    _require_in_frame(wide, raw_list_frame.frame())
-    wide, frame = (
-        rows.assign(district=rows.geoid.map(districts), state=rows.geoid.str[:2]).dropna(subset="district")
-        for rows in (wide, raw_list_frame.frame())
+    _require_in_frame(raw_list_survey, raw_list_frame)
+    places = district_codes(counties.by_area()).reset_index(name="district")
+    places["state"] = state_of(places.geoid)
+    survey = raw_list_survey.frame()
+    survey = survey[survey.geoid.isin(places.geoid)]
+    measures = _measures(raw_state_totals.frame(), settings)
+    reports = query(
+        "crops/usable_reports", {"survey": survey, "counties": places, "measures": measures}
+    ).to_pandas()
+    expansions = query(
+        "crops/expansions",
+        {"reports": reports, "frame": raw_list_frame, "counties": places},
+        weighted_ratios=settings.weighted_ratios,
     )
-    parts, reported = [EXPANSIONS.empty()], [REPORTS.empty()]
-    for state, own in wide.groupby("state"):
-        estimated = list(totals.measure[totals.geoid == state])
-        for measure in own.columns.intersection(estimated):
-            usable = own.assign(
-                y=own[measure], x=own.get(auxiliary_of(measure, estimated, settings), np.nan)
-            ).dropna(subset="y")
-            levels = [
-                _level(usable, frame[frame.state == state], level, settings.weighted_ratios)
-                for level in ("geoid", "district", "state")
-            ]
-            rows = pd.concat(levels).rename_axis("geoid").reset_index().drop_duplicates("geoid")
-            parts.append(rows.assign(measure=measure))
-            reported.append(usable[usable.y > 0].assign(measure=measure, value=usable.y)[REPORTS.names])
-    tables = [pd.concat(each[1:] or each) for each in (parts, reported)]
-    return Output(tables, figures={"reports": len(wide)})
+    positive_reports = reports.loc[reports.value > 0, REPORTS.names]
+    return Output([expansions, positive_reports], figures={"reports": survey.row.nunique()})
