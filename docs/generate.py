@@ -1,4 +1,4 @@
-"""Writes settings.md, tables.md and meanings.md from the code. Run it with ``make docs``."""
+"""Writes the manual's reference pages from the code. Run it with ``make docs``."""
 
 from collections.abc import Iterator
 from contextlib import suppress
