@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 import tomlkit
 from pydantic import ValidationError
@@ -15,6 +15,7 @@ from sae_platform.orchestration.publishing import JUMPS
 from sae_platform.programs import PROGRAMS, indicator
 from sae_platform.programs.indicator.settings import IndicatorSettings
 from sae_platform.project import ProgramSettings, ProjectSettings
+from sae_platform.project.choices import choices_of
 from sae_platform.project.settings import Section
 from sae_platform.project.writing import describe
 from sae_platform.releases import Wording
@@ -51,7 +52,7 @@ def choices(field: FieldInfo) -> tuple:
     """The values of a setting that has a fixed set of them."""
     if field.annotation is bool:
         return True, False
-    return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+    return choices_of(field)
 
 
 def programs() -> dict[str, tuple[Program, dict]]:

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterator
-from typing import Literal, get_args, get_origin
 
 import tomlkit
 from pydantic.fields import FieldInfo
@@ -10,12 +9,13 @@ from pydantic.fields import FieldInfo
 from sae_platform.files import write_text
 
 from . import Project
+from .choices import choices_of
 from .settings import Section
 
 
 def describe(field: FieldInfo) -> str:
     """A setting's description, with its choices if it has a fixed set."""
-    choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+    choices = choices_of(field)
     listed = f" One of: {', '.join(map(str, choices))}." if len(choices) > 1 else ""
     return f"{field.description}{listed}"
 

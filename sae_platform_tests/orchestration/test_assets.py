@@ -19,14 +19,16 @@ PARENTS = {
     "counties": "direct_controls direct_estimates direct_five_year raw_acs_counties "
     "raw_census raw_county_list raw_county_taxes raw_snap raw_universes",
     "model_states": "direct_controls predictors raw_state_taxes",
+    "direct_areas": "counties direct_controls direct_estimates direct_five_year predictors",
+    "direct_totals": "direct_areas model_states",
     "smoothed_variances": "direct_areas direct_predictors",
-    "model_estimates": "direct_areas direct_predictors smoothed_variances",
+    "model_estimates": "direct_areas direct_predictors direct_totals smoothed_variances",
     "model_updates": "direct_areas direct_estimates direct_five_year model_estimates predictors "
     "smoothed_variances",
-    "benchmarked_estimates": "direct_areas direct_predictors direct_totals model_estimates model_updates"
-    " smoothed_variances",
+    "benchmarked_estimates": "direct_areas direct_predictors direct_totals model_estimates model_sums "
+    "model_updates smoothed_variances",
     "release": "benchmarked_estimates counties direct_areas direct_controls "
-    "direct_estimates model_estimates model_states smoothed_variances",
+    "direct_estimates model_coverage model_estimates model_states smoothed_variances",
 }
 
 

@@ -1,2 +1,2 @@
--- The county codes in the microdata.
+-- One row per county code in the microdata.
 SELECT DISTINCT geoid FROM raw_households ORDER BY geoid

@@ -1,4 +1,4 @@
--- Each county code's weighted totals: the full sample's first, then each replicate's.
+-- One row per county code: its weighted totals, the full sample's first and then each replicate's.
 SELECT
     geoid,
     sum(COLUMNS('^weight$|^replicate_\d+$') * poor_children) AS "poor_\0",

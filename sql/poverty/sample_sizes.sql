@@ -1,4 +1,4 @@
--- Each area's sample. A rate is empty if the file lacks the column that it needs.
+-- One row per area: its sample's size and design rates. A rate is empty if the file lacks its column.
 WITH households AS (
     SELECT
         geoid,

@@ -1,4 +1,4 @@
--- Strata that no respondent stands for.
+-- One row per stratum in which no household responded.
 SELECT stratum
 FROM raw_households
 GROUP BY stratum

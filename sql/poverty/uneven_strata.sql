@@ -1,4 +1,4 @@
--- Strata whose given weights are not those of a simple random sample, before or after nonresponse.
+-- One row per stratum whose given weights are not a simple random sample's, before or after nonresponse.
 WITH strata AS (
     SELECT
         stratum,

@@ -1,26 +1,31 @@
 """Checks that the inputs agree with each other. Each file can be well formed and still be the wrong one."""
 
+from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from sae_platform.geography import Geography
+from sae_platform.geography import Geography, Hierarchy, state_of
 from sae_platform.orchestration import check
 from sae_platform.steps.raw.matching import every_code_is_matched
-from sae_platform.warehouse import Table
+from sae_platform.steps.rollup import roll_up
+from sae_platform.warehouse import Table, query
 
+from .direct import placed_counties
 from .settings import PovertySettings
 
 # The 1-year ACS reports counties of 65,000 people or more; these leave room for a different count.
-_ALWAYS_REPORTED, _ALWAYS_SAMPLED = 75_000, 5_000
+_ALWAYS_REPORTED = 75_000
+# Any other survey should have a sample in every county of this many people.
+_ALWAYS_SAMPLED = 5_000
 # Below this many children, any ratio can be chance.
 _FEW_CHILDREN = 500
 
 
 def _published(table: Table, geography: Geography) -> pd.DataFrame:
-    frame = table.by_area()
-    return frame[frame.index.str[:2].isin(geography.states)]
+    """A table's rows that lie in the published states."""
+    rows = table.frame()
+    return rows[state_of(rows.geoid).isin(geography.states)]
 
 
 @check(blocking=True)
@@ -28,11 +33,15 @@ def counties_cover_their_states(
     counties: Table, direct_controls: Table, geography: Geography, settings: PovertySettings
 ) -> Iterator[str]:
     """A state's counties hold the children that the survey finds there, within 10% and its sampling error."""
-    children, states = counties.by_area().children, _published(direct_controls, geography)
-    held = children.groupby(children.index.str[:2]).sum().reindex(states.index, fill_value=0)
+    states = _published(direct_controls, geography).set_index("geoid")
+    children = counties.by_area()[["children"]]
+    sums = roll_up(children, Hierarchy.of_states(children.index, has_nation=False))
+    held = sums.children.reindex(states.index, fill_value=0)
+    allowed = 0.1 * held
     # Published tables are controlled to population estimates by age, which their margins do not show.
-    error = 0 if settings.control_source == "tables" else 4 * np.sqrt(states.children_variance)
-    for state in states.index[(held - states.children).abs() > 0.1 * held + error]:
+    if settings.control_source != "tables":
+        allowed += 4 * states.children_variance**0.5
+    for state in states.index[(held - states.children).abs() > allowed]:
         yield f"state {state} has {states.children[state]:,.0f} children and its counties {held[state]:,.0f}"
 
 
@@ -41,20 +50,19 @@ def universes_hold_the_surveyed_children(
     counties: Table, direct_estimates: Table, geography: Geography
 ) -> Iterator[str]:
     """The survey does not find, beyond doubt, more than twice a county's universe of children."""
-    universe = _published(counties, geography).children
-    survey = direct_estimates.by_area().query("placed").reindex(universe.index)
-    least = survey.children - 4 * np.sqrt(survey.children_variance)
-    for geoid in universe.index[least > 2 * universe + _FEW_CHILDREN]:
-        yield f"{geoid} has {universe[geoid]:,.0f} and the survey finds {survey.children[geoid]:,.0f}"
+    rows = query(
+        "poverty/small_universes",
+        {"counties": _published(counties, geography), "direct_estimates": direct_estimates},
+        few_children=_FEW_CHILDREN,
+    )
+    for row in rows.to_pylist():
+        yield f"{row['geoid']} has {row['universe']:,.0f} and the survey finds {row['surveyed']:,.0f}"
 
 
-def unsurveyed(
-    counties: pd.DataFrame, direct: pd.DataFrame, geography: Geography, settings: PovertySettings
-) -> tuple[pd.Index, int]:
-    """The published counties that should have a row in the survey and do not, and how many should."""
-    least = _ALWAYS_REPORTED if (settings.source, settings.sample_years) == ("tables", 1) else _ALWAYS_SAMPLED
-    expected = counties.index[(counties.population >= least) & counties.index.str[:2].isin(geography.states)]
-    return expected.difference(direct.index), len(expected)
+def expected_in_survey(counties: pd.DataFrame, geography: Geography, *, omits_small: bool) -> pd.Index:
+    """The published counties that should have a row in a survey, which may omit the small ones."""
+    least = _ALWAYS_REPORTED if omits_small else _ALWAYS_SAMPLED
+    return counties.index[(counties.population >= least) & state_of(counties.index).isin(geography.states)]
 
 
 @check(blocking=False)
@@ -62,7 +70,8 @@ def survey_covers_its_counties(
     counties: Table, direct_estimates: Table, geography: Geography, settings: PovertySettings
 ) -> Iterator[str]:
     """Every county that the survey should report has a row in it."""
-    yield from unsurveyed(counties.by_area(), direct_estimates.by_area(), geography, settings)[0]
+    expected = expected_in_survey(counties.by_area(), geography, omits_small=settings.omits_small_counties)
+    yield from expected.difference(direct_estimates.by_area().index)
 
 
 @check(blocking=False)
@@ -70,12 +79,10 @@ def survey_tables_agree(
     counties: Table, direct_estimates: Table, direct_controls: Table, settings: PovertySettings
 ) -> Iterator[str]:
     """Where the county table has a whole state, it adds up to the state table of the same period."""
-    if (
-        settings.source == settings.control_source == "tables"
-        and settings.sample_years == settings.control_years
-    ):
-        direct = direct_estimates.by_area().query("placed").poor_children.reindex(counties.by_area().index)
-        sums = direct.groupby(direct.index.str[:2]).sum(skipna=False)
+    both_are_tables = settings.source == "tables" and settings.control_source == "tables"
+    if both_are_tables and settings.sample_years == settings.control_years:
+        hierarchy = Hierarchy.of_states(counties.by_area().index, has_nation=False)
+        sums = roll_up(placed_counties(direct_estimates)[["poor_children"]], hierarchy).poor_children
         totals = direct_controls.by_area().poor_children.reindex(sums.index)
         for state in sums.index[(sums - totals).abs() > 0.01 * totals]:
             yield f"state {state} has {totals[state]:,.0f} and its counties {sums[state]:,.0f}"
@@ -85,7 +92,7 @@ def survey_tables_agree(
 def states_have_their_counties(counties: Table, geography: Geography) -> Iterator[str]:
     """Each state has as many counties as the Census Bureau lists for the year."""
     if not geography.is_simulated:
-        for state, count in _published(counties, geography).index.str[:2].value_counts(sort=False).items():
+        for state, count in Counter(state_of(_published(counties, geography).geoid)).items():
             if count != geography.county_count(state):
                 yield f"state {state} has {count}, not {geography.county_count(state)}"
 
@@ -93,25 +100,21 @@ def states_have_their_counties(counties: Table, geography: Geography) -> Iterato
 @check(blocking=False)
 def predictors_cover_the_counties(predictors: Table, geography: Geography) -> Iterator[str]:
     """No predictor is missing in more than 2% of the published counties."""
-    frame = _published(predictors, geography)
-    for name, share in frame.value.isna().groupby(frame.predictor).mean().items():
-        if share > 0.02:
-            yield f"{name} is missing in {share:.0%}"
+    rows = query("poverty/missing_predictors", {"predictors": _published(predictors, geography)})
+    for row in rows.to_pylist():
+        yield f"{row['predictor']} is missing in {row['missing']:.0%}"
 
 
 @check(blocking=False)
 def predictors_are_plausible(predictors: Table, counties: Table, geography: Geography) -> Iterator[str]:
     """No predictor per child is over 10 times the median county's, or under a fiftieth of it."""
-    children = _published(counties, geography).children
-    for name, rows in _published(predictors, geography).groupby("predictor", sort=False):
-        ratio = rows.value / children.clip(lower=1)
-        usual, relative = ratio.median() * children, ratio / ratio.median()
-        high, low = (
-            (relative > 10) & (rows.value > _FEW_CHILDREN),
-            (relative < 0.02) & (usual > _FEW_CHILDREN),
-        )
-        for geoid in ratio.index[high | low]:
-            yield f"{geoid} has {name} {rows.value[geoid]:,.0f} and {children[geoid]:,.0f} children"
+    rows = query(
+        "poverty/implausible_predictors",
+        {"predictors": predictors, "counties": _published(counties, geography)},
+        few_children=_FEW_CHILDREN,
+    )
+    for row in rows.to_pylist():
+        yield f"{row['geoid']} has {row['predictor']} {row['value']:,.0f} and {row['children']:,.0f} children"
 
 
 CHECKS = (

@@ -3,23 +3,28 @@
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sae_platform.errors import InputError, listing
-from sae_platform.geography import NATION, NATION_STATES, Geography
+from sae_platform.geography import NATION, NATION_STATES, Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
 from sae_platform.sources.agencies.acs import period_label
+from sae_platform.steps.flags import CommonFlag, Flag, raise_flags
+from sae_platform.steps.survey import has_replicate_weights
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, GEOID, PERIOD, amount, fraction
 
 from . import survey_totals
+from .flags import PovertyFlag
 from .settings import PovertySettings
 from .survey_totals import SURVEY_COLUMNS
 
 DESIGN_RATES = ("response_rate", "sampling_fraction", "followup_share")
 _NATION_TOLERANCE = 0.005
+# A survey's code that fits none of the year's counties stays an area of its own, with this after it.
+_UNPLACED = "*"
+_CONTROL_INPUTS = {"tables": "acs_states", "pums": "pums_persons", "microdata": "households"}
 
 DIRECT_ESTIMATES = Contract(
     "direct_estimates",
@@ -52,46 +57,58 @@ DIRECT_CONTROLS = Contract(
 )
 
 
-def _placed(codes: Collection[str], geography: Geography, *, complete: bool) -> pd.Series:
-    """The county that each code adds to, or None."""
-    covered = sorted(code for code in set(codes) if geography.covers(code))
+def placed_counties(direct_estimates: Table) -> pd.DataFrame:
+    """The rows of direct_estimates, or of direct_five_year, that are for the year's counties, by county."""
+    return direct_estimates.by_area().query("placed")
+
+
+def _areas_of_codes(codes: Collection[str], geography: Geography, *, complete: bool) -> pd.Series:
+    """The area that each of the survey's codes adds to. A ``complete`` survey omits no small county."""
+    covered = sorted(code for code in codes if geography.covers(code))
     if not covered:
         raise InputError("The survey has no county in the chosen states. See the setting geography.states.")
-    return pd.Series(geography.place_samples(covered, complete=complete), dtype=object)
+    places = geography.place_samples(covered, complete=complete)
+    return pd.Series({code: county or code + _UNPLACED for code, county in places.items()})
 
 
-def _areas(placed: pd.Series) -> pd.Series:
-    """A code that has no place stays an area of its own, marked with a star."""
-    return placed.fillna(placed.index.to_series() + "*")
-
-
-def _counties(frame: pd.DataFrame, placed: pd.Series, codes: int, period: str) -> Output:
-    moved = set(placed[placed != placed.index].dropna())
-    frame = frame.assign(
-        geoid=frame.index.str[:5],
-        placed=frame.index.str.len() == 5,
-        period=period,
-        flags=join_flags(None, delta_method=frame.delta_method, changed_code=frame.index.isin(moved)),
-    )
-    frame = frame.reindex(columns=DIRECT_ESTIMATES.names)
-    notes = [f"{codes - len(placed):,} of the survey's counties are outside the states that are modelled."]
-    figures = {
-        "counties": int(frame.poor_children.notna().sum()),
-        "zero_estimates": int((frame.poor_children == 0).sum()),
-        "median_cv": float(np.sqrt(frame.log_variance).median()),
+def _counties(totals: pd.DataFrame, areas: pd.Series, code_count: int, period: str) -> Output:
+    """The rows of direct_estimates. ``code_count`` is the survey's number of codes, in any state."""
+    is_placed = ~totals.index.str.endswith(_UNPLACED)
+    has_other_code = totals.index.isin(areas[areas != areas.index])
+    raised: dict[Flag, ArrayLike] = {
+        PovertyFlag.DELTA_METHOD: totals.delta_method,
+        CommonFlag.CHANGED_CODE: is_placed & has_other_code,
     }
-    return Output([frame], notes * (codes > len(placed)), figures)
+    rows = totals.assign(
+        geoid=totals.index.str.removesuffix(_UNPLACED),
+        placed=is_placed,
+        period=period,
+        flags=raise_flags(raised),
+    )
+    notes = []
+    outside = code_count - len(areas)
+    if outside > 0:
+        notes.append(f"{outside:,} of the survey's counties are outside the states that are modelled.")
+    figures = {
+        "counties": int(rows.poor_children.count()),
+        "zero_estimates": int((rows.poor_children == 0).sum()),
+        "median_cv": float((rows.log_variance**0.5).median()),
+    }
+    return Output([rows.reindex(columns=DIRECT_ESTIMATES.names)], notes, figures)
 
 
-@table_asset(DIRECT_ESTIMATES)
+def _counties_of_table(table: Table, geography: Geography, years: int) -> Output:
+    cells = table.by_area()
+    codes = set(cells.index)
+    areas = _areas_of_codes(codes, geography, complete=years == 5)
+    totals = survey_totals.from_table(cells, areas)
+    return _counties(totals, areas, len(codes), period_label(geography.year, years))
+
+
+@table_asset(DIRECT_ESTIMATES, when=lambda settings: settings.source == "tables")
 def counties_from_tables(raw_acs_counties: Table, geography: Geography, settings: PovertySettings) -> Output:
     """Adds the table's cells for ages 5 to 17, with variances from replicates or from margins of error."""
-    cells = raw_acs_counties.frame()
-    placed = _placed(cells.geoid, geography, complete=settings.sample_years == 5)
-    frame = survey_totals.from_table(cells, _areas(placed))
-    return _counties(
-        frame, placed, cells.geoid.nunique(), period_label(geography.year, settings.sample_years)
-    )
+    return _counties_of_table(raw_acs_counties, geography, settings.sample_years)
 
 
 @check(blocking=False)
@@ -101,37 +118,25 @@ def five_year_table_is_there(direct_five_year: Table) -> Iterator[str]:
         yield "it is not, so small counties have no sample. Add it, or set poverty.acs_period to 1"
 
 
-@table_asset(FIVE_YEAR, checks=[five_year_table_is_there])
+@table_asset(FIVE_YEAR, when=lambda settings: settings.combines_periods, checks=[five_year_table_is_there])
 def five_year_estimates(raw_acs_five_year: Table, geography: Geography) -> Output:
-    """Does the same for the 5-year table."""
-    cells = raw_acs_five_year.frame()
-    if cells.empty:
+    """Adds the 5-year table's cells for ages 5 to 17, if that table is there."""
+    if not raw_acs_five_year.rows:
         return Output([FIVE_YEAR.empty()])
-    placed = _placed(cells.geoid, geography, complete=True)
-    return _counties(
-        survey_totals.from_table(cells, _areas(placed)),
-        placed,
-        cells.geoid.nunique(),
-        period_label(geography.year, 5),
-    )
+    return _counties_of_table(raw_acs_five_year, geography, 5)
 
 
-@table_asset(DIRECT_ESTIMATES)
+@table_asset(DIRECT_ESTIMATES, when=lambda settings: settings.source == "microdata")
 def counties_from_microdata(raw_households: Table, geography: Geography, settings: PovertySettings) -> Output:
     """Sums households by county, with variances from replicate weights or from the stratified design."""
     codes = survey_totals.household_codes(raw_households)
-    placed = _placed(codes, geography, complete=True)
-    areas, smoothing = _areas(placed), settings.smoothing
-    frame = survey_totals.from_households(raw_households, areas, settings.replicate_multiplier).join(
-        survey_totals.sample_sizes(raw_households, areas)
-    )
-    if (
-        smoothing.enabled
-        and smoothing.degrees_of_freedom != "sqrt_n"
-        and "replicate_1" in raw_households.columns
-    ):
-        frame["bootstrap_df"] = survey_totals.bootstrap_freedom(raw_households, areas)
-    return _counties(frame, placed, len(codes), period_label(geography.year, settings.sample_years))
+    areas = _areas_of_codes(codes, geography, complete=True)
+    totals = survey_totals.from_households(raw_households, areas, settings.replicate_multiplier)
+    totals = totals.join(survey_totals.sample_sizes(raw_households, areas))
+    wants_bootstrap = settings.smoothing.enabled and settings.smoothing.degrees_of_freedom != "sqrt_n"
+    if wants_bootstrap and has_replicate_weights(raw_households):
+        totals["bootstrap_df"] = survey_totals.bootstrap_freedom(raw_households, areas)
+    return _counties(totals, areas, len(codes), period_label(geography.year, settings.sample_years))
 
 
 @check(blocking=True)
@@ -145,15 +150,18 @@ def states_add_up_to_the_nation(direct_controls: Table) -> Iterator[str]:
 
 
 def _controls(frame: pd.DataFrame, geography: Geography, settings: PovertySettings) -> Output:
-    known = set(frame.index[frame.poor_children.notna()])
-    name = {"tables": "acs_states", "pums": "pums_persons"}.get(settings.control_source, "households")
-    unusable = frame.index[(frame.poor_children == 0) | frame.variance.isna()]
-    if states := sorted(known & set(unusable) & geography.states):
+    """The rows of direct_controls, once every published state is known to have a usable total."""
+    name = _CONTROL_INPUTS[settings.control_source]
+    known = frame.dropna(subset="poor_children")
+    unusable = known.index[(known.poor_children == 0) | known.variance.isna()]
+    states = sorted(geography.states.intersection(unusable))
+    if states:
         raise InputError(
             f"In the input {name}, state {listing(states)} has no poor child or lacks a margin of error, "
             "so its counties cannot be benchmarked to it. See the setting poverty.controls."
         )
-    if lacking := geography.states_without(known):
+    lacking = geography.states_without(known.index)
+    if lacking:
         raise InputError(
             f"The input {name} gives no total for state {listing(lacking)}. Add it, or choose the states "
             "to publish with the setting geography.states."
@@ -164,27 +172,33 @@ def _controls(frame: pd.DataFrame, geography: Geography, settings: PovertySettin
     return Output([frame], figures={"poor_children": total})
 
 
-@table_asset(DIRECT_CONTROLS, checks=[states_add_up_to_the_nation])
+@table_asset(
+    DIRECT_CONTROLS,
+    when=lambda settings: settings.control_source == "tables",
+    checks=[states_add_up_to_the_nation],
+)
 def controls_from_tables(raw_acs_states: Table, geography: Geography, settings: PovertySettings) -> Output:
     """Adds the state table's cells for ages 5 to 17."""
-    cells = raw_acs_states.frame()
-    codes = cells.geoid.unique()
-    return _controls(survey_totals.from_table(cells, pd.Series(codes, index=codes)), geography, settings)
+    cells = raw_acs_states.by_area()
+    return _controls(survey_totals.from_table(cells, cells.index.unique().to_series()), geography, settings)
 
 
-@table_asset(DIRECT_CONTROLS)
+@table_asset(DIRECT_CONTROLS, when=lambda settings: settings.control_source == "microdata")
 def controls_from_microdata(raw_households: Table, geography: Geography, settings: PovertySettings) -> Output:
     """Sums households by state."""
     codes = pd.Index(survey_totals.household_codes(raw_households))
     frame = survey_totals.from_households(
-        raw_households, pd.Series(codes.str[:2], index=codes), settings.replicate_multiplier
+        raw_households, state_of(codes.to_series()), settings.replicate_multiplier
     )
     return _controls(frame, geography, settings)
 
 
-@table_asset(DIRECT_CONTROLS)
+@table_asset(DIRECT_CONTROLS, when=lambda settings: settings.control_source == "pums")
 def controls_from_pums(raw_pums: Table, geography: Geography, settings: PovertySettings) -> Output:
     """Takes the state totals of the public microdata."""
-    sums = raw_pums.frame().set_index(["quantity", "geoid"])
-    frame = survey_totals.from_replicates(sums.loc["poor_children"], sums.loc["children"])
+    sums = raw_pums.by_area()
+    figures = sums.drop(columns="quantity")
+    poor = figures[sums.quantity == "poor_children"]
+    children = figures[sums.quantity == "children"]
+    frame = survey_totals.from_replicates(poor, children)
     return _controls(frame, geography, settings)

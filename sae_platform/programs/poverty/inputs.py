@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Any
 
 from sae_platform.errors import listing
 from sae_platform.files import stamp
@@ -12,7 +11,8 @@ from sae_platform.sources.agencies import acs, county_lists, pums, snap, taxes, 
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.fetch import Download
 from sae_platform.sources.user import households
-from sae_platform.steps.area_level import neighbours
+
+from .settings import PovertySettings
 
 _AGES = (r"(?<!under )\b5 years", "6 to 11", "12 to 14", "15 years", "16 and 17")
 # B17001 and PCT049 have the same lines: boys, then girls, below the poverty level and then at or above it.
@@ -25,12 +25,15 @@ _MODEL_TABLES = "programs-surveys/saipe/datasets/time-series/model-tables"
 _FROM_SAIPE = "Get it from the Census Bureau's page of SAIPE model input data, or run sae fetch."
 
 
-def _survey(name: str, level: Level, period: Callable[[Any], int], optional: bool = False) -> Input:
-    """``period`` gives the table's span from the settings."""
+def _survey(
+    name: str, level: Level, period: Callable[[PovertySettings], int], optional: bool = False
+) -> Input:
+    """Table B17001 for one level. ``period`` gives the years that it spans, from the settings."""
 
     def find(search: Search) -> list[Location]:
-        found = acs.find(search.folder, SURVEY_TABLE.table, search.year, period(search.settings), level)
-        return [w for w in found if acs.has_replicates(w) == search.settings.use_replicate_tables] or found
+        files = acs.find(search.folder, SURVEY_TABLE.table, search.year, period(search.settings), level)
+        wants_replicates = search.settings.use_replicate_tables
+        return [where for where in files if acs.has_replicates(where) == wants_replicates] or files
 
     def download(search: Search) -> Download:
         years = period(search.settings)
@@ -42,13 +45,19 @@ def _survey(name: str, level: Level, period: Callable[[Any], int], optional: boo
             {"get": "group(B17001)", "for": f"{level}:*"},
         )
 
-    return Input(
-        name,
-        f"ACS table B17001, poverty by sex and age, for every {level}",
+    description = f"ACS table B17001, poverty by sex and age, for every {level}"
+    source = (
         "Download it from data.census.gov, keeping the year and period in its name, as in "
         "ACSDT1Y2023.B17001-Data.csv, or run sae fetch."
-        + " The year 2020 has no 1-year table: set acs_period and control_period to 5."
-        * (not optional),
+    )
+    if optional:
+        description += ", over 5 years, which acs_period both adds to the 1-year table"
+    else:
+        source += " The year 2020 has no 1-year table: set acs_period and control_period to 5."
+    return Input(
+        name,
+        description,
+        source,
         find,
         lambda where, search: acs.mismatch(where, SURVEY_TABLE.table, search.year, period(search.settings)),
         download,
@@ -58,6 +67,7 @@ def _survey(name: str, level: Level, period: Callable[[Any], int], optional: boo
 
 @lru_cache(maxsize=64)
 def _years(read: Callable[[Location], list[int]], where: Location, _stamp: tuple[int, ...]) -> list[int]:
+    """The years that a file has. The stamp makes a changed file be read again."""
     return read(where)
 
 
@@ -69,7 +79,7 @@ def _lacks_year(read: Callable[[Location], list[int]], where: Location, search: 
 def _model_table(stem: str, read: Callable[[Location, int], object], search: Search) -> Download:
     """These files grow each year, so each year's copy is kept apart."""
     paths = tuple(f"{_MODEL_TABLES}/{stem}.{ending}" for ending in ("xls", "xlsx"))
-    return Download("files", paths, f"saipe/{search.year}/{stem}.xls", lambda w: read(w, search.year))
+    return Download("files", paths, f"saipe/{search.year}/{stem}.xls", lambda where: read(where, search.year))
 
 
 def _census_download(search: Search) -> Download:
@@ -83,74 +93,71 @@ def _census_download(search: Search) -> Download:
     )
 
 
-INPUTS = (
-    _survey("acs_counties", "county", lambda settings: settings.sample_years),
-    _survey("acs_five_year", "county", lambda settings: 5, optional=True),
-    _survey("acs_states", "state", lambda settings: settings.control_period),
-    Input(
-        "state_taxes",
-        "each state's child tax exemptions, and those of them below the poverty line",
-        "Get it from the Census Bureau's page of SAIPE model input data.",
-        lambda search: taxes.find_states(search.folder),
-        partial(_lacks_year, taxes.state_years),
-        optional=True,
-    ),
-    Input(
-        "county_taxes",
-        "the IRS's county income data, with no classes of income, for the latest of the last five years",
-        "Download it from the IRS's Statistics of Income pages, keeping its name, as in 15incyallnoagi.csv.",
-        lambda search: taxes.find_counties(search.folder, search.year),
-        optional=True,
-        any_year=True,
-    ),
-    neighbours.INPUT,
-    Input(
-        "households",
-        "your survey's microdata, one row per household",
-        "Name it with households or microdata and the year, as in households_2024.parquet.",
-        lambda search: households.find(search.folder, search.year),
-    ),
-    Input(
-        "pums_persons",
-        "the ACS Public Use Microdata Sample's person records",
-        "Download csv_pus.zip from the Census Bureau, and keep it in a folder named after the year.",
-        lambda search: pums.find(search.folder, pums.PERSONS, search.year, search.settings.control_period),
-        several=True,
-    ),
-    Input(
-        "snap",
-        "the count of SNAP recipients in each county (cntysnap)",
-        _FROM_SAIPE,
-        lambda search: snap.find(search.folder),
-        partial(_lacks_year, snap.years),
-        partial(_model_table, "cntysnap", snap.read),
-    ),
-    Input(
-        "universes",
-        "each county's poverty universes (allpovu)",
-        _FROM_SAIPE,
-        lambda search: universes.find(search.folder),
-        partial(_lacks_year, universes.years),
-        partial(_model_table, "allpovu", universes.read),
-    ),
-    Input(
-        "census",
-        "Census 2000 Summary File 3 table PCT049, poverty by sex and age, for every county",
-        "Download it from data.census.gov, keeping PCT049 in its name, or run sae fetch.",
-        lambda search: acs.holding(search.folder, CENSUS_TABLE.table),
-        download=_census_download,
-    ),
-    Input(
-        "county_list",
-        "a list of the year's counties",
-        "The Census Bureau's Gazetteer file of that year is recognised by its name.",
-        lambda search: county_lists.find(search.folder, search.year),
-        optional=True,
-    ),
-    Input(
-        "own_predictors",
-        "your own table of county counts, with the columns that the setting own_predictors names",
-        "Put predictors in its name, or name it with the setting poverty.inputs.own_predictors.",
-        lambda search: search.folder.named("predictors"),
-    ),
+ACS_COUNTIES = _survey("acs_counties", "county", lambda settings: settings.sample_years)
+ACS_FIVE_YEAR = _survey("acs_five_year", "county", lambda settings: 5, optional=True)
+ACS_STATES = _survey("acs_states", "state", lambda settings: settings.control_period)
+STATE_TAXES = Input(
+    "state_taxes",
+    "each state's child tax exemptions, and those of them below the poverty line",
+    "Get it from the Census Bureau's page of SAIPE model input data.",
+    lambda search: taxes.find_states(search.folder),
+    partial(_lacks_year, taxes.state_years),
+    optional=True,
+)
+COUNTY_TAXES = Input(
+    "county_taxes",
+    "the IRS's county income data, with no classes of income, for the latest of the last five years",
+    "Download it from the IRS's Statistics of Income pages, keeping its name, as in 15incyallnoagi.csv.",
+    lambda search: taxes.find_counties(search.folder, search.year),
+    optional=True,
+    any_year=True,
+)
+HOUSEHOLDS = Input(
+    "households",
+    "your survey's microdata, one row per household",
+    "Name it with households or microdata and the year, as in households_2024.parquet.",
+    lambda search: households.find(search.folder, search.year),
+)
+PUMS_PERSONS = Input(
+    "pums_persons",
+    "the ACS Public Use Microdata Sample's person records",
+    "Download csv_pus.zip from the Census Bureau, and keep it in a folder named after the year.",
+    lambda search: pums.find(search.folder, pums.PERSONS, search.year, search.settings.control_period),
+    several=True,
+)
+SNAP = Input(
+    "snap",
+    "the count of SNAP recipients in each county (cntysnap)",
+    _FROM_SAIPE,
+    lambda search: snap.find(search.folder),
+    partial(_lacks_year, snap.years),
+    partial(_model_table, "cntysnap", snap.read),
+)
+UNIVERSES = Input(
+    "universes",
+    "each county's poverty universes (allpovu)",
+    _FROM_SAIPE,
+    lambda search: universes.find(search.folder),
+    partial(_lacks_year, universes.years),
+    partial(_model_table, "allpovu", universes.read),
+)
+CENSUS = Input(
+    "census",
+    "Census 2000 Summary File 3 table PCT049, poverty by sex and age, for every county",
+    "Download it from data.census.gov, keeping PCT049 in its name, or run sae fetch.",
+    lambda search: acs.holding(search.folder, CENSUS_TABLE.table),
+    download=_census_download,
+)
+COUNTY_LIST = Input(
+    "county_list",
+    "a list of the year's counties",
+    "The Census Bureau's Gazetteer file of that year is recognised by its name.",
+    lambda search: county_lists.find(search.folder, search.year),
+    optional=True,
+)
+OWN_PREDICTORS = Input(
+    "own_predictors",
+    "your own table of county counts, with the columns that the setting own_predictors names",
+    "Put predictors in its name, or name it with the setting poverty.inputs.own_predictors.",
+    lambda search: search.folder.named("predictors"),
 )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.geography import Level, level_of
+from sae_platform.geography import Level, is_county, level_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.sources.agencies import acs, county_lists, pums, taxes
 from sae_platform.sources.agencies import snap as snap_file
@@ -18,7 +18,7 @@ from sae_platform.steps.raw.matching import repeated_households
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount, household_contract
 
-from .inputs import CENSUS_TABLE, SURVEY_TABLE
+from . import inputs
 from .settings import PovertySettings
 
 # The 1-year ACS covers the 850 or so counties of 65,000 people or more.
@@ -91,7 +91,11 @@ UNIVERSES = Contract(
     ),
 )
 COUNTY_LIST = Contract(
-    "raw_county_list", "One row per listed county, if there is a list.", ("geoid",), (COUNTY, NAME), True
+    "raw_county_list",
+    "One row per listed county, if there is a list.",
+    ("geoid",),
+    (COUNTY, NAME),
+    may_be_empty=True,
 )
 OWN_PREDICTORS = Contract(
     "raw_own_predictors",
@@ -112,102 +116,106 @@ HOUSEHOLDS = household_contract(
 )
 
 
-def _at(extract: Extract, where: Location, *levels: Level) -> Output:
+def _rows_at(extract: Extract, where: Location, *levels: Level) -> Output:
     """The rows at some levels. A file may mix levels, and the others are counted in a note."""
     frame = extract.frame
     wanted = frame.geoid.map(level_of).isin(levels)
     if not wanted.any():
         raise InputError(f"{where} has no rows for any {levels[0]}.")
+    notes = list(extract.notes)
     others = frame.geoid[~wanted].nunique()
-    note = f"{where}: {others:,} area(s) at other levels than {' or '.join(levels)} are not used from it."
-    return Output(
-        [frame[wanted]], [*extract.notes, *[note] * bool(others)], {"areas": frame.geoid[wanted].nunique()}
-    )
+    if others:
+        notes.append(
+            f"{where}: {others:,} area(s) at other levels than {' or '.join(levels)} are not used from it."
+        )
+    return Output([frame[wanted]], notes, {"areas": frame.geoid[wanted].nunique()})
 
 
 def _survey(where: Location, settings: PovertySettings) -> Extract:
-    extract = acs.read(where, SURVEY_TABLE)
-    unwanted = [] if settings.use_replicate_tables else extract.frame.filter(like="replicate_").columns
-    return Extract(extract.frame.drop(columns=unwanted), extract.notes)
+    """The cells of table B17001, with any replicates if they are wanted."""
+    extract = acs.read(where, inputs.SURVEY_TABLE)
+    if settings.use_replicate_tables:
+        return extract
+    return Extract(extract.frame.drop(columns=extract.frame.filter(like="replicate_").columns), extract.notes)
 
 
-@table_asset(ACS_COUNTIES)
+@table_asset(ACS_COUNTIES, inputs=[inputs.ACS_COUNTIES], when=lambda settings: settings.source == "tables")
 def raw_acs_counties(acs_counties: Location, settings: PovertySettings) -> Output:
     """Reads the lines for ages 5 to 17 from the county table."""
     extract = _survey(acs_counties, settings)
     frame = extract.frame
-    count = frame.geoid[(frame.geoid.str.len() == 5) & frame.estimate.notna()].nunique()
+    count = frame.geoid[frame.estimate.notna() & is_county(frame.geoid)].nunique()
     if settings.sample_years == 1 and count > _MOST_ONE_YEAR_COUNTIES:
         raise InputError(
             f"{acs_counties} has estimates for {count:,} counties, so it is no 1-year table. "
             "If it is a 5-year table, name it so and set poverty.acs_period to 5."
         )
-    return _at(extract, acs_counties, "county")
+    return _rows_at(extract, acs_counties, "county")
 
 
-@table_asset(FIVE_YEAR)
+@table_asset(FIVE_YEAR, inputs=[inputs.ACS_FIVE_YEAR], when=lambda settings: settings.combines_periods)
 def raw_acs_five_year(acs_five_year: Location | None, settings: PovertySettings) -> Output:
     """Reads the same lines from the 5-year county table, which is optional."""
-    return (
-        _at(_survey(acs_five_year, settings), acs_five_year, "county")
-        if acs_five_year
-        else Output([FIVE_YEAR.empty().drop(columns="replicate")])
-    )
+    if acs_five_year is None:
+        return Output([FIVE_YEAR.empty().drop(columns="replicate")])
+    return _rows_at(_survey(acs_five_year, settings), acs_five_year, "county")
 
 
-@table_asset(STATE_TAXES)
+@table_asset(STATE_TAXES, inputs=[inputs.STATE_TAXES], when=lambda settings: settings.models_states)
 def raw_state_taxes(state_taxes: Location | None, year: int) -> Output:
     """Reads the year's rows of the state tax table, which is optional."""
-    return (
-        _at(taxes.read_states(state_taxes, year), state_taxes, "state")
-        if state_taxes
-        else Output([STATE_TAXES.empty()])
-    )
+    if state_taxes is None:
+        return Output([STATE_TAXES.empty()])
+    return _rows_at(taxes.read_states(state_taxes, year), state_taxes, "state")
 
 
-@table_asset(COUNTY_TAXES)
+@table_asset(COUNTY_TAXES, inputs=[inputs.COUNTY_TAXES], when=lambda settings: settings.tax_predictors)
 def raw_county_taxes(county_taxes: Location | None) -> Output:
     """Reads the county tax file, which is optional."""
-    return (
-        _at(taxes.read_counties(county_taxes), county_taxes, "county")
-        if county_taxes
-        else Output([COUNTY_TAXES.empty()])
-    )
+    if county_taxes is None:
+        return Output([COUNTY_TAXES.empty()])
+    return _rows_at(taxes.read_counties(county_taxes), county_taxes, "county")
 
 
-@table_asset(ACS_STATES)
+@table_asset(
+    ACS_STATES, inputs=[inputs.ACS_STATES], when=lambda settings: settings.control_source == "tables"
+)
 def raw_acs_states(acs_states: Location, settings: PovertySettings) -> Output:
     """Reads the same lines from the state table."""
-    return _at(_survey(acs_states, settings), acs_states, "state", "nation")
+    return _rows_at(_survey(acs_states, settings), acs_states, "state", "nation")
 
 
-@table_asset(CENSUS)
+@table_asset(
+    CENSUS,
+    inputs=[inputs.CENSUS],
+    when=lambda settings: any(name.startswith("census") for name in settings.predictors),
+)
 def raw_census(census: Location) -> Output:
     """Reads the lines for ages 5 to 17 from the census table."""
-    return _at(acs.read(census, CENSUS_TABLE), census, "county")
+    return _rows_at(acs.read(census, inputs.CENSUS_TABLE), census, "county")
 
 
-@table_asset(SNAP)
+@table_asset(SNAP, inputs=[inputs.SNAP], when=lambda settings: "snap" in settings.predictors)
 def raw_snap(snap: Location, year: int) -> Output:
     """Reads the year's column of the SNAP file."""
-    return _at(snap_file.read(snap, year), snap, "county")
+    return _rows_at(snap_file.read(snap, year), snap, "county")
 
 
-@table_asset(UNIVERSES)
+@table_asset(UNIVERSES, inputs=[inputs.UNIVERSES])
 def raw_universes(universes: Location, year: int) -> Output:
     """Reads the year's columns of the poverty universe file."""
-    return _at(universe_file.read(universes, year), universes, "county")
+    return _rows_at(universe_file.read(universes, year), universes, "county")
 
 
-@table_asset(COUNTY_LIST)
+@table_asset(COUNTY_LIST, inputs=[inputs.COUNTY_LIST])
 def raw_county_list(county_list: Location | None) -> Output:
     """Reads the list of counties, which is optional."""
     if county_list is None:
         return Output([pd.DataFrame({"geoid": [], "name": []}, dtype=str)])
-    return _at(county_lists.read(county_list), county_list, "county")
+    return _rows_at(county_lists.read(county_list), county_list, "county")
 
 
-@table_asset(OWN_PREDICTORS)
+@table_asset(OWN_PREDICTORS, inputs=[inputs.OWN_PREDICTORS], when=lambda settings: settings.own_predictors)
 def raw_own_predictors(own_predictors: Location, year: int, settings: PovertySettings) -> Output:
     """Reads the chosen columns of the user's table."""
     extract = own_table.read(own_predictors, year, settings.own_predictors)
@@ -215,10 +223,10 @@ def raw_own_predictors(own_predictors: Location, year: int, settings: PovertySet
         extract.frame[["geoid", "name"]].assign(predictor=name, value=extract.frame[name])
         for name in settings.own_predictors
     ]
-    return _at(Extract(pd.concat(parts, ignore_index=True), extract.notes), own_predictors, "county")
+    return _rows_at(Extract(pd.concat(parts, ignore_index=True), extract.notes), own_predictors, "county")
 
 
-@table_asset(PUMS)
+@table_asset(PUMS, inputs=[inputs.PUMS_PERSONS], when=lambda settings: settings.control_source == "pums")
 def raw_pums(pums_persons: list[Location], year: int, settings: PovertySettings) -> Output:
     """Sums person records to states under each replicate weight."""
     extract = pums.read(pums_persons, pums.PERSONS, range(year - settings.control_period + 1, year + 1))
@@ -231,7 +239,12 @@ def households_are_listed_once(raw_households: Table) -> Iterator[str]:
     yield from repeated_households(raw_households)
 
 
-@table_asset(HOUSEHOLDS, checks=[households_are_listed_once])
+@table_asset(
+    HOUSEHOLDS,
+    inputs=[inputs.HOUSEHOLDS],
+    when=lambda settings: settings.source == "microdata",
+    checks=[households_are_listed_once],
+)
 def raw_households(households: Location) -> Output:
     """Streams the microdata into the warehouse."""
     reader = Households(households, ["children", "poor_children"])

@@ -4,26 +4,31 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from sae_platform.geography import NATION, NATION_STATES, Geography
+from sae_platform.geography import NATION, Geography, Hierarchy, is_county
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.table import join_flags
 from sae_platform.sources.agencies.acs import period_label
 from sae_platform.steps.area_level import publishing
 from sae_platform.steps.area_level.diagnostics import precision_picture
+from sae_platform.steps.area_level.flags import AreaFlag
 from sae_platform.steps.area_level.validation import held_out_figures
-from sae_platform.steps.flags import merge_flags
-from sae_platform.steps.release import labelled
-from sae_platform.steps.rollup import unequal_sums
+from sae_platform.steps.flags import CommonFlag, Flag, meanings, merge_flags, raise_flags
+from sae_platform.steps.release import assemble
+from sae_platform.steps.rollup import roll_up, unequal_sums
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.contracts import amount
 from sae_platform.warehouse.store import Store
 
+from .counties import predictor_counts
+from .direct import placed_counties
+from .flags import PovertyFlag
 from .settings import PovertySettings
 
-COUNT, RATE = "poor_children", "child_poverty_rate"
+COUNT = "poor_children"
+RATE = "child_poverty_rate"
 RELEASE = estimates_contract(
     amount("universe", "All children aged 5 to 17: the rate's denominator", "children", optional=False)
 )
@@ -36,15 +41,7 @@ WORDING = Wording(
     | publishing.MEASURES,
     methods=publishing.METHODS
     | {"state_model": "The state's direct rate and a regression on tax returns, weighted by precision"},
-    flags=publishing.FLAGS
-    | {
-        "five_year_only": "The county has no 1-year estimate. Its 5-year one is brought to the year by a "
-        "model",
-        "mixed_periods": "Its share of the state is for this period, and the state's total for another",
-        "changed_code": "The county's code or boundary differs in some input",
-        "other_universe": "The count of children is the survey's or the census's, for want of a universe",
-        "delta_method": "A replicate was not positive, so the log's variance is by the delta method",
-    },
+    flags=meanings(*AreaFlag, *PovertyFlag, CommonFlag.CHANGED_CODE),
     cautions=(
         *publishing.CAUTIONS,
         "Counties are benchmarked to their state. Small ones rest on five years of sample or on none, so "
@@ -65,14 +62,18 @@ def published_counts_add_up(release: Table) -> Iterator[str]:
 
 
 def _survey(direct_estimates: Table, direct_controls: Table) -> pd.DataFrame:
+    """The survey's own figures for counties, states and the nation. States' samples are independent."""
     controls = direct_controls.by_area()
+    parts = [placed_counties(direct_estimates), controls]
     if NATION not in controls.index:
-        states = controls[controls.index.isin(NATION_STATES)]
-        total = states[["poor_children", "variance", "children"]].sum(skipna=False)
-        rate_variance = (states.rate_variance * states.children**2).sum(skipna=False) / total.children**2
-        nation = {**total, "rate": total.poor_children / total.children, "rate_variance": rate_variance}
-        controls = pd.concat([controls, pd.DataFrame(nation, index=[NATION])])
-    return pd.concat([direct_estimates.by_area().query("placed"), controls])
+        states = controls[["poor_children", "variance", "children"]].assign(
+            weighted_variance=controls.rate_variance * controls.children**2
+        )
+        nation = roll_up(states, Hierarchy.of_states(states.index, has_nation=True))
+        nation["rate"] = nation.poor_children / nation.children
+        nation["rate_variance"] = nation.weighted_variance / nation.children**2
+        parts.append(nation)
+    return pd.concat(parts).rename(columns={"poor_children": "numerator"})
 
 
 @table_asset(
@@ -94,44 +95,43 @@ def release(
     settings: PovertySettings,
 ) -> Output:
     """Sets each estimate beside its error, the survey's own figure and every caution, and publishes them."""
-    areas, model, named = benchmarked_estimates.by_area(), model_estimates.by_area(), counties.by_area()
-    survey = (
-        _survey(direct_estimates, direct_controls)
-        .reindex(areas.index)
-        .rename(columns={"poor_children": "numerator"})
-    )
-    is_county, used = areas.index.str.len() == 5, direct_areas.by_area().numerator.reindex(areas.index)
-    periods = [
-        period_label(geography.year, years) for years in (settings.sample_years, settings.control_years)
-    ]
+    areas = benchmarked_estimates.by_area()
+    model = model_estimates.by_area()
+    county_rows = counties.by_area()
+    survey = _survey(direct_estimates, direct_controls).reindex(areas.index)
+    in_counties = is_county(areas.index)
+    county_period = period_label(geography.year, settings.sample_years)
+    state_period = period_label(geography.year, settings.control_years)
+    # The model may have had a 5-year estimate where the survey has none for the year.
+    modelled_numerator = direct_areas.by_area().numerator.reindex(areas.index)
+    raised: dict[Flag, ArrayLike] = {
+        AreaFlag.NO_SAMPLE: survey.numerator.isna() & modelled_numerator.isna(),
+        PovertyFlag.FIVE_YEAR_ONLY: survey.numerator.isna() & modelled_numerator.notna(),
+        PovertyFlag.MIXED_PERIODS: in_counties & (county_period != state_period),
+        AreaFlag.ZERO_ESTIMATE: modelled_numerator == 0,
+    }
+    earlier_flags = merge_flags(areas.index, survey, county_rows, smoothed_variances.by_area(), model, areas)
     areas = areas.assign(
-        period=np.where(is_county, *periods),
+        period=np.where(in_counties, county_period, state_period),
         method=pd.concat([model.method, model_states.by_area().method]).reindex(areas.index).fillna("direct"),
         universe=areas.universe.round(2),
-        flags=join_flags(
-            merge_flags(areas.index, survey, named, smoothed_variances.by_area(), model, areas),
-            no_sample=survey.numerator.isna() & used.isna(),
-            five_year_only=survey.numerator.isna() & used.notna(),
-            mixed_periods=is_county & (periods[0] != periods[1]),
-            zero_estimate=used == 0,
-        ),
+        flags=raise_flags(raised, after=earlier_flags),
     )
-    frame = labelled(
-        publishing.measures(areas, survey, settings, COUNT, RATE), RELEASE, geography, named.name.to_dict()
-    )
+    measures = publishing.measures(areas, survey, settings, COUNT, RATE)
+    frame = assemble(RELEASE, measures, geography, names=county_rows.name)
     top = areas.loc[[NATION]] if geography.has_nation else areas[areas.parent.isna()]
     figures = {
-        "counties": int(is_county.sum()),
+        "counties": int(in_counties.sum()),
         COUNT: int(top.rounded.sum()),
         RATE: float(top.rounded.sum() / top.universe.sum()),
-        "median_county_cv": float((np.sqrt(areas.mse) / areas.estimate)[is_county].median()),
+        "median_county_cv": float((areas.mse**0.5 / areas.estimate)[in_counties].median()),
     }
     return Output([frame], figures=figures | held_out_figures(model_coverage))
 
 
 def base_figures(store: Store) -> pd.DataFrame:
     """Each county's rate at the census, and that rate of today's children."""
-    counts = store.table("predictors").frame().pivot(index="geoid", columns="predictor", values="value")
+    counts = predictor_counts(store.table("predictors"))
     counts = counts.reindex(columns=["census_poor_children", "census_children"])
     rate = counts.census_poor_children / counts.census_children.where(counts.census_children > 0)
     return pd.DataFrame({RATE: rate, COUNT: rate * store.table("direct_areas").by_area().universe})

@@ -1,20 +1,31 @@
 """The [poverty] table of sae.toml."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from sae_platform.errors import listing, suggestion
-from sae_platform.project.settings import FileChoice, Names, Section
+from sae_platform.project.choices import OneOf
+from sae_platform.project.settings import Names
+from sae_platform.steps.area_level.kinds import KINDS
 from sae_platform.steps.area_level.settings import LOG_LINK, AreaModelSettings, ModelSettings
 
 PUBLIC_PREDICTORS = ("snap", "population", "children", "census_poor_children", "census_children")
 
 
+def _usable_kinds() -> list[str]:
+    """Poverty has one year of figures, which it models as logs, and most of its predictors have no errors."""
+    return [
+        kind.name
+        for kind in KINDS.values()
+        if kind.only_scale is None and not kind.needs_years and not kind.needs_predictor_errors
+    ]
+
+
 class PovertyModel(ModelSettings):
     """The area-level model."""
 
-    kind: Literal["fay_herriot", "spatial", "robust"] = Field(default="fay_herriot", description="The model.")
+    kind: Annotated[str, OneOf(_usable_kinds)] = Field(default="fay_herriot", description="The model.")
     log_link: bool = Field(default=True, description=LOG_LINK, json_schema_extra={"before": False})
     cluster_size: float = Field(
         default=2.2,
@@ -23,32 +34,6 @@ class PovertyModel(ModelSettings):
         description="The school-age children in the average poor child's family. Families are poor together, "
         "so a small county's count strays further from the regression. 0 gives all counties one variance.",
     )
-
-
-class PovertyInputs(Section):
-    """Files that are named instead of being recognised."""
-
-    acs_counties: FileChoice = Field(
-        default="",
-        description="Table B17001 for counties. Here and below, empty finds the file in the data folder. "
-        'A name may hold {year}, or be given by year: { 2016 = "a.csv", 2017 = "b.csv" }.',
-    )
-    acs_five_year: FileChoice = Field(
-        default="", description="The 5-year table for counties, with acs_period both."
-    )
-    acs_states: FileChoice = Field(default="", description="Table B17001 for states.")
-    households: FileChoice = Field(default="", description="Household microdata.")
-    pums_persons: FileChoice = Field(default="", description="PUMS person records.")
-    snap: FileChoice = Field(default="", description="County SNAP recipients.")
-    universes: FileChoice = Field(default="", description="County poverty universes.")
-    census: FileChoice = Field(default="", description="Census 2000 table PCT049 for counties.")
-    state_taxes: FileChoice = Field(default="", description="States' child tax exemptions.")
-    county_taxes: FileChoice = Field(default="", description="The IRS's county income data.")
-    neighbours: FileChoice = Field(
-        default="", description="For the spatial model, boundaries or a list of pairs."
-    )
-    county_list: FileChoice = Field(default="", description="The year's counties and their names.")
-    own_predictors: FileChoice = Field(default="", description="Your own table of county counts.")
 
 
 class PovertySettings(AreaModelSettings):
@@ -100,7 +85,6 @@ class PovertySettings(AreaModelSettings):
         default=(), description="More predictors: columns of counts in the input own_predictors."
     )
     model: PovertyModel = PovertyModel()
-    inputs: PovertyInputs = PovertyInputs()
 
     @model_validator(mode="after")
     def _predictors_are_usable(self) -> Self:
@@ -113,7 +97,8 @@ class PovertySettings(AreaModelSettings):
         names = [name.lower() for name in self.all_predictors]
         if not names:
             raise ValueError("the model needs at least one predictor")
-        if twice := sorted({name for name in names if names.count(name) > 1}):
+        twice = sorted({name for name in names if names.count(name) > 1})
+        if twice:
             raise ValueError(f"the predictor {listing(twice)} is listed twice")
         return self
 
@@ -124,7 +109,7 @@ class PovertySettings(AreaModelSettings):
 
     @property
     def control_source(self) -> str:
-        """``tables``, ``pums`` or ``microdata``."""
+        """Where the state totals come from: ``tables``, ``pums`` or ``microdata``."""
         return self.source if self.controls == "source" else self.controls
 
     @property
@@ -136,6 +121,11 @@ class PovertySettings(AreaModelSettings):
     def sample_years(self) -> int:
         """The years that the published county figures span."""
         return 5 if self.acs_period == 5 else 1
+
+    @property
+    def omits_small_counties(self) -> bool:
+        """Whether the county figures are from a 1-year table, which has only the large counties."""
+        return self.source == "tables" and self.sample_years == 1
 
     @property
     def combines_periods(self) -> bool:

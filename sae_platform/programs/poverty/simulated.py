@@ -7,9 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sae_platform.geography import NATION
+from sae_platform.geography import Hierarchy, state_of
+from sae_platform.geography.hierarchy import within_state
 from sae_platform.simulation import Nation, draw_sample
 from sae_platform.simulation.nation import tally
+from sae_platform.steps.rollup import roll_up
 
 from .inputs import ALL_LINES
 from .release import COUNT, RATE
@@ -30,26 +32,32 @@ def write_survey(nation: Nation, folder: Path, draw: int = 0) -> None:
 
 
 def _write(path: Path, title: str, areas: pd.DataFrame, columns: dict[str, np.ndarray]) -> None:
-    codes = {"State FIPS": areas.geoid.str[:2], "County FIPS": areas.geoid.str[2:], "Name": areas.name}
-    text = pd.DataFrame(codes | columns).to_csv(index=False, lineterminator="\n")
+    codes = {
+        "State FIPS": state_of(areas.geoid),
+        "County FIPS": within_state(areas.geoid),
+        "Name": areas.name,
+    }
+    text = pd.DataFrame({**codes, **columns}).to_csv(index=False, lineterminator="\n")
     path.write_text(title + text, encoding="utf-8")
 
 
 def _write_records(nation: Nation, folder: Path) -> None:
     """SNAP reaches a share of the poor that varies by state and county, and some who are not poor."""
-    random, totals, areas, year = nation.generator("poverty"), nation.totals, nation.counties, nation.year
-    state = pd.factorize(areas.geoid.str[:2])[0]
+    random = nation.generator("poverty")
+    totals = nation.totals
+    areas = nation.counties
+    state = pd.factorize(state_of(areas.geoid))[0]
     reach = random.normal(0, 0.12, state.max() + 1)[state] + random.normal(0, 0.14, len(areas))
     eligible = 0.7 * totals.poor_persons + 0.02 * totals.persons
     _write(
         folder / "simulated_cntysnap.csv",
         "Simulated county SNAP recipients\n",
         areas,
-        {f"July {year}": random.poisson(eligible * np.exp(reach))},
+        {f"July {nation.year}": random.poisson(eligible * np.exp(reach))},
     )
     _write(
         folder / "simulated_allpovu.csv",
-        f",,,Simulated poverty universe for {year} estimates,\n",
+        f",,,Simulated poverty universe for {nation.year} estimates,\n",
         areas,
         {
             "Poverty Universe, All Ages": totals.persons.to_numpy(),
@@ -71,8 +79,8 @@ def write(nation: Nation, folder: Path) -> pd.DataFrame:
     """Write every input, and return the truth."""
     write_survey(nation, folder)
     _write_records(nation, folder)
-    counties = nation.totals
-    states = counties.groupby(counties.index.str[:2]).sum()
-    areas = pd.concat([counties.sum().to_frame(NATION).T, states, counties]).rename_axis("geoid")
+    counties = nation.totals[["poor_children", "children"]]
+    larger = roll_up(counties, Hierarchy.of_states(counties.index, has_nation=True))
+    areas = pd.concat([larger, counties]).rename_axis("geoid")
     truth = pd.DataFrame({COUNT: areas.poor_children, RATE: areas.poor_children / areas.children})
     return truth.reset_index().melt("geoid", var_name="measure")

@@ -4,13 +4,17 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.estimators import benchmark, fay_herriot, round_to_totals
-from sae_platform.geography import NATION, NATION_STATES, Geography
+from sae_platform.estimators import fay_herriot
+from sae_platform.geography import NATION, NATION_STATES, Geography, Hierarchy, state_of
 from sae_platform.orchestration import Output, table_asset
-from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.steps.area_level.model import coefficient_figures
+from sae_platform.steps.controls import control
+from sae_platform.steps.rollup import roll_up
+from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import GEOID, amount, fraction
 
 from .settings import PovertySettings
+from .survey_totals import inflated
 
 STATES = Contract(
     "model_states",
@@ -25,26 +29,33 @@ STATES = Contract(
     ),
 )
 _FEWEST_STATES = 20
-_RATES = {"snap_rate": ("snap", "population"), "census_rate": ("census_poor_children", "census_children")}
+# A rate is a predictor of states only if both of its counts are predictors of counties.
+_COUNTS_OF_RATE = {
+    "snap_rate": {"snap", "population"},
+    "census_rate": {"census_poor_children", "census_children"},
+}
 
 
-def inflated(survey: pd.DataFrame, settings: PovertySettings) -> pd.DataFrame:
-    """A survey's figures. Variances from summed margins are raised for the covariances they omit."""
-    factor = np.where(survey.from_margins.eq(True), settings.margin_inflation, 1)
-    return survey.assign(
-        **{name: survey[name] * factor for name in ("variance", "log_variance", "rate_variance")}
-    )
+def _state_predictors(raw_state_taxes: Table, predictors: Table) -> pd.DataFrame:
+    """A column for each predictor, and a row for each state that has them all."""
+    counts = predictors.by_area()
+    members = Hierarchy.of_states(counts.index, has_nation=False).members
+    tables: dict[str, Table | pd.DataFrame] = {
+        "raw_state_taxes": raw_state_taxes,
+        "predictors": predictors,
+        "members": members,
+    }
+    rates = query("poverty/state_predictors", tables).to_pandas().set_index("geoid")
+    unused = [rate for rate, needed in _COUNTS_OF_RATE.items() if not needed <= set(counts.predictor)]
+    return rates.drop(columns=unused).dropna()
 
 
-def _predictors(taxes: pd.DataFrame, predictors: pd.DataFrame) -> pd.DataFrame:
-    """A state's rates are over those of its counties that have both counts."""
-    counts = predictors.pivot(index="geoid", columns="predictor", values="value")
-    rates = {"poor_exemption_rate": taxes.poor_child_exemptions / taxes.child_exemptions}
-    for name, pair in _RATES.items():
-        if set(pair) <= set(counts):
-            sums = counts[list(pair)].dropna().groupby(lambda code: code[:2]).sum()
-            rates[name] = sums[pair[0]] / sums[pair[1]]
-    return pd.DataFrame(rates).replace(np.inf, np.nan).dropna()
+def _scaled_to_the_nation(rows: pd.DataFrame) -> pd.DataFrame:
+    """Bring the states to the nation's total by one ratio, in whole children. Puerto Rico is left out."""
+    in_nation = rows.index.isin(NATION_STATES)
+    totals = rows.total.copy()
+    totals[in_nation] = control(rows.total[in_nation], rows.total[NATION]).rounded()
+    return rows.assign(total=totals)
 
 
 @table_asset(STATES)
@@ -56,56 +67,43 @@ def model_states(
     raw_state_taxes: Table | None = None,
 ) -> Output:
     """Models the states' rates if there are tax data, and makes them add up to the nation's direct total."""
-    survey = inflated(direct_controls.by_area(), settings).dropna(subset="poor_children")
-    rows = survey.assign(total=survey.poor_children, direct_weight=1.0, method="direct").drop(
-        index=NATION, columns=survey.select_dtypes(bool).columns, errors="ignore"
-    )
-    if lacking := sorted(set(predictors.frame().geoid.str[:2]) & geography.states - set(rows.index)):
-        raise InputError(f"The survey gives no total for state {listing(lacking)}.")
-    notes, figures = [], {}
-    if raw_state_taxes is not None:
-        x = _predictors(
-            raw_state_taxes.by_area().astype({"child_exemptions": float, "poor_child_exemptions": float}),
-            predictors.frame(),
+    survey = inflated(direct_controls.by_area(), settings.margin_inflation).dropna(subset="poor_children")
+    lacking = (set(state_of(predictors.frame().geoid)) & geography.states) - set(survey.index)
+    if lacking:
+        raise InputError(f"The survey gives no total for state {listing(sorted(lacking))}.")
+    states = survey.drop(index=NATION, errors="ignore")
+    has_all_states = NATION_STATES.issubset(states.index)
+    if not has_all_states:
+        survey = states
+    elif NATION not in survey.index:
+        nation = Hierarchy.of_states(states.index, has_nation=True)
+        survey = pd.concat(
+            [states, roll_up(states[["poor_children", "variance"]], nation, skip_missing=True)]
         )
-        x = x[x.index.isin(rows.index[rows.rate_variance > 0])]
-        if len(x) >= _FEWEST_STATES:
-            own = rows.loc[x.index]
-            fit = fay_herriot(own.rate, own.rate_variance, x, method="amrl_yl")
-            found = {
-                "total": fit.estimate * own.children,
-                "variance": fit.mse * own.children**2,
-                "direct_weight": fit.direct_weight,
-                "method": "state_model",
-            }
-            rows.loc[x.index, list(found)] = pd.DataFrame(found)
+    rows = survey.assign(total=survey.poor_children, direct_weight=1.0, method="direct")
+
+    notes = []
+    figures = {}
+    if raw_state_taxes is not None:
+        rates = _state_predictors(raw_state_taxes, predictors)
+        modelled = rates.index[rates.index.isin(states.index[states.rate_variance > 0])]
+        if len(modelled) >= _FEWEST_STATES:
+            direct = states.loc[modelled]
+            fit = fay_herriot(direct.rate, direct.rate_variance, rates.loc[modelled], method="amrl_yl")
+            rows.loc[modelled, "total"] = fit.estimate * direct.children
+            rows.loc[modelled, "variance"] = fit.mse * direct.children**2
+            rows.loc[modelled, "direct_weight"] = fit.direct_weight
+            rows.loc[modelled, "method"] = "state_model"
             figures = {
                 "model_variance": fit.model_variance,
                 "median_direct_weight": float(np.median(fit.direct_weight)),
-            }
-            figures |= {
-                f"coefficient {term}": float(value)
-                for term, value in zip(fit.terms, fit.coefficients, strict=True)
+                **coefficient_figures(fit),
             }
         else:
             notes.append(
                 f"The state model needs tax data and counties for {_FEWEST_STATES} states, so the totals "
                 "are the survey's own."
             )
-    members = sorted(NATION_STATES)
-    if set(members) <= set(rows.index):
-        whole = (
-            survey.loc[NATION]
-            if NATION in survey.index
-            else survey.loc[members, ["poor_children", "variance"]].sum()
-        )
-        rows.loc[members, "total"] = round_to_totals(
-            benchmark(rows.total[members], whole.poor_children).estimate, round(whole.poor_children)
-        )
-        rows.loc[NATION, ["total", "variance", "direct_weight", "method"]] = (
-            whole.poor_children,
-            whole.variance,
-            1.0,
-            "direct",
-        )
+    if has_all_states:
+        rows = _scaled_to_the_nation(rows)
     return Output([rows.assign(total=rows.total.round()).reset_index()[STATES.names]], notes, figures)

@@ -1,7 +1,7 @@
 """A survey's poor children and their rate in each area, with variances, from any form of survey data.
 
-Each function takes ``areas``, which maps the survey's codes to the areas that they add to, and returns a
-frame by ``geoid`` with the columns of ``SURVEY_COLUMNS`` and ``delta_method``.
+The argument ``areas`` maps the survey's codes to the areas that they add to. Each ``from_`` function returns
+a frame by ``geoid`` with the columns of ``SURVEY_COLUMNS`` and ``delta_method``.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -17,11 +17,13 @@ from sae_platform.estimators import (
     published_proportion,
     published_sum,
     replicate_log,
-    replicate_variance,
     stratified_estimate,
     transform,
 )
 from sae_platform.files import file_hash
+from sae_platform.geography import Hierarchy, state_of
+from sae_platform.steps.rollup import roll_up
+from sae_platform.steps.survey import has_replicate_weights, replicate_estimate, replicate_ratio
 from sae_platform.warehouse import Column, Table, query
 from sae_platform.warehouse.contracts import amount, fraction
 
@@ -37,6 +39,14 @@ SURVEY_COLUMNS = (
     amount("rate_variance", "The sampling variance of that share"),
     Column("from_margins", "boolean", "Whether the variances are from summed margins of error"),
 )
+
+
+def inflated(survey: pd.DataFrame, margin_inflation: float) -> pd.DataFrame:
+    """A survey's figures, with variances from summed margins raised for the covariances that they omit."""
+    factor = np.where(survey.from_margins, margin_inflation, 1)
+    return survey.assign(
+        **{name: survey[name] * factor for name in ("variance", "log_variance", "rate_variance")}
+    )
 
 
 def _frame(
@@ -58,53 +68,49 @@ def _frame(
 
 def _without_false_certainty(frame: pd.DataFrame) -> pd.DataFrame:
     """A sample with no poor child, or only poor ones, shows no spread. That is not a variance of zero."""
-    none, only = frame.poor_children == 0, frame.rate == 1
+    none_poor = frame.poor_children == 0
+    all_poor = frame.rate == 1
     return frame.assign(
-        variance=frame.variance.mask(none), rate_variance=frame.rate_variance.mask(none | only)
+        variance=frame.variance.mask(none_poor), rate_variance=frame.rate_variance.mask(none_poor | all_poor)
     )
 
 
 def from_replicates(poor: pd.DataFrame, children: pd.DataFrame, multiplier: float = 4) -> pd.DataFrame:
     """From totals by area, with the full sample's in the first column and the replicates' after it."""
-    part, whole = poor.to_numpy(float), children.to_numpy(float)
-
-    def estimate(values: np.ndarray) -> DirectEstimate:
-        return DirectEstimate(
-            values[:, 0], replicate_variance(values[:, 0], values[:, 1:], multiplier=multiplier)
-        )
-
-    rates = part / np.where(whole > 0, whole, np.nan)
-    # Where a replicate has no children it has no rate, and the linearised rate takes its place.
-    linear = rates[:, :1] + (part - rates[:, :1] * whole) / np.where(whole > 0, whole, np.nan)[:, :1]
-    undefined = np.isnan(rates).any(axis=1)
-    logs = replicate_log(part[:, 0], part[:, 1:], multiplier=multiplier)
+    poor_totals = poor.to_numpy(dtype=float)
+    logs = replicate_log(poor_totals[:, 0], poor_totals[:, 1:], multiplier=multiplier)
     frame = _frame(
-        poor.index, estimate(part), estimate(whole), estimate(np.where(undefined[:, None], linear, rates))
+        poor.index,
+        replicate_estimate(poor, multiplier),
+        replicate_estimate(children, multiplier),
+        replicate_ratio(poor, children, multiplier, linearise=True),
     )
     return _without_false_certainty(frame.assign(log_variance=logs.variance, delta_method=logs.delta_method))
 
 
+def _sum_of_lines(cells: pd.DataFrame, lines: tuple[int, ...], hierarchy: Hierarchy) -> DirectEstimate:
+    """Each area's total of some lines, with its variance from their margins of error."""
+    estimates = cells.pivot(columns="line", values="estimate")[list(lines)]
+    margins = cells.pivot(columns="line", values="margin")[list(lines)]
+    by_code = published_sum(estimates, margins)
+    parts = pd.DataFrame({"total": by_code.estimate, "variance": by_code.variance}, estimates.index)
+    sums = roll_up(parts, hierarchy)
+    return DirectEstimate(sums.total.to_numpy(), sums.variance.to_numpy())
+
+
 def from_table(cells: pd.DataFrame, areas: pd.Series) -> pd.DataFrame:
-    """From the cells of B17001: by replicates if it has them, and else by margins of error."""
-
-    def added(values: pd.DataFrame) -> pd.DataFrame:
-        return values.groupby(values.index.map(areas)).sum(skipna=False)
-
-    def published(lines: tuple[int, ...]) -> DirectEstimate:
-        result = published_sum(wide.estimate[list(lines)], wide.margin[list(lines)])
-        sums = added(pd.DataFrame({"total": result.estimate, "variance": result.variance}, index=wide.index))
-        return DirectEstimate(sums.total.to_numpy(), sums.variance.to_numpy())
-
-    cells = cells[cells.geoid.isin(areas.index)]
-    wide = cells.pivot(index="geoid", columns="line", values=["estimate", "margin"])
-    poor, children = published(POOR_LINES), published(ALL_LINES)
-    index = added(wide.estimate).index
-    by_margins = _frame(index, poor, children, published_proportion(poor, children))
+    """From the cells of B17001, by code: with replicates if it has them, and else with margins of error."""
+    cells = cells[cells.index.isin(areas.index)]
+    hierarchy = Hierarchy.of_groups(areas.index, areas)
+    poor = _sum_of_lines(cells, POOR_LINES, hierarchy)
+    children = _sum_of_lines(cells, ALL_LINES, hierarchy)
+    by_margins = _frame(pd.Index(sorted(set(areas))), poor, children, published_proportion(poor, children))
     if "replicate_1" not in cells:
         return by_margins.assign(from_margins=True)
-    values = cells.set_index("geoid").filter(regex="^(estimate|replicate_)")
-    exact = from_replicates(added(values[cells.line.isin(POOR_LINES).to_numpy()]), added(values))
-    return exact.fillna(by_margins[["variance", "rate_variance"]])
+    figures = cells.filter(regex="^(estimate|replicate_)")
+    poor_figures = figures[cells.line.isin(POOR_LINES)]
+    by_replicates = from_replicates(roll_up(poor_figures, hierarchy), roll_up(figures, hierarchy))
+    return by_replicates.fillna(by_margins[["variance", "rate_variance"]])
 
 
 def _tables(households: Table, areas: pd.Series) -> dict[str, Table | pd.DataFrame]:
@@ -127,33 +133,43 @@ def _totals_by_code(households: Table, _sha256: str) -> pd.DataFrame:
     return query("poverty/household_totals", {"raw_households": households}).to_pandas().set_index("geoid")
 
 
-def from_households(households: Table, areas: pd.Series, multiplier: float) -> pd.DataFrame:
-    """From microdata, for the areas in which any household responded."""
+def _from_strata(households: Table, areas: pd.Series) -> pd.DataFrame:
+    """From microdata that is a simple random sample within each stratum."""
     tables = _tables(households, areas)
-    if "replicate_1" in households.columns:
-        sums = _totals_by_code(households, file_hash(households.path)).groupby(areas).sum()
-        return from_replicates(sums.filter(regex="^poor_"), sums.filter(regex="^children_"), multiplier)
-    if silent := query("poverty/silent_strata", tables)["stratum"].to_pylist():
+    silent = query("poverty/silent_strata", tables)["stratum"].to_pylist()
+    if silent:
         raise InputError(f"No household responded in stratum {listing(silent)}. Merge it with another.")
-    if uneven := query("poverty/uneven_strata", tables)["stratum"].to_pylist():
+    uneven = query("poverty/uneven_strata", tables)["stratum"].to_pylist()
+    if uneven:
         raise InputError(
             f"The weights in stratum {listing(uneven)} are not stratum_size over the sample size. "
             "Other weights need replicate weights for their variances."
         )
     rows = query("poverty/stratified_households", tables)
-    area, stratum, size, poor, children = (column.to_numpy() for column in rows.columns)
-    total = stratified_estimate(poor, area, stratum, size)
-    rate = stratified_estimate(poor, area, stratum, size, denominator=children)
-    whole = stratified_estimate(children, area, stratum, size)
-    frame = _frame(pd.Index(total.domains), total, whole, rate)
+    design = [rows[name].to_numpy() for name in ("area", "stratum", "stratum_size")]
+    poor = rows["poor_children"].to_numpy()
+    children = rows["children"].to_numpy()
+    poor_total = stratified_estimate(poor, *design)
+    rate = stratified_estimate(poor, *design, denominator=children)
+    frame = _frame(pd.Index(poor_total.domains), poor_total, stratified_estimate(children, *design), rate)
+    # The area with no code holds the households that are outside all of the areas.
     return _without_false_certainty(frame.drop(index="", errors="ignore"))
 
 
+def from_households(households: Table, areas: pd.Series, multiplier: float) -> pd.DataFrame:
+    """From microdata, for the areas in which any household responded."""
+    if not has_replicate_weights(households):
+        return _from_strata(households, areas)
+    sums = _totals_by_code(households, file_hash(households.path)).groupby(areas).sum()
+    return from_replicates(sums.filter(regex="^poor_"), sums.filter(regex="^children_"), multiplier)
+
+
 def _freedom_in_state(households: Table, state: str, areas: pd.Series) -> pd.Series:
-    index, labels = pd.factorize(areas, sort=True)
+    """The bootstrap's degrees of freedom for the areas of one state."""
+    numbers, labels = pd.factorize(areas, sort=True)
     rows = query(
         "poverty/weighted_households",
-        _tables(households, pd.Series(index, areas.index)),
+        _tables(households, pd.Series(numbers, areas.index)),
         first=areas.index.min(),
         last=areas.index.max(),
     )
@@ -182,8 +198,10 @@ def _freedom_in_state(households: Table, state: str, areas: pd.Series) -> pd.Ser
 def bootstrap_freedom(households: Table, areas: pd.Series) -> pd.Series:
     """Degrees of freedom by the household bootstrap. A state is one pool, and two are read at a time."""
     with ThreadPoolExecutor(2) as pool:
-        parts = list(
-            pool.map(lambda group: _freedom_in_state(households, *group), areas.groupby(areas.str[:2]))
-        )
+        started = [
+            pool.submit(_freedom_in_state, households, str(state), areas_of_state)
+            for state, areas_of_state in areas.groupby(state_of(areas))
+        ]
+    parts = [state.result() for state in started]
     parts = [part for part in parts if len(part)]
     return pd.concat(parts) if parts else pd.Series(dtype=float)

@@ -11,14 +11,15 @@ import pandas as pd
 from sae_platform.errors import InputError
 from sae_platform.estimators import EstimationError, back_transform, fay_herriot
 from sae_platform.orchestration import Output, table_asset
-from sae_platform.steps.area_level.model import ESTIMATE_COLUMNS
+from sae_platform.steps.area_level.model import ESTIMATE_COLUMNS, coefficient_figures
 from sae_platform.steps.area_level.tables import this_year
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, amount, fraction
 
-from .counties import SNAP_MEAN
+from .counties import SNAP_MEAN, predictor_counts
+from .direct import placed_counties
 from .settings import PovertySettings
-from .states import inflated
+from .survey_totals import inflated
 
 UPDATES = Contract(
     "model_updates",
@@ -36,7 +37,18 @@ UPDATES = Contract(
 )
 
 
-@table_asset(UPDATES)
+def _snap_change(predictors: Table, is_fitted: pd.Series) -> pd.DataFrame:
+    """The log of the year's SNAP recipients over their 5-year mean. Without that mean, there is no column."""
+    counts = predictor_counts(predictors).replace(0, np.nan)
+    design = pd.DataFrame(index=is_fitted.index)
+    if SNAP_MEAN in counts:
+        design["log_snap_change"] = np.log(counts.snap / counts[SNAP_MEAN])
+    design = design.fillna(design.median())
+    # The change is fitted in large counties, and is not stretched past their range.
+    return design.clip(design[is_fitted].min(), design[is_fitted].max(), axis=1)
+
+
+@table_asset(UPDATES, when=lambda settings: settings.combines_periods)
 def model_updates(
     model_estimates: Table,
     direct_estimates: Table,
@@ -50,33 +62,16 @@ def model_updates(
     rows = model_estimates.by_area().assign(direct_change=np.nan, factor=1.0, direct_weight=0.0)
     if not direct_five_year.rows:
         return Output([rows.reset_index()[UPDATES.names]])
-    one, five = (
-        inflated(direct_estimates.by_area().query("placed"), settings).reindex(rows.index),
-        this_year(direct_areas),
-    )
+    one_year = inflated(placed_counties(direct_estimates), settings.margin_inflation).reindex(rows.index)
+    five_year = this_year(direct_areas)
     smoothed = this_year(smoothed_variances).reindex(rows.index)
     # The 5-year variance is the steadier, so it is scaled up in place of smoothing the 1-year one again.
-    steady = five.log_variance * (smoothed.variance / smoothed.raw_variance).fillna(1)
-    variance = 0.8 * (one.log_variance / five.log_variance).median() * steady
-    change = np.log(
-        (one.poor_children / five.numerator).where(
-            (one.poor_children > 0) & (five.numerator > 0) & (variance > 0)
-        )
-    )
-    counts = (
-        predictors.frame()
-        .pivot(index="geoid", columns="predictor", values="value")
-        .where(lambda each: each > 0)
-    )
-    x = (
-        np.log(counts.snap / counts[SNAP_MEAN]).to_frame("log_snap_change")
-        if SNAP_MEAN in counts
-        else pd.DataFrame(index=rows.index)
-    )
-    # The change is fitted in large counties, and is not stretched past their range.
-    x = x.fillna(x.median()).clip(x[change.notna()].min(), x[change.notna()].max(), axis=1)
+    steady = five_year.log_variance * (smoothed.variance / smoothed.raw_variance).fillna(1)
+    variance = 0.8 * (one_year.log_variance / five_year.log_variance).median() * steady
+    is_fitted = (one_year.poor_children > 0) & (five_year.numerator > 0) & (variance > 0)
+    change = np.log((one_year.poor_children / five_year.numerator).where(is_fitted))
     try:
-        fit = fay_herriot(change, variance, x, method="amrl_yl")
+        fit = fay_herriot(change, variance, _snap_change(predictors, is_fitted), method="amrl_yl")
     except EstimationError as error:
         raise InputError(
             f"The change from five years to one cannot be fitted. {error} Or set poverty.acs_period to 5."
@@ -92,7 +87,4 @@ def model_updates(
         direct_weight=fit.direct_weight,
     )
     figures = {"model_variance": fit.model_variance, "counties_fitted": int(fit.in_fit.sum()), "aic": fit.aic}
-    figures |= {
-        f"coefficient {term}": float(value) for term, value in zip(fit.terms, fit.coefficients, strict=True)
-    }
-    return Output([rows.reset_index()[UPDATES.names]], figures=figures)
+    return Output([rows.reset_index()[UPDATES.names]], figures=figures | coefficient_figures(fit))

@@ -3,10 +3,8 @@
 A program makes the tables in ``tables``, has settings that extend ``AreaModelSettings``, and ends with a
 release that is built by ``publishing``. It gives ``STEPS`` to ``define_program`` along with its own. It may
 also make ``model_updates``, which takes the place of the model's estimates; if it never does, it says so
-with ``without=["model_updates"]``.
+with ``without=["model_updates"]``. The kinds of model are declared in ``kinds``.
 """
-
-from sae_platform.orchestration import Step
 
 from .benchmarking import benchmarked_estimates
 from .model import model_estimates
@@ -15,8 +13,3 @@ from .smoothing import smoothed_variances
 from .validation import model_validation
 
 STEPS = [direct_neighbours, smoothed_variances, model_estimates, model_validation, benchmarked_estimates]
-
-
-def steps(*updates: Step) -> list[Step]:
-    """``updates`` may make ``model_updates``, which then takes the place of the model's estimates."""
-    return [smoothed_variances, model_estimates, model_validation, *updates, benchmarked_estimates]

@@ -5,17 +5,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sae_platform.errors import InputError, listing
-from sae_platform.estimators import Benchmarked, benchmark
+from sae_platform.estimators import Benchmarked
+from sae_platform.steps.controls import control
 
 from .settings import AreaModelSettings
 
 
 def limits(universe: pd.Series, settings: AreaModelSettings) -> tuple[np.ndarray, np.ndarray]:
     """The least and greatest numerator that each area can have."""
-    least, most = (
-        np.where(universe > 0, bound * universe.clip(lower=1e-300), 0) for bound in settings.bounds
-    )
-    return least, np.floor(most + 1e-6) if settings.counts_units else most
+    least_rate, greatest_rate = settings.bounds
+    # An infinite rate times an empty universe would have no value.
+    size = universe.where(universe > 0)
+    least = (least_rate * size).fillna(0).to_numpy()
+    most = (greatest_rate * size).fillna(0).to_numpy()
+    if settings.counts_units:
+        most = np.floor(most + 1e-6)
+    return least, most
 
 
 def require_room(areas: pd.DataFrame, totals: pd.Series) -> None:
@@ -41,6 +46,12 @@ def adjust(
     """Benchmark the areas that have a ``control``. One with a ``mark`` stays at its ``estimate``.
 
     ``difference`` moves every rate alike. Moving every count alike would empty the small areas.
+
+    Parameters
+    ----------
+    estimates : (areas,) the numerators to adjust
+    areas : their ``control``, ``mark``, ``universe``, ``estimate`` and ``mse``
+    totals : each control area's total
     """
     is_given = areas.mark.notna().to_numpy()
     least, most = limits(areas.universe, settings)
@@ -52,13 +63,17 @@ def adjust(
     if moves.any():
         given = areas.estimate[is_given].groupby(areas.control[is_given]).sum()
         left = totals - given.reindex(totals.index, fill_value=0)
-        by_rate = settings.benchmark == "difference"
-        pull = areas.universe if by_rate else areas.mse.fillna(0)
-        moved = benchmark(
-            start[moves],
-            left[areas.control[moves].unique()].to_dict(),
+        method = settings.benchmark
+        pull = areas.mse.fillna(0)
+        if method == "difference":
+            # Every rate moves alike if the gap is shared in proportion to the universes.
+            method = "mse_weighted"
+            pull = areas.universe
+        moved = control(
+            pd.Series(start, areas.index)[moves],
+            left,
             areas.control[moves],
-            method="mse_weighted" if by_rate else settings.benchmark,
+            method=method,
             mse=pull[moves],
             bounds=(least[moves], most[moves]),
         )

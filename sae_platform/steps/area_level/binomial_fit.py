@@ -1,6 +1,9 @@
 """Fitting the binomial model for proportions."""
 
+from __future__ import annotations
+
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +13,10 @@ from sae_platform.estimators.area_level.count_tails import binomial_tails
 from sae_platform.estimators.arguments import Floats, Mask
 
 from .fitted import AreaModel, Problem
-from .settings import AreaModelSettings
+from .flags import AreaFlag
+
+if TYPE_CHECKING:
+    from .settings import AreaModelSettings
 
 
 def population(universe: pd.Series, settings: AreaModelSettings) -> pd.Series | None:
@@ -29,6 +35,7 @@ def _extrapolated(design: pd.DataFrame, in_fit: Mask) -> Mask:
 
 
 def _tails(problem: Problem, fit: BinomialFit) -> tuple[Floats, Floats]:
+    """The chances of a sample proportion below each hidden area's own, and of one at most equal to it."""
     sampled = problem.sampled[problem.hidden]
     return binomial_tails(
         sampled.direct.to_numpy(),
@@ -39,14 +46,14 @@ def _tails(problem: Problem, fit: BinomialFit) -> tuple[Floats, Floats]:
 
 
 def fit_binomial(problem: Problem, settings: AreaModelSettings) -> AreaModel:
-    """The smoothed variance of a proportion is one over its effective sample size."""
+    """Fit the binomial model. A proportion's smoothed variance is one over its effective sample size."""
     areas = problem.areas
     has_error = problem.sampled.variance > 0
     effective_sample = 1 / problem.sampled.variance.where(has_error)
     direct = problem.direct.where(has_error)
     units = population(areas.universe, settings)
     has_sizes = settings.has_size_effects and areas.universe.nunique() > 1
-    fitted = partial(
+    fit_areas = partial(
         binomial_logit,
         direct,
         effective_sample,
@@ -55,12 +62,12 @@ def fit_binomial(problem: Problem, settings: AreaModelSettings) -> AreaModel:
         size=areas.universe if has_sizes else None,
         groups=areas.parent.fillna("") if settings.model.group_effects else None,
     )
-    fit = fitted()
+    fit = fit_areas()
     extra = np.zeros(len(areas))
     if problem.errors.any(axis=None):
         slopes = fit.coefficients[1 : 1 + problem.design.shape[1]]
         extra = problem.errors.to_numpy() @ slopes**2
-        fit = fitted(extra_variance=extra)
+        fit = fit_areas(extra_variance=extra)
 
     sampled_part = 0 if units is None else effective_sample / units
     expected_spread = fit.estimate * (1 - fit.estimate) - fit.mse
@@ -81,7 +88,7 @@ def fit_binomial(problem: Problem, settings: AreaModelSettings) -> AreaModel:
         linearised=fit.linearised,
         tails=partial(_tails, problem, fit),
         flags={
-            "imprecise": fit.mse > fit.estimate**2,
-            "extrapolated": _extrapolated(problem.design, fit.in_fit),
+            AreaFlag.IMPRECISE: fit.mse > fit.estimate**2,
+            AreaFlag.EXTRAPOLATED: _extrapolated(problem.design, fit.in_fit),
         },
     )

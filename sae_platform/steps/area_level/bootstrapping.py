@@ -5,6 +5,7 @@ import pandas as pd
 
 from sae_platform.estimators import FayHerriotFit, back_transform, bootstrap_mse
 from sae_platform.estimators.area_level.scales import invert, slope
+from sae_platform.estimators.arguments import Floats
 
 from .adjusting import adjust, limits
 from .fitted import AreaModel
@@ -12,52 +13,68 @@ from .settings import AreaModelSettings
 
 
 def bootstrapped_mse(
-    model: AreaModel, frame: pd.DataFrame, controls: pd.DataFrame, settings: AreaModelSettings
-) -> np.ndarray:
-    """Redraw the areas, the survey and the control totals, then refit and benchmark.
+    model: AreaModel, areas: pd.DataFrame, controls: pd.DataFrame, settings: AreaModelSettings
+) -> Floats:
+    """Each published area's MSE, from redrawing the areas, the survey and the control totals.
 
-    A total shares the sampling errors of its areas, as far as its own variance allows. Areas of the smaller
-    models, and any update to the model, are drawn with their analytic errors.
+    Each draw is refitted and benchmarked. A total shares the sampling errors of its areas, as far as its own
+    variance allows. Areas of the smaller models, and any update to the model, are drawn with their analytic
+    errors.
+
+    Parameters
+    ----------
+    model : the full model
+    areas : the published areas. ``scale`` is the factor that benchmarking puts on an area's error, and
+        ``growth`` is the factor that an update put on its estimate.
+    controls : the rows of direct_totals that have a total
     """
     assert model.plain is not None
     fit = model.plain
-    universe = model.problem.areas.universe
-    scale = settings.model.scale
+    model_scale = settings.model.scale
     random = np.random.default_rng(1)
-    place, group = universe.index.get_indexer(frame.index), controls.index.get_indexer(frame.control)
-    inside, start = place >= 0, (frame.estimate * frame.scale).to_numpy()
-    unit = (universe * (frame.scale * frame.growth).reindex(universe.index, fill_value=1)).to_numpy()
-    value = back_transform(fit, scale=scale)
-    pull = slope(value.estimate, scale) * unit
-    own_sd = np.sqrt((frame.mse.fillna(0).to_numpy() - inside * (value.mse * unit**2)[place]).clip(0))
+    universe = model.problem.areas.universe
+    place_in_model = universe.index.get_indexer(areas.index)
+    control_of_area = controls.index.get_indexer(pd.Index(areas.control))
+    is_held = control_of_area >= 0
 
-    def by_group(values: np.ndarray) -> np.ndarray:
-        return np.bincount(group[group >= 0], values[group >= 0], len(controls))
+    def published(values: Floats, otherwise: Floats | float = 0) -> Floats:
+        """From a value for each of the model's areas to one for each published area."""
+        return np.where(place_in_model >= 0, values[place_in_model], otherwise)
 
-    shared = by_group(inside * np.where(fit.in_fit, pull**2 * fit.sampling_variance, 0)[place])
-    variances = controls.variance.to_numpy(dtype=float)
-    loading = np.minimum(
-        controls.overlap.to_numpy(dtype=float), np.sqrt(variances / np.where(shared > 0, shared, np.inf))
-    )
-    remainder = np.sqrt(np.maximum(variances - loading**2 * shared, 0))
-    least, most = map(by_group, limits(frame.universe, settings))
+    def by_control(values: Floats) -> Floats:
+        """From a value for each published area to their sum in each control area."""
+        return np.asarray(np.bincount(control_of_area[is_held], values[is_held], len(controls)), dtype=float)
 
-    def error(refit: FayHerriotFit, truth: np.ndarray) -> np.ndarray:
-        true = np.where(
-            inside, (invert(truth, scale) * unit)[place], start
-        ) + own_sd * random.standard_normal(len(frame))
-        counts = back_transform(refit, scale=scale).estimate.clip(settings.bounds[0]) * unit
-        true = np.where(frame.mark.isna(), true, start)
-        noise = loading * by_group(inside * np.nan_to_num(pull * (refit.direct - truth))[place])
-        totals = np.clip(
-            by_group(true) + noise + remainder * random.standard_normal(len(shared)), least + 1e-6, most
-        )
-        return np.asarray(
-            adjust(
-                np.where(inside, counts[place], start), frame, pd.Series(totals, controls.index), settings
-            ).estimate
-            - true
-        )
+    estimate = (areas.estimate * areas.scale).to_numpy()
+    count_per_rate = (
+        universe * (areas.scale * areas.growth).reindex(universe.index, fill_value=1)
+    ).to_numpy()
+    rate = back_transform(fit, scale=model_scale)
+    count_slope = slope(rate.estimate, model_scale) * count_per_rate
+    unmodelled_variance = areas.mse.fillna(0).to_numpy() - published(rate.mse * count_per_rate**2)
+    unmodelled_sd = np.sqrt(unmodelled_variance.clip(0))
+
+    # A total's error is a multiple of its areas' sampling errors, plus an independent remainder.
+    shared_variance = by_control(published(np.where(fit.in_fit, count_slope**2 * fit.sampling_variance, 0)))
+    total_variance = controls.variance.to_numpy(dtype=float)
+    greatest_multiple = np.sqrt(total_variance / np.where(shared_variance > 0, shared_variance, np.inf))
+    multiple = np.minimum(controls.overlap.to_numpy(dtype=float), greatest_multiple)
+    remainder_sd = np.sqrt(np.maximum(total_variance - multiple**2 * shared_variance, 0))
+    least_total, most_total = map(by_control, limits(areas.universe, settings))
+
+    def error(refit: FayHerriotFit, truth: Floats) -> Floats:
+        true_counts = published(invert(truth, model_scale) * count_per_rate, estimate)
+        true_counts += unmodelled_sd * random.standard_normal(len(areas))
+        true_counts = np.where(areas.mark.isna(), true_counts, estimate)
+
+        sampling_errors = published(np.nan_to_num(count_slope * (refit.direct - truth)))
+        totals = by_control(true_counts) + multiple * by_control(sampling_errors)
+        totals += remainder_sd * random.standard_normal(len(controls))
+        totals = np.clip(totals, least_total + 1e-6, most_total)
+
+        refitted_rate = back_transform(refit, scale=model_scale).estimate.clip(settings.bounds[0])
+        counts = published(refitted_rate * count_per_rate, estimate)
+        return adjust(counts, areas, pd.Series(totals, controls.index), settings).estimate - true_counts
 
     mse = bootstrap_mse(fit, replicates=settings.model.replicates, error=error)
-    return np.where(frame.mark.isna(), mse, frame.mse)
+    return np.where(areas.mark.isna(), mse, areas.mse)

@@ -19,7 +19,7 @@ def _by_sample_size(
 
 @picture
 def variances_picture(smoothed_variances: Table) -> Picture:
-    """Maples's figure 1."""
+    """The raw variances by sample size, as in Maples's figure 1."""
     rows = this_year(smoothed_variances)
     caption = (
         "Each point is an area. Variances should fall as samples grow, and scatter most where they are small."
@@ -29,7 +29,7 @@ def variances_picture(smoothed_variances: Table) -> Picture:
 
 @picture
 def freedom_picture(smoothed_variances: Table) -> Picture:
-    """Maples's figure 2."""
+    """The degrees of freedom by sample size, as in Maples's figure 2."""
     rows = this_year(smoothed_variances)
     caption = "How much the variance function trusts each raw variance. It stops at 80, the ACS's replicates."
     return _by_sample_size(
@@ -39,7 +39,7 @@ def freedom_picture(smoothed_variances: Table) -> Picture:
 
 @picture
 def weights_picture(smoothed_variances: Table) -> Picture:
-    """Maples's figure 3."""
+    """The weights on the raw variances, as in Maples's figure 3."""
     caption = "At 1 an area keeps its own variance, and at 0 it takes the function's."
     return histogram(
         "Weight on the raw variance", caption, this_year(smoothed_variances).raw_weight.rename("Weight")
@@ -48,7 +48,7 @@ def weights_picture(smoothed_variances: Table) -> Picture:
 
 @picture
 def smoothing_picture(smoothed_variances: Table) -> Picture:
-    """Maples's figure 4."""
+    """What smoothing did to each variance, as in Maples's figure 4."""
     rows = this_year(smoothed_variances)
     caption = (
         "Above the line, smoothing raised a variance that would have given the area's sample too much weight."
@@ -76,7 +76,8 @@ def residual_picture(model_estimates: Table) -> Picture:
 @picture
 def brown_picture(model_diagnostics: Table, model_estimates: Table, direct_areas: Table) -> Picture:
     """Brown's goodness of fit, with the picture that goes with it."""
-    full, areas = model_diagnostics.frame().iloc[0], this_year(direct_areas)
+    full = model_diagnostics.frame().iloc[0]
+    areas = this_year(direct_areas)
     points = pd.DataFrame(
         {"Model": model_estimates.by_area().estimate / areas.universe, "Direct": areas.rate}
     )
@@ -92,10 +93,9 @@ def brown_picture(model_diagnostics: Table, model_estimates: Table, direct_areas
 @picture
 def precision_picture(release: Table, direct_areas: Table) -> Picture:
     """The gain in precision."""
-    rows, areas = (
-        release.by_area().loc[lambda each: each.measure.str.endswith(("_rate", "_mean"))],
-        this_year(direct_areas),
-    )
+    rows = release.by_area()
+    rows = rows[rows.measure.str.endswith(("_rate", "_mean"))]
+    areas = this_year(direct_areas)
     gain = rows.direct_se / rows.se.where(rows.se > 0)
     caption = "The direct rate's standard error over the published one's. Small samples should gain the most."
     return _by_sample_size(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,32 @@ import pandas as pd
 from sae_platform.estimators import FayHerriotFit, ModelFit
 from sae_platform.estimators.area_level.sum_errors import Linearised
 from sae_platform.estimators.arguments import Floats, Mask, first_aliased
+from sae_platform.warehouse import Table
+
+from .flags import AreaFlag
+
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
 
 FULL = "full"
 
 
 @dataclass(frozen=True)
+class ModelTables:
+    """The stored tables that models are fitted to, with all their areas and years.
+
+    They are direct_areas, direct_predictors, smoothed_variances and, if the kind needs it, direct_neighbours.
+    """
+
+    areas: Table
+    predictors: Table
+    smoothed: Table
+    neighbours: Table | None = None
+
+
+@dataclass(frozen=True)
 class Problem:
-    """The areas that have one set of predictors. Every table has a row for each of them.
+    """The areas that have one set of predictors. Every frame has a row for each of them.
 
     Attributes
     ----------
@@ -24,6 +44,7 @@ class Problem:
     design, errors : the predictors, and the variances of the predictors' own errors
     serves : the areas that have no further predictor, and so take their estimate from this fit
     hidden : the areas whose samples the fit must not see
+    tables : what these rows were taken from, for a kind that also needs earlier years or neighbours
     """
 
     name: str
@@ -33,11 +54,24 @@ class Problem:
     errors: pd.DataFrame
     serves: Mask
     hidden: Mask
+    tables: ModelTables
 
     @property
     def direct(self) -> pd.Series:
         """The direct estimates that the fit may use, on the model's scale."""
         return self.sampled.direct.where(self.sampled.variance.notna() & ~self.hidden)
+
+    def neighbour_weights(self) -> "coo_array":
+        """The weight of each area's neighbours, as a sparse matrix of the shape (areas, areas)."""
+        from scipy.sparse import coo_array
+
+        assert self.tables.neighbours is not None
+        codes = self.areas.index
+        pairs = self.tables.neighbours.frame()
+        pairs = pairs[pairs.geoid.isin(codes) & pairs.neighbour.isin(codes)]
+        rows = codes.get_indexer(pd.Index(pairs.geoid))
+        columns = codes.get_indexer(pd.Index(pairs.neighbour))
+        return coo_array((pairs.weight, (rows, columns)), shape=(len(codes), len(codes)))
 
     def hiding(self, hidden: Mask) -> "Problem":
         """The same without some samples, and without any predictor that only they could estimate."""
@@ -78,6 +112,6 @@ class AreaModel:
     brown_statistic: float
     linearised: Linearised
     tails: Callable[[], tuple[Floats, Floats]]
-    flags: dict[str, Mask]
+    flags: dict[AreaFlag, Mask]
     notes: list[str] = field(default_factory=list)
     plain: FayHerriotFit | None = None

@@ -7,6 +7,7 @@ from sae_platform.estimators.area_level.scales import Scale, slope
 from sae_platform.estimators.arguments import Floats
 
 from .fitted import AreaModel
+from .flags import AreaFlag
 from .tables import BOUNDS
 
 
@@ -26,7 +27,7 @@ def with_given_figures(model: AreaModel, scale: Scale) -> tuple[Floats, Floats]:
         rate_slope = slope(model.rate[is_bound], scale)
         sampling_variance = np.nan_to_num(model.sampling_variance[is_bound]) / rate_slope**2
         spread = np.sqrt(model.regression_sd[is_bound] ** 2 + sampling_variance)
-        is_top = (areas.mark[is_bound] == "top_coded").to_numpy()
+        is_top = (areas.mark[is_bound] == AreaFlag.TOP_CODED.value).to_numpy()
         errors = bound_mse(rate[is_bound], is_top, model.fit.synthetic[is_bound], spread, scale)
         # A bound of 0 or 1 has no place on the model's scale, and nothing lies beyond it.
         mse[is_bound] = np.nan_to_num(errors)

@@ -5,20 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sae_platform.estimators import FayHerriotFit, ModelFit
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
+from sae_platform.steps.flags import has_flag, raise_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import FLAGS, amount, fraction
 
 from .diagnostics import MODEL_PICTURES
-from .fitted import FULL, AreaModel
-from .fitting import Fitter
+from .fitted import FULL, AreaModel, ModelTables
+from .fitting import fit_model, problems
+from .flags import AreaFlag
 from .given_figures import with_given_figures
+from .kinds import KINDS
 from .settings import AreaModelSettings
 from .sums import sum_errors
 from .tables import AREA, this_year
 
-EMPTY = "no_population"
+# The method, and the flag, of an area whose universe is empty.
+EMPTY = AreaFlag.NO_POPULATION.value
 _OUTLYING = 4.5
 _MODEL = Column("model", "text", "full, or the predictors that a smaller model does without")
 ESTIMATE_COLUMNS = (
@@ -86,15 +90,16 @@ MODEL_DIAGNOSTICS = Contract(
 
 
 def _estimates(model: AreaModel, settings: AreaModelSettings) -> pd.DataFrame:
+    """The rows of model_estimates for the areas that one model serves."""
     problem = model.problem
     fit = model.fit
     mark = problem.areas.mark
     universe = problem.areas.universe.to_numpy()
     is_modelled = mark.isna().to_numpy()
     rate, mse = with_given_figures(model, settings.model.scale)
-    borrows_samples = fit.model in ("spatial", "rao_yu")
+    borrows_samples = KINDS[fit.model].borrows_samples
     method = np.where(problem.direct.notna() | model.in_fit | borrows_samples, fit.model, "synthetic")
-    raised = {"missing_predictor": np.full(len(rate), problem.name != FULL)} | model.flags
+    raised = {AreaFlag.MISSING_PREDICTOR: np.full(len(rate), problem.name != FULL)} | model.flags
     columns = {
         "model": problem.name,
         "estimate": rate * universe,
@@ -104,7 +109,7 @@ def _estimates(model: AreaModel, settings: AreaModelSettings) -> pd.DataFrame:
         "residual": np.where(is_modelled, fit.standardized_residuals, np.nan),
         "covariance": np.where(is_modelled, model.covariance, 0) * universe**2,
         "method": np.where(is_modelled, method, "direct"),
-        "flags": join_flags(mark, **{name: mask & is_modelled for name, mask in raised.items()}),
+        "flags": raise_flags({flag: mask & is_modelled for flag, mask in raised.items()}, after=mark),
         "direct_variance": model.sampling_variance * universe**2,
     }
     return pd.DataFrame(columns, index=problem.areas.index)[problem.serves]
@@ -138,15 +143,18 @@ def _coefficients(model: AreaModel) -> pd.DataFrame:
     )
 
 
+def coefficient_figures(fit: ModelFit | FayHerriotFit) -> dict[str, float]:
+    """A fit's coefficients as a step's key figures, apart from the control areas' intercepts."""
+    coefficients = zip(fit.terms, fit.coefficients, strict=True)
+    return {f"coefficient {term}": float(value) for term, value in coefficients if not term.startswith("in ")}
+
+
 def _key_figures(model: AreaModel) -> dict[str, float]:
     fit = model.fit
     figures = {name: float(value) for name, value in fit.parameters.items()}
     figures["areas_fitted"] = int(model.in_fit.sum())
     figures["median_direct_weight"] = float(np.median(fit.direct_weight[model.in_fit]))
-    for term, coefficient in zip(fit.terms, fit.coefficients, strict=True):
-        if not term.startswith("in "):
-            figures[f"coefficient {term}"] = float(coefficient)
-    return figures
+    return figures | coefficient_figures(fit)
 
 
 @check(blocking=True)
@@ -166,10 +174,9 @@ def model_supports_its_estimates(
     if settings.model.allow_imprecise:
         return
     rows = model_estimates.by_area().join(this_year(direct_areas)).query("universe >= 1000 and is_published")
-    # A rare outcome's error can rightly exceed its estimate in the binomial model, whose interval is skewed.
-    flag = "extrapolated" if settings.model.kind == "binomial" else "imprecise"
-    for row in rows[rows["flags"].str.contains(flag)].itertuples():
-        yield f"{row.Index} gets {row.estimate:,.0f} of {row.universe:,.0f}, error {row.mse**0.5:,.0f}"
+    unsupported = rows[has_flag(rows["flags"], settings.model.chosen_kind.unsupported)]
+    for geoid, row in unsupported.iterrows():
+        yield f"{geoid} gets {row.estimate:,.0f} of {row.universe:,.0f}, error {row.mse**0.5:,.0f}"
 
 
 @check(blocking=False)
@@ -217,19 +224,22 @@ def model_estimates(
     direct_neighbours: Table | None = None,
 ) -> Output:
     """Fits the area-level model, and returns its estimates to the numerator's units."""
-    fitter = Fitter(direct_areas, direct_predictors, smoothed_variances, direct_neighbours, settings)
-    models = list(fitter.models())
+    model_tables = ModelTables(direct_areas, direct_predictors, smoothed_variances, direct_neighbours)
+    models = [fit_model(problem, settings) for problem in problems(model_tables)]
     areas = this_year(direct_areas)
-    empty: dict[str, object] = {"model": "none", "method": EMPTY, "flags": EMPTY}
-    empty |= dict.fromkeys(("estimate", "direct_weight", "covariance"), 0)
     estimates = pd.concat(_estimates(model, settings) for model in models)
-    estimates = estimates.reindex(areas.index).fillna(empty)
+    # No model serves an area whose universe is empty.
+    estimates = estimates.reindex(areas.index).fillna(
+        {"model": "none", "method": EMPTY, "flags": EMPTY, "estimate": 0, "direct_weight": 0, "covariance": 0}
+    )
     sums = sum_errors(models, areas, estimates.mse, direct_totals.by_area())
     tables = [
         estimates.reset_index(),
         pd.concat(map(_coefficients, models)),
-        pd.DataFrame(map(_diagnostics, models)),
+        pd.DataFrame([_diagnostics(model) for model in models]),
         sums.rename_axis("geoid").reset_index(name="mse"),
     ]
-    notes = [note for model in models for note in model.notes]
+    notes = []
+    for model in models:
+        notes += model.notes
     return Output(tables, notes, _key_figures(models[0]))

@@ -28,13 +28,14 @@ INPUT = Input(
 @check(blocking=False)
 def every_area_has_a_neighbour(direct_neighbours: Table, direct_areas: Table) -> Iterator[str]:
     """Every published area has a neighbour. One that has none gets an effect of its own."""
-    yield from this_year(direct_areas).query("is_published").index.difference(direct_neighbours.frame().geoid)
+    published = this_year(direct_areas).query("is_published").index
+    yield from published.difference(direct_neighbours.by_area().index)
 
 
 @table_asset(
     NEIGHBOURS,
     inputs=[INPUT],
-    when=lambda settings: settings.model.kind == "spatial",
+    when=lambda settings: settings.model.chosen_kind.needs_neighbours,
     checks=[every_area_has_a_neighbour],
 )
 def direct_neighbours(
@@ -43,12 +44,12 @@ def direct_neighbours(
     """Takes areas as neighbours if they are listed so, or if their boundaries share a point."""
     areas = list(this_year(direct_areas).index)
     if boundaries.is_geojson(neighbours):
-        shapes = boundaries.read(
-            neighbours, areas, geography if settings.has_fips_codes else None, settings.own_codes
-        )
+        fips_geography = geography if settings.has_fips_codes else None
+        shapes = boundaries.read(neighbours, areas, fips_geography, settings.own_codes)
         pairs = boundaries.touching(shapes)
         notes = []
-        if unmatched := [area for area in areas if area not in shapes]:
+        unmatched = [area for area in areas if area not in shapes]
+        if unmatched:
             notes.append(f"{neighbours} has no outline for {listing(unmatched, 20)}.")
     else:
         extract = boundaries.read_pairs(neighbours, areas)

@@ -1,49 +1,73 @@
 """Fitting the Fay-Herriot model, or one of its relatives, on the chosen scale."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sae_platform.estimators import FayHerriotFit, ModelFit, back_transform, fay_herriot
 from sae_platform.estimators.area_level.count_tails import poisson_tails
+from sae_platform.estimators.area_level.extra_variance import chance_variance, with_extra_part
 from sae_platform.estimators.area_level.fay_herriot import as_model_fit
 from sae_platform.estimators.area_level.log_link import dispersion, with_log_link
-from sae_platform.estimators.area_level.scales import invert, normal_cdf, slope
+from sae_platform.estimators.area_level.scales import normal_cdf, slope
 from sae_platform.estimators.area_level.sum_errors import Linearised
-from sae_platform.estimators.arguments import Floats, first_aliased
+from sae_platform.estimators.arguments import Floats
 
 from .fitted import AreaModel, Problem
-from .settings import AreaModelSettings, ModelSettings
+from .flags import AreaFlag
+from .intercepts import control_intercepts, intercept_error
 
-# Given the problem, the plain fit, its design and each area's known extra variance, it fits another kind.
-Relative = Callable[[Problem, FayHerriotFit, pd.DataFrame, Floats], ModelFit]
+if TYPE_CHECKING:
+    from .settings import AreaModelSettings
 
-_LEAST_FOR_VARIANCE = 100
-_LEAST_FOR_INTERCEPT = 5
+# The model variance is estimated from at least this many areas, however noisy they are.
+_FEWEST_FOR_VARIANCE = 100
 
 
-def _chance_variance(first: FayHerriotFit, universe: np.ndarray, settings: ModelSettings) -> np.ndarray:
-    """How far an area strays from the regression by chance alone, on the model's scale.
+@dataclass(frozen=True)
+class PlainFit:
+    """Fay and Herriot's own model of a problem, from which each of its relatives starts.
 
-    Among N who come in clusters of m, a rate p has the variance ``m*p*(1 - p) / N``. Sampling error hides
-    that in just the areas where it matters, so it is stated and not estimated.
+    Attributes
+    ----------
+    design : the predictors and any control areas' intercepts, with a row for each area
+    chance_variance : (areas,) how far each area strays from the regression by chance alone
+    predictor_variance : (areas,) how far it strays through the errors of its predictors
     """
-    size = settings.cluster_size
-    if settings.scale == "arcsine" or not size:
-        return np.minimum(size / universe, 1) / 4
-    rate = invert(first.synthetic, settings.scale).clip(1e-9, 1)
-    spread = rate * (1 - rate) * size / universe
-    if settings.scale == "log":
-        return np.log1p(spread / rate**2)
-    if settings.scale == "logit":
-        return np.log1p(spread / (rate * (1 - rate)).clip(1e-9) ** 2)
-    return spread
+
+    problem: Problem
+    settings: AreaModelSettings
+    fit: FayHerriotFit
+    design: pd.DataFrame
+    chance_variance: Floats
+    predictor_variance: Floats
+    notes: list[str]
+
+    @property
+    def direct(self) -> Floats:
+        """The direct estimates on the model's scale, with NaN for an area that has none."""
+        return self.fit.direct
+
+    @property
+    def extra_variance(self) -> Floats:
+        """The known variance about the regression for which the chosen kind does not itself allow."""
+        if self.settings.model.chosen_kind.needs_predictor_errors:
+            return self.chance_variance
+        return self.chance_variance + self.predictor_variance
+
+    @property
+    def noise(self) -> Floats:
+        """The sampling variances for a relative, which takes the extra variance for more sampling error."""
+        return self.fit.sampling_variance + np.where(self.fit.in_fit, self.extra_variance, 0)
 
 
-def _precise_enough(problem: Problem, most: float) -> pd.Series:
+def _precise_enough(problem: Problem, max_cv: float) -> pd.Series:
     """The areas that the model variance is estimated from.
 
     Where a sample has only a few cases, replicates overstate the variance of a logarithm, and the model
@@ -51,86 +75,72 @@ def _precise_enough(problem: Problem, most: float) -> pd.Series:
     """
     used = problem.direct.notna() & (problem.sampled.variance > 0)
     expected = problem.sampled.expected_cv.where(used)
-    if expected.count() <= _LEAST_FOR_VARIANCE:
+    if expected.count() <= _FEWEST_FOR_VARIANCE:
         return used
-    return expected <= max(most, expected.nsmallest(_LEAST_FOR_VARIANCE).max())
-
-
-def _intercepts(control: pd.Series, informs: pd.Series) -> pd.DataFrame:
-    """A column for each control area with enough sample. The first has none if no other area is left over."""
-    counts = control[informs].value_counts().sort_index()
-    own = counts.index[counts >= _LEAST_FOR_INTERCEPT]
-    own = own[1:] if counts.sum() - counts[own].sum() < _LEAST_FOR_INTERCEPT else own
-    return pd.DataFrame(
-        control.to_numpy()[:, None] == own.to_numpy(),
-        control.index,
-        [f"in {name}" for name in own],
-        dtype=float,
-    )
-
-
-def _unaliased(design: pd.DataFrame, intercepts: pd.DataFrame, informs: pd.Series) -> pd.DataFrame:
-    """The intercepts that the predictors do not already give, as ``factor(state)`` does."""
-    while len(intercepts.columns) and informs.sum() > design.shape[1] + intercepts.shape[1]:
-        whole = np.column_stack([np.ones(informs.sum()), design[informs], intercepts[informs]])
-        aliased = first_aliased(whole)
-        if aliased is None or aliased <= design.shape[1]:
-            break
-        intercepts = intercepts.drop(columns=intercepts.columns[aliased - design.shape[1] - 1])
-    return intercepts
+    return expected <= max(max_cv, expected.nsmallest(_FEWEST_FOR_VARIANCE).max())
 
 
 def _variance_is_clear(fit: FayHerriotFit) -> bool:
-    """Whether A is over twice its standard error. Otherwise intervals that rest on it are too narrow."""
+    """Whether the model variance is over twice its standard error. If not, intervals are too narrow."""
     total = (fit.model_variance + fit.extra_variance + fit.sampling_variance)[fit.variance_from]
     return bool(fit.model_variance > 2 * np.sqrt(2 / np.sum(total**-2.0)))
 
 
-def _intercept_error(fit: FayHerriotFit, control: pd.Series) -> np.ndarray:
-    """The part of the MSE that all of a control area share through its intercept. Benchmarking removes it."""
-    precision = pd.Series(
-        np.where(
-            fit.in_fit,
-            1 / (fit.model_variance + fit.extra_variance + np.where(fit.in_fit, fit.sampling_variance, 1)),
-            0,
-        ),
-        control.index,
+def _fit_plain(problem: Problem, settings: AreaModelSettings) -> PlainFit:
+    """Fit Fay and Herriot's model, with control areas' intercepts and a log link where they are wanted."""
+    chosen = settings.model
+    areas = problem.areas
+    direct = problem.direct
+    variance = problem.sampled.variance
+    from_chance = np.zeros(len(areas))
+    from_predictors = np.zeros(len(areas))
+    if chosen.cluster_size or problem.errors.any(axis=None):
+        first = fay_herriot(direct, variance, problem.design)
+        universe = areas.universe.to_numpy()
+        from_chance = chance_variance(first.synthetic, universe, chosen.cluster_size, chosen.scale)
+        from_predictors = problem.errors.to_numpy() @ first.coefficients[1:] ** 2
+    informs = _precise_enough(problem, chosen.max_cv)
+    fit_design = partial(
+        fay_herriot,
+        direct,
+        variance,
+        method=chosen.method,
+        extra_variance=from_chance + from_predictors,
+        variance_from=informs,
     )
-    total = (
-        precision.groupby(control)
-        .transform("sum")
-        .where(
-            pd.Series(fit.variance_from, control.index).groupby(control).transform("sum")
-            >= _LEAST_FOR_INTERCEPT
+
+    notes = []
+    design = problem.design
+    if chosen.group_effects:
+        design = design.join(control_intercepts(design, areas.control, informs))
+    fit = fit_design(design)
+    if _has_intercepts(design, problem) and not _variance_is_clear(fit):
+        notes.append(
+            f"The model {problem.name} has no intercepts for control areas: with them, its variance is not "
+            "clear of 0."
         )
-    )
-    return np.asarray(((1 - fit.direct_weight) ** 2 / total).fillna(0))
+        design = problem.design
+        fit = fit_design(design)
+
+    if chosen.has_log_link:
+        rates = (areas.numerator / areas.universe).mask(problem.hidden)
+        fit = with_log_link(fit, rates.to_numpy(), problem.sampled.fitted_variance.to_numpy())
+    return PlainFit(problem, settings, fit, design, from_chance, from_predictors, notes)
 
 
-def _with_own_part(fit: ModelFit, plain: FayHerriotFit, extra: np.ndarray) -> ModelFit:
-    """Predict the known extra variance, which the model took for noise, from the direct estimate alone."""
-    own = np.where(
-        np.isnan(plain.direct),
-        0,
-        np.divide(extra, plain.sampling_variance + extra, out=np.ones(extra.size), where=plain.in_fit),
-    )
-    return replace(
-        fit,
-        estimate=fit.estimate + own * np.nan_to_num(plain.direct - fit.estimate),
-        mse=(1 - own) ** 2 * fit.mse + (1 - own) * extra,
-        conditional_variance=(1 - own) ** 2 * fit.conditional_variance + (1 - own) * extra,
-        direct_weight=own + (1 - own) * fit.direct_weight,
-    )
+def _has_intercepts(design: pd.DataFrame, problem: Problem) -> bool:
+    return design.shape[1] > problem.design.shape[1]
 
 
-def _linearised(fit: ModelFit, plain: FayHerriotFit, rate_slope: Floats) -> Linearised:
+def _linearised(fit: ModelFit, plain: FayHerriotFit, rate_slope: Floats, borrows_samples: bool) -> Linearised:
+    """The model near its fit, from which the errors of sums are worked out."""
     total = plain.model_variance + plain.extra_variance + plain.sampling_variance
     information = np.divide(1, total, out=np.zeros(total.size), where=plain.in_fit)
     direct = np.nan_to_num(plain.direct)
     centre = plain.synthetic
     shrinkage = 1 - fit.direct_weight
-    if fit.model in ("spatial", "rao_yu"):
-        # These shrink an area toward its neighbours or its past as well as toward the regression.
+    if borrows_samples:
+        # Such a model shrinks an area toward its neighbours or its past as well as toward the regression.
         borrowed = fit.estimate - fit.direct_weight * direct
         centre = np.divide(borrowed, shrinkage, out=centre.copy(), where=shrinkage > 1e-6)
     return Linearised(
@@ -144,9 +154,10 @@ def _linearised(fit: ModelFit, plain: FayHerriotFit, rate_slope: Floats) -> Line
 
 
 def _tails(problem: Problem, fit: ModelFit, linked: FayHerriotFit | None) -> tuple[Floats, Floats]:
-    """A rate of 0 or 1 that has no place on the model's scale is beyond every interval.
+    """The chances of a direct estimate below each hidden area's own, and of one at most equal to it.
 
-    With the log as a link, a direct estimate is a multiple of a Poisson count, and so can be 0.
+    A rate of 0 or 1 that has no place on the model's scale is beyond every interval. With the log as a
+    link, a direct estimate is a multiple of a Poisson count, and so can be 0.
     """
     sampled = problem.sampled[problem.hidden]
     areas = problem.areas[problem.hidden]
@@ -164,53 +175,29 @@ def _tails(problem: Problem, fit: ModelFit, linked: FayHerriotFit | None) -> tup
     return below, at_most
 
 
-def fit_normal(problem: Problem, settings: AreaModelSettings, relative: Relative | None = None) -> AreaModel:
-    """Fit Fay and Herriot's model, and then the ``relative`` if there is one."""
-    chosen = settings.model
-    direct = problem.direct
-    variance = problem.sampled.variance
-    control = problem.areas.control
-    chance = np.zeros(len(direct))
-    extra = chance
-    if chosen.cluster_size or problem.errors.any(axis=None):
-        first = fay_herriot(direct, variance, problem.design)
-        chance = _chance_variance(first, problem.areas.universe.to_numpy(), chosen)
-        extra = chance + problem.errors.to_numpy() @ first.coefficients[1:] ** 2
-    informs = _precise_enough(problem, chosen.max_cv)
-    fitted = partial(
-        fay_herriot, direct, variance, method=chosen.method, extra_variance=extra, variance_from=informs
-    )
-
-    notes = []
-    intercepts = _unaliased(problem.design, _intercepts(control, informs & chosen.group_effects), informs)
-    plain = fitted(problem.design.join(intercepts))
-    if len(intercepts.columns) and not _variance_is_clear(plain):
-        notes.append(
-            f"The model {problem.name} has no intercepts for control areas: with them, its variance is not "
-            "clear of 0."
-        )
-        intercepts = intercepts.iloc[:, :0]
-        plain = fitted(problem.design)
-
-    if chosen.has_log_link:
-        rates = (problem.areas.numerator / problem.areas.universe).mask(problem.hidden)
-        plain = with_log_link(plain, rates.to_numpy(), problem.sampled.fitted_variance.to_numpy())
-
-    fit = as_model_fit(plain)
-    unreduced = fit
-    if relative is not None:
-        # Ybarra and Lohr's model counts the predictors' errors itself.
-        known = chance if chosen.kind == "ybarra_lohr" else extra
-        fit = _with_own_part(relative(problem, plain, problem.design.join(intercepts), known), plain, known)
-        unreduced = fit
-    elif len(intercepts.columns):
-        reduced = np.maximum(fit.mse - _intercept_error(plain, control), fit.conditional_variance)
-        fit = replace(fit, mse=reduced)
+def _area_model(start: PlainFit, fit: ModelFit, *, is_relative: bool) -> AreaModel:
+    """Take a fit from the model's scale back to rates."""
+    problem = start.problem
+    plain = start.fit
+    chosen = start.settings.model
+    # A held-out area is not benchmarked, so it is judged with all of its error.
+    tails = partial(_tails, problem, fit, plain if chosen.has_log_link else None)
+    if not is_relative and _has_intercepts(start.design, problem):
+        reduced = fit.mse - intercept_error(plain, problem.areas.control)
+        fit = replace(fit, mse=np.maximum(reduced, fit.conditional_variance))
 
     prediction = back_transform(fit, scale=chosen.scale)
     rate = prediction.estimate
     rate_slope = slope(rate, chosen.scale)
-    least, most = settings.bounds
+    least, most = start.settings.bounds
+    is_imprecise = (rate > most) | (rate < least)
+    if least == 0:
+        is_imprecise |= prediction.mse > rate**2
+    flags = {AreaFlag.IMPRECISE: is_imprecise}
+    if not is_relative:
+        flags[AreaFlag.MSE_FALLBACK] = plain.mse_fallback
+    flags[AreaFlag.ZERO_MODEL_VARIANCE] = np.full(len(rate), fit.model_variance == 0)
+
     gaps = (plain.direct - fit.estimate)[plain.in_fit]
     return AreaModel(
         problem=problem,
@@ -220,15 +207,34 @@ def fit_normal(problem: Problem, settings: AreaModelSettings, relative: Relative
         mse=prediction.mse,
         sampling_variance=plain.sampling_variance * rate_slope**2,
         covariance=np.nan_to_num(fit.direct_weight * plain.sampling_variance) * rate_slope**2,
-        regression_sd=np.sqrt(plain.model_variance + extra),
+        regression_sd=np.sqrt(plain.model_variance + (start.chance_variance + start.predictor_variance)),
         brown_statistic=float(np.sum(gaps**2 / (plain.sampling_variance + fit.mse)[plain.in_fit])),
-        linearised=_linearised(fit, plain, rate_slope),
-        tails=partial(_tails, problem, unreduced, plain if chosen.has_log_link else None),
-        flags={
-            "imprecise": ((prediction.mse > rate**2) & (least == 0)) | (rate > most) | (rate < least),
-            "mse_fallback": plain.mse_fallback & (relative is None),
-            "zero_model_variance": np.full(len(rate), fit.model_variance == 0),
-        },
-        notes=notes,
+        linearised=_linearised(fit, plain, rate_slope, is_relative and chosen.chosen_kind.borrows_samples),
+        tails=tails,
+        flags=flags,
+        notes=start.notes,
         plain=plain,
     )
+
+
+def fit_normal(problem: Problem, settings: AreaModelSettings) -> AreaModel:
+    """Fit Fay and Herriot's model."""
+    start = _fit_plain(problem, settings)
+    return _area_model(start, as_model_fit(start.fit), is_relative=False)
+
+
+def relative(estimator: Callable[[PlainFit], ModelFit]) -> Callable[[Problem, AreaModelSettings], AreaModel]:
+    """The ``fit`` of a kind that starts from Fay and Herriot's model, and then calls ``estimator``."""
+
+    def fit_relative(problem: Problem, settings: AreaModelSettings) -> AreaModel:
+        start = _fit_plain(problem, settings)
+        fit = with_extra_part(
+            estimator(start),
+            start.direct,
+            start.fit.sampling_variance,
+            start.extra_variance,
+            start.fit.in_fit,
+        )
+        return _area_model(start, fit, is_relative=True)
+
+    return fit_relative

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.estimators import constrained_bayes
-from sae_platform.estimators.area_level.scales import interval
-from sae_platform.estimators.intervals import normal_quantile, share_interval
 from sae_platform.orchestration import check
-from sae_platform.steps.flags import meanings
+from sae_platform.steps.flags import has_flag
+from sae_platform.steps.intervals import with_interval
 from sae_platform.warehouse import Table
 
 from .flags import AreaFlag
+from .kinds import KINDS
 from .model import EMPTY
 from .settings import AreaModelSettings
 
@@ -21,19 +21,13 @@ MEASURES = {
     f"*{CONSTRAINED}": "The rate, stretched to the spread that true rates should have. Use it for thresholds"
 }
 METHODS = {
-    "fay_herriot": "The area's direct estimate and a regression, weighted by precision",
-    "spatial": "The same, also borrowing from its neighbours",
-    "rao_yu": "The same, also borrowing from its earlier years",
-    "ybarra_lohr": "The same, with less weight on the regression where its predictors are uncertain",
-    "robust": "The same, with more weight on a direct estimate that is far from the regression",
-    "binomial": "The area's sample and a logistic regression, weighted by the evidence in each",
+    **{kind.name: kind.meaning for kind in KINDS.values()},
     "synthetic": "The regression alone",
     "constrained_bayes": "The published rate, moved away from the mean of all areas",
     "direct": "The survey's own figure",
     "sum": "The sum of its parts",
     EMPTY: "The area's universe is empty: its numerator is 0, and its rate is that of the area around it",
 }
-FLAGS = meanings(*AreaFlag)
 CAUTIONS = (
     "These are indirect estimates. They assume that areas follow one regression on the predictors, apart "
     "from random effects, and that the survey is unbiased. Judge a difference between two of them with sae "
@@ -45,35 +39,53 @@ CAUTIONS = (
 @check(blocking=True)
 def figures_are_possible(release: Table, settings: AreaModelSettings) -> Iterator[str]:
     """Every row has an estimate, inside its interval and, for a proportion, between none and all."""
-    frame, (least, most) = release.frame(), settings.bounds
-    rate = frame.estimate / frame.universe.where(frame.universe > 0, 1).mask(
-        frame.measure.str.contains(r"_(?:rate|mean)(?:_constrained)?$") | frame.universe.isna(), 1
-    )
-    outside = (frame.lower > frame.estimate) | (frame.upper < frame.estimate)
-    for row in frame[
-        (~rate.between(least, most * (1 + 1e-8)) & (frame.method != EMPTY)) | outside
-    ].itertuples():
+    rows = release.frame()
+    least, most = settings.bounds
+    is_rate = rows.measure.str.contains(r"_(?:rate|mean)(?:_constrained)?$")
+    divisor = rows.universe.where(~is_rate & (rows.universe > 0), 1)
+    is_possible = (rows.estimate / divisor).between(least, most * (1 + 1e-8)) | (rows.method == EMPTY)
+    is_outside = (rows.lower > rows.estimate) | (rows.upper < rows.estimate)
+    for row in rows[~is_possible | is_outside].itertuples():
         yield f"{row.geoid} {row.measure} is {row.estimate} ({row.lower} to {row.upper})"
 
 
-def _interval(
-    areas: pd.DataFrame, universe: pd.Series, settings: AreaModelSettings
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each rate's interval. That of a bound starts at the bound, and runs outward."""
+def _rate_intervals(areas: pd.DataFrame, universe: pd.Series, settings: AreaModelSettings) -> pd.DataFrame:
+    """Each unrounded rate with its ``se``, ``lower`` and ``upper``."""
     level = settings.interval_level
-    rate = (areas.estimate / universe).clip(*settings.bounds).to_numpy()
-    variance = (areas.mse / universe**2).to_numpy()
-    if settings.model.kind == "binomial":
-        units = universe.to_numpy() if settings.counts_units else np.full(rate.size, np.inf)
-        lower, upper = share_interval(rate, variance, units, level)
+    bounds = settings.bounds
+    rate = (areas.estimate / universe).clip(*bounds)
+    rows = pd.DataFrame({"estimate": rate, "se": np.sqrt(areas.mse / universe**2)})
+    if settings.model.chosen_kind.has_beta_intervals:
+        population = universe if settings.counts_units else np.inf
+        rows = with_interval(rows, "beta", level=level, bounds=bounds, population=population)
     else:
-        lower, upper = interval(rate, variance, settings.model.scale, level)
-    margin = normal_quantile(level) * np.sqrt(variance)
-    is_top = areas["flags"].str.contains("top_coded").to_numpy()
-    is_bottom = areas["flags"].str.contains("bottom_coded").to_numpy()
-    lower = np.select([is_top, is_bottom], [rate, rate - margin], lower)
-    upper = np.select([is_top, is_bottom], [rate + margin, rate], upper)
-    return lower, upper
+        rows = with_interval(rows, settings.model.scale, level=level, bounds=bounds)
+    # The interval of a figure that is only a bound starts at the bound, and runs outward.
+    symmetric = with_interval(rows, level=level, bounds=bounds)
+    is_top = has_flag(areas["flags"], AreaFlag.TOP_CODED)
+    is_bottom = has_flag(areas["flags"], AreaFlag.BOTTOM_CODED)
+    return rows.assign(
+        lower=np.select([is_top, is_bottom], [rate, symmetric.lower], rows.lower),
+        upper=np.select([is_top, is_bottom], [symmetric.upper, rate], rows.upper),
+    )
+
+
+def _constrained(rates: pd.DataFrame, settings: AreaModelSettings) -> pd.DataFrame:
+    """The smallest areas' constrained Bayes rates. A figure that is published as given does not move."""
+    smallest = rates[~rates.index.isin(rates.parent) & rates.se.notna()]
+    is_given = has_flag(smallest["flags"], AreaFlag.CONTROLLED, AreaFlag.TOP_CODED, AreaFlag.BOTTOM_CODED)
+    stretched = constrained_bayes(smallest.estimate, smallest.se**2).clip(*settings.bounds)
+    estimate = smallest.estimate.where(is_given, stretched)
+    rows = smallest.assign(
+        measure=smallest.measure + CONSTRAINED,
+        estimate=estimate,
+        se=np.hypot(smallest.se, estimate - smallest.estimate),
+        method="constrained_bayes",
+    )
+    rows = with_interval(rows, level=settings.interval_level, bounds=settings.bounds)
+    return rows.assign(
+        lower=smallest.lower.where(is_given, rows.lower), upper=smallest.upper.where(is_given, rows.upper)
+    )
 
 
 def measures(
@@ -84,22 +96,25 @@ def measures(
     rate: str,
     rate_of: str = "rounded",
 ) -> pd.DataFrame:
-    """A numerator's row and a rate's row for each area. The rate is the column ``rate_of`` over the universe.
+    """A release's figures: a row for each area's numerator, one for its rate, and any constrained rates.
 
-    ``areas`` are the benchmarked ones, with the columns to publish. ``survey`` has their ``numerator`` and
-    ``rate``, with ``variance`` and ``rate_variance``.
+    Parameters
+    ----------
+    areas : the benchmarked estimates by area, with the other columns that are to be published
+    survey : the areas' direct ``numerator`` and ``rate``, with ``variance`` and ``rate_variance``
+    count, rate : the names of the two measures
+    rate_of : the column of ``areas`` that is divided by the universe to give the published rate
     """
     universe = areas.universe.where(areas.universe > 0)
-    bounds = settings.bounds
     share = areas[rate_of] / universe
-    variance = areas.mse / universe**2
-    lower, upper = _interval(areas, universe, settings)
+    unrounded = _rate_intervals(areas, universe, settings)
+    # Rounding must not take a figure outside its own interval.
     rates = areas.assign(
         measure=rate,
         estimate=share.fillna(areas.parent.map(share)),
-        se=np.sqrt(variance),
-        lower=np.minimum(lower.clip(*bounds), share),
-        upper=np.maximum(upper.clip(*bounds), share),
+        se=unrounded.se,
+        lower=np.minimum(unrounded.lower, share),
+        upper=np.maximum(unrounded.upper, share),
         direct=survey.rate,
         direct_se=np.sqrt(survey.rate_variance),
     )
@@ -114,19 +129,5 @@ def measures(
     )
     parts = [counts, rates]
     if settings.model.constrained:
-        own = rates[~rates.index.isin(areas.parent) & rates.se.notna()]
-        is_given = own["flags"].str.contains("controlled|_coded")
-        stretched = np.where(is_given, own.estimate, constrained_bayes(own.estimate, own.se**2).clip(*bounds))
-        se = np.hypot(own.se, stretched - own.estimate)
-        margin = normal_quantile(settings.interval_level) * se
-        parts.append(
-            own.assign(
-                measure=rate + CONSTRAINED,
-                estimate=stretched,
-                se=se,
-                lower=own.lower.where(is_given, (stretched - margin).clip(*bounds)),
-                upper=own.upper.where(is_given, (stretched + margin).clip(*bounds)),
-                method="constrained_bayes",
-            )
-        )
+        parts.append(_constrained(rates, settings))
     return pd.concat(parts).rename_axis("geoid").reset_index()

@@ -1,15 +1,18 @@
 """The settings of smoothing, the model and benchmarking."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from sae_platform.estimators.area_level.model_variance import Method
 from sae_platform.estimators.area_level.scales import Scale
 from sae_platform.estimators.totals.benchmarking import Adjustment
+from sae_platform.project.choices import OneOf
 from sae_platform.project.settings import ProgramSettings, Section
 
-Kind = Literal["fay_herriot", "spatial", "rao_yu", "ybarra_lohr", "robust", "binomial"]
+from .kinds import KINDS, ModelKind
+
+Kind = Annotated[str, OneOf(KINDS.keys)]
 
 LOG_LINK = (
     "For fay_herriot on the log scale, whether the log is a link. That removes the downward bias of a small "
@@ -88,28 +91,43 @@ class ModelSettings(Section):
     )
 
     @property
+    def chosen_kind(self) -> ModelKind:
+        """The registry's entry for ``kind``."""
+        return KINDS[self.kind]
+
+    @property
+    def can_have_log_link(self) -> bool:
+        """Whether ``log_link`` applies to the chosen kind and scale."""
+        return self.chosen_kind.allows_log_link and self.scale == "log"
+
+    @property
     def has_log_link(self) -> bool:
         """Whether ``log_link`` is set and applies."""
-        return self.log_link and self.kind == "fay_herriot" and self.scale == "log"
+        return self.log_link and self.can_have_log_link
 
     @model_validator(mode="before")
     @classmethod
-    def _binomial_is_logit(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("kind") == "binomial":
-            return {"scale": "logit"} | given
-        return given
+    def _with_the_kinds_scale(cls, given: Any) -> Any:
+        """A kind that has only one scale gets it by default."""
+        if not isinstance(given, dict):
+            return given
+        kind = KINDS.get(str(given.get("kind")))
+        if kind is None or kind.only_scale is None:
+            return given
+        return {"scale": kind.only_scale} | given
 
     @model_validator(mode="after")
     def _suits_the_kind(self) -> Self:
-        if self.kind == "binomial" and self.scale != "logit":
-            raise ValueError(f"the kind binomial has no {self.scale} scale; that is for the kind fay_herriot")
+        kind = self.chosen_kind
+        if kind.only_scale not in (None, self.scale):
+            raise ValueError(
+                f"the kind {self.kind} has no {self.scale} scale; that is for the kind fay_herriot"
+            )
         if self.folds == 1:
             raise ValueError("cross-validation needs at least 2 folds")
-        if self.kind != "fay_herriot" and self.mse == "bootstrap":
+        if self.mse == "bootstrap" and not kind.allows_bootstrap:
             raise ValueError(f"the kind {self.kind} has no bootstrap")
-        if self.method not in {"fay_herriot": (self.method,), "spatial": ("reml", "ml")}.get(
-            self.kind, ("reml",)
-        ):
+        if self.method not in kind.methods:
             raise ValueError(f"the kind {self.kind} does not take the method {self.method}")
         return self
 
@@ -149,7 +167,7 @@ class AreaModelSettings(ProgramSettings):
     @property
     def remedy_for_zeros(self) -> str:
         """What to set when many direct estimates have no place on the model's scale."""
-        if self.model.kind == "fay_herriot" and self.model.scale == "log" and not self.model.log_link:
+        if self.model.can_have_log_link and not self.model.log_link:
             return "Set model.log_link to true."
         return "Set model.scale to arcsine."
 

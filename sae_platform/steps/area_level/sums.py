@@ -1,4 +1,4 @@
-"""The errors of larger areas that are sums of the model's estimates."""
+"""The errors of larger areas that are sums of the model's estimates, before benchmarking."""
 
 from collections.abc import Sequence
 
@@ -6,17 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.estimators.area_level.sum_errors import shared_error
+from sae_platform.geography.hierarchy import ancestors
 
 from .fitted import AreaModel
-
-
-def ancestors(parents: pd.Series, larger: pd.DataFrame) -> list[pd.Series]:
-    """Each area's larger area at each level, the smallest first. ``larger`` has their own ``parent``."""
-    levels = []
-    while parents.notna().any():
-        levels.append(parents)
-        parents = parents.map(larger.parent)
-    return levels
 
 
 def _shared(model: AreaModel, published: pd.Index, levels: Sequence[pd.Series]) -> pd.Series:
@@ -25,8 +17,8 @@ def _shared(model: AreaModel, published: pd.Index, levels: Sequence[pd.Series]) 
     Areas may stray together at that level or at any below it. Each is tried, and the largest counts.
     """
     areas = model.problem.areas
-    counts = model.problem.serves & areas.index.isin(published) & areas.mark.isna().to_numpy()
-    linearised = model.linearised.scaled(np.where(counts, areas.universe, 0))
+    is_summed = model.problem.serves & areas.index.isin(published) & areas.mark.isna().to_numpy()
+    linearised = model.linearised.scaled(np.where(is_summed, areas.universe, 0))
     sums, names = pd.factorize(levels[-1].reindex(areas.index).fillna(""))
     errors = []
     for level in levels:
@@ -45,14 +37,14 @@ def sum_errors(
     published = areas.index[areas.is_published]
     if (areas.control == areas.parent)[published].all():
         return pd.Series(dtype=float)
-    levels = ancestors(areas.parent, larger)
+    levels = ancestors(areas.parent, larger.parent)
     errors = [pd.Series(dtype=float)]
     for depth, level in enumerate(levels, 1):
-        own = mse[published].groupby(level[published]).sum()
+        independent = mse[published].groupby(level[published]).sum()
         # The models are fitted to mostly the same samples, so their shared errors add as deviations.
-        shared_sd = pd.Series(0.0, own.index)
+        shared_sd = pd.Series(0.0, independent.index)
         for model in models:
             shared = _shared(model, published, levels[:depth])
-            shared_sd += np.sqrt(shared.reindex(own.index, fill_value=0))
-        errors.append(own + shared_sd**2)
+            shared_sd += np.sqrt(shared.reindex(independent.index, fill_value=0))
+        errors.append(independent + shared_sd**2)
     return pd.concat(errors)

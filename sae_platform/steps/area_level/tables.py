@@ -5,12 +5,14 @@ import pandas as pd
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import amount, fraction
 
+from .flags import AreaFlag
+
 AREA = Column("geoid", "text", "The area's code")
 LAG = Column("lag", "integer", "How many years before the year it describes", minimum=0)
 PARENT = Column("parent", "text", "The area that it lies in", optional=True)
 KEY = ["geoid", "lag"]
 # The marks of a figure that is only a bound.
-BOUNDS = ("top_coded", "bottom_coded")
+BOUNDS = (AreaFlag.TOP_CODED.value, AreaFlag.BOTTOM_CODED.value)
 
 AREAS = Contract(
     "direct_areas",
@@ -84,11 +86,17 @@ def this_year(table: Table) -> pd.DataFrame:
 
 
 def wide(predictors: Table, rows: pd.Index, role: str = "model", column: str = "value") -> pd.DataFrame:
-    """A column for each predictor. ``rows`` are areas and lags."""
+    """A table with a column for each predictor.
+
+    Parameters
+    ----------
+    predictors : the table direct_predictors
+    rows : the areas and lags that are wanted. One that lacks a predictor gets an empty value.
+    role : ``model`` for the model's predictors, or ``design`` for the variance function's
+    column : ``value``, or ``variance`` for the variances of the predictors' own errors
+    """
     long = predictors.frame().query("role == @role")
-    table = (
-        long.set_index([*KEY, "predictor"])[column].astype(float).unstack()
-        if len(long)
-        else pd.DataFrame(index=rows)
-    )
+    if long.empty:
+        return pd.DataFrame(index=rows, columns=long.predictor.unique(), dtype=float)
+    table = long.pivot(index=KEY, columns="predictor", values=column)
     return table.reindex(index=rows, columns=long.predictor.unique()).astype(float)

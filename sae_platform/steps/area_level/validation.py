@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.estimators import EstimationError
-from sae_platform.estimators.arguments import Floats
+from sae_platform.estimators.area_level.coverage import part_inside
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases.pictures import Picture, shares_against_target
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import amount, fraction
 
-from .fitted import Problem
-from .fitting import Fitter
+from .fitted import ModelTables, Problem
+from .fitting import fit_model, full_problem
 from .settings import AreaModelSettings
 from .tables import AREA
 
@@ -60,19 +60,6 @@ MODEL_COVERAGE = Contract(
     ),
     may_be_empty=True,
 )
-
-
-def part_inside(below: Floats, at_most: Floats, level: float) -> Floats:
-    """How much of a direct estimate's own probability lies in the central ``level`` of its distribution.
-
-    A small sample has few possible results, so no interval holds exactly ``level`` of them. Counting a
-    result on an end in part makes the expected coverage exactly ``level`` when the model is right.
-    """
-    tail = (1 - level) / 2
-    mass = at_most - below
-    overlap = (np.minimum(at_most, 1 - tail) - np.maximum(below, tail)).clip(min=0)
-    is_inside = (below >= tail) & (below <= 1 - tail)
-    return np.divide(overlap, mass, out=is_inside.astype(float), where=mass > 1e-9).clip(0, 1)
 
 
 def _tested(problem: Problem, folds: int) -> pd.DataFrame:
@@ -124,7 +111,7 @@ def intervals_hold_held_out_areas(model_coverage: Table, settings: AreaModelSett
     from scipy.special import bdtrc
 
     expected = 1 - settings.interval_level
-    for row in model_coverage.frame().itertuples():
+    for _, row in model_coverage.frame().iterrows():
         missed = 1 - row.coverage
         by_chance = bdtrc(round(missed * row.areas) - 1, row.areas, expected)
         if missed > _TOO_OFTEN * expected and by_chance < _BY_CHANCE:
@@ -176,15 +163,16 @@ def model_validation(
     if not settings.model.folds:
         notes = ["The model was not cross-validated, because model.folds is 0."]
         return Output([MODEL_VALIDATION.empty(), MODEL_COVERAGE.empty()], notes)
-    fitter = Fitter(direct_areas, direct_predictors, smoothed_variances, direct_neighbours, settings)
-    problem = next(fitter.problems())
+    problem = full_problem(
+        ModelTables(direct_areas, direct_predictors, smoothed_variances, direct_neighbours)
+    )
     tested = _tested(problem, settings.model.folds)
     parts = []
     notes = []
     for fold, rows in tested.groupby("fold"):
         hidden = problem.areas.index.isin(rows.index)
         try:
-            model = fitter.fit(problem.hiding(hidden))
+            model = fit_model(problem.hiding(hidden), settings)
         except EstimationError as error:
             notes.append(f"Fold {fold} of the cross-validation could not be fitted. {error}")
             continue
@@ -198,7 +186,7 @@ def model_validation(
         return Output([MODEL_VALIDATION.empty(), MODEL_COVERAGE.empty()], notes)
     rows = pd.concat(parts).reset_index()[MODEL_VALIDATION.names]
     scores = _scores(rows)
-    figures = {f"coverage, {row.samples}": float(row.coverage) for row in scores.itertuples()}
+    figures = {f"coverage, {row.samples}": float(row.coverage) for _, row in scores.iterrows()}
     return Output([rows, scores], notes, figures)
 
 

@@ -5,12 +5,11 @@ from dataclasses import replace
 import pytest
 
 from sae_platform.geography import NATION_STATES
-from sae_platform.programs.poverty import steps
-from sae_platform.programs.poverty.settings import PovertySettings
+from sae_platform.programs.poverty import PROGRAM
 from sae_platform_tests.checks import assert_can_fail, first_row
 from sae_platform_tests.world import World
 
-CHECKS = {check.name: check for step in steps(PovertySettings()) for check in step.checks}
+CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.settings()) for check in step.checks}
 
 
 def with_a_wrong_nation(frame):

@@ -1,0 +1,56 @@
+"""The relatives of the Fay-Herriot model: how each one's estimator is called, given the plain fit."""
+
+import numpy as np
+import pandas as pd
+
+from sae_platform import estimators
+from sae_platform.estimators import ModelFit
+
+from .normal_fits import PlainFit
+from .tables import KEY, wide
+
+
+def spatial(start: PlainFit) -> ModelFit:
+    """Fit the model in which neighbours have correlated effects."""
+    return estimators.spatial_fay_herriot(
+        start.direct,
+        start.noise,
+        start.design,
+        neighbours=start.problem.neighbour_weights(),
+        method="ml" if start.settings.model.method == "ml" else "reml",
+    )
+
+
+def rao_yu(start: PlainFit) -> ModelFit:
+    """Fit the model of several years. An earlier year that lacks a predictor counts as unsampled."""
+    problem = start.problem
+    years = start.settings.modelled_years
+    oldest_first = range(years - 1, -1, -1)
+    rows = pd.MultiIndex.from_product([start.design.index, oldest_first])
+    predictors = wide(problem.tables.predictors, rows)[problem.design.columns]
+    intercepts = start.design.iloc[:, predictors.shape[1] :].to_numpy().repeat(years, axis=0)
+    sampled = problem.tables.smoothed.frame().set_index(KEY).reindex(rows)
+    is_usable = sampled.variance.notna() & predictors.notna().all(axis=1) & ~problem.hidden.repeat(years)
+    variance = sampled.variance.to_numpy().reshape(-1, years)
+    # Estimates that each pool several years share the samples of the years in which they overlap.
+    span = start.settings.sample_years
+    overlaps = [1 - lag / span for lag in range(1, span)]
+    return estimators.rao_yu(
+        sampled.direct.where(is_usable).to_numpy().reshape(-1, years),
+        np.where(variance > 0, variance + start.extra_variance[:, None], variance),
+        np.column_stack([predictors, intercepts]).reshape(len(start.design), years, -1),
+        sampling_autocorrelations=overlaps,
+        names=list(start.design.columns),
+    )
+
+
+def ybarra_lohr(start: PlainFit) -> ModelFit:
+    """Fit the model whose predictors have errors of their own. An intercept has none."""
+    errors = start.problem.errors.reindex(columns=start.design.columns, fill_value=0)
+    return estimators.ybarra_lohr(start.direct, start.noise, start.design, predictor_variance=errors)
+
+
+def robust(start: PlainFit) -> ModelFit:
+    """Fit the model whose effects have a t distribution."""
+    freedom = start.settings.model.degrees_of_freedom
+    return estimators.robust_fay_herriot(start.direct, start.noise, start.design, degrees_of_freedom=freedom)
