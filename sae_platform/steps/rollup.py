@@ -39,6 +39,11 @@ def roll_up(
     return sums[figures.columns]
 
 
+def state_sums(counties: pd.DataFrame, *, skip_missing: bool = False) -> pd.DataFrame:
+    """The sums of some counties' figures for each of their states, as :func:`roll_up` gives them."""
+    return roll_up(counties, Hierarchy.of_states(counties.index, has_nation=False), skip_missing=skip_missing)
+
+
 def unequal_sums(
     rows: pd.DataFrame, *, by_period: bool = False, may_lack_parts: bool = False
 ) -> Iterator[str]:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from sae_platform.geography import Hierarchy
-from sae_platform.steps.rollup import roll_up, unequal_sums
+from sae_platform.steps.rollup import roll_up, state_sums, unequal_sums
 
 LEVELS = {2: "state", 5: "county"}
 WHOLE = {"00": 10, "01": 3, "01001": 1, "01003": 2, "02": 7, "02013": 7, "72": 5, "72001": 5}
@@ -82,3 +82,9 @@ def test_series_are_kept_apart_at_every_level_of_a_users_hierarchy():
         ["south", 2, 32],
     ]
     assert roll_up(figures.iloc[:0], Hierarchy.of_parents([], parents), by=["year"]).empty
+
+
+def test_state_sums_have_no_nation_and_skip_a_missing_county_only_if_asked():
+    counties = pd.DataFrame({"people": {"01001": 1, "01003": 2, "02013": 4, "02016": np.nan}})
+    np.testing.assert_array_equal(state_sums(counties).people, [3, np.nan])
+    assert state_sums(counties, skip_missing=True).people.to_dict() == {"01": 3, "02": 4}
