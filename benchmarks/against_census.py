@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sae_platform.programs.housing.fitting import candidate_terms, fit_models, is_published
+from sae_platform.programs.housing.fitting import candidate_terms, chosen_models, fit_models
 from sae_platform.programs.housing.settings import ModelSettings
 from sae_platform.programs.population.benchmarking import error_table
 from sae_platform.programs.population.settings import METHODS
@@ -85,8 +85,7 @@ def seconds_to_fit(built: dict[str, pd.DataFrame]) -> float:
     effects = built["predictors"].pivot(index="geoid", columns="predictor", values="value")
     terms = candidate_terms(effects, interactions=True)
     for _, sample in built["smoothed_variances"].set_index("geoid").groupby("measure"):
-        nation, *states = fit_models(sample, terms, settings)
-        for model in [nation, *(state for state in states if is_published(state, nation, settings))]:
+        for model in chosen_models(fit_models(sample, terms, settings), settings).values():
             model.full_bayes()
     return time.monotonic() - started
 

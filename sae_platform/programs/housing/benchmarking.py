@@ -4,14 +4,17 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.estimators import benchmark, benchmarked_mse, round_to_totals
-from sae_platform.geography import Geography
+from sae_platform.estimators import benchmarked_mse
+from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
+from sae_platform.steps.controls import control
+from sae_platform.steps.flags import raise_flags
 from sae_platform.steps.raw.postcensal import state_estimates
-from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.steps.rollup import state_sums
+from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
 
+from .flags import HousingFlag
 from .raw import OCCUPANCY, SIZE
 from .settings import HousingSettings
 
@@ -38,20 +41,36 @@ BENCHMARKED_ESTIMATES = Contract(
 @check(blocking=False)
 def product_agrees_with_controls(benchmarked_estimates: Table) -> Iterator[str]:
     """Controlling moves no state by more than 10%."""
-    frame = benchmarked_estimates.by_area()
-    states = frame.groupby(frame.index.str[:2])[["household_population", "product"]].sum()
+    states = state_sums(benchmarked_estimates.by_area()[["household_population", "product"]])
     for state, factor in (states.household_population / states["product"]).items():
         if abs(factor - 1) > 0.1:
             yield f"state {state} is multiplied by {factor:.2f}"
 
 
-def _residence_factor(census: pd.Series, base: pd.Series, units: pd.Series) -> pd.Series:
-    """The state's census rate over its survey rate at that time. A county's own is mostly noise."""
-    state, weight = census.index.str[:2], units.where(base.notna())
-    ratio = (census * weight).groupby(state).transform("sum") / (base * weight).groupby(state).transform(
-        "sum"
-    )
-    return ratio.fillna((census * weight).sum() / (base * weight).sum())
+def _changed_rates(
+    counties: Table, direct_changes: Table, model_changes: Table, settings: HousingSettings
+) -> pd.DataFrame:
+    """Each county's housing units and two rates, with their errors. A rate is held within its bounds."""
+    census = counties.frame()
+    census["state"] = state_of(census.geoid)
+    areas = census.set_index("geoid")[["units"]]
+    at_bound = pd.Series(False, areas.index)
+    for measure, bounds in BOUNDS.items():
+        changed = query(
+            "housing/changed_rates",
+            {
+                "counties": census.assign(census_rate=census[measure]),
+                "direct_changes": direct_changes,
+                "model_changes": model_changes,
+            },
+            measure=measure,
+            is_scaled=settings.adjustment == "scaled",
+        )
+        rates = changed.to_pandas().set_index("geoid")
+        areas[measure] = rates.rate.clip(*bounds)
+        areas[f"{measure}_mse"] = rates.mse
+        at_bound |= ~rates.rate.between(*bounds)
+    return areas.assign(flags=raise_flags({HousingFlag.AT_BOUND: at_bound}))
 
 
 @table_asset(BENCHMARKED_ESTIMATES, checks=[product_agrees_with_controls])
@@ -64,35 +83,26 @@ def benchmarked_estimates(
     settings: HousingSettings,
 ) -> Output:
     """Adds each change to its census rate, and multiplies the rates by the year's housing units."""
-    areas, changes, direct = counties.by_area(), model_changes.by_area(), direct_changes.by_area()
-    frame, at_bound = areas[["units"]].copy(), pd.Series(False, areas.index)
-    for measure, bounds in BOUNDS.items():
-        rows, factor = changes[changes.measure == measure], 1
-        if settings.adjustment == "scaled":
-            factor = _residence_factor(
-                areas[measure], direct.base[direct.measure == measure], areas.census_units
-            )
-        rate = areas[measure] + factor * rows.change
-        frame[measure], frame[f"{measure}_mse"] = rate.clip(*bounds), factor**2 * rows.mse
-        at_bound |= frame[measure] != rate
-    frame = frame.assign(flags=join_flags(None, at_bound=at_bound))[
-        frame.index.str[:2].isin(geography.states)
-    ]
-    state = frame.index.str[:2]
-    people = frame["product"] = frame.units * frame[OCCUPANCY] * frame[SIZE]
+    areas = _changed_rates(counties, direct_changes, model_changes, settings)
+    areas = areas[state_of(areas.index).isin(geography.states)]
+    state = state_of(areas.index)
+    areas["product"] = areas.units * areas[OCCUPANCY] * areas[SIZE]
     # The two rates' errors are taken as independent.
-    mse = frame.units**2 * (
-        frame[SIZE] ** 2 * frame[f"{OCCUPANCY}_mse"] + frame[OCCUPANCY] ** 2 * frame[f"{SIZE}_mse"]
+    mse = areas.units**2 * (
+        areas[SIZE] ** 2 * areas[f"{OCCUPANCY}_mse"] + areas[OCCUPANCY] ** 2 * areas[f"{SIZE}_mse"]
     )
-    totals = people.groupby(state).sum()
+    uncontrolled = state_sums(areas[["product"]])["product"]
     if settings.controls == "state":
-        estimates = state_estimates(raw_components, totals.index, geography.year)
-        controls = estimates.population - estimates.group_quarters
-        moved = benchmark(people, controls.to_dict(), state)
-        scaled = mse * state.map(controls / totals).to_numpy() ** 2
-        mse = benchmarked_mse(scaled, moved.share, dict.fromkeys(totals.index, 0), state)
-        people, totals = moved.estimate, controls
-    rounded = round_to_totals(
-        people * state.map(totals.round() / totals).to_numpy(), totals.round().to_dict(), state
-    )
-    return Output([frame.assign(household_population=rounded, household_population_mse=mse).reset_index()])
+        estimates = state_estimates(raw_components, uncontrolled.index, geography.year)
+        totals = estimates.population - estimates.group_quarters
+        people = control(areas["product"], totals, state)
+        factor = (totals / uncontrolled)[state].to_numpy()
+        # The states' totals are taken to have no error.
+        mse = pd.Series(
+            benchmarked_mse(mse * factor**2, people.share, dict.fromkeys(totals.index, 0), state), areas.index
+        )
+    else:
+        # Each state keeps its own sum, to the nearest person.
+        people = control(areas["product"], uncontrolled.round(), state)
+    areas = areas.assign(household_population=people.rounded(), household_population_mse=mse)
+    return Output([areas.reset_index()])

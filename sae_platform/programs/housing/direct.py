@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.estimators import DirectEstimate, replicate_variance
+from sae_platform.estimators import DirectEstimate
 from sae_platform.estimators.survey.occupancy import occupancy_and_size
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.raw.postcensal import base_census
+from sae_platform.steps.survey import has_replicate_weights, replicate_ratio
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import amount
 
-from .raw import MEASURES, SURVEY_COLUMNS, SURVEY_KEY
+from .raw import OCCUPANCY, SIZE, SURVEY_COLUMNS, SURVEY_KEY
 from .settings import HousingSettings
 
 DIRECT_ESTIMATES = Contract(
@@ -32,53 +33,70 @@ DIRECT_ESTIMATES = Contract(
 def periods_do_not_overlap(direct_estimates: Table) -> Iterator[str]:
     """The two periods share no year. If they do, the change is understated and its variance overstated."""
     periods = direct_estimates.frame().groupby("time").period.first()
-    if periods["base"][-4:] >= periods["current"][:4]:
+    last_base_year = periods["base"].split("-")[-1]
+    first_current_year = periods["current"].split("-")[0]
+    if last_base_year >= first_current_year:
         yield f"{periods['base']} and {periods['current']} overlap"
 
 
-@table_asset(DIRECT_ESTIMATES, checks=[periods_do_not_overlap])
+@table_asset(
+    DIRECT_ESTIMATES, when=lambda settings: settings.source == "tables", checks=[periods_do_not_overlap]
+)
 def from_tables(raw_acs: Table) -> Output:
     """Takes the published rates."""
     return Output([raw_acs.frame().assign(units=np.nan, collapsed=False)])
 
 
-def _ratio(top: pd.DataFrame, bottom: pd.DataFrame, multiplier: float) -> DirectEstimate:
-    """In each replicate. One with nothing to divide by gives no variance."""
-    rates = top.to_numpy() / np.where(bottom > 0, bottom, np.nan)
-    return DirectEstimate(rates[:, 0], replicate_variance(rates[:, 0], rates[:, 1:], multiplier=multiplier))
-
-
-def _of_sample(sample: Table, settings: HousingSettings) -> pd.DataFrame:
-    if "replicate_1" in sample.columns:
-        sums = query("housing/unit_totals", {"sample": sample}).to_pandas()
-        units, occupied, persons = (
-            sums.filter(regex=f"^{name}_") for name in ("units", "occupied", "persons")
-        )
-        rates = [
-            _ratio(*pair, settings.replicate_multiplier) for pair in [(occupied, units), (persons, occupied)]
-        ]
-        shared = {"geoid": sums.geoid, "sample_size": sums.sample_size, "units": sums.units_weight}
-        shared["collapsed"] = False
-    else:
-        columns = (
-            column.to_numpy() for column in query("housing/stratified_units", {"sample": sample}).columns
-        )
-        if uneven := query("housing/uneven_strata", {"sample": sample})["place"].to_pylist():
-            raise InputError(
-                f"In a housing sample, the stratum_size of {listing(uneven)} varies or is too small."
-            )
-        result = occupancy_and_size(*columns, formula=settings.size_variance)
-        rates = [result.occupancy, result.household_size]
-        shared = {"geoid": result.areas} | {
-            n: getattr(result, n) for n in ("sample_size", "units", "collapsed")
-        }
+def _both_rates(counties: pd.DataFrame, occupancy: DirectEstimate, size: DirectEstimate) -> pd.DataFrame:
+    """Each row of ``counties`` once for each rate."""
     return pd.concat(
-        pd.DataFrame(shared | {"measure": measure, "estimate": rate.estimate, "variance": rate.variance})
-        for measure, rate in zip(MEASURES, rates, strict=True)
+        counties.assign(measure=measure, estimate=rate.estimate, variance=rate.variance)
+        for measure, rate in {OCCUPANCY: occupancy, SIZE: size}.items()
     )
 
 
-@table_asset(DIRECT_ESTIMATES)
+def _by_replicates(sample: Table, settings: HousingSettings) -> pd.DataFrame:
+    totals = query("housing/unit_totals", {"sample": sample}).to_pandas()
+    occupied = totals.filter(regex="^occupied_")
+    return _both_rates(
+        totals[["geoid", "sample_size"]].assign(units=totals.units_weight, collapsed=False),
+        occupancy=replicate_ratio(occupied, totals.filter(regex="^units_"), settings.replicate_multiplier),
+        size=replicate_ratio(totals.filter(regex="^persons_"), occupied, settings.replicate_multiplier),
+    )
+
+
+def _by_strata(sample: Table, settings: HousingSettings) -> pd.DataFrame:
+    uneven = query("housing/uneven_strata", {"sample": sample})["place"].to_pylist()
+    if uneven:
+        raise InputError(
+            f"In a housing sample, the stratum_size of {listing(uneven)} varies or is too small."
+        )
+    units = query("housing/stratified_units", {"sample": sample})
+    rates = occupancy_and_size(
+        units["persons"].to_numpy(),
+        units["geoid"].to_numpy(),
+        units["stratum"].to_numpy(),
+        units["stratum_size"].to_numpy(),
+        formula=settings.size_variance,
+    )
+    counties = pd.DataFrame(
+        {
+            "geoid": rates.areas,
+            "sample_size": rates.sample_size,
+            "units": rates.units,
+            "collapsed": rates.collapsed,
+        }
+    )
+    return _both_rates(counties, rates.occupancy, rates.household_size)
+
+
+def _of_sample(sample: Table, settings: HousingSettings) -> pd.DataFrame:
+    if has_replicate_weights(sample):
+        return _by_replicates(sample, settings)
+    return _by_strata(sample, settings)
+
+
+@table_asset(DIRECT_ESTIMATES, when=lambda settings: settings.source == "microdata")
 def from_microdata(
     raw_base_sample: Table, raw_current_sample: Table, year: int, settings: HousingSettings
 ) -> Output:

@@ -1,32 +1,37 @@
-"""The program's input files."""
-
-import re
+"""The program's input files, and how each is recognised."""
 
 from sae_platform.orchestration import Input, Search
 from sae_platform.sources.agencies import census_housing, housing_rates
 from sae_platform.sources.agencies.housing_rates import Rate
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import own_name
-from sae_platform.steps.raw.postcensal import base_census, estimates_input
+from sae_platform.steps.raw.postcensal import base_census
 
-_TABLES = {"occupancy": "B25002 or DP04", "household_size": "B25010, S1101 or DP04"}
+_TABLES: dict[Rate, str] = {"occupancy": "B25002 or DP04", "household_size": "B25010, S1101 or DP04"}
 
 
 def _period_ends(search: Search, current: bool) -> range:
-    """The base period is centred on the census. The current one ends after that, and by the year."""
-    base = base_census(search.year) + search.settings.acs_period // 2
-    return range(base + 1, search.year + 1) if current else range(base, base + 1)
+    """The years in which a period can end.
+
+    The base period is centred on the census. The current one ends after that, and by the year.
+    """
+    base_end = base_census(search.year) + search.settings.acs_period // 2
+    if current:
+        return range(base_end + 1, search.year + 1)
+    return range(base_end, base_end + 1)
 
 
 def _rates(name: str, rate: Rate, *, current: bool) -> Input:
     def find(search: Search) -> list[Location]:
+        """The files of the latest period that has both rates, or else of the latest that has this one."""
         files = {
-            each: housing_rates.find(search.folder, each, search.settings.acs_period)
-            for each in ("occupancy", "household_size")
+            kind: housing_rates.find(search.folder, kind, search.settings.acs_period) for kind in _TABLES
         }
-        ends = [end for end in _period_ends(search, current) if end in files[rate]]
-        whole = [end for end in ends if all(end in found for found in files.values())]
-        return files[rate][(whole or ends)[-1]] if ends else []
+        ends = set(_period_ends(search, current)).intersection(files[rate])
+        if not ends:
+            return []
+        ends_with_both = ends.intersection(*files.values())
+        return files[rate][max(ends_with_both or ends)]
 
     def unfit(where: Location, search: Search) -> str | None:
         end, length = housing_rates.period_of(where)
@@ -34,14 +39,12 @@ def _rates(name: str, rate: Rate, *, current: bool) -> Input:
             return None
         return f"is not named as a {search.settings.acs_period}-year file for such a period"
 
-    when = (
-        "for a period that ends after the base period and by the year"
-        if current
-        else "centred on the last census"
-    )
+    period = "centred on the last census"
+    if current:
+        period = "for a period that ends after the base period and by the year"
     return Input(
         name,
-        f"county {rate.replace('_', ' ')} from the ACS, {when}",
+        f"county {rate.replace('_', ' ')} from the ACS, {period}",
         f"Download table {_TABLES[rate]} from data.census.gov, keeping the year and period in its name.",
         find,
         unfit,
@@ -51,7 +54,8 @@ def _rates(name: str, rate: Rate, *, current: bool) -> Input:
 def _sample(name: str, *, current: bool) -> Input:
     def find(search: Search) -> list[Location]:
         year = search.year if current else base_census(search.year)
-        return [w for w in search.folder.named(r"housing[-_ ]?sample") if re.search(str(year), own_name(w))]
+        samples = search.folder.named(r"housing[-_ ]?sample")
+        return [where for where in samples if str(year) in own_name(where)]
 
     return Input(
         name,
@@ -62,30 +66,30 @@ def _sample(name: str, *, current: bool) -> Input:
 
 
 def _other_census(where: Location, search: Search) -> str | None:
-    named = census_housing.years_named(where)[-1:]
-    return None if named in ([], [base_census(search.year)]) else f"is named as the census of {named[0]}"
+    years = census_housing.years_named(where)
+    if years and years[-1] != base_census(search.year):
+        return f"is named as the census of {years[-1]}"
+    return None
 
 
-INPUTS = (
+ACS_RATES = (
     _rates("base_occupancy", "occupancy", current=False),
     _rates("base_size", "household_size", current=False),
     _rates("current_occupancy", "occupancy", current=True),
     _rates("current_size", "household_size", current=True),
-    _sample("base_sample", current=False),
-    _sample("current_sample", current=True),
-    Input(
-        "census",
-        "table H1 of the last census before the year, for every county",
-        "Download it from data.census.gov, keeping the census year in its name.",
-        lambda search: census_housing.find(search.folder, base_census(search.year)),
-        _other_census,
-    ),
-    estimates_input("housing_units", "housing"),
-    estimates_input("components", "components"),
-    Input(
-        "own_predictors",
-        "your own table of county figures, with the columns that the setting own_predictors names",
-        "Put housing_effects in its name, or name it with the setting housing.inputs.own_predictors.",
-        lambda search: search.folder.named(r"housing[-_ ]?effects"),
-    ),
+)
+BASE_SAMPLE = _sample("base_sample", current=False)
+CURRENT_SAMPLE = _sample("current_sample", current=True)
+CENSUS = Input(
+    "census",
+    "table H1 of the last census before the year, for every county",
+    "Download it from data.census.gov, keeping the census year in its name.",
+    lambda search: census_housing.find(search.folder, base_census(search.year)),
+    _other_census,
+)
+OWN_PREDICTORS = Input(
+    "own_predictors",
+    "your own table of county figures, with the columns that the setting own_predictors names",
+    "Put housing_effects in its name, or name it with the setting housing.inputs.own_predictors.",
+    lambda search: search.folder.named(r"housing[-_ ]?effects"),
 )

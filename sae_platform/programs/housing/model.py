@@ -1,21 +1,22 @@
-"""The modelled changes, with the paper's tables 3 to 6 and figures 1 to 4."""
+"""The modelled changes, with the paper's tables 3 to 6."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sae_platform.geography import NATION, STATES, state_code
-from sae_platform.orchestration import Output, check, picture, table_asset
-from sae_platform.releases.pictures import Picture, series
-from sae_platform.releases.table import join_flags
+from sae_platform.estimators.area_level.stepwise import StepwiseModel
+from sae_platform.geography import NATION, state_of
+from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.steps.flags import raise_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
 
-from .fitting import Model, candidate_terms, fit_models, is_published
-from .raw import MEASURE, OCCUPANCY, SIZE
-from .settings import HousingSettings
+from .fitting import candidate_terms, chosen_models, fit_models
+from .flags import HousingFlag
+from .pictures import figure_1, figure_2, figure_3, figure_4
+from .raw import MEASURE
+from .settings import HousingSettings, ModelSettings
 
 _AREA = Column("area", "text", "00 for the national model, or a state's code", pattern=r"\d\d")
 
@@ -83,133 +84,95 @@ MODEL_REDUCTIONS = Contract(
 @check(blocking=True)
 def models_converged(model_diagnostics: Table) -> Iterator[str]:
     """Every published model's variance converged."""
-    for row in model_diagnostics.frame().query("published and not converged").itertuples():
-        yield f"{row.measure} in {row.area}"
+    for row in model_diagnostics.frame().query("published and not converged").to_dict("records"):
+        yield f"{row['measure']} in {row['area']}"
 
 
-def _reductions_picture(model_reductions: Table, measure: str, number: int) -> Picture:
-    rows = model_reductions.frame().loc[lambda each: (each.measure == measure) & (each.county == "median")]
-    wide = rows.pivot(index="area", columns="model", values=["paper_reduction", "mse_reduction"])
-    wide.columns = [
-        f"{model}, {'paper' if kind == 'paper_reduction' else 'real'}" for kind, model in wide.columns
-    ]
-    wide = (100 * wide.sort_values("national, paper")).rename(index=lambda code: STATES[code][0])
-    return series(
-        f"Figure {number}. Variance reduction in {measure}",
-        "For each state's county of median variance, under each model. The paper's figure leaves out "
-        "the error of the fit; the real one counts it.",
-        wide.rename_axis("State"),
-        "Reduction, %",
-    )
-
-
-def _example(states: pd.Series, settings: HousingSettings) -> str:
-    """The chosen state, or else the one with the most counties."""
-    chosen = state_code(settings.example_state)
-    return chosen if (states == chosen).any() else str(states.mode()[0])
-
-
-def _changes_picture(model_changes: Table, settings: HousingSettings, measure: str, number: int) -> Picture:
-    rows = model_changes.frame().dropna(subset="direct")
-    state = _example(rows.geoid.str[:2], settings)
-    rows = rows[(rows.measure == measure) & rows.geoid.str.startswith(state)].sort_values("variance")
-    return series(
-        f"Figure {number}. Change in {measure}, {STATES[state][1]}",
-        "The noisier a county's direct change, the nearer its estimates are to the regression's.",
-        rows.set_index("geoid")[["direct", "synthetic", "empirical_bayes", "full_bayes"]].rename_axis(
-            "Counties, by rising sampling variance"
-        ),
-        "Change since the census",
-    )
-
-
-@picture
-def figure_1(model_reductions: Table) -> Picture:
-    """Variance reduction in occupancy."""
-    return _reductions_picture(model_reductions, OCCUPANCY, 1)
-
-
-@picture
-def figure_2(model_reductions: Table) -> Picture:
-    """Variance reduction in household size."""
-    return _reductions_picture(model_reductions, SIZE, 2)
-
-
-@picture
-def figure_3(model_changes: Table, settings: HousingSettings) -> Picture:
-    """One state's changes in occupancy."""
-    return _changes_picture(model_changes, settings, OCCUPANCY, 3)
-
-
-@picture
-def figure_4(model_changes: Table, settings: HousingSettings) -> Picture:
-    """One state's changes in household size."""
-    return _changes_picture(model_changes, settings, SIZE, 4)
-
-
-def _changes(model: Model, settings: HousingSettings) -> pd.DataFrame:
-    empirical, bayes = model.fit, model.full_bayes()
-    published = bayes if settings.model.full_bayes else empirical
-    columns = {
-        "area": model.area,
-        "direct": empirical.direct,
-        "variance": empirical.sampling_variance,
-        "synthetic": empirical.synthetic,
-        "empirical_bayes": empirical.estimate,
-        "full_bayes": bayes.estimate,
-        "change": published.estimate,
-        "mse": published.mse,
-        "flags": join_flags(
-            None,
-            mse_fallback=published.mse_fallback,
-            zero_model_variance=np.full(len(model.design), empirical.at_boundary),
-        ),
+def _changes_under(
+    area: str, model: StepwiseModel, counties: pd.Index, settings: ModelSettings
+) -> pd.DataFrame:
+    """The changes that one model gives to the counties that it covers."""
+    empirical = model.fit
+    bayes = model.full_bayes()
+    published = bayes if settings.full_bayes else empirical
+    flags = {
+        HousingFlag.MSE_FALLBACK: published.mse_fallback,
+        HousingFlag.ZERO_MODEL_VARIANCE: np.full(len(empirical.direct), empirical.at_boundary),
     }
-    return pd.DataFrame(columns, index=model.design.index)
-
-
-def _reductions(model: Model) -> Iterator[dict[str, Any]]:
-    fit = model.fit
-    rows = pd.DataFrame(
-        {"variance": fit.sampling_variance, "mse": fit.mse, "area": model.design.index.str[:2]}
+    return pd.DataFrame(
+        {
+            "geoid": counties[model.covers],
+            "area": area,
+            "direct": empirical.direct,
+            "variance": empirical.sampling_variance,
+            "synthetic": empirical.synthetic,
+            "empirical_bayes": empirical.estimate,
+            "full_bayes": bayes.estimate,
+            "change": published.estimate,
+            "mse": published.mse,
+            "flags": raise_flags(flags),
+        }
     )
-    for state, group in rows[fit.in_fit].sort_values("variance").groupby("area"):
-        variance, mse = group.variance.to_numpy(), group.mse.to_numpy()
-        for county, place in {"minimum": 0, "median": (len(group) - 1) // 2, "maximum": -1}.items():
-            yield {
-                "area": state,
-                "model": "national" if model.area == NATION else "state",
-                "county": county,
-                "variance": variance[place],
-                "paper_reduction": variance[place] / (fit.model_variance + variance[place]),
-                "mse_reduction": 1 - mse[place] / variance[place],
+
+
+def _changes(models: dict[str, StepwiseModel], counties: pd.Index, settings: ModelSettings) -> pd.DataFrame:
+    """Each county's change, from its state's model if that is chosen and otherwise from the nation's."""
+    chosen = chosen_models(models, settings)
+    changes = pd.concat(_changes_under(area, model, counties, settings) for area, model in chosen.items())
+    changes = changes.drop_duplicates("geoid", keep="last").sort_values("geoid")
+    if settings.publish != "national":
+        has_too_few = ~state_of(changes.geoid).isin(list(models))
+        changes["flags"] = raise_flags({HousingFlag.NO_STATE_MODEL: has_too_few}, after=changes["flags"])
+    return changes
+
+
+def _diagnostics(models: dict[str, StepwiseModel], published: set[str]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "area": area,
+            "counties": model.fit.in_fit.sum(),
+            "terms": model.selected,
+            "r_squared": model.r_squared,
+            "model_variance": model.fit.model_variance,
+            "converged": model.fit.converged,
+            "published": area in published,
+        }
+        for area, model in models.items()
+    )
+
+
+def _coefficients(models: dict[str, StepwiseModel]) -> pd.DataFrame:
+    return pd.concat(
+        pd.DataFrame(
+            {
+                "area": area,
+                "term": model.fit.terms,
+                "coefficient": model.fit.coefficients,
+                "se": model.fit.coefficient_se,
             }
-
-
-def _tables(sample: pd.DataFrame, terms: pd.DataFrame, settings: HousingSettings) -> list[pd.DataFrame]:
-    nation, *states = models = fit_models(sample, terms, settings.model)
-    own = {state.area: state for state in states if is_published(state, nation, settings.model)}
-    changes = pd.concat(_changes(model, settings) for model in [nation, *own.values()])
-    changes = changes[~changes.index.duplicated(keep="last")].sort_index()
-    too_few = ~changes.index.str[:2].isin([state.area for state in states]) & (
-        settings.model.publish != "national"
-    )
-    changes["flags"] = join_flags(changes["flags"], no_state_model=too_few)
-    diagnostics = (
-        {"area": m.area, "counties": m.fit.in_fit.sum(), "terms": m.design.shape[1], "r_squared": m.r_squared}
-        | {"model_variance": m.fit.model_variance, "converged": m.fit.converged}
-        | {"published": (changes.area == m.area).any()}
-        for m in models
-    )
-    coefficients = (
-        {"area": model.area, "term": term, "coefficient": value, "se": se}
-        for model in models
-        for term, value, se in zip(
-            model.fit.terms, model.fit.coefficients, model.fit.coefficient_se, strict=True
         )
+        for area, model in models.items()
     )
-    reductions = (row for model in models for row in _reductions(model))
-    return [changes.reset_index(), *map(pd.DataFrame, (diagnostics, coefficients, reductions))]
+
+
+def _reductions(models: dict[str, StepwiseModel], counties: pd.Index) -> pd.DataFrame:
+    """What each model takes off the least, the median and the greatest sampling variance in each state."""
+    parts = []
+    for area, model in models.items():
+        fit = model.fit
+        rows = pd.DataFrame(
+            {
+                "area": state_of(counties[model.covers]),
+                "model": "national" if area == NATION else "state",
+                "variance": fit.sampling_variance,
+                "paper_reduction": fit.sampling_variance / (fit.model_variance + fit.sampling_variance),
+                "mse_reduction": 1 - fit.mse / fit.sampling_variance,
+            }
+        )
+        for _, in_state in rows[fit.in_fit].sort_values("variance").groupby("area"):
+            middle = (len(in_state) - 1) // 2
+            parts.append(in_state.iloc[[0, middle, -1]].assign(county=["minimum", "median", "maximum"]))
+    return pd.concat(parts)
 
 
 @table_asset(
@@ -224,13 +187,19 @@ def model_changes(smoothed_variances: Table, predictors: Table, settings: Housin
     """Selects and fits the national model and each state's, for each rate."""
     effects = predictors.frame().pivot(index="geoid", columns="predictor", values="value")
     terms = candidate_terms(effects, interactions=settings.model.interactions)
-    by_measure = [
-        [table.assign(measure=measure) for table in _tables(sample.loc[terms.index], terms, settings)]
-        for measure, sample in smoothed_variances.by_area().groupby("measure")
-    ]
-    tables = [pd.concat(parts) for parts in zip(*by_measure, strict=True)]
+    tables_by_measure = []
     figures = {}
-    for measure, rows in tables[1].set_index("area").groupby("measure"):
-        figures[f"{measure} model_variance"] = float(rows.model_variance[NATION])
-        figures[f"{measure} state_models_published"] = int(rows.published.drop(NATION).sum())
-    return Output(tables, figures=figures)
+    for measure, sample in smoothed_variances.by_area().groupby("measure"):
+        models = fit_models(sample.loc[terms.index], terms, settings.model)
+        changes = _changes(models, terms.index, settings.model)
+        published = set(changes.area)
+        tables = [
+            changes,
+            _diagnostics(models, published),
+            _coefficients(models),
+            _reductions(models, terms.index),
+        ]
+        tables_by_measure.append([table.assign(measure=measure) for table in tables])
+        figures[f"{measure} model_variance"] = float(models[NATION].fit.model_variance)
+        figures[f"{measure} state_models_published"] = len(published - {NATION})
+    return Output([pd.concat(parts) for parts in zip(*tables_by_measure, strict=True)], figures=figures)

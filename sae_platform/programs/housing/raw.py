@@ -1,25 +1,26 @@
 """The first floor: each input file as a tidy table, on the file's own codes."""
 
-from collections.abc import Iterator
-
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.geography import is_county
+from sae_platform.orchestration import Output, table_asset
 from sae_platform.sources.agencies import census_housing, housing_rates
 from sae_platform.sources.agencies.acs import period_label
 from sae_platform.sources.agencies.housing_rates import Rate
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.user import own_table
-from sae_platform.sources.user.households import Households
-from sae_platform.steps.raw.matching import repeated_households
-from sae_platform.steps.raw.postcensal import estimates_contract, read_estimates
-from sae_platform.warehouse import Column, Contract, Table
-from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, PERIOD, amount, household_contract
+from sae_platform.steps.raw.households import household_sample
+from sae_platform.steps.raw.postcensal import estimates_file
+from sae_platform.warehouse import Column, Contract
+from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, PERIOD, amount
 
+from . import inputs
 from .settings import HousingSettings
 
-OCCUPANCY, SIZE = MEASURES = ("occupancy_rate", "persons_per_household")
+OCCUPANCY = "occupancy_rate"
+SIZE = "persons_per_household"
+MEASURES = (OCCUPANCY, SIZE)
 MEASURE = Column("measure", "text", "The rate", pattern="|".join(MEASURES))
 SURVEY_COLUMNS = (
     COUNTY,
@@ -63,7 +64,24 @@ OWN_PREDICTORS = Contract(
 _PERSONS = amount("persons", "Its residents; 0 if it is vacant or did not respond", "persons", optional=False)
 
 
-@table_asset(TABLES)
+raw_housing_units = estimates_file("housing_units", "housing")
+# The population estimates give the group quarters and the states' totals.
+raw_components = estimates_file("components", "components")
+raw_base_sample = household_sample(
+    inputs.BASE_SAMPLE,
+    [_PERSONS],
+    check_name="base_units_are_listed_once",
+    when=lambda settings: settings.source == "microdata",
+)
+raw_current_sample = household_sample(
+    inputs.CURRENT_SAMPLE,
+    [_PERSONS],
+    check_name="current_units_are_listed_once",
+    when=lambda settings: settings.source == "microdata",
+)
+
+
+@table_asset(TABLES, inputs=inputs.ACS_RATES, when=lambda settings: settings.source == "tables")
 def raw_acs(
     base_occupancy: Location, base_size: Location, current_occupancy: Location, current_size: Location
 ) -> Output:
@@ -76,67 +94,31 @@ def raw_acs(
         ("current", OCCUPANCY, "occupancy", current_occupancy),
         ("current", SIZE, "household_size", current_size),
     ]
-    parts, notes, periods = [], list[str](), {}
+    parts = []
+    notes: list[str] = []
+    periods = {}
     for time, measure, rate, where in files:
-        extract, (end, length) = housing_rates.read(where, rate), housing_rates.period_of(where)
-        periods[f"{time}_period"] = period = period_label(end or 0, length or 0)
-        counties = extract.frame[extract.frame.geoid.str.len() == 5].drop(columns="name")
+        extract = housing_rates.read(where, rate)
+        counties = extract.frame[is_county(extract.frame.geoid)].drop(columns="name")
         if counties.empty:
             raise InputError(f"{where} has no rows for any county.")
+        end, length = housing_rates.period_of(where)
+        period = period_label(end or 0, length or 0)
         parts.append(counties.assign(measure=measure, time=time, period=period))
         notes += extract.notes
+        periods[f"{time}_period"] = period
+    # One file can hold both rates, and its notes are then given twice.
     return Output([pd.concat(parts)], list(dict.fromkeys(notes)), periods)
 
 
-def _units(where: Location) -> Output:
-    reader = Households(where, ["persons"])
-    return Output([reader.batches()], reader.notes)
-
-
-@check(blocking=True)
-def base_units_are_listed_once(raw_base_sample: Table) -> Iterator[str]:
-    """No household identifier is repeated within a county."""
-    yield from repeated_households(raw_base_sample)
-
-
-@table_asset(household_contract("raw_base_sample", _PERSONS), checks=[base_units_are_listed_once])
-def raw_base_sample(base_sample: Location) -> Output:
-    """Streams the census year's sample into the warehouse."""
-    return _units(base_sample)
-
-
-@check(blocking=True)
-def current_units_are_listed_once(raw_current_sample: Table) -> Iterator[str]:
-    """No household identifier is repeated within a county."""
-    yield from repeated_households(raw_current_sample)
-
-
-@table_asset(household_contract("raw_current_sample", _PERSONS), checks=[current_units_are_listed_once])
-def raw_current_sample(current_sample: Location) -> Output:
-    """Streams the year's sample into the warehouse."""
-    return _units(current_sample)
-
-
-@table_asset(CENSUS)
+@table_asset(CENSUS, inputs=[inputs.CENSUS])
 def raw_census(census: Location) -> Output:
     """Reads the census's counts."""
     extract = census_housing.read(census)
     return Output([extract.frame], extract.notes)
 
 
-@table_asset(estimates_contract("raw_housing_units"))
-def raw_housing_units(housing_units: Location, year: int) -> Output:
-    """Reads the housing unit estimates up to the year."""
-    return read_estimates(housing_units, "housing", year)
-
-
-@table_asset(estimates_contract("raw_components"))
-def raw_components(components: Location, year: int) -> Output:
-    """Reads the population estimates, for their group quarters and state totals."""
-    return read_estimates(components, "components", year)
-
-
-@table_asset(OWN_PREDICTORS)
+@table_asset(OWN_PREDICTORS, inputs=[inputs.OWN_PREDICTORS], when=lambda settings: settings.own_predictors)
 def raw_own_predictors(own_predictors: Location, year: int, settings: HousingSettings) -> Output:
     """Reads the chosen columns of the user's table."""
     extract = own_table.read(own_predictors, year, settings.own_predictors, signed=True)

@@ -5,20 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.estimators.area_level.scales import Z90
-from sae_platform.geography import NATION, Geography
+from sae_platform.geography import NATION, Geography, Hierarchy
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.releases.table import SIMULATED
-from sae_platform.steps.flags import merge_flags
-from sae_platform.steps.release import labelled, sum_upward
-from sae_platform.steps.rollup import unequal_sums
-from sae_platform.warehouse import Column, Table
+from sae_platform.steps.flags import CommonFlag, has_flag, joined, meanings
+from sae_platform.steps.intervals import with_interval
+from sae_platform.steps.release import assemble
+from sae_platform.steps.rollup import roll_up, unequal_sums
+from sae_platform.warehouse import Column, Table, query
 from sae_platform.warehouse.contracts import amount
 from sae_platform.warehouse.store import Store
 
 from .benchmarking import BOUNDS
-from .raw import MEASURES, OCCUPANCY, SIZE
+from .flags import HousingFlag
+from .raw import OCCUPANCY, SIZE
 from .settings import HousingSettings
 
 PEOPLE = "household_population"
@@ -41,21 +41,7 @@ WORDING = Wording(
         "sum": "The counties taken together",
         "state_estimate": "The Census Bureau's state estimate, less group quarters",
     },
-    flags={
-        "no_sample": "The survey gives no change for this county, so the regression stands alone",
-        "changed_code": "The county's code or boundary differs in some input",
-        "no_census": "The census gives no occupancy here, so the state's median was taken, with no error",
-        "missing_predictor": "A predictor is missing, so the state's median was taken",
-        "collapsed_stratum": "A stratum's sample was too thin, and took the county's mean or variance",
-        "empty_stratum": "The strata or weights cover under 90% of the county's units, and stand for all",
-        "modelled_variance": "The survey gives no usable variance, so the variance function's was taken",
-        "no_variance": "The direct change has no usable variance, and was not used",
-        "no_state_model": "The state has too few sampled counties for a model, so the national one was used",
-        "zero_model_variance": "Empirical Bayes puts the model variance at 0. Full Bayes allows for more",
-        "mse_fallback": "The corrected error was not positive, so the uncorrected one is given",
-        "at_bound": "A rate was held at the limit of what is possible",
-        "simulated": SIMULATED,
-    },
+    flags=meanings(*HousingFlag, CommonFlag.CHANGED_CODE),
     cautions=(
         "These are model-based estimates. The rates are for the survey period, and household population "
         "applies them unchanged to the year's housing units.",
@@ -81,32 +67,49 @@ def rates_are_possible(release: Table) -> Iterator[str]:
     frame = release.frame()
     for measure, (least, most) in BOUNDS.items():
         values = frame[frame.measure == measure].set_index("geoid")[["estimate", "lower", "upper"]]
-        for geoid in values.index[((values < least) | (values > most)).any(axis=1) | values.estimate.isna()]:
+        is_outside = ((values < least) | (values > most)).any(axis=1)
+        for geoid in values.index[is_outside | values.estimate.isna()]:
             yield f"{measure} of {geoid}"
 
 
-def _with_errors(areas: pd.DataFrame, measure: str) -> pd.DataFrame:
-    estimate, se, bounds = areas[measure], np.sqrt(areas[f"{measure}_mse"]), BOUNDS.get(measure, (0, np.inf))
-    lower, upper = ((estimate + sign * Z90 * se).clip(*bounds) for sign in (-1, 1))
-    return pd.DataFrame({"measure": measure, "estimate": estimate, "se": se, "lower": lower, "upper": upper})
-
-
-def _larger_areas(areas: pd.DataFrame, geography: Geography, settings: HousingSettings) -> pd.DataFrame:
-    sums = sum_upward(
-        areas[["units", "product", PEOPLE]].assign(occupied=areas.units * areas[OCCUPANCY]), geography
+def _county_rows(areas: pd.DataFrame, rates: pd.DataFrame, settings: HousingSettings) -> pd.DataFrame:
+    """Both rates and the household population, with their intervals. The last has the flags of both rates."""
+    people = pd.DataFrame(
+        {
+            "measure": PEOPLE,
+            "estimate": areas[PEOPLE],
+            "se": np.sqrt(areas[f"{PEOPLE}_mse"]),
+            "method": "housing_unit_method_controlled"
+            if settings.controls == "state"
+            else "housing_unit_method",
+            "flags": rates.groupby("geoid")["flags"].agg(joined),
+            "housing_units": areas.units,
+        }
     )
-    values = {
+    parts = [with_interval(rates[rates.measure == name], bounds=bounds) for name, bounds in BOUNDS.items()]
+    rows = pd.concat([*parts, with_interval(people.reset_index(), bounds=(0, np.inf))], ignore_index=True)
+    # A county that is its whole state has the state's total, whose error is unknown and not zero.
+    is_whole_state = rows.se < 1e-9 * rows.estimate
+    rows.loc[is_whole_state | has_flag(rows["flags"], HousingFlag.NO_CENSUS), ["se", "lower", "upper"]] = (
+        np.nan
+    )
+    return rows
+
+
+def _larger_rows(areas: pd.DataFrame, geography: Geography, settings: HousingSettings) -> pd.DataFrame:
+    """The three measures of each state and of the nation, which have no errors."""
+    counts = areas[["units", "product", PEOPLE]].assign(occupied=areas.units * areas[OCCUPANCY])
+    sums = roll_up(counts, Hierarchy.of_states(areas.index, has_nation=geography.has_nation))
+    measures = {
+        "housing_units": sums.units,
         PEOPLE: sums[PEOPLE],
         OCCUPANCY: sums.occupied / sums.units,
         SIZE: sums["product"] / sums.occupied,
     }
-    method = {PEOPLE: "state_estimate"} if settings.controls == "state" else {}
-    return pd.concat(
-        pd.DataFrame({"measure": name, "estimate": value, "housing_units": sums.units}).assign(
-            method=method.get(name, "sum"), flags=""
-        )
-        for name, value in values.items()
-    )
+    rows = pd.DataFrame(measures).reset_index()
+    rows = rows.melt(["geoid", "housing_units"], var_name="measure", value_name="estimate")
+    is_given = (rows.measure == PEOPLE) & (settings.controls == "state")
+    return rows.assign(method=np.where(is_given, "state_estimate", "sum"))
 
 
 @table_asset(RELEASE, checks=[published_counts_add_up, rates_are_possible])
@@ -120,33 +123,22 @@ def release(
     settings: HousingSettings,
 ) -> Output:
     """Sets each estimate beside its error, the survey's own figure and every caution, and publishes them."""
-    areas, named, rates = benchmarked_estimates.by_area(), counties.by_area(), []
-    for measure in MEASURES:
-        direct, smoothed, model = (
-            table.by_area().loc[lambda rows, wanted=measure: rows.measure == wanted].loc[areas.index]
-            for table in (direct_changes, smoothed_variances, model_changes)
-        )
-        rates.append(
-            _with_errors(areas, measure).assign(
-                direct=direct.current,
-                direct_se=np.sqrt(direct.current_variance),
-                method=np.where(model.area == NATION, "national_model", "state_model"),
-                flags=merge_flags(areas.index, named, direct, smoothed, model, areas),
-            )
-        )
-    method = "housing_unit_method" + "_controlled" * (settings.controls == "state")
-    people = _with_errors(areas, PEOPLE).assign(method=method, flags=merge_flags(areas.index, *rates))
-    parts = [part.assign(housing_units=areas.units) for part in (*rates, people)]
-    frame, period = pd.concat([*parts, _larger_areas(areas, geography, settings)]), direct.period.iloc[0]
-    frame = frame.rename_axis("geoid").reset_index()
-    # A county that is its whole state has the state's total, whose error is unknown and not zero.
-    unknown = frame["flags"].str.contains("no_census") | (frame.se < 1e-9 * frame.estimate)
-    frame.loc[unknown, ["se", "lower", "upper"]] = np.nan
-    frame = frame.assign(
-        period=np.where(frame.measure == PEOPLE, str(geography.year), period), survey_period=period
-    )
-    figures = {"counties": len(areas), PEOPLE: int(areas[PEOPLE].sum()), "survey_period": period}
-    return Output([labelled(frame, RELEASE, geography, named.name.to_dict())], figures=figures)
+    tables = {
+        "benchmarked_estimates": benchmarked_estimates,
+        "model_changes": model_changes,
+        "smoothed_variances": smoothed_variances,
+        "direct_changes": direct_changes,
+        "counties": counties,
+    }
+    rates = query("housing/county_rates", tables, nation=NATION).to_pandas()
+    rates["flags"] = rates["flags"].map(joined)
+    areas = benchmarked_estimates.by_area()
+    rows = pd.concat([_county_rows(areas, rates, settings), _larger_rows(areas, geography, settings)])
+    survey_period = rates.period.iloc[0]
+    rows["survey_period"] = survey_period
+    rows["period"] = np.where(rows.measure == PEOPLE, str(geography.year), survey_period)
+    figures = {"counties": len(areas), PEOPLE: int(areas[PEOPLE].sum()), "survey_period": survey_period}
+    return Output([assemble(RELEASE, rows, geography, names=counties.by_area()["name"])], figures=figures)
 
 
 def base_figures(store: Store) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from sae_platform.errors import suggestion
 from sae_platform.estimators.survey.occupancy import Formula
 from sae_platform.geography import state_code
-from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+from sae_platform.project.settings import Names, ProgramSettings, Section
 
 PUBLIC_PREDICTORS = ("hispanic", "white", "density", "census_occupancy", "census_size", "housing_growth")
 
@@ -29,21 +29,6 @@ class ModelSettings(Section):
         default="auto",
         description="Which model a state uses. auto takes its own if that fits clearly better.",
     )
-
-
-class HousingInputs(Section):
-    """Files that are named instead of being recognised."""
-
-    base_occupancy: FileChoice = Field(default="", description="ACS occupancy around the census.")
-    base_size: FileChoice = Field(default="", description="ACS household size around the census.")
-    current_occupancy: FileChoice = Field(default="", description="The latest ACS occupancy.")
-    current_size: FileChoice = Field(default="", description="The latest ACS household size.")
-    base_sample: FileChoice = Field(default="", description="Housing unit microdata for the census year.")
-    current_sample: FileChoice = Field(default="", description="Housing unit microdata for the year.")
-    census: FileChoice = Field(default="", description="The census's county housing counts.")
-    housing_units: FileChoice = Field(default="", description="County housing unit estimates.")
-    components: FileChoice = Field(default="", description="County population estimates with components.")
-    own_predictors: FileChoice = Field(default="", description="Your own table of county figures.")
 
 
 class SmoothingSettings(Section):
@@ -80,7 +65,6 @@ class HousingSettings(ProgramSettings):
     )
     example_state: str = Field(default="MS", description="The state whose counties the report plots.")
     model: ModelSettings = ModelSettings()
-    inputs: HousingInputs = HousingInputs()
 
     @field_validator("example_state")
     @classmethod
@@ -90,11 +74,10 @@ class HousingSettings(ProgramSettings):
 
     @model_validator(mode="after")
     def _predictors_are_usable(self) -> Self:
-        if unknown := [name for name in self.predictors if name not in PUBLIC_PREDICTORS]:
-            raise ValueError(
-                f"{unknown[0]!r} is not a predictor. {suggestion(unknown[0], PUBLIC_PREDICTORS)}"
-            )
+        for name in self.predictors:
+            if name not in PUBLIC_PREDICTORS:
+                raise ValueError(f"{name!r} is not a predictor. {suggestion(name, PUBLIC_PREDICTORS)}")
         names = [*self.predictors, *self.own_predictors]
-        if len(set(names)) < max(len(names), 1):
+        if not names or len(set(names)) < len(names):
             raise ValueError("list at least one predictor, and each only once")
         return self

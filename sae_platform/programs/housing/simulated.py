@@ -18,33 +18,40 @@ SETTINGS = HousingSettings(
 )
 
 
-def _sample(history: History, year: int, draw: int) -> pd.DataFrame:
+def _strata(history: History, year: int) -> pd.DataFrame:
     """Two strata in each county. The smaller has more vacancy, a higher sampling rate and less response."""
+    units = history.series["units"][year]
+    occupied = history.series["occupied"][year]
+    vacant = units - occupied
+    counties = pd.DataFrame(
+        {"allocation": units**0.5, "mean_size": history.series["households"][year] / occupied}
+    )
+    small = counties.assign(stratum="a", units=np.rint(0.3 * units), response_rate=0.8)
+    small["vacant"] = np.minimum(np.rint(0.45 * vacant), small.units)
+    large = counties.assign(
+        stratum="b", units=units - small.units, vacant=vacant - small.vacant, response_rate=0.93
+    )
+    strata = pd.concat([small, large]).reset_index().astype({"units": int, "vacant": int})
+    allocated = history.nation.sample_size * strata.allocation / strata.allocation.sum()
+    return strata.assign(sampled=allocated.round().clip(1, strata.units // 4 + 1).astype(int))
+
+
+def _sample(history: History, year: int, draw: int) -> pd.DataFrame:
+    """A row for each sampled unit. Only an occupied one can fail to respond."""
     random = history.nation.generator(f"housing sample {year} {draw}")
-    units, occupied, people = (
-        history.series[name][year].to_numpy() for name in ("units", "occupied", "households")
+    strata = _strata(history, year)
+    strata["sampled_vacant"] = random.hypergeometric(
+        strata.vacant, strata.units - strata.vacant, strata.sampled
     )
-    small = np.rint(0.3 * units)
-    empty = np.minimum(np.rint(0.45 * (units - occupied)), small)
-    size, vacant = np.r_[small, units - small].astype(int), np.r_[empty, units - occupied - empty].astype(int)
-    wanted = np.tile(units**0.5, 2)
-    sampled = np.clip(np.rint(history.nation.sample_size * wanted / wanted.sum()), 1, size // 4 + 1).astype(
-        int
+    sample = strata.loc[strata.index.repeat(strata.sampled)]
+    # The vacant units come first in each stratum.
+    is_occupied = sample.groupby(level=0).cumcount() >= sample.sampled_vacant
+    responded = ~is_occupied | (random.random(len(sample)) < sample.response_rate)
+    persons = np.where(is_occupied, 1 + random.poisson(sample.mean_size - 1), 0)
+    sample = sample[["geoid", "stratum"]].assign(
+        stratum_size=sample.units, responded=responded, persons=np.where(responded, persons, np.nan)
     )
-    sampled_vacant = random.hypergeometric(vacant, size - vacant, sampled)
-    stratum = np.repeat(np.arange(len(size)), sampled)
-    is_occupied = np.arange(len(stratum)) - (np.cumsum(sampled) - sampled)[stratum] >= sampled_vacant[stratum]
-    county, is_small = stratum % len(units), stratum < len(units)
-    responded = ~is_occupied | (random.random(len(stratum)) < np.where(is_small, 0.8, 0.93))
-    persons = is_occupied * (1 + random.poisson((people / occupied - 1)[county]))
-    columns = {
-        "geoid": history.effects.index[county],
-        "stratum": np.where(is_small, "a", "b"),
-        "stratum_size": size[stratum],
-        "responded": responded,
-        "persons": np.where(responded, persons, np.nan),
-    }
-    return pd.DataFrame(columns)
+    return sample.reset_index(drop=True)
 
 
 def write_samples(history: History, folder: Path, draw: int = 0) -> None:
@@ -56,14 +63,18 @@ def write_samples(history: History, folder: Path, draw: int = 0) -> None:
 def write(nation: Nation, folder: Path) -> pd.DataFrame:
     """Write every input, and return the truth."""
     history = draw_history(nation)
-    series, census = history.series, history.censuses[-1]
     write_estimates(history, folder.parent / "estimates")
     write_samples(history, folder)
     history.effects.round(5).to_csv(folder / "simulated_housing_effects.csv")
-    counts = {
-        f"census_{name}": series[name][census].astype(int) for name in ("units", "occupied", "population")
-    }
-    pd.DataFrame(counts).to_csv(folder / f"simulated_census_{census}.csv")
-    units, occupied, people = (series[name][nation.year] for name in ("units", "occupied", "households"))
-    truth = pd.DataFrame({PEOPLE: people, OCCUPANCY: occupied / units, SIZE: people / occupied})
+    census = history.censuses[-1]
+    counts = pd.DataFrame(
+        {name: history.series[name][census] for name in ("units", "occupied", "population")}
+    )
+    counts.astype(int).add_prefix("census_").to_csv(folder / f"simulated_census_{census}.csv")
+    now = pd.DataFrame(
+        {name: history.series[name][nation.year] for name in ("units", "occupied", "households")}
+    )
+    truth = pd.DataFrame(
+        {PEOPLE: now.households, OCCUPANCY: now.occupied / now.units, SIZE: now.households / now.occupied}
+    )
     return truth.reset_index().melt("geoid", var_name="measure")

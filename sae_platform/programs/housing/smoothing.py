@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from sae_platform.estimators import compare_variance_functions
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
+from sae_platform.steps.flags import raise_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount
 
+from .flags import HousingFlag
 from .raw import MEASURE, OCCUPANCY
 from .settings import HousingSettings
 
@@ -41,36 +41,48 @@ def variances_were_smoothed(smoothed_variances: Table, settings: HousingSettings
             yield f"none converged for {measure}, so the raw variances are used"
 
 
-def _smoothed(rows: pd.DataFrame, areas: pd.DataFrame, raw: pd.Series) -> pd.Series | None:
+def _smoothed(variance: pd.Series, sample_size: pd.Series, areas: pd.DataFrame) -> pd.Series | None:
+    """The variances from the best variance function that converges, or None if none does."""
     units = areas.census_units.clip(lower=1)
     candidates = compare_variance_functions(
-        raw,
-        rows.sample_size.where(rows.sample_size > 0).fillna(_SAMPLED_SHARE * units),
+        variance,
+        sample_size.where(sample_size > 0).fillna(_SAMPLED_SHARE * units),
         mean=units,
         rate=areas[OCCUPANCY].clip(0.01, 0.99),
     )
-    converged = [each.fit for each in candidates if each.fit.converged]
-    return pd.Series(converged[0].variance, index=raw.index) if converged else None
+    converged = [candidate.fit for candidate in candidates if candidate.fit.converged]
+    return pd.Series(converged[0].variance, index=variance.index) if converged else None
 
 
 @table_asset(SMOOTHED_VARIANCES, checks=[variances_were_smoothed])
 def smoothed_variances(direct_changes: Table, counties: Table, settings: HousingSettings) -> Output:
     """Smooths each rate's variances. One of zero is an accident of a small sample, and counts as missing."""
-    areas, parts, notes = counties.by_area(), [], []
-    for measure, rows in direct_changes.by_area().groupby("measure"):
-        raw, sampled = rows.variance.where((rows.variance > 0) & rows.change.notna()), rows.change.notna()
-        smoothed = _smoothed(rows, areas.loc[rows.index], raw) if settings.smoothing.enabled else None
-        variance = (raw if smoothed is None else smoothed).where(sampled)
-        flags = join_flags(
-            None, modelled_variance=raw.isna() & variance.notna(), no_variance=sampled & variance.isna()
+    areas = counties.by_area()
+    parts = []
+    notes = []
+    for _, rows in direct_changes.by_area().groupby("measure"):
+        is_sampled = rows.change.notna()
+        raw_variance = rows.variance.where(is_sampled & (rows.variance > 0))
+        smoothed = None
+        if settings.smoothing.enabled:
+            smoothed = _smoothed(raw_variance, rows.sample_size, areas.loc[rows.index])
+        variance = raw_variance if smoothed is None else smoothed.where(is_sampled)
+        flags = raise_flags(
+            {
+                HousingFlag.MODELLED_VARIANCE: raw_variance.isna() & variance.notna(),
+                HousingFlag.NO_VARIANCE: is_sampled & variance.isna(),
+            }
         )
-        columns = {"measure": measure, "change": rows.change.where(variance.notna()), "raw_variance": raw}
         parts.append(
-            pd.DataFrame(
-                columns | {"variance": variance, "is_smoothed": smoothed is not None, "flags": flags}
+            rows[["measure"]].assign(
+                change=rows.change.where(variance.notna()),
+                raw_variance=raw_variance,
+                variance=variance,
+                is_smoothed=smoothed is not None,
+                flags=flags,
             )
         )
-        if smoothed is not None and np.isnan(rows.sample_size[sampled]).any():
+        if smoothed is not None and rows.sample_size[is_sampled].isna().any():
             notes = [
                 "Where sample sizes are not given, smoothing takes them as proportional to housing units."
             ]

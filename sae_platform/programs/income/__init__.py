@@ -1,32 +1,14 @@
 """County personal income, allocated from the nation down and moved to where earners live."""
 
-from sae_platform.orchestration import Program, Simulation, Step
+from sae_platform.orchestration import Simulation, define_program, steps_in
 
 from . import benchmarking, components, counties, raw, release, residence, simulated
 from .settings import IncomeSettings
 
-
-def steps(settings: IncomeSettings) -> list[Step]:
-    """The graph."""
-    return [
-        raw.raw_accounts,
-        raw.raw_qcew,
-        raw.raw_indicators,
-        raw.raw_commuting,
-        raw.raw_groupings,
-        counties.counties,
-        components.model_components,
-        residence.model_residence,
-        benchmarking.benchmarked_estimates,
-        release.release,
-    ]
-
-
-PROGRAM = Program(
+PROGRAM = define_program(
     "income",
     release.WORDING,
     IncomeSettings,
-    steps,
-    raw.INPUTS,
-    Simulation(simulated.write, IncomeSettings()),
+    steps_in(raw, counties, components, residence, benchmarking, release),
+    simulation=Simulation(simulated.write, IncomeSettings()),
 )

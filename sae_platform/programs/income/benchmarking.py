@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from sae_platform.estimators import round_to_totals
+from sae_platform.geography import state_of
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.steps.controls import whole_units
+from sae_platform.steps.rollup import state_sums
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY
 
+from .components import components_in
 from .settings import COMPONENTS, SIGNS
 
-ADJUSTMENT, TOTAL = "residence_adjustment", "personal_income"
+ADJUSTMENT = "residence_adjustment"
+TOTAL = "personal_income"
 AMOUNTS = (*COMPONENTS, ADJUSTMENT, TOTAL)
 BENCHMARKED = Contract(
     "benchmarked_estimates",
@@ -20,20 +23,22 @@ BENCHMARKED = Contract(
     ("geoid",),
     (
         COUNTY,
-        *(Column(name, "number", name.replace("_", " ").capitalize(), "dollars", True) for name in AMOUNTS),
+        *(
+            Column(name, "number", name.replace("_", " ").capitalize(), "dollars", optional=True)
+            for name in AMOUNTS
+        ),
     ),
 )
 
 
 def _rounded(dollars: pd.Series) -> pd.Series:
     """The whole is rounded first, then its states, then their counties."""
-    values = dollars.dropna() / 1000
-    if values.empty:
+    thousands = dollars.dropna() / 1000
+    if thousands.empty:
         return dollars
-    state = values.index.str[:2]
-    sums = values.groupby(state).sum()
-    totals = dict(zip(sums.index, round_to_totals(sums, round(sums.sum())), strict=True))
-    return pd.Series(1000.0 * round_to_totals(values, totals, state), values.index).reindex(dollars.index)
+    states = state_sums(thousands.to_frame("amount")).amount
+    counties = whole_units(thousands, whole_units(states, states.sum()), state_of(thousands.index))
+    return 1000.0 * counties.reindex(dollars.index)
 
 
 @check(blocking=False)
@@ -46,8 +51,8 @@ def income_is_positive(benchmarked_estimates: Table) -> Iterator[str]:
 @table_asset(BENCHMARKED, checks=[income_is_positive])
 def benchmarked_estimates(model_components: Table, model_residence: Table, year: int) -> Output:
     """Rounds each component within its state, and adds them up to personal income."""
-    rows = model_components.frame()
-    wide = rows[rows.estimate_year == year].pivot(index="geoid", columns="component", values="value")
-    wide = wide.assign(**{ADJUSTMENT: model_residence.by_area().adjustment}).apply(_rounded)
-    wide[TOTAL] = wide[list(SIGNS)].to_numpy() @ np.array(list(SIGNS.values())) + wide[ADJUSTMENT]
-    return Output([wide.reset_index()])
+    amounts = components_in(model_components, year)
+    amounts[ADJUSTMENT] = model_residence.by_area().adjustment
+    amounts = amounts.apply(_rounded)
+    amounts[TOTAL] = amounts.mul(pd.Series(SIGNS | {ADJUSTMENT: 1})).sum(axis=1, skipna=False)
+    return Output([amounts.reset_index()])

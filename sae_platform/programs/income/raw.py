@@ -3,70 +3,62 @@
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.orchestration import Input, Output, table_asset
+from sae_platform.geography import is_county
+from sae_platform.orchestration import Input, Output, own_input, table_asset
 from sae_platform.sources.agencies import bea
 from sae_platform.sources.agencies import commuting as commuting_file
 from sae_platform.sources.agencies import qcew as qcew_file
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.extract import Extract
 from sae_platform.sources.user import groupings as grouping_file
 from sae_platform.sources.user import indicators as indicator_file
+from sae_platform.steps.flags import has_flag
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 
+from .flags import BORROWED_SHARES
 from .settings import CENSUS_WAGES, COMPONENTS, POPULATION, RESIDENT_WAGES, IncomeSettings
 
-INPUTS = (
-    Input(
-        "accounts",
-        "BEA's state income by component (SAINC4) and county population (CAINC1), with county components "
-        "of earlier years (CAINC4) if you have no indicators of your own",
-        "Download them from its regional data pages.",
-        lambda search: bea.find(search.folder),
-        several=True,
-    ),
-    Input(
-        "qcew",
-        "annual county wages from the Quarterly Census of Employment and Wages",
-        "Download the annual CSV files from BLS's QCEW data pages.",
-        lambda search: qcew_file.find(search.folder),
-        optional=True,
-        several=True,
-    ),
-    Input(
-        "indicators",
-        "your own county figures by year",
-        "Put income_indicators in its name.",
-        lambda search: search.folder.named(r"income[-_ ]?indicators"),
-        optional=True,
-    ),
-    Input(
-        "commuting",
-        "workers by county of residence and county of work",
-        "Download the ACS's commuting flows from the Census Bureau, and put commuting or flows in its name.",
-        lambda search: search.folder.named(r"commut|(?<![a-z])flows"),
-    ),
-    Input(
-        "groupings",
-        "groups of counties to publish",
-        "Use the Census Bureau's delineation file, or put groupings in the name of your own.",
-        lambda search: search.folder.named(r"groupings|delineation|^list1_"),
-        optional=True,
-    ),
-    Input(
-        "clusters",
-        "clusters of counties that commuting ties together",
-        "Put income_clusters in its name.",
-        lambda search: search.folder.named(r"income[-_ ]?clusters"),
-        optional=True,
-    ),
-    Input(
-        "last_release",
-        "this program's release for the year before",
-        "Run that year first.",
-        optional=True,
-        release_of="income",
-        years_before=1,
-    ),
+BEA_TABLES = Input(
+    "accounts",
+    "BEA's state income by component (SAINC4) and county population (CAINC1), with county components "
+    "of earlier years (CAINC4) if you have no indicators of your own, as files or a zip of them",
+    "Download them from its regional data pages.",
+    lambda search: bea.find(search.folder),
+    several=True,
+)
+QCEW_FILES = Input(
+    "qcew",
+    "annual county wages from the Quarterly Census of Employment and Wages",
+    "Download the annual CSV files from BLS's QCEW data pages.",
+    lambda search: qcew_file.find(search.folder),
+    optional=True,
+    several=True,
+)
+OWN_FIGURES = own_input("indicators", "your own county figures by year", "income_indicators", optional=True)
+COMMUTING_FILE = Input(
+    "commuting",
+    "workers by county of residence and county of work",
+    "Download the ACS's commuting flows from the Census Bureau, and put commuting or flows in its name.",
+    lambda search: search.folder.named(r"commut|(?<![a-z])flows"),
+)
+GROUPINGS_FILE = Input(
+    "groupings",
+    "groups of counties to publish, such as metropolitan areas",
+    "Use the Census Bureau's delineation file, or put groupings in the name of your own.",
+    lambda search: search.folder.named(r"groupings|delineation|^list1_"),
+    optional=True,
+)
+CLUSTERS_FILE = own_input(
+    "clusters", "clusters of counties that commuting ties together", "income_clusters", optional=True
+)
+EARLIER_RELEASE = Input(
+    "last_release",
+    "this program's release for the year before",
+    "Run that year first.",
+    optional=True,
+    release_of="income",
+    years_before=1,
 )
 
 ITEM = Column("item", "text", "What is measured")
@@ -127,76 +119,72 @@ CLUSTERS = Contract(
 )
 
 
-@table_asset(ACCOUNTS)
+@table_asset(ACCOUNTS, inputs=[BEA_TABLES])
 def raw_accounts(accounts: list[Location], year: int, settings: IncomeSettings) -> Output:
     """Reads BEA's tables. Its county income for the year is what this program estimates, and is left out."""
     extract = bea.read(accounts, settings.years(year))
     rows = extract.frame
-    useful = rows["item"].isin([*COMPONENTS, POPULATION, "earnings"]) | rows["item"].str.startswith(
-        bea.INDUSTRY
-    )
-    rows = rows[
-        useful & ((rows.geoid.str.len() == 2) | (rows["item"] == POPULATION) | (rows.estimate_year < year))
-    ]
+    is_industry = rows["item"].str.startswith(bea.INDUSTRY)
+    is_useful = is_industry | rows["item"].isin([*COMPONENTS, POPULATION, "earnings"])
+    is_to_be_estimated = (rows["item"] != POPULATION) & (rows.estimate_year >= year) & is_county(rows.geoid)
+    rows = rows[is_useful & ~is_to_be_estimated]
     if not (rows.estimate_year == year).any():
         raise InputError(f"The input accounts, {listing(accounts)}, has nothing for {year}.")
     return Output([rows], extract.notes)
 
 
-@table_asset(WAGES)
+@table_asset(WAGES, inputs=[QCEW_FILES])
 def raw_qcew(qcew: list[Location], year: int, settings: IncomeSettings) -> Output:
     """Reads the wages that employers reported."""
     extract = qcew_file.read(qcew, settings.years(year))
     return Output([extract.frame], extract.notes)
 
 
-@table_asset(INDICATORS, LAST_RELEASE)
+def _last_years_shares(last_release: Location | None, year: int) -> pd.DataFrame:
+    if last_release is None:
+        return LAST_RELEASE.empty()
+    rows = Table(last_release.path).frame()
+    # Shares that were themselves borrowed would otherwise be handed on for ever.
+    is_borrowed = has_flag(rows["flags"], *BORROWED_SHARES)
+    rows = rows[(rows.level == "county") & rows.measure.isin(COMPONENTS) & ~is_borrowed]
+    return rows[["geoid"]].assign(item=rows.measure, estimate_year=year - 1, value=rows.estimate)
+
+
+@table_asset(INDICATORS, LAST_RELEASE, inputs=[OWN_FIGURES, EARLIER_RELEASE])
 def raw_indicators(
     indicators: Location | None, last_release: Location | None, year: int, settings: IncomeSettings
 ) -> Output:
     """Reads the user's own indicators, and last year's estimates, which stand in for a late one."""
-    named = [name for name in settings.own_names() if name not in COMPONENTS]
-    own, last = INDICATORS.empty(), LAST_RELEASE.empty()
-    notes: list[str] = []
-    if indicators is not None:
-        usual = [name for name in settings.own_names() if name in COMPONENTS]
-        extract = indicator_file.read(
-            indicators, named, [*usual, POPULATION, RESIDENT_WAGES, CENSUS_WAGES], amounts=True
-        )
-        own, notes = extract.frame, list(extract.notes)
-    elif named:
+    required = [name for name in settings.own_names() if name not in COMPONENTS]
+    if indicators is None and required:
         raise InputError(
-            f"The income settings name the indicator {named[0]!r}, "
+            f"The income settings name the indicator {required[0]!r}, "
             "but there is no input indicators to hold it."
         )
-    if last_release is not None:
-        rows = Table(last_release.path).frame()
-        # Shares that were themselves borrowed would otherwise be handed on for ever.
-        fresh = (rows.level == "county") & ~rows["flags"].str.contains("earlier_shares|population_share")
-        rows = rows[fresh & rows.measure.isin(COMPONENTS)]
-        last = pd.DataFrame(
-            {"geoid": rows.geoid, "item": rows.measure, "estimate_year": year - 1, "value": rows.estimate}
-        )
-    return Output([own, last], notes)
+    last_year = _last_years_shares(last_release, year)
+    if indicators is None:
+        return Output([INDICATORS.empty(), last_year])
+    # A column that is named after its component may be absent, which leaves that component empty.
+    components = [name for name in settings.own_names() if name in COMPONENTS]
+    optional = [*components, POPULATION, RESIDENT_WAGES, CENSUS_WAGES]
+    extract = indicator_file.read(indicators, required, optional, amounts=True)
+    return Output([extract.frame, last_year], extract.notes)
 
 
-@table_asset(COMMUTING)
+@table_asset(COMMUTING, inputs=[COMMUTING_FILE])
 def raw_commuting(commuting: Location) -> Output:
     """Reads the flows."""
     extract = commuting_file.read(commuting)
     return Output([extract.frame], extract.notes, {"workers": float(extract.frame.workers.sum())})
 
 
-@table_asset(GROUPINGS, CLUSTERS)
+@table_asset(GROUPINGS, CLUSTERS, inputs=[GROUPINGS_FILE, CLUSTERS_FILE])
 def raw_groupings(groupings: Location | None, clusters: Location | None) -> Output:
     """Reads the groups to publish, and the clusters of the residence adjustment."""
-    groups, tied = (grouping_file.read(where) if where else None for where in (groupings, clusters))
-    if tied and tied.frame.geoid.duplicated().any():
+    groups = grouping_file.read(groupings) if groupings else Extract(GROUPINGS.empty())
+    tied = grouping_file.read(clusters) if clusters else Extract(CLUSTERS.empty())
+    if tied.frame.geoid.duplicated().any():
         raise InputError(
             f"{clusters} puts a county in two clusters. It needs one column beside the county's."
         )
-    tables = [
-        groups.frame if groups else GROUPINGS.empty(),
-        tied.frame[CLUSTERS.names] if tied else CLUSTERS.empty(),
-    ]
-    return Output(tables, [note for extract in (groups, tied) if extract for note in extract.notes])
+    return Output([groups.frame, tied.frame[CLUSTERS.names]], [*groups.notes, *tied.notes])

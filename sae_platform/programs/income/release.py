@@ -2,21 +2,20 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from sae_platform.geography import Geography, level_of
+from sae_platform.geography import Geography, Hierarchy, state_of
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, scatter
-from sae_platform.releases.table import SIMULATED, finish, join_flags
-from sae_platform.steps.flags import merge_flags
-from sae_platform.steps.release import larger_names, sum_upward
-from sae_platform.steps.rollup import unequal_sums
-from sae_platform.warehouse import Table
+from sae_platform.steps.flags import meanings, raise_flags
+from sae_platform.steps.release import assemble
+from sae_platform.steps.rollup import roll_up, unequal_sums
+from sae_platform.warehouse import Table, query
 
 from .benchmarking import ADJUSTMENT, AMOUNTS, TOTAL
 from .counties import group_members
+from .flags import IncomeFlag
 from .settings import COMPONENTS, POPULATION
 
 PER_CAPITA = "per_capita_income"
@@ -42,21 +41,7 @@ WORDING = Wording(
         "sum": "A sum of components or of counties, or such a sum per resident",
         "given": "As in the input",
     },
-    flags={
-        "earlier_shares": "The indicator is late or withheld, so an earlier year's share stands in",
-        "population_share": "The county is in no year of the indicator, so its population stands in",
-        "no_indicator": "A component has no indicator for the state, so the figure is left empty",
-        "gains_and_losses": "The indicator has both signs, so the gap to the total was shared by its size",
-        "known_exceeds_total": "The known parts add up to more than the total, so the excess was taken off",
-        "no_commuting": "The commuting flows do not cover the county, so its earnings are left where they "
-        "are",
-        "outside_commuters": (
-            "Over 2% of its commuters cross to places that are not modelled, and are ignored"
-        ),
-        "industries_pooled": "The county has no earnings by industry, so its flows were taken together",
-        "incomplete_group": "Some county of the group is unknown or not modelled",
-        "simulated": SIMULATED,
-    },
+    flags=meanings(*IncomeFlag),
     cautions=(
         "These are indirect estimates. Each assumes that a component is spread within its state as its "
         "indicator is.",
@@ -80,9 +65,8 @@ def published_amounts_add_up(release: Table) -> Iterator[str]:
 @picture
 def commuting_picture(release: Table) -> Picture:
     """The adjustment against size."""
-    wide = (
-        release.frame().query("level == 'county'").pivot(index="geoid", columns="measure", values="estimate")
-    )
+    counties = release.frame().query("level == 'county'")
+    wide = counties.pivot(index="geoid", columns="measure", values="estimate")
     points = {"Population": wide[POPULATION], "Adjustment per resident": wide[ADJUSTMENT] / wide[POPULATION]}
     return scatter(
         "The residence adjustment",
@@ -94,25 +78,12 @@ def commuting_picture(release: Table) -> Picture:
     )
 
 
-def _group_rows(
-    wide: pd.DataFrame, members: pd.DataFrame, geography: Geography
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The sums of each group that reaches into a published state, and its level and name."""
-    members = members.assign(group=members.grouping + "-" + members.code)
-    members = members[
-        members.geoid.str[:2].isin(geography.states).groupby(members.group).transform("any").astype(bool)
-    ]
-    sums = wide.reindex(members.geoid).groupby(members.group.to_numpy()).sum(skipna=False)
-    return sums, members.groupby("group").agg(level=("grouping", "first"), name=("name", "first"))
-
-
-def _county_flags(components: pd.DataFrame, residence: pd.DataFrame, areas: pd.Index) -> pd.DataFrame:
-    """A sum carries the flags of its parts."""
-    parts = {str(name): own.set_index("geoid") for name, own in components.groupby("component")}
-    flags = {name: merge_flags(areas, own) for name, own in parts.items()}
-    flags[ADJUSTMENT] = merge_flags(areas, parts["wages"], residence)
-    flags[TOTAL] = flags[PER_CAPITA] = merge_flags(areas, *parts.values(), residence)
-    return pd.DataFrame(flags)
+def _published_groups(raw_groupings: Table, counties: pd.Index, geography: Geography) -> pd.DataFrame:
+    """Every county of each group that reaches into a published state, with the group's code in ``group``."""
+    members = group_members(raw_groupings.frame(), counties, geography, "groupings")
+    members["group"] = members.grouping + "-" + members.code
+    published = members.group[state_of(members.geoid).isin(geography.states)]
+    return members[members.group.isin(published)]
 
 
 @table_asset(RELEASE, checks=[published_amounts_add_up], pictures=[commuting_picture])
@@ -126,44 +97,40 @@ def release(
     geography: Geography,
 ) -> Output:
     """Adds counties up to states, the nation and any groups, and publishes them with income per resident."""
-    named = counties.by_area()
-    everywhere = benchmarked_estimates.by_area()[list(AMOUNTS)].assign(
-        **{POPULATION: named[POPULATION].round()}
-    )
-    own = everywhere[everywhere.index.str[:2].isin(geography.states)]
-    members = group_members(raw_groupings.frame(), named.index, geography, "groupings")
-    groups, about = _group_rows(everywhere, members, geography)
-    wide = pd.concat([own, sum_upward(own, geography), groups])
+    areas = counties.by_area()
+    amounts = benchmarked_estimates.by_area()[list(AMOUNTS)]
+    amounts[POPULATION] = areas[POPULATION].round()
+    published = amounts[state_of(amounts.index).isin(geography.states)]
+    members = _published_groups(raw_groupings, areas.index, geography)
+    groups = members.groupby("group").agg(level=("grouping", "first"), name=("name", "first"))
+    states = roll_up(published, Hierarchy.of_states(published.index, has_nation=geography.has_nation))
+    # A group can have counties in states that are modelled but not published.
+    group_sums = roll_up(amounts, Hierarchy.of_groups(members.geoid, members.group)).reindex(groups.index)
+    wide = pd.concat([published, states, group_sums])
     wide[PER_CAPITA] = (wide[TOTAL] / wide[POPULATION]).round()
-    frame = wide.rename_axis(index="geoid", columns="measure").stack().rename("estimate").reset_index()
-    key = pd.MultiIndex.from_frame(frame[["geoid", "measure"]])
-    components, states = (
-        table.frame().loc[lambda rows: rows.estimate_year == geography.year]
-        for table in (model_components, model_states)
+
+    estimates = wide.reset_index(names="geoid").melt("geoid", var_name="measure", value_name="estimate")
+    tables: dict[str, Table | pd.DataFrame] = {
+        "figures": estimates.assign(is_county=estimates.geoid.isin(published.index)),
+        "model_components": model_components,
+        "model_states": model_states,
+        "model_residence": model_residence,
+    }
+    rows = query("income/release_rows", tables, year=geography.year).to_pandas()
+    is_state_share = rows.geoid.isin(geography.states) & rows.measure.isin(COMPONENTS)
+    rows["method"] = rows.measure.map(_METHODS).where(rows.is_county | is_state_share).fillna("sum")
+    is_incomplete = rows.geoid.isin(groups.index[group_sums[POPULATION].isna()])
+    rows["flags"] = raise_flags(
+        {
+            IncomeFlag.INCOMPLETE_GROUP: is_incomplete,
+            IncomeFlag.NO_INDICATOR: rows.estimate.isna() & ~is_incomplete,
+        },
+        after=rows["flags"],
     )
-    flags = pd.concat(
-        [
-            _county_flags(components, model_residence.by_area(), own.index).stack(),
-            states.set_index(["geoid", "component"])["flags"],
-        ]
+    figures = {"counties": len(published), "groups": len(groups)}
+    figures |= {
+        name: int(published[name].sum()) for name in ("wages", TOTAL) if published[name].notna().all()
+    }
+    return Output(
+        [assemble(RELEASE, rows, geography, names=areas["name"], own_areas=groups)], figures=figures
     )
-    level = frame.geoid.map(
-        about.level.to_dict() | {code: level_of(code) for code in wide.index.difference(groups.index)}
-    )
-    incomplete = frame.geoid.isin(groups.index[groups[POPULATION].isna()])
-    by_part = (level == "county") | ((level == "state") & frame.measure.isin(COMPONENTS))
-    frame = frame.assign(
-        level=level,
-        name=frame.geoid.map(named.name.to_dict() | larger_names(geography) | about.name.to_dict()),
-        year=geography.year,
-        period=str(geography.year),
-        direct=components.set_index(["geoid", "component"]).direct.reindex(key).to_numpy(),
-        method=frame.measure.map(_METHODS).where(by_part).fillna("sum"),
-        flags=join_flags(
-            flags.reindex(key), incomplete_group=incomplete, no_indicator=frame.estimate.isna() & ~incomplete
-        ),
-        **dict.fromkeys(("se", "lower", "upper", "direct_se"), np.nan),
-    )
-    figures = {"counties": len(own), "groups": len(groups)}
-    figures |= {name: int(own[name].sum()) for name in ("wages", TOTAL) if own[name].notna().all()}
-    return Output([finish(frame, simulated=geography.is_simulated)], figures=figures)

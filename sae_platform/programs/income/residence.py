@@ -7,20 +7,24 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.estimators.totals.allocation import extrapolate, within_clusters
-from sae_platform.geography import Geography
+from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
 from sae_platform.sources.agencies.bea import INDUSTRY
 from sae_platform.sources.agencies.qcew import ALL_INDUSTRIES
+from sae_platform.steps.flags import has_flag, raise_flags
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS
 
-from .components import Series
+from .components import components_in
 from .counties import group_members
+from .flags import IncomeFlag
+from .series import SeriesLookup
 from .settings import BY_PLACE_OF_WORK, CENSUS_WAGES, RESIDENT_WAGES, SIGNS, IncomeSettings
 
 # A county is flagged if more than this share of its commuters cross the edge of what is modelled.
 _OUTSIDE = 0.02
+# The sources of income by industry, the best first: what starts an industry's item, and the item of them all.
+_INDUSTRY_SOURCES = {"qcew": ("", ALL_INDUSTRIES), "accounts": (INDUSTRY, "earnings")}
 RESIDENCE = Contract(
     "model_residence",
     "One row per county whose earnings by place of work are known.",
@@ -38,63 +42,76 @@ RESIDENCE = Contract(
 )
 
 
-def _subject(components: pd.DataFrame, year: int) -> pd.Series:
-    wide = components[components.estimate_year == year].pivot(
-        index="geoid", columns="component", values="value"
-    )
-    return pd.Series(sum(SIGNS[name] * wide[name] for name in BY_PLACE_OF_WORK)).dropna()
+def _subject(model_components: Table, year: int) -> pd.Series:
+    """The earnings that commuters can take home, in each county of work that has them all."""
+    signed = components_in(model_components, year).mul(pd.Series(SIGNS))
+    return signed[list(BY_PLACE_OF_WORK)].sum(axis=1, skipna=False).dropna()
 
 
 def _by_industry(
-    subject: pd.Series, flows: pd.DataFrame, series: Series, year: int, oldest: int
+    subject: pd.Series, flows: pd.DataFrame, series: SeriesLookup, year: int, oldest: int
 ) -> pd.DataFrame:
     """Each county's income by industry, in the newest proportions known. The unnamed column is the rest."""
-    areas, industries = subject.index, sorted(set(flows.industry) - {""})
+    areas = subject.index
+    industries = sorted(set(flows.industry.unique()) - {""})
+    if not industries:
+        return subject.to_frame("")
     shares = pd.DataFrame(np.nan, areas, industries)
-    for then in range(year, year - oldest - 1, -1) if industries else ():
-        for source, prefix, whole in (("qcew", "", ALL_INDUSTRIES), ("accounts", INDUSTRY, "earnings")):
-            total = series(source, whole, then, areas)
-            parts = pd.DataFrame({name: series(source, prefix + name, then, areas) for name in industries})
-            wanting = shares.isna().all(axis=1)
-            shares[wanting] = parts.div(total.where(total > 0), axis=0).clip(lower=0)[wanting]
-    workers = (
-        flows.groupby(["work", "industry"]).weight.sum().unstack().reindex(index=areas, columns=industries)
-    )
-    shares = shares.where(workers > 0)
+    for shares_year in reversed(range(year - oldest, year + 1)):
+        for source, (prefix, whole) in _INDUSTRY_SOURCES.items():
+            total = series.of(source, whole, shares_year, areas)
+            parts = pd.DataFrame(
+                {name: series.of(source, prefix + name, shares_year, areas) for name in industries}
+            )
+            has_none = shares.isna().all(axis=1)
+            shares[has_none] = parts.div(total.where(total > 0), axis=0).clip(lower=0)[has_none]
+    # An industry's income can follow its own workers only where it has some.
+    weights = flows.pivot_table(index="work", columns="industry", values="weight", aggfunc="sum")
+    shares = shares.where(weights.reindex_like(shares) > 0)
     shares = shares.div(shares.sum(axis=1).clip(lower=1), axis=0)
     shares[""] = (1 - shares.sum(axis=1)).clip(lower=0)
     return shares.mul(subject, axis=0)
 
 
 def _gross_flows(flows: pd.DataFrame, income: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Inflows by county, and outflows by county and industry."""
-    long = (
-        income.rename_axis(index="geoid", columns="industry").stack().dropna().rename("value").reset_index()
-    )
-    moved = query("income/gross_flows", {"flows": flows, "income": long}).to_pandas()
+    """The (counties,) inflows, and the (counties, industries) outflows."""
+    earned = income.melt(var_name="industry", ignore_index=False).dropna().reset_index()
+    moved = query("income/gross_flows", {"flows": flows, "income": earned}).to_pandas()
     inflow = moved.groupby("home").value.sum().reindex(income.index, fill_value=0)
     outflow = moved.groupby(["work", "industry"]).value.sum().unstack().reindex_like(income).fillna(0)
     return inflow.to_numpy(dtype=float), outflow.to_numpy(dtype=float)
 
 
-def _positive(values: pd.Series, name: str, year: int, reason: str) -> pd.Series:
-    if len(lacking := values.index[~(values > 0)]):
+def _own_wages(series: SeriesLookup, name: str, year: int, areas: pd.Index, reason: str) -> pd.Series:
+    """One of the user's columns, which each of some areas must have."""
+    wages = series.of("own", name, year, areas)
+    lacking = areas[~(wages > 0)]
+    if len(lacking):
         raise InputError(
             f"The input indicators has no {name} above zero in {year} for {listing(lacking)}. {reason}"
         )
-    return values
+    return wages
 
 
-def _flags(flows: pd.DataFrame, areas: pd.Index, income: pd.DataFrame) -> np.ndarray:
-    def workers(rows: pd.DataFrame) -> pd.Series:
-        return sum(rows.groupby(side).workers.sum().reindex(areas, fill_value=0) for side in ("home", "work"))
+def _clusters(raw_clusters: Table, counties: pd.Index, geography: Geography) -> pd.Series:
+    """The cluster of each county that is in one."""
+    members = group_members(raw_clusters.frame(), counties, geography, "clusters")
+    is_modelled = state_of(members.geoid).isin(state_of(counties))
+    unknown = members.geoid[is_modelled & ~members.geoid.isin(counties)]
+    if len(unknown):
+        raise InputError(f"The input clusters has {listing(unknown)}, which is none of the year's counties.")
+    return members.set_index("geoid").code
 
-    everyone, crossing = workers(flows), workers(flows[~(flows.home.isin(areas) & flows.work.isin(areas))])
-    return join_flags(
-        None,
-        no_commuting=everyone == 0,
-        outside_commuters=crossing > _OUTSIDE * everyone / 2,
-        industries_pooled=income.drop(columns="").isna().all(axis=1) & (income.shape[1] > 1),
+
+def _flags(flows: pd.DataFrame, income: pd.DataFrame) -> np.ndarray:
+    workers = query("income/commuters", {"flows": flows, "areas": income.index.to_frame()}).to_pandas()
+    industries = income.drop(columns="")
+    return raise_flags(
+        {
+            IncomeFlag.NO_COMMUTING: workers.everyone == 0,
+            IncomeFlag.OUTSIDE_COMMUTERS: workers.crossing > _OUTSIDE * workers.everyone / 2,
+            IncomeFlag.INDUSTRIES_POOLED: industries.isna().all(axis=1) & (not industries.empty),
+        }
     )
 
 
@@ -109,11 +126,10 @@ def adjustments_cancel(model_residence: Table) -> Iterator[str]:
 @check(blocking=False)
 def commuting_covers_the_counties(model_residence: Table, geography: Geography) -> Iterator[str]:
     """The flows have every published county, and few of its commuters cross to unmodelled places."""
-    rows = model_residence.frame()
-    for row in rows[
-        rows["flags"].str.contains("commut") & rows.geoid.str[:2].isin(geography.states)
-    ].itertuples():
-        yield f"{row.geoid} has {row.flags}"
+    flags = model_residence.by_area()["flags"]
+    is_uncovered = has_flag(flags, IncomeFlag.NO_COMMUTING, IncomeFlag.OUTSIDE_COMMUTERS)
+    for geoid, text in flags[is_uncovered & state_of(flags.index).isin(geography.states)].items():
+        yield f"{geoid} has {text}"
 
 
 @table_asset(RESIDENCE, checks=[adjustments_cancel, commuting_covers_the_counties])
@@ -127,58 +143,58 @@ def model_residence(
     geography: Geography,
 ) -> Output:
     """Shares each workplace's earnings among the counties that its workers live in."""
-    components, flows, series = model_components.frame(), direct_flows.frame(), Series(direct_series)
-    year, base = geography.year, settings.commuting_year or geography.year
-    subject = pd.DataFrame({each: _subject(components, each) for each in (base, year)}).dropna()
+    flows = direct_flows.frame()
+    series = SeriesLookup(direct_series)
+    year = geography.year
+    flow_year = settings.commuting_year or year
+    subject = pd.DataFrame({when: _subject(model_components, when) for when in {flow_year, year}}).dropna()
     if subject.empty:
         raise InputError(
-            f"Wages cannot be shared out in any state for {listing(sorted({base, year}))}. Add the input "
-            "qcew, or see income.indicators.wages and income.oldest_shares."
+            f"Wages cannot be shared out in any state for {listing(sorted({flow_year, year}))}. Add the "
+            "input qcew, or see income.indicators.wages and income.oldest_shares."
         )
     areas = subject.index
     income = {
-        each: _by_industry(subject[each], flows, series, each, settings.oldest_shares) for each in subject
+        when: _by_industry(subject[when], flows, series, when, settings.oldest_shares)
+        for when in {flow_year, year}
     }
-    inflow, outflows = _gross_flows(flows, income[base])
-    outflow = outflows.sum(axis=1)
-    clusters = group_members(raw_clusters.frame(), counties.by_area().index, geography, "clusters")
-    known = counties.by_area().index
-    if len(
-        unknown := clusters.geoid[~clusters.geoid.isin(known) & clusters.geoid.str[:2].isin(known.str[:2])]
-    ):
-        raise InputError(f"The input clusters has {listing(unknown)}, which is none of the year's counties.")
-    cluster, gain = pd.factorize(clusters.set_index("geoid").code.reindex(areas))[0], np.zeros(len(areas))
-    at_home = subject[base].to_numpy() + inflow - outflow
-    if (cluster >= 0).any():
-        census = min(series.years("own", CENSUS_WAGES), key=lambda each: abs(each - base), default=base)
-        wages = series("own", CENSUS_WAGES, census, areas)
-        _positive(wages[cluster >= 0], CENSUS_WAGES, census, "A cluster is shared out by them.")
-        gain = within_clusters(at_home, cluster, wages.to_numpy())
-    if base != year:
-        before, after = (
-            _positive(
-                series("own", RESIDENT_WAGES, each, areas),
-                RESIDENT_WAGES,
-                each,
-                "income.commuting_year needs them.",
-            )
-            for each in (base, year)
-        )
-        growth, (then, now) = (
-            (after / before).to_numpy(),
-            (income[each].fillna(0).to_numpy() for each in (base, year)),
-        )
+    inflow, industry_outflow = _gross_flows(flows, income[flow_year])
+    outflow = industry_outflow.sum(axis=1)
+    at_home = subject[flow_year].to_numpy() + inflow - outflow
+
+    # Clusters are numbered, and a county that is in none has -1.
+    cluster, _ = pd.factorize(_clusters(raw_clusters, counties.by_area().index, geography).reindex(areas))
+    census = min(series.years("own", CENSUS_WAGES), key=lambda when: abs(when - flow_year), default=flow_year)
+    wages = _own_wages(series, CENSUS_WAGES, census, areas[cluster >= 0], "A cluster is shared out by them.")
+    gain = within_clusters(at_home, cluster, wages.reindex(areas).to_numpy())
+
+    if flow_year != year:
+        reason = "income.commuting_year needs them."
+        wages_then = _own_wages(series, RESIDENT_WAGES, flow_year, areas, reason)
+        growth = (_own_wages(series, RESIDENT_WAGES, year, areas, reason) / wages_then).to_numpy()
+        earned_then = income[flow_year].fillna(0).to_numpy()
+        earned_now = income[year].fillna(0).to_numpy()
         # A cluster's changes become gross flows too, so that they are carried forward with the rest.
-        mix = np.divide(then, then.sum(axis=1, keepdims=True), out=0 * then, where=then > 0)
-        inflow, outflow = extrapolate(
-            inflow + gain.clip(0), outflows + (-gain).clip(0)[:, None] * mix, then, now, growth
+        total_then = earned_then.sum(axis=1, keepdims=True)
+        industry_mix = np.divide(
+            earned_then, total_then, out=np.zeros_like(earned_then), where=earned_then > 0
         )
+        inflow = inflow + np.maximum(gain, 0)
+        industry_outflow = industry_outflow + np.maximum(-gain, 0)[:, None] * industry_mix
+        inflow, outflow = extrapolate(inflow, industry_outflow, earned_then, earned_now, growth)
         gain = within_clusters(
             subject[year].to_numpy() + inflow - outflow, cluster, (at_home + gain) * growth
         )
-    frame = pd.DataFrame(
-        {"subject": subject[year], "inflow": inflow, "outflow": outflow, "cluster_gain": gain}
+
+    rows = pd.DataFrame(
+        {
+            "subject": subject[year],
+            "inflow": inflow,
+            "outflow": outflow,
+            "cluster_gain": gain,
+            "adjustment": inflow - outflow + gain,
+            "flags": _flags(flows, income[year]),
+        }
     )
-    frame = frame.assign(adjustment=inflow - outflow + gain, flags=_flags(flows, areas, income[year]))
     share = float(outflow.sum() / subject[year].sum())
-    return Output([frame.reset_index()], figures={"share earned in another county": share})
+    return Output([rows.reset_index()], figures={"share earned in another county": share})

@@ -1,11 +1,12 @@
 """The [income] table of sae.toml."""
 
 import re
+from itertools import chain
 from typing import Literal
 
 from pydantic import Field, field_validator
 
-from sae_platform.project.settings import FileChoice, ProgramSettings, Section
+from sae_platform.project.settings import ProgramSettings, Section
 
 # In the order of allocation, each with its sign in personal income.
 SIGNS = {
@@ -18,15 +19,19 @@ SIGNS = {
     "transfers": 1,
 }
 COMPONENTS = tuple(SIGNS)
-BY_PLACE_OF_WORK = COMPONENTS[:3]
+BY_PLACE_OF_WORK = ("wages", "supplements", "contributions")
 MAY_BE_NEGATIVE = ("farm", "nonfarm")
-QCEW, POPULATION = "qcew", "population"
-RESIDENT_WAGES, CENSUS_WAGES = "resident_wages", "census_wages"
+QCEW = "qcew"
+POPULATION = "population"
+RESIDENT_WAGES = "resident_wages"
+CENSUS_WAGES = "census_wages"
 
 
 def terms(formula: str) -> list[list[str]]:
     """A sum of products, such as ``jobs * pay + tips``, as the names in each product."""
-    return [[name.strip() for name in term.split("*")] for term in formula.split("+")] if formula else []
+    if not formula:
+        return []
+    return [re.split(r"\s*\*\s*", product.strip()) for product in formula.split("+")]
 
 
 class _Formulas(Section):
@@ -34,7 +39,7 @@ class _Formulas(Section):
     @classmethod
     def _is_formula(cls, formula: str) -> str:
         formula = formula.strip().casefold()
-        if not all(re.fullmatch(r"\w+", name) for term in terms(formula) for name in term):
+        if not all(re.fullmatch(r"\w+", name) for name in chain(*terms(formula))):
             raise ValueError("write a name, or names with + and * between them")
         return formula
 
@@ -78,19 +83,6 @@ class Remainders(_Formulas):
     transfers: str = Field(default="", description="For transfers.")
 
 
-class IncomeInputs(Section):
-    """Files that are named instead of being recognised."""
-
-    accounts: FileChoice = Field(default="", description="BEA's tables, as one file or a zip of them.")
-    qcew: FileChoice = Field(default="", description="The QCEW's annual county wages.")
-    indicators: FileChoice = Field(default="", description="Your own county figures by year.")
-    commuting: FileChoice = Field(default="", description="County-to-county commuting flows.")
-    groupings: FileChoice = Field(
-        default="", description="Groups of counties to publish, such as metro areas."
-    )
-    clusters: FileChoice = Field(default="", description="Clusters of counties that commuting ties together.")
-
-
 class IncomeSettings(ProgramSettings):
     """County personal income."""
 
@@ -110,24 +102,26 @@ class IncomeSettings(ProgramSettings):
     )
     indicators: Indicators = Indicators()
     remainders: Remainders = Remainders()
-    inputs: IncomeInputs = IncomeInputs()
+
+    def _products(self, component: str) -> list[list[str]]:
+        return terms(getattr(self.indicators, component)) + terms(getattr(self.remainders, component))
+
+    def names_in(self, component: str) -> list[str]:
+        """The names in the formulas of a component's indicator and of its remainder."""
+        return list(chain(*self._products(component)))
 
     def own_names(self) -> list[str]:
         """The columns of the user's file that the formulas name."""
-        names = [
-            name
-            for place, component in enumerate(COMPONENTS)
-            for section in (self.indicators, self.remainders)
-            for term in terms(getattr(section, component))
-            for name in term
-            if name not in (QCEW, POPULATION, *COMPONENTS[:place])
-        ]
+        names = []
+        for place, component in enumerate(COMPONENTS):
+            supplied = (QCEW, POPULATION, *COMPONENTS[:place])
+            names += [name for name in self.names_in(component) if name not in supplied]
         return list(dict.fromkeys(names))
 
     def factors(self) -> set[str]:
         """The names that are multiplied by another. They may be rates, which do not add up."""
-        formulas = [*self.indicators.model_dump().values(), *self.remainders.model_dump().values()]
-        return {name for formula in formulas for term in terms(formula) if len(term) > 1 for name in term}
+        products = chain(*map(self._products, COMPONENTS))
+        return set().union(*(product for product in products if len(product) > 1))
 
     def years(self, year: int) -> range:
         """The years whose figures can be needed."""

@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sae_platform.geography import Hierarchy
 from sae_platform.simulation import Nation
+from sae_platform.steps.rollup import roll_up
 
 from .benchmarking import TOTAL
 from .release import PER_CAPITA
@@ -39,7 +41,9 @@ def _commuting(people: pd.Series, random: np.random.Generator) -> pd.DataFrame:
 
 def _write_accounts(values: pd.DataFrame, names: pd.Series, year: int, path: Path) -> None:
     """In BEA's layout and units."""
-    rows = values.rename_axis(index="geoid", columns="item").stack().rename("value").reset_index()
+    rows = (
+        values.reset_index(names="geoid").melt("geoid", var_name="item").sort_values("geoid", kind="stable")
+    )
     is_money = rows["item"] != "population"
     table = {
         "GeoFIPS": rows.geoid.str.ljust(5, "0"),
@@ -51,51 +55,69 @@ def _write_accounts(values: pd.DataFrame, names: pd.Series, year: int, path: Pat
     pd.DataFrame(table).to_csv(path, index=False)
 
 
+def _noisy(values: pd.Series, spread: float, random: np.random.Generator) -> pd.Series:
+    return values * random.lognormal(0, spread, len(values))
+
+
+def _true_components(people: pd.Series, flows: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    wages = flows.groupby("work").earned.sum()
+    return pd.DataFrame(
+        {
+            "population": people,
+            "wages": wages,
+            "supplements": _noisy(0.22 * wages, 0.08, random),
+            "contributions": _noisy(0.15 * wages, 0.04, random),
+            "farm": 1e5 * np.sqrt(people) * random.normal(1, 0.9, len(people)),
+            "nonfarm": _noisy(4000 * people, 0.2, random),
+            "property": _noisy(11_000 * people, 0.2, random),
+            "transfers": _noisy(12_000 * people, 0.2, random),
+        }
+    )
+
+
+def _qcew(wages: pd.Series, year: int, random: np.random.Generator) -> pd.DataFrame:
+    """The wages that employers reported in two years. A few of the later year's are withheld."""
+    by_year = {year - 1: _noisy(0.9 * wages, 0.04, random), year: _noisy(0.94 * wages, 0.04, random)}
+    reported = pd.DataFrame(by_year).reset_index(names="area_fips").melt("area_fips", var_name="year")
+    is_withheld = (reported.year == year) & (random.random(len(reported)) < 0.01)
+    return reported[["area_fips", "year"]].assign(
+        total_annual_wages=reported.value.mask(is_withheld, 0).astype(int),
+        own_code=0,
+        disclosure_code=np.where(is_withheld, "N", ""),
+    )
+
+
 def write(nation: Nation, folder: Path) -> pd.DataFrame:
     """Write every input, and return the truth. No indicator is exactly proportional to its component."""
-    random, people, year = nation.generator("income"), nation.totals.persons, nation.year
-    names, state = nation.counties.set_index("geoid").name, people.index.str[:2]
-
-    def noise(spread: float) -> np.ndarray:
-        return random.lognormal(0, spread, len(people))
-
+    random = nation.generator("income")
+    people = nation.totals.persons
     flows = _commuting(people, random)
-    true = pd.DataFrame({"population": people, "wages": flows.groupby("work").earned.sum()})
-    true = true.assign(
-        supplements=0.22 * true.wages * noise(0.08), contributions=0.15 * true.wages * noise(0.04)
-    )
-    true["farm"] = 1e5 * np.sqrt(people) * random.normal(1, 0.9, len(people))
-    for name, each in {"nonfarm": 4000, "property": 11_000, "transfers": 12_000}.items():
-        true[name] = each * people * noise(0.2)
-    subject = sum(SIGNS[name] * true[name] for name in BY_PLACE_OF_WORK)
-    at_home = (flows.earned * flows.work.map(subject / true.wages)).groupby(flows.home).sum()
-    income = sum(sign * true[name] for name, sign in SIGNS.items()) - subject + at_home
+    true = _true_components(people, flows, random)
+    signed = true[list(SIGNS)].mul(pd.Series(SIGNS))
+    at_work = signed[list(BY_PLACE_OF_WORK)].sum(axis=1)
+    at_home = (flows.earned * flows.work.map(at_work / true.wages)).groupby(flows.home).sum()
+    income = signed.sum(axis=1) - at_work + at_home
 
-    totals = true.groupby(state).sum()
-    totals.loc["00"] = totals.sum()
-    _write_accounts(totals, names, year, folder / "simulated_SAINC4.csv")
-    _write_accounts(true[["population"]], names, year, folder / "simulated_CAINC1.csv")
-    reported = pd.concat(
-        pd.DataFrame(
-            {"area_fips": people.index, "year": then, "total_annual_wages": share * true.wages * noise(0.04)}
-        )
-        for then, share in ((year - 1, 0.9), (year, 0.94))
+    names = nation.counties.set_index("geoid")["name"]
+    totals = roll_up(true, Hierarchy.of_states(true.index, has_nation=True))
+    _write_accounts(totals, names, nation.year, folder / "simulated_SAINC4.csv")
+    _write_accounts(true[["population"]], names, nation.year, folder / "simulated_CAINC1.csv")
+    _qcew(true.wages, nation.year, random).to_csv(folder / "simulated_qcew.csv", index=False)
+
+    indicators = pd.DataFrame(
+        {name: _noisy(0.9 * true[name], 0.1, random) for name in ("farm", "nonfarm", "property", "transfers")}
     )
-    withheld = (reported.year == year) & (random.random(len(reported)) < 0.01)
-    reported.assign(
-        own_code=0,
-        disclosure_code=np.where(withheld, "N", ""),
-        total_annual_wages=reported.total_annual_wages.mask(withheld, 0).astype(int),
-    ).to_csv(folder / "simulated_qcew.csv", index=False)
-    own = {name: true[name] * 0.9 * noise(0.1) for name in ("farm", "nonfarm", "property", "transfers")}
-    own |= {"resident_wages": at_home * noise(0.03), "census_wages": at_home * noise(0.03)}
-    pd.DataFrame(own).round().assign(year=year).rename_axis("geoid").to_csv(
-        folder / "simulated_income_indicators.csv"
+    indicators["resident_wages"] = _noisy(at_home, 0.03, random)
+    indicators["census_wages"] = _noisy(at_home, 0.03, random)
+    indicators.round().assign(year=nation.year).to_csv(
+        folder / "simulated_income_indicators.csv", index_label="geoid"
     )
-    seen = flows.assign(workers=10 * random.poisson(flows.workers / 10))
-    seen[seen.workers > 0].drop(columns="earned").to_csv(folder / "simulated_commuting.csv", index=False)
-    place = np.arange(len(people))
-    metro = pd.Series([f"Simulated {n // 40 + 1}" for n in place], people.index, name="metro")
-    metro[place % 40 < 5].to_csv(folder / "simulated_groupings.csv")
+    # The survey of commuting sees a tenth of the workers.
+    surveyed = flows[["home", "work"]].assign(workers=10 * random.poisson(flows.workers / 10))
+    surveyed[surveyed.workers > 0].to_csv(folder / "simulated_commuting.csv", index=False)
+    # The first five of every forty counties make up a metropolitan area.
+    block, place = np.divmod(np.arange(len(people)), 40)
+    metro = pd.Series([f"Simulated {number + 1}" for number in block], people.index, name="metro")
+    metro[place < 5].to_csv(folder / "simulated_groupings.csv")
     truth = pd.DataFrame({PER_CAPITA: income / people, TOTAL: income})
-    return truth.rename_axis(index="geoid", columns="measure").stack().rename("value").reset_index()
+    return truth.reset_index(names="geoid").melt("geoid", var_name="measure")

@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.estimators import benchmark, round_to_totals
 from sae_platform.estimators.demography import best_weights
-from sae_platform.geography import Geography
+from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
+from sae_platform.steps.controls import control
+from sae_platform.steps.flags import raise_flags
 from sae_platform.steps.raw.postcensal import base_census, state_estimates
+from sae_platform.steps.rollup import state_sums
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
 
+from .flags import PopulationFlag
 from .settings import METHODS, PopulationSettings
 
 # The size classes of the paper's table 4.5.
@@ -50,77 +52,93 @@ BENCHMARKED_ERRORS = Contract(
 
 
 def size_class(population: pd.Series) -> pd.Series:
-    """Each county's class."""
+    """Each county's class of size."""
     return pd.cut(population, [*SIZES.values(), np.inf], labels=list(SIZES), right=False).astype(str)
 
 
 @check(blocking=False)
 def methods_mostly_agree(benchmarked_estimates: Table) -> Iterator[str]:
     """The methods of no county of 10,000 people span more than 30% of it."""
-    for row in benchmarked_estimates.by_area().query("estimate >= 10000 and disagreement > 0.3").itertuples():
-        yield f"{row.Index} by {row.disagreement:.0%}"
+    rows = benchmarked_estimates.by_area().query("estimate >= 10000 and disagreement > 0.3")
+    for geoid, disagreement in rows.disagreement.items():
+        yield f"{geoid} by {disagreement:.0%}"
 
 
 def _controlled(estimates: pd.DataFrame, totals: pd.Series) -> pd.DataFrame:
     """Each method scaled to the states. Where one lacks a county, the others stand in for it in the sum."""
-    state = estimates.index.str[:2]
-    sums = estimates.T.fillna(estimates.mean(axis=1)).T.groupby(state).transform("sum")
-    return estimates.mul(state.map(totals).to_numpy(), axis=0) / sums
+    stand_in = estimates.mean(axis=1)
+    controlled = estimates.copy()
+    for method in estimates:
+        parts = estimates[method].fillna(stand_in).dropna()
+        controlled[method] = control(parts, totals, state_of(parts.index)).estimate
+    return controlled.where(estimates.notna())
 
 
 def _average(estimates: pd.DataFrame, weights: pd.Series) -> pd.Series:
-    """Over the methods that each county has; equally, if none of those has any weight."""
-    held = estimates.notna().mul(weights).sum(axis=1)
-    return (estimates.mul(weights).sum(axis=1) / held.where(held > 0)).fillna(estimates.mean(axis=1))
+    """The weighted mean of the methods that each county has, or the plain mean if none of them has weight."""
+    total_weight = estimates.notna().mul(weights).sum(axis=1)
+    weighted = estimates.mul(weights).sum(axis=1) / total_weight.where(total_weight > 0)
+    return weighted.fillna(estimates.mean(axis=1))
 
 
 def _weights(
-    now: pd.DataFrame, errors: pd.DataFrame, settings: PopulationSettings
+    estimates: pd.DataFrame, trial_errors: pd.DataFrame, settings: PopulationSettings
 ) -> tuple[pd.Series, list[str]]:
-    """The user's; else those with the least mean absolute error at the last census; else equal ones."""
-    given, available = pd.Series(settings.weights.model_dump()), now.notna().any()
+    """Each method's weight, and any notes.
+
+    They are the user's; else those with the least mean absolute error at the last census; else equal.
+    """
+    given = pd.Series(settings.weights.model_dump())
+    is_available = estimates.notna().any()
     if given.sum() > 0:
-        if lacking := list(given.index[(given > 0) & ~available]):
+        lacking = list(given.index[(given > 0) & ~is_available])
+        if lacking:
             raise InputError(
                 f"population.weights gives weight to {listing(lacking)}, which lacks its inputs."
             )
         return given / given.sum(), []
-    tried = available & (errors.count() >= max(_LEAST_TRIED, len(errors) / 2))
-    rows = errors.loc[:, tried].dropna()
-    if not tried.any() or len(rows) < _LEAST_TRIED:
-        return available / available.sum(), [
-            "The methods could not be tried at the last census, so they weigh alike."
-        ]
-    untried = listing(available.index[available & ~tried])
-    notes = [f"{untried} could not be tried at the last census, and has no weight."] * bool(untried)
-    return pd.Series(best_weights(rows.to_numpy()), rows.columns).reindex(METHODS, fill_value=0), notes
+    was_tried = is_available & (trial_errors.count() >= max(_LEAST_TRIED, len(trial_errors) / 2))
+    errors = trial_errors.loc[:, was_tried].dropna()
+    if not was_tried.any() or len(errors) < _LEAST_TRIED:
+        note = "The methods could not be tried at the last census, so they weigh alike."
+        return is_available / is_available.sum(), [note]
+    untried = listing(is_available.index[is_available & ~was_tried])
+    notes = [f"{untried} could not be tried at the last census, and has no weight."] if untried else []
+    return pd.Series(best_weights(errors.to_numpy()), errors.columns).reindex(METHODS, fill_value=0), notes
 
 
-def _spread(log_errors: pd.Series, tried_sizes: pd.Series, sizes: pd.Series) -> pd.DataFrame:
-    """The errors' root mean square and 90th percentile in each county's class; in all, if that is small."""
-    rows = {}
+def _spread(trial: pd.Series, census: pd.Series, estimate: pd.Series) -> pd.DataFrame:
+    """The root mean square and the 90th percentile of the trial's log errors, for each county's class.
+
+    A class with too few errors takes those of all classes. If those are too few as well, both are empty.
+    """
+    log_errors = (trial / census).dropna().apply(np.log).abs()
+    tried_class = size_class(census[log_errors.index])
+    spread = pd.DataFrame(np.nan, estimate.index, ["relative_se", "relative_margin"])
     for size in SIZES:
-        own = log_errors[tried_sizes == size]
-        errors = (own if len(own) >= _LEAST_TRIED else log_errors).abs()
-        rows[size] = (
-            (np.sqrt((errors**2).mean()), errors.quantile(0.9))
-            if len(errors) >= _LEAST_TRIED
-            else (np.nan,) * 2
-        )
-    return pd.DataFrame(
-        [rows[size] for size in sizes], index=sizes.index, columns=["relative_se", "relative_margin"]
-    )
+        errors = log_errors[tried_class == size]
+        if len(errors) < _LEAST_TRIED:
+            errors = log_errors
+        if len(errors) >= _LEAST_TRIED:
+            spread.loc[size_class(estimate) == size] = [np.sqrt((errors**2).mean()), errors.quantile(0.9)]
+    # A state's only county equals the given state total, whose error is unknown.
+    is_only_county = ~state_of(estimate.index).duplicated(keep=False)
+    spread.loc[is_only_county] = np.nan
+    return spread
 
 
 def error_table(estimates: pd.DataFrame, census: pd.Series) -> pd.DataFrame:
-    """The paper's table 4.5: each column's mean absolute error against a census, by size of county."""
-    errors, sizes = (estimates.div(census, axis=0) - 1).abs(), size_class(census)
-    parts = {"all": errors} | {size: errors[sizes == size] for size in SIZES}
-    return pd.DataFrame(
-        {"method": method, "size": size, "counties": values.count(), "mean_absolute_error": values.mean()}
-        for size, part in parts.items()
-        for method, values in part.items()
+    """The paper's table 4.5: each column's mean absolute error against a census, by size of county.
+
+    Both arguments are indexed by county. The result has a row for each ``method`` and ``size``.
+    """
+    errors = (estimates.div(census, axis=0) - 1).abs()
+    classes = {"all": errors} | {size: errors[size_class(census) == size] for size in SIZES}
+    rows = pd.concat(
+        pd.DataFrame({"size": size, "counties": in_class.count(), "mean_absolute_error": in_class.mean()})
+        for size, in_class in classes.items()
     )
+    return rows.reset_index(names="method")
 
 
 @table_asset(BENCHMARKED_ESTIMATES, BENCHMARKED_ERRORS, checks=[methods_mostly_agree])
@@ -133,37 +151,37 @@ def benchmarked_estimates(
     settings: PopulationSettings,
 ) -> Output:
     """Averages the methods within each state's total, and takes intervals from their errors a decade ago."""
-    raw = model_estimates.by_area()[list(METHODS)].loc[lambda rows: rows.index.str[:2].isin(geography.states)]
-    state, year = raw.index.str[:2], geography.year
-    totals = state_estimates(raw_components, state.unique(), year).population
-    now, trials = _controlled(raw, totals), model_trials.by_area()
-    tried = _controlled(trials[list(METHODS)], trials.bureau.groupby(trials.index.str[:2]).sum())
-    census = trials.census.dropna()
-    tried = tried.loc[census.index]
-    weights, notes = _weights(now, tried.div(census, axis=0) - 1, settings)
+    uncontrolled = model_estimates.by_area()[list(METHODS)]
+    uncontrolled = uncontrolled[state_of(uncontrolled.index).isin(geography.states)]
+    state = state_of(uncontrolled.index)
+    totals = state_estimates(raw_components, state.unique(), geography.year).population
+    by_method = _controlled(uncontrolled, totals)
 
-    average = _average(now, weights)
-    held = benchmark(average.fillna(counties.by_area().census), totals.to_dict(), state).estimate
-    estimate = pd.Series(round_to_totals(held, totals.to_dict(), state), now.index)
-    span = (now.max(axis=1) - now.min(axis=1)).where(now.count(axis=1) > 1) / estimate.where(estimate > 0)
+    trials = model_trials.by_area()
+    census = trials.census.dropna()
+    tried = _controlled(trials[list(METHODS)], state_sums(trials[["bureau"]]).bureau).loc[census.index]
+    weights, notes = _weights(by_method, tried.div(census, axis=0) - 1, settings)
+
+    average = _average(by_method, weights)
+    estimate = control(average.fillna(counties.by_area().census), totals, state).rounded()
+    span = (by_method.max(axis=1) - by_method.min(axis=1)).where(by_method.count(axis=1) > 1)
+    disagreement = span / estimate.where(estimate > 0)
     # The trial says something of this average only where it had every method that has weight.
-    combined = _average(tried, weights).where(tried.loc[:, weights > 0].notna().all(axis=1))
-    spread = _spread(
-        np.log(combined / census).dropna(), size_class(census)[combined.notna()], size_class(estimate)
-    )
-    spread.loc[~state.duplicated(keep=False)] = np.nan  # a whole state's error is not ours to give
-    flags = join_flags(
-        None,
-        missing_method=now.loc[:, weights > 0].isna().any(axis=1),
-        held_at_census=average.isna(),
-        methods_disagree=span > settings.disagreement,
-        no_interval=spread.relative_se.isna(),
-    )
+    tried_average = _average(tried, weights).where(tried.loc[:, weights > 0].notna().all(axis=1))
     # Errors are taken to build up like a random walk, from none at the census to the trial's after ten years.
-    frame = now.assign(estimate=estimate, disagreement=span, flags=flags).join(
-        spread * np.sqrt((year - base_census(year)) / 10)
+    elapsed = geography.year - base_census(geography.year)
+    spread = _spread(tried_average, census, estimate) * np.sqrt(elapsed / 10)
+    flags = raise_flags(
+        {
+            PopulationFlag.MISSING_METHOD: by_method.loc[:, weights > 0].isna().any(axis=1),
+            PopulationFlag.HELD_AT_CENSUS: average.isna(),
+            PopulationFlag.METHODS_DISAGREE: disagreement > settings.disagreement,
+            PopulationFlag.NO_INTERVAL: spread.relative_se.isna(),
+        }
     )
-    others = {"combined": combined, "bureau": trials.bureau, "earlier_census": trials.earlier_census}
-    errors = error_table(tried.assign(**{name: each[census.index] for name, each in others.items()}), census)
+    rows = by_method.assign(estimate=estimate, disagreement=disagreement, flags=flags).join(spread)
+
+    compared = tried.assign(combined=tried_average).join(trials[["bureau", "earlier_census"]])
+    errors = error_table(compared, census)
     figures = {f"weight of {name}": float(weight) for name, weight in weights.items()}
-    return Output([frame.reset_index(), errors.assign(weight=errors.method.map(weights))], notes, figures)
+    return Output([rows.reset_index(), errors.assign(weight=errors.method.map(weights))], notes, figures)

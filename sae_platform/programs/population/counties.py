@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
-from sae_platform.geography import Geography
+from sae_platform.geography import Geography, state_of
 from sae_platform.geography.frames import Moved, move_counts
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
-from sae_platform.steps.raw.matching import UNMATCHED, every_code_is_matched, unmatched
-from sae_platform.steps.raw.postcensal import area_names, base_census, by_item
-from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.steps.flags import CommonFlag, raise_flags
+from sae_platform.steps.raw.matching import UNMATCHED, area_names, codes_in, every_code_is_matched, unmatched
+from sae_platform.steps.raw.postcensal import base_census, by_item, counties_of_the_year
+from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, amount
 
 COUNTIES = Contract(
@@ -43,12 +42,16 @@ DIRECT_SERIES = Contract(
 @check(blocking=True)
 def components_add_up(direct_series: Table, geography: Geography) -> Iterator[str]:
     """In each state the base and the components lead to the Bureau's own estimate, within 5%."""
-    frame = direct_series.frame().loc[lambda rows: rows.census_year == base_census(geography.year)]
-    frame = frame[(frame["item"] != "population") | (frame.estimate_year == geography.year)]
-    sums = frame.pivot_table(index=frame.geoid.str[:2], columns="item", values="value", aggfunc="sum")
-    reached = sums.base + sums.births - sums.deaths + sums.international + sums.domestic
-    for state in sums.index[(reached / sums.population - 1).abs() > 0.05]:
-        yield f"state {state} reaches {reached[state]:,.0f}, not {sums.population[state]:,.0f}"
+    series = direct_series.frame()
+    states = query(
+        "population/unbalanced_states",
+        {"series": series.assign(state=state_of(series.geoid))},
+        year=geography.year,
+        census=base_census(geography.year),
+        tolerance=0.05,
+    )
+    for row in states.to_pylist():
+        yield f"state {row['state']} reaches {row['reached']:,.0f}, not {row['population']:,.0f}"
 
 
 def _housing(estimates: Table) -> pd.DataFrame:
@@ -61,10 +64,11 @@ def _flows(raw_migration: Table) -> pd.DataFrame:
     return frame.pivot(index="geoid", columns="flow_year", values=["inflow", "outflow", "stayed", "filed"])
 
 
-def _long(moved: Moved, counties: pd.Index, census: int, years: range) -> pd.DataFrame:
+def _series_rows(moved: Moved, counties: pd.Index, decade: range) -> pd.DataFrame:
+    """The rows of ``direct_series`` that a source gives for a decade, whose first year is its census."""
     wide = moved.frame.reindex(counties).rename_axis(columns=["item", "estimate_year"])
-    long = wide.melt(ignore_index=False).dropna().reset_index()
-    return long[long.estimate_year.isin(years)].assign(census_year=census)
+    rows = wide.melt(ignore_index=False).dropna().reset_index()
+    return rows[rows.estimate_year.isin(decade)].assign(census_year=decade.start)
 
 
 @table_asset(COUNTIES, DIRECT_SERIES, UNMATCHED, checks=[components_add_up, every_code_is_matched])
@@ -79,34 +83,41 @@ def counties(
 ) -> Output:
     """Carries each source across boundary changes. A divided county's counts are shared by population."""
     census = base_census(geography.year)
-    main = move_counts(by_item(raw_components), geography, keep_unplaced=True)
-    index, sizes = main.frame.index, main.frame["base", census].to_dict()
-    if empty := geography.states_without(index):
-        raise InputError(
-            f"The input components has no county of state {listing(empty)}. See geography.states."
-        )
-    now, before = (census, range(census, geography.year + 1)), (census - 10, range(census - 10, census + 1))
+    this_decade = range(census, geography.year + 1)
+    last_decade = range(census - 10, census + 1)
+    components = counties_of_the_year(by_item(raw_components), "components", geography)
+    index = components.frame.index
+    counts = components.frame["base", census]
+    sizes = dict(zip(index, counts, strict=True))
+    # Each other input, with the function that gives it a column for each series, and the decades it serves.
     sources = {
-        "previous_components": (raw_previous_components, by_item, [before]),
-        "housing_units": (raw_housing_units, _housing, [now]),
-        "previous_housing_units": (raw_previous_housing_units, _housing, [before]),
-        "migration": (raw_migration, _flows, [now, before]),
-        "indicators": (raw_indicators, by_item, [now, before]),
+        "previous_components": (raw_previous_components, by_item, [last_decade]),
+        "housing_units": (raw_housing_units, _housing, [this_decade]),
+        "previous_housing_units": (raw_previous_housing_units, _housing, [last_decade]),
+        "migration": (raw_migration, _flows, [this_decade, last_decade]),
+        "indicators": (raw_indicators, by_item, [this_decade, last_decade]),
     }
-    parts, codes, changed, reshaped = [_long(main, index, *now)], {}, set(main.changed), set(main.changed)
+    series = [_series_rows(components, index, this_decade)]
+    codes = {}
+    changed = components.changed
+    changed_since_last_decade = components.changed
     for name, (table, widen, decades) in sources.items():
-        if table.rows:
-            moved = move_counts(widen(table), geography, sizes, keep_unplaced=name == "housing_units")
-            parts += [_long(moved, index, *decade) for decade in decades]
-            codes[name] = {*moved.frame.index, *moved.unplaced}
-            (reshaped if name.startswith("previous") else changed).update(moved.changed)
-    frame = pd.DataFrame(
+        if not table.rows:
+            continue
+        moved = move_counts(widen(table), geography, sizes, keep_unplaced=name == "housing_units")
+        series += [_series_rows(moved, index, decade) for decade in decades]
+        codes[name] = codes_in(moved)
+        if this_decade in decades:
+            changed |= moved.changed
+        else:
+            changed_since_last_decade |= moved.changed
+    areas = pd.DataFrame(
         {
-            "name": area_names(raw_components, index),
-            "census": main.frame["base", census],
-            "is_comparable": ~index.isin(reshaped),
-            "flags": join_flags(None, changed_code=index.isin(changed)),
+            "name": area_names(raw_components.frame(), index),
+            "census": counts,
+            "is_comparable": ~index.isin(changed_since_last_decade),
+            "flags": raise_flags({CommonFlag.CHANGED_CODE: index.isin(changed)}),
         }
     )
-    tables = [frame.reset_index(), pd.concat(parts), unmatched(codes, index, geography)]
-    return Output(tables, figures={"counties": len(frame)})
+    tables = [areas.reset_index(), pd.concat(series), unmatched(codes, index, geography)]
+    return Output(tables, figures={"counties": len(areas)})

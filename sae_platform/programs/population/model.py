@@ -6,19 +6,18 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import listing
-from sae_platform.estimators.demography import ratio_correlation, share_ratios
-from sae_platform.geography import NATION
+from sae_platform.estimators import postcensal
+from sae_platform.estimators.postcensal import Decade
+from sae_platform.geography import NATION, state_of
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.releases.table import join_flags
+from sae_platform.steps.flags import raise_flags
 from sae_platform.steps.raw.postcensal import base_census
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount
 
-from . import methods
-from .methods import Decade
+from .flags import PopulationFlag
 from .settings import METHODS, PopulationSettings
 
-_COUNTIES_PER_TERM = 8
 _LARGE_RESIDUAL = 0.01
 _BY_METHOD = tuple(
     amount(name, "The method's estimate; empty if it lacks inputs", "persons") for name in METHODS
@@ -67,27 +66,26 @@ def methods_were_tried(model_trials: Table, settings: PopulationSettings) -> Ite
         yield "ratio-correlation lacks one of its indicators for that decade, or has too few counties"
 
 
-def _ratio_correlation(
-    now: Decade, before: Decade, counted: np.ndarray, settings: PopulationSettings
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[tuple[str, str, float]]]:
-    """The estimate, the trial that leaves each county out, who had a state's fit, and the fits."""
-    outcome = share_ratios(before.at("base"), counted, before.state)
-    earlier, later = (methods.indicator_ratios(decade, settings.indicators) for decade in (before, now))
-    usable, states = ~np.isnan(outcome) & ~np.isnan(earlier).any(axis=1), now.values.index.str[:2]
-    estimate, trial, own, rows = np.nan * outcome, np.nan * outcome, np.zeros(len(outcome), dtype=bool), []
-    terms = ["intercept", *settings.indicators]
-    for area in [NATION, *states.unique()] if settings.state_regressions else [NATION]:
-        within = (states == area) | (area == NATION)
-        fitted = usable & within
-        enough = settings.indicators and fitted.sum() >= _COUNTIES_PER_TERM * len(terms)
-        if enough and (fit := ratio_correlation(outcome[fitted], earlier[fitted])):
-            estimate[within], trial[fitted], own[within] = (
-                fit.predict(later[within]),
-                fit.left_out,
-                area != NATION,
-            )
-            rows += [(area, term, value) for term, value in zip(terms, fit.coefficients, strict=True)]
-    return estimate * now.at("base"), trial * before.at("base"), own, rows
+def _decade(series: pd.DataFrame, counties: pd.Index, census: int, last: int) -> Decade:
+    """One decade of ``direct_series``, as the methods take it."""
+    rows = series[series.census_year == census]
+    wide = rows.pivot(index="geoid", columns=["item", "estimate_year"], values="value").reindex(counties)
+    columns = dict(zip(wide.columns.to_numpy(), wide.to_numpy(dtype=float).T, strict=True))
+    return Decade(census, last, state_of(counties).to_numpy(), columns)
+
+
+def _coefficient_rows(regression: postcensal.RegressionEstimate, indicators: tuple[str, ...]) -> pd.DataFrame:
+    rows = []
+    for state, coefficients in regression.coefficients.items():
+        terms = zip(["intercept", *indicators], coefficients, strict=True)
+        rows += [(state or NATION, term, coefficient) for term, coefficient in terms]
+    return pd.DataFrame(rows, columns=MODEL_COEFFICIENTS.names)
+
+
+def _unused_flow_notes(now: Decade, uses_returns: np.ndarray) -> list[str]:
+    has_some_flows = ~np.isnan(now.over("filed", now.years)).all(axis=1)
+    states = listing(np.unique(now.states[has_some_flows & ~uses_returns]))
+    return [f"State {states} has IRS flows for only some years, so none of them is used."] if states else []
 
 
 def _positive(columns: dict[str, np.ndarray], index: pd.Index) -> pd.DataFrame:
@@ -105,46 +103,66 @@ def model_estimates(
     raw_housing_release: Table | None = None,
 ) -> Output:
     """Runs every method that has its inputs, on this decade and on the last."""
-    areas, series, census = counties.by_area(), direct_series.frame(), base_census(year)
-    now, before = (
-        Decade.of(series, areas.index, census, year),
-        Decade.of(series, areas.index, census - 10, census - 1),
-    )
+    areas = counties.by_area()
+    series = direct_series.frame()
+    census = base_census(year)
+    now = _decade(series, areas.index, census, year)
+    before = _decade(series, areas.index, census - 10, census - 1)
     counted = areas.census.where(areas.is_comparable & (areas.census > 0)).to_numpy()
-    by_ratios, ratio_trial, own_fit, coefficients = _ratio_correlation(now, before, counted, settings)
-    # The last estimate is for the July before the census, which is nine months short of it.
-    last, earlier = before.at("population", census - 1), before.at("population", census - 2)
-    by_state = [np.bincount(now.state, np.nan_to_num(each))[now.state] for each in (last - earlier, last)]
-    bureau = last * (1 + 0.75 * by_state[0] / np.maximum(by_state[1], 1))
-    gap = methods.migration_gap(before, counted - (bureau - last))
-    by_components, sources = methods.component(now, settings)
-    component_trial, earlier_sources = methods.component(before, settings)
-    by_units = methods.housing_unit(now)
+    bureau = postcensal.at_next_census(before)
+    # The decade ends nine months short of the census, so that much growth is taken off the count.
+    gap = postcensal.migration_gap(before, counted - (bureau - before.at("population", before.last)))
+
+    regression = postcensal.by_regression(
+        now, before, counted, settings.indicators, by_state=settings.state_regressions
+    )
+    component = postcensal.component(now, prefer_returns=settings.migration == "auto")
+    component_trial = postcensal.component(before, prefer_returns=settings.migration == "auto")
     if raw_housing_release:
-        households = raw_housing_release.by_area().household_population.reindex(areas.index).to_numpy()
-        by_units = households + now.at("group_quarters", year)
-    values = [by_components, methods.component_ii(now, np.nan_to_num(gap)), by_ratios, by_units]
-    estimates = _positive(dict(zip(METHODS, values, strict=True)), areas.index)
-    estimates["flags"] = join_flags(
-        None,
-        **sources,
-        untried_migration=~sources["bureau_migration"]
-        & earlier_sources["bureau_migration"]
-        & ~np.isnan(bureau),
-        large_residual=np.abs(methods.residual(now)) > _LARGE_RESIDUAL * now.at("population", year),
-        no_migration_gap=estimates.component_ii.notna() & np.isnan(gap),
-        no_state_model=estimates.ratio_correlation.notna() & ~own_fit & settings.state_regressions,
+        households = raw_housing_release.by_area().household_population.reindex(areas.index)
+        by_housing = households.to_numpy() + now.at("group_quarters", year)
+    else:
+        by_housing = postcensal.housing_unit(now)
+    estimates = _positive(
+        {
+            "component": component.estimate,
+            "component_ii": postcensal.component_ii(now, np.nan_to_num(gap)),
+            "ratio_correlation": regression.estimate,
+            "housing_unit": by_housing,
+        },
+        areas.index,
     )
-    values = [component_trial, methods.component_ii(before, 0), ratio_trial]
-    tried = dict(zip(METHODS, [*values, methods.housing_unit(before)], strict=True))
     trials = _positive(
-        tried | {"bureau": bureau, "census": counted, "earlier_census": before.at("base")}, areas.index
+        {
+            "component": component_trial.estimate,
+            "component_ii": postcensal.component_ii(before, 0),
+            "ratio_correlation": regression.trial,
+            "housing_unit": postcensal.housing_unit(before),
+            "bureau": bureau,
+            "census": counted,
+            "earlier_census": before.at("base"),
+        },
+        areas.index,
     )
-    tables = [estimates.reset_index(), trials.dropna(subset="bureau").reset_index()]
+
+    tried_without_returns = ~component_trial.uses_returns & ~np.isnan(bureau)
+    residual = np.abs(postcensal.residual(now))
+    lacks_state_fit = ~state_of(areas.index).isin(list(regression.coefficients)) & settings.state_regressions
+    estimates["flags"] = raise_flags(
+        {
+            PopulationFlag.BUREAU_MIGRATION: ~component.uses_returns,
+            PopulationFlag.SUPPRESSED_FLOW: component.lacks_a_flow,
+            PopulationFlag.OVER_65_NOT_APART: component.pools_over_65,
+            PopulationFlag.UNTRIED_MIGRATION: component.uses_returns & tried_without_returns,
+            PopulationFlag.LARGE_RESIDUAL: residual > _LARGE_RESIDUAL * now.at("population", year),
+            PopulationFlag.NO_MIGRATION_GAP: estimates.component_ii.notna() & np.isnan(gap),
+            PopulationFlag.NO_STATE_MODEL: estimates.ratio_correlation.notna() & lacks_state_fit,
+        }
+    )
+    tables = [
+        estimates.reset_index(),
+        trials.dropna(subset="bureau").reset_index(),
+        _coefficient_rows(regression, settings.indicators),
+    ]
     figures = {f"counties by {name}": int(estimates[name].count()) for name in METHODS}
-    partial = ~np.isnan(now.over("filed", now.years)).all(axis=1) & sources["bureau_migration"]
-    states = listing(areas.index[partial].str[:2].unique())
-    notes = [f"State {states} has IRS flows for only some years, so none of them is used."] * bool(states)
-    return Output(
-        [*tables, pd.DataFrame(coefficients, columns=["area", "term", "coefficient"])], notes, figures
-    )
+    return Output(tables, _unused_flow_notes(now, component.uses_returns), figures)

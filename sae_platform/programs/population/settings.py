@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from sae_platform.project.settings import FileChoice, Names, ProgramSettings, Section
+from sae_platform.project.settings import Names, ProgramSettings, Section
 
 METHODS = ("component", "component_ii", "ratio_correlation", "housing_unit")
 PUBLIC_INDICATORS = ("births", "deaths", "housing_units")
@@ -21,17 +21,6 @@ class Weights(Section):
     component_ii: float = Field(default=0.0, ge=0, description="Component method II needs school enrollment.")
     ratio_correlation: float = Field(default=0.0, ge=0, description="It needs the decade before the census.")
     housing_unit: float = Field(default=0.0, ge=0, description="It needs housing unit estimates.")
-
-
-class PopulationInputs(Section):
-    """Files that are named instead of being recognised."""
-
-    components: FileChoice = Field(default="", description="County population estimates with components.")
-    previous_components: FileChoice = Field(default="", description="The same for the decade before.")
-    housing_units: FileChoice = Field(default="", description="County housing unit estimates.")
-    previous_housing_units: FileChoice = Field(default="", description="The same for the decade before.")
-    migration: FileChoice = Field(default="", description="A zip of the IRS's county migration files.")
-    indicators: FileChoice = Field(default="", description="Your own county counts by year.")
 
 
 class PopulationSettings(ProgramSettings):
@@ -58,7 +47,6 @@ class PopulationSettings(ProgramSettings):
         default=0.1, gt=0, description="A county is flagged if its methods span more than this share of it."
     )
     weights: Weights = Weights()
-    inputs: PopulationInputs = PopulationInputs()
 
     @field_validator("indicators")
     @classmethod

@@ -1,10 +1,11 @@
-"""Showing that no county was dropped in a join, and that no household is counted twice."""
+"""Matching inputs to the year's counties: their names, and proof that none was dropped or counted twice."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
 from sae_platform.geography import Geography
+from sae_platform.geography.frames import Moved
 from sae_platform.orchestration.step import check
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY
@@ -21,15 +22,28 @@ UNMATCHED = Contract(
 @check(blocking=False)
 def every_code_is_matched(unmatched_codes: Table) -> Iterator[str]:
     """Every figure in the inputs belongs to one of the year's counties."""
-    for row in unmatched_codes.frame().itertuples():
-        yield f"{row.geoid} in {row.input}"
+    for row in unmatched_codes.frame().to_dict("records"):
+        yield f"{row['geoid']} in {row['input']}"
+
+
+def codes_in(moved: Moved) -> set[str]:
+    """Every code that has a figure in a moved table, whether or not a place was found for it."""
+    return {*moved.frame.index, *moved.unplaced}
 
 
 def unmatched(codes: dict[str, set[str]], counties: pd.Index, geography: Geography) -> pd.DataFrame:
-    """The rows of ``UNMATCHED``, from each input's codes."""
-    known = set(counties)
-    rows = [(name, code) for name, held in codes.items() for code in held - known if geography.covers(code)]
+    """The rows of ``UNMATCHED``. ``codes`` has each input's codes, under the input's name."""
+    rows = []
+    for name, input_codes in codes.items():
+        strays = input_codes - set(counties)
+        rows += [(name, code) for code in strays if geography.covers(code)]
     return pd.DataFrame(sorted(rows), columns=["input", "geoid"], dtype=str)
+
+
+def area_names(rows: pd.DataFrame, areas: pd.Index) -> pd.Series:
+    """Some areas' names, from rows with a ``geoid`` and a ``name``. One with no row is called by its code."""
+    names = rows.groupby("geoid")["name"].first()
+    return names.reindex(areas).fillna(areas.to_series())
 
 
 def repeated_households(households: Table) -> Iterator[str]:

@@ -3,17 +3,30 @@
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.orchestration import Input
-from sae_platform.orchestration.step import Output
+from sae_platform.geography import Geography, state_of
+from sae_platform.geography.frames import Moved, move_counts
+from sae_platform.orchestration import Input, Output, Step, table_asset
 from sae_platform.sources.agencies import pep
 from sae_platform.sources.decoder import Location
-from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import GEOID, NAME
 
+from .naming import renamed
+
+# What each product is, and the name of one of its files.
 _PRODUCTS = {
     "components": ("county population totals with components of change", "co-est2023-alldata.csv"),
     "housing": ("county housing unit estimates", "hu-est2020.csv"),
 }
+_COLUMNS = (
+    GEOID,
+    NAME,
+    Column("item", "text", "What is counted. A base is the census count"),
+    Column("estimate_year", "integer", "It is for 1 July of this year, or the year up to then"),
+    Column("value", "number", "The count"),
+)
+# A state and the sum of its counties may differ by this share of its census count.
+_TOLERANCE = 1e-4
 
 
 def base_census(year: int) -> int:
@@ -22,73 +35,95 @@ def base_census(year: int) -> int:
 
 
 def _decade(year: int, previous: bool) -> tuple[int, int]:
-    """The census, and the last year that is read."""
+    """The census that a file starts from, and the last year that is read from it."""
     census = base_census(year)
-    return (census - 10, census - 1) if previous else (census, year)
+    if previous:
+        return census - 10, census - 1
+    return census, year
 
 
-def estimates_input(
+def _require_sums(estimates: pd.DataFrame, where: Location) -> None:
+    tables = {"estimates": estimates.assign(state=state_of(estimates.geoid))}
+    faults = query("raw/unequal_estimates", tables, tolerance=_TOLERANCE).to_pylist()
+    if faults:
+        places = [f"state {row['state']} in {row['item']} of {row['estimate_year']}" for row in faults]
+        raise InputError(
+            f"In {where}, the counties do not add up to {listing(places, 3)}. Was it cut short or edited?"
+        )
+
+
+def estimates_file(
     name: str, product: pep.Product, *, previous: bool = False, optional: bool = False
-) -> Input:
-    """A Population Estimates file for the year's own decade, or for the one before."""
-    what, example = _PRODUCTS[product]
-    return Input(
+) -> Step:
+    """The step that reads a Population Estimates file. Its input and its contract come with it.
+
+    Parameters
+    ----------
+    name : the input's name. Its table is ``raw_<name>``.
+    product : which of the Census Bureau's files it is
+    previous : whether it covers the decade before the last census, and not the years since
+    optional : whether the file may be absent, which leaves the table empty
+    """
+    contents, example = _PRODUCTS[product]
+    period = "for the decade before" if previous else "since"
+    wanted = Input(
         name,
-        f"the Census Bureau's {what}, {'for the decade before' if previous else 'since'} the last census",
+        f"the Census Bureau's {contents}, {period} the last census",
         f"Download a file such as {example} from its Population Estimates datasets.",
         lambda search: pep.find(search.folder, product, _decade(search.year, previous)[0]),
         lambda where, search: pep.mismatch(where, product, *_decade(search.year, previous)),
         optional=optional,
     )
-
-
-def estimates_contract(name: str, *, optional: bool = False) -> Contract:
-    """The raw table of such a file."""
-    columns = (
-        Column("item", "text", "What is counted. A base is the census count"),
-        Column("estimate_year", "integer", "It is for 1 July of this year, or the year up to then"),
-        Column("value", "number", "The count"),
+    contract = Contract(
+        f"raw_{name}",
+        "One row per area, item and year of a Population Estimates file.",
+        ("geoid", "item", "estimate_year"),
+        _COLUMNS,
+        may_be_empty=optional,
     )
-    description = "One row per area, item and year of a Population Estimates file."
-    return Contract(name, description, ("geoid", "item", "estimate_year"), (GEOID, NAME, *columns), optional)
 
+    def read(where: Location | None, year: int) -> Output:
+        if where is None:
+            return Output([contract.empty()])
+        extract = pep.read(where, product, *_decade(year, previous))
+        _require_sums(extract.frame, where)
+        return Output([extract.frame], extract.notes)
 
-def read_estimates(
-    where: Location | None, product: pep.Product, year: int, *, previous: bool = False
-) -> Output:
-    """The rows of that table, or none if the file is absent."""
-    if where is None:
-        return Output([pd.DataFrame(columns=["geoid", "name", "item", "estimate_year", "value"])])
-    extract = pep.read(where, product, *_decade(year, previous))
-    wide = _wide(extract.frame)
-    states, counties = (wide[wide.index.str.len() == width] for width in (2, 5))
-    gaps = (counties.groupby(counties.index.str[:2]).sum().reindex(states.index, fill_value=0) - states).abs()
-    wrong = gaps.gt(1e-4 * states["base"].iloc[:, 0], axis=0).stack([0, 1])
-    if wrong.any():
-        places = listing(
-            (f"state {state} in {item} of {when}" for state, item, when in wrong.index[wrong]), 3
-        )
-        raise InputError(f"In {where}, the counties do not add up to {places}. Was it cut short or edited?")
-    return Output([extract.frame], extract.notes)
-
-
-def _wide(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.pivot(index="geoid", columns=["item", "estimate_year"], values="value").sort_index(axis=1)
+    make_step = table_asset(contract, inputs=[wanted])
+    return make_step(renamed(read, contract.name, f"Reads {wanted.description}.", where=name))
 
 
 def by_item(estimates: Table) -> pd.DataFrame:
-    """Such a table with a row per area, and a column for each item and year."""
-    return _wide(estimates.frame())
+    """A table of estimates with a row for each area, and a column for each item and year."""
+    wide = estimates.frame().pivot(index="geoid", columns=["item", "estimate_year"], values="value")
+    return wide.sort_index(axis=1)
 
 
-def area_names(estimates: Table, geoids: pd.Index) -> pd.Series:
-    """Some areas' names in such a table. One that it lacks is called by its code."""
-    return estimates.by_area().name.groupby("geoid").first().reindex(geoids).fillna(geoids.to_series())
+def in_year(estimates: Table, year: int) -> pd.DataFrame:
+    """One year of a table of estimates, with a row for each area and a column for each item."""
+    rows = estimates.frame()
+    return rows[rows.estimate_year == year].pivot(index="geoid", columns="item", values="value")
 
 
 def state_estimates(components: Table, states: pd.Index, year: int) -> pd.DataFrame:
     """Some states' own rows in one year, with a column for each item."""
-    rows = by_item(components).xs(year, axis=1, level=1).reindex(states)
-    if len(lacking := rows.index[rows.population.isna()]):
+    rows = in_year(components, year).reindex(states)
+    lacking = rows.index[rows.population.isna()]
+    if len(lacking):
         raise InputError(f"The input components has no row for state {listing(lacking)}.")
     return rows
+
+
+def counties_of_the_year(counts: pd.DataFrame, input_name: str, geography: Geography) -> Moved:
+    """Move the counts of the input that says which counties there are onto the year's codes.
+
+    A county whose change of boundary cannot be undone is kept as the input has it. A published state with no
+    county is refused.
+    """
+    moved = move_counts(counts, geography, keep_unplaced=True)
+    empty_states = geography.states_without(moved.frame.index)
+    if empty_states:
+        raise InputError(
+            f"The input {input_name} has no county of state {listing(empty_states)}. See geography.states."
+        )
+    return moved
