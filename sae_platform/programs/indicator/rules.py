@@ -64,7 +64,7 @@ def _require_rows(settings: "IndicatorSettings") -> None:
 
 def _require_suitable_model(settings: "IndicatorSettings") -> None:
     model = settings.model
-    if model.kind == "ybarra_lohr" and not settings.predictor_se:
+    if model.chosen_kind.needs_predictor_errors and not settings.predictor_se:
         raise ValueError(f"the kind {model.kind} needs predictor_se")
     if not settings.is_proportion and (model.scale == "arcsine" or model.cluster_size > 0):
         raise ValueError("the arcsine scale and cluster_size are for proportions")

@@ -251,6 +251,7 @@ class IndicatorSettings(AreaModelSettings):
         """What to set when many direct estimates have no place on the model's scale."""
         if not self.is_proportion:
             return "Set model.scale to identity."
+        # Any other kind was chosen for something that binomial lacks, so keeping it is offered first.
         if self.model.kind == "fay_herriot":
             return "Set model.kind to binomial, and remove model.scale."
         return "Set model.scale to arcsine, or model.kind to binomial."
@@ -268,4 +269,4 @@ class IndicatorSettings(AreaModelSettings):
     @property
     def modelled_years(self) -> int:
         """The years of direct estimates that the model takes."""
-        return self.model.years if self.model.kind == "rao_yu" else 1
+        return self.model.years if self.model.chosen_kind.needs_years else 1

@@ -152,7 +152,7 @@ def survey_figures(
     _require_possible(estimate, error, universe, settings)
 
     rate = estimate
-    variance = pd.Series(as_variances(error.to_numpy(), settings.error_form), table.index)
+    variance: pd.Series = pd.Series(as_variances(error.to_numpy(), settings.error_form), table.index)
     if settings.numerator:
         units = universe.where(universe > 0)
         rate = estimate / units
@@ -162,7 +162,7 @@ def survey_figures(
     mark = _bounds(settings.estimate, table, marks)
     is_controlled = (marks[items_of(settings.error, table.columns)] == "controlled").any(axis=1)
     may_be_exact = (is_controlled | (settings.zero_error == "exact")) & (mark == "")
-    settled = settle_zero_errors(rate.to_numpy(), variance.to_numpy(dtype=float), may_be_exact.to_numpy())
+    settled = settle_zero_errors(rate.to_numpy(), variance.to_numpy(), may_be_exact.to_numpy())
     mark = mark.mask(settled.is_exact, "controlled")
     mark = mark.where((mark != "") & rate.notna() & (universe > 0))
     variance = pd.Series(settled.variance, table.index).mask(mark.isin(BOUNDS))
