@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.projects import simulate
 from sae_platform.errors import InputError
+from sae_platform.geography import state_of
 from sae_platform.programs.housing import PROGRAM
 from sae_platform.programs.housing.fitting import candidate_terms
 from sae_platform.releases.evaluation import against_truth
@@ -50,7 +51,7 @@ def test_counties_add_up_to_the_states_less_group_quarters(usual):
     world, tables = usual
     states = pd.read_csv(world.data / "estimates/simulated_co-est2024.csv").query("SUMLEV == 40")
     people = tables["release"].query("level == 'county' and measure == 'household_population'")
-    sums = people.groupby(people.geoid.str[:2]).estimate.sum()
+    sums = people.groupby(state_of(people.geoid)).estimate.sum()
     assert sums.tolist() == (states.POPESTIMATE2024 - states.GQESTIMATES2024).tolist()
 
 
@@ -76,7 +77,7 @@ def test_terms_are_capped_and_small_states_use_the_national_model(usual):
         tables["release"].query("level == 'county' and measure in @RATES"),
     )
     assert (models.terms <= models.counties // 15).all()
-    small = rows.groupby(rows.geoid.str[:2]).geoid.transform("nunique") < 8
+    small = rows.groupby(state_of(rows.geoid)).geoid.transform("nunique") < 8
     assert small.any() and (rows["flags"].str.contains("no_state_model") == small).all()
     assert (rows.method == np.where(small, "national_model", "state_model")).all()
 
@@ -97,7 +98,7 @@ def test_the_papers_reduction_stands_beside_the_real_one(usual):
 )
 def test_each_setting_gives_other_but_similar_estimates(usual, setting):
     world, tables = usual
-    extra = ["housing.model.full_bayes=false"] * ("method" in setting)
+    extra = ["housing.model.full_bayes=false"] if "method" in setting else []
     change = (
         world.tables(YEAR, f"housing.{setting}", *extra)["release"].estimate / tables["release"].estimate - 1
     ).abs()

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from benchmarks.projects import simulate
 from sae_platform.errors import InputError
 from sae_platform.estimators.totals.allocation import allocate, extrapolate, within_clusters
+from sae_platform.geography import state_of
 from sae_platform.programs.income import PROGRAM
 from sae_platform.programs.income.simulated import _LINES
 from sae_platform.releases.evaluation import against_truth
@@ -294,7 +295,7 @@ def test_states_can_be_shares_of_the_nation_by_their_indicators(nation):
     world, tables, _ = nation
     found = world.tables(2024, "income.states_by=indicators")["model_states"].query("component == 'property'")
     own = tables["raw_indicators"].query("item == 'property'")
-    shares = own.groupby(own.geoid.str[:2]).value.sum() / own.value.sum()
+    shares = own.groupby(state_of(own.geoid)).value.sum() / own.value.sum()
     total = tables["raw_accounts"].query("geoid == '00' and item == 'property'").value.item()
     np.testing.assert_allclose(found.value, total * shares)
 

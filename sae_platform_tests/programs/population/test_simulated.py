@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.projects import simulate
 from sae_platform.errors import InputError
+from sae_platform.geography import state_of
 from sae_platform.orchestration.dagster.definitions import build_definitions
 from sae_platform.programs import PROGRAMS, load_project
 from sae_platform.programs.population import PROGRAM
@@ -103,7 +104,7 @@ def test_a_large_residual_in_the_bureaus_estimate_is_flagged(tmp_path):
     moved = round(0.015 * rows.POPESTIMATE2024[first])
     rows.loc[[first, second], "POPESTIMATE2024"] += [moved, -moved]
     rows.to_csv(path, index=False)
-    found = world.tables(YEAR)["release"].loc[lambda release: release.geoid.str[:2] == "01"]
+    found = world.tables(YEAR)["release"].loc[lambda release: state_of(release.geoid) == "01"]
     flagged = set(found.geoid[found["flags"].str.contains("large_residual")])
     assert flagged == {f"01{rows.COUNTY[first]:03d}"}
 
