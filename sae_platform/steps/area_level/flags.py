@@ -9,16 +9,16 @@ class AreaFlag(Flag):
     NO_SAMPLE = "no_sample", "The survey gives no estimate for this area"
     ZERO_ESTIMATE = (
         "zero_estimate",
-        "The survey found none here. The method tells whether the model could use that",
+        "The survey found no case here. The model used that sample, unless the method is synthetic",
     )
     MISSING_PREDICTOR = (
         "missing_predictor",
         "A predictor is missing or has no logarithm, so a simpler model without it was used",
     )
-    NO_POPULATION = "no_population", "The area's universe is empty"
+    NO_POPULATION = "no_population", "The area's denominator is 0"
     MODELLED_VARIANCE = (
         "modelled_variance",
-        "The survey gives no usable variance, so the variance function's was taken",
+        "The survey gives no usable error, so one was predicted from the errors of the other areas",
     )
     UNSMOOTHED_VARIANCE = (
         "unsmoothed_variance",
@@ -50,4 +50,4 @@ class AreaFlag(Flag):
         "The model variance is 0: the survey has no weight, and errors are too small",
     )
     NO_NEIGHBOURS = "no_neighbours", "The area has no neighbour in the spatial model, and borrows from none"
-    AT_BOUND = "at_bound", "The figure was held at none of the universe, or at all of it"
+    AT_BOUND = "at_bound", "The figure was held at 0, or at the whole of its denominator"

@@ -90,7 +90,7 @@ class ModelKind:
 _ENTRIES = (
     ModelKind(
         "fay_herriot",
-        "The area's direct estimate and a regression, weighted by precision",
+        "A blend of the area's direct estimate and a regression, each weighted by its precision",
         fit_normal,
         methods=get_args(Method),
         allows_bootstrap=True,
@@ -98,31 +98,31 @@ _ENTRIES = (
     ),
     ModelKind(
         "spatial",
-        "The same, also borrowing from its neighbours",
+        "A blend of the area's direct estimate, a regression and its neighbours' samples",
         relative(relatives.spatial),
         needs_neighbours=True,
         methods=("reml", "ml"),
     ),
     ModelKind(
         "rao_yu",
-        "The same, also borrowing from its earlier years",
+        "A blend of the area's direct estimate, a regression and its samples of earlier years",
         relative(relatives.rao_yu),
         needs_years=True,
     ),
     ModelKind(
         "ybarra_lohr",
-        "The same, with less weight on the regression where its predictors are uncertain",
+        "A blend of the direct estimate and a regression, which counts less where a predictor is uncertain",
         relative(relatives.ybarra_lohr),
         needs_predictor_errors=True,
     ),
     ModelKind(
         "robust",
-        "The same, with more weight on a direct estimate that is far from the regression",
+        "A blend of the direct estimate and a regression, which counts less where the two are far apart",
         relative(relatives.robust),
     ),
     ModelKind(
         "binomial",
-        "The area's sample and a logistic regression, weighted by the evidence in each",
+        "A blend of the area's sample and a logistic regression, weighted by the evidence in each",
         fit_binomial,
         smooth=binomial_variances,
         fallback="binomial",

@@ -22,17 +22,17 @@ MEASURES = {
 }
 METHODS = {
     **{kind.name: kind.meaning for kind in KINDS.values()},
-    "synthetic": "The regression alone",
+    "synthetic": "The regression's prediction, with no sample of the area's own",
     "constrained_bayes": "The published rate, moved away from the mean of all areas",
     "direct": "The survey's own figure",
-    "sum": "The sum of its parts",
-    EMPTY: "The area's universe is empty: its numerator is 0, and its rate is that of the area around it",
+    "sum": "The sum of its parts' counts or totals. A rate is that sum over the sum of their denominators",
+    EMPTY: "The area's denominator is 0, so its numerator is too, and its rate is that of the area around it",
 }
 CAUTIONS = (
     "These are indirect estimates. They assume that areas follow one regression on the predictors, apart "
     "from random effects, and that the survey is unbiased. Judge a difference between two of them with sae "
     "compare.",
-    "The errors take the universes as exact.",
+    "The errors take the denominators, in the column universe, as exact.",
 )
 
 
