@@ -99,17 +99,6 @@ def is_indirect(method: str) -> bool:
     return method not in ("direct", "given", "observed")
 
 
-def join_flags(earlier: pd.Series | None, **raised: pd.Series | np.ndarray) -> np.ndarray:
-    """Each row's flags: any that it had, then each named one whose mask is true."""
-    masks = [np.asarray(mask, dtype=bool) for mask in raised.values()]
-    start = [""] * len(masks[0]) if earlier is None else earlier.fillna("").tolist()
-    rows = (
-        [*text.split(";"), *(name for name, on in zip(raised, ons, strict=True) if on)]
-        for text, *ons in zip(start, *masks, strict=True)
-    )
-    return np.array([";".join(dict.fromkeys(filter(None, row))) for row in rows], dtype=object)
-
-
 def count_flags(frame: pd.DataFrame) -> dict[str, int]:
     """The number of areas that carry each flag, the commonest first."""
     pairs = (

@@ -1,8 +1,8 @@
 """Keeping the run history's SQLite connections open for the length of a command's run, or of a step.
 
-Dagster opens and closes the database, and compiles its statements anew, for every event. A small year of poverty
-then takes about 7 s of processor time, where it takes under 4 s with this. It replaces a private method,
-which is safe only because Dagster's version is pinned.
+Dagster opens and closes the database, and compiles its statements anew, for every event. A small year of
+poverty then takes about 7 s of processor time, where it takes under 4 s with this. It replaces a private
+method, which is safe only because Dagster's version is pinned.
 """
 
 from collections.abc import Iterator

@@ -32,7 +32,7 @@ WORDING = Wording(
     },
     methods={
         "synthetic": "The classes' national rates, weighted by the area's own population",
-        "nearly_unbiased": "The same, with the sampling strata for classes",
+        "nearly_unbiased": "The sampling strata's rates, weighted by the area's own population",
         "ratio_adjusted": "The synthetic rate, scaled to the larger area's",
         "regression_adjusted": "The synthetic rate, less the bias that the regions' covariates predict",
         "woodruff": "The survey's rate, corrected for the sample's mix of classes",

@@ -27,7 +27,7 @@ WORDING = Wording(
         EMPLOYMENT: "The employed",
         UNEMPLOYMENT: "The unemployed",
         LABOR_FORCE: "The employed and the unemployed",
-        f"*{ADJUSTED}": "The same, seasonally adjusted",
+        f"*{ADJUSTED}": "The measure of that name, seasonally adjusted",
     },
     methods={
         "filtered": "The model's estimate from the months up to it. It is revised when the year is finished",

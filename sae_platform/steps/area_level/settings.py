@@ -58,7 +58,7 @@ class ModelSettings(Section):
         ge=0,
         le=100,
         description="How many of those counted come together, as a poor family's children do. A small area "
-        "then strays further from the regression by chance. 0 gives all areas one variance.",
+        "then strays further from the regression by chance. 0 makes no allowance for that.",
     )
     max_cv: float = Field(
         default=0.5,
@@ -71,8 +71,9 @@ class ModelSettings(Section):
     )
     allow_imprecise: bool = Field(
         default=False,
-        description="Whether to publish, with a flag, if an area of 1,000 gets an impossible estimate or "
-        "one smaller than its own error. That happens with few areas or very small samples.",
+        description="Whether to publish, with a flag, if an area with a denominator of 1,000 or more gets an "
+        "impossible estimate, or one smaller than its own error. That happens with few areas or very small "
+        "samples.",
     )
     mse: Literal["analytic", "bootstrap"] = Field(
         default="analytic",
