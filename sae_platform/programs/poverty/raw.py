@@ -1,22 +1,19 @@
 """The first floor: each input file as a tidy table, on the file's own codes."""
 
-from collections.abc import Iterator
-
 import pandas as pd
 
 from sae_platform.errors import InputError
 from sae_platform.geography import Level, is_county, level_of
-from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration import Output, table_asset
 from sae_platform.sources.agencies import acs, county_lists, pums, taxes
 from sae_platform.sources.agencies import snap as snap_file
 from sae_platform.sources.agencies import universes as universe_file
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.extract import Extract
 from sae_platform.sources.user import own_table
-from sae_platform.sources.user.households import Households
-from sae_platform.steps.raw.matching import repeated_households
-from sae_platform.warehouse import Column, Contract, Table
-from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount, household_contract
+from sae_platform.steps.raw.households import household_sample
+from sae_platform.warehouse import Column, Contract
+from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 
 from . import inputs
 from .settings import PovertySettings
@@ -108,11 +105,6 @@ PUMS = Contract(
     "One row per state and quantity, summed from PUMS person records.",
     ("geoid", "quantity"),
     (GEOID, Column("quantity", "text", "Who is counted"), _ESTIMATE, _REPLICATES),
-)
-HOUSEHOLDS = household_contract(
-    "raw_households",
-    amount("children", "Its children aged 5 to 17", "children", optional=False),
-    amount("poor_children", "Those of them in poverty", "children", optional=False),
 )
 
 
@@ -233,19 +225,12 @@ def raw_pums(pums_persons: list[Location], year: int, settings: PovertySettings)
     return Output([extract.frame], extract.notes)
 
 
-@check(blocking=True)
-def households_are_listed_once(raw_households: Table) -> Iterator[str]:
-    """No household identifier is repeated within a county."""
-    yield from repeated_households(raw_households)
-
-
-@table_asset(
-    HOUSEHOLDS,
-    inputs=[inputs.HOUSEHOLDS],
+raw_households = household_sample(
+    inputs.HOUSEHOLDS,
+    [
+        amount("children", "Its children aged 5 to 17", "children", optional=False),
+        amount("poor_children", "Those of them in poverty", "children", optional=False),
+    ],
+    check_name="households_are_listed_once",
     when=lambda settings: settings.source == "microdata",
-    checks=[households_are_listed_once],
 )
-def raw_households(households: Location) -> Output:
-    """Streams the microdata into the warehouse."""
-    reader = Households(households, ["children", "poor_children"])
-    return Output([reader.batches()], reader.notes)
