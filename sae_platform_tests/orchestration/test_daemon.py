@@ -102,9 +102,12 @@ def test_a_browser_opens_the_graph_materializes_a_year_and_sees_a_failed_check(w
             page.goto(f"{address}/asset-groups")
             for program in PROGRAMS:
                 expect(page.locator("foreignObject").get_by_text(program, exact=True).first).to_be_attached()
+            # The UI draws only the assets that are in view, and poverty's graph is tall.
+            page.set_viewport_size({"width": 2400, "height": 6000})
             page.goto(f"{address}/locations/sae_platform/asset-groups/poverty")
             for name in ("raw_acs_counties", "smoothed_variances", "release"):
                 expect(page.locator("foreignObject").get_by_text(name, exact=True)).to_be_attached()
+            page.set_viewport_size({"width": 1900, "height": 1100})
             materialize(page, address, 2021)
             wait_for(world.releases)
             world.lose_children()
