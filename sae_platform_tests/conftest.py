@@ -59,6 +59,20 @@ def real(shared, tmp_path_factory):
     return root
 
 
+@pytest.fixture(scope="session")
+def merged(shared, tmp_path_factory):
+    """A data folder after some years: links to the older real files, with the recent ones laid over them."""
+    folder = tmp_path_factory.mktemp("merged")
+    for source in (shared / "data", shared / "recent"):
+        for path in source.rglob("*"):
+            if path.is_file():
+                link = folder / path.relative_to(source)
+                link.parent.mkdir(parents=True, exist_ok=True)
+                link.unlink(missing_ok=True)
+                link.symlink_to(path)
+    return folder
+
+
 @pytest.fixture
 def world(tmp_path):
     """A small project that has not been run."""
