@@ -45,7 +45,10 @@ def summarise(plan: Plan, outcome: Outcome) -> None:
         return
     manifest = release.manifest
     simulated = " (simulated)" if manifest.simulated else ""
-    print(f"{plan}{simulated}: {outcome.result}, {release.name}, in {outcome.seconds:.1f} s")
+    provisional = " (provisional)" if manifest.stand_ins else ""
+    print(f"{plan}{simulated}: {outcome.result}, {release.name}{provisional}, in {outcome.seconds:.1f} s")
+    for stand_in in manifest.stand_ins:
+        print(f"  Stand-in: {stand_in}")
     if figures := manifest.figures.get("release"):
         print("  " + ", ".join(f"{name} {show(value)}" for name, value in figures.items()))
     for check in manifest.warnings:
@@ -115,6 +118,7 @@ def backfill(
 ) -> None:
     """Run many years side by side. Run it again to resume."""
     from sae_platform.orchestration import running
+    from sae_platform.releases import Release
 
     opened = Opened.at(project, overrides)
     wanted = _parse_years(years)
@@ -134,6 +138,9 @@ def backfill(
         [(o.program, o.year, o.result, o.folder and o.folder.name, round(o.seconds, 1)) for o in outcomes],
     )
     for outcome in outcomes:
+        if outcome.folder:
+            for stand_in in Release(outcome.folder).manifest.stand_ins:
+                print(f"Provisional, {outcome.program} {outcome.year}: {stand_in}")
         if outcome.message:
             print(f"Error: {outcome.program} {outcome.year}: {outcome.message}", file=sys.stderr)
     end_with(outcomes)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from sae_platform import files
 from sae_platform.errors import RunError, listing
 from sae_platform.releases.pictures import Picture
+from sae_platform.releases.table import mark_provisional
 from sae_platform.warehouse import Contract, Table, audit
 from sae_platform.warehouse.records import CheckResult, Record
 from sae_platform.warehouse.store import Store
@@ -96,6 +97,8 @@ def stage(plan: Plan, step: Step) -> dict[str, Record]:
     output = step.build(values)
     for contract, rows in zip(step.contracts, output.tables, strict=True):
         values[contract.name] = staging.write(contract, rows)
+    if step.name == "release" and (output.stand_ins or stand_ins(plan)):
+        values["release"] = staging.write(step.contracts[0], mark_provisional(values["release"].frame()))
     _require_inputs_unchanged(plan, step)
     results: list[CheckResult] = []
     for position, each in enumerate(audits(step)):
@@ -121,6 +124,7 @@ def stage(plan: Plan, step: Step) -> dict[str, Record]:
             checks=[result for result in results if result.table == name],
             notes=list(output.notes) if name == step.name else [],
             figures=figures if name == step.name else {},
+            stand_ins=list(output.stand_ins) if name == step.name else [],
         )
         staging.write_record(name, record)
     return staged(plan, step)
@@ -136,15 +140,24 @@ def stored(plan: Plan, step: Step) -> dict[str, Record]:
     return {name: record for name in step.tables if (record := plan.store.record(name))}
 
 
-def notes(plan: Plan) -> list[str]:
-    """What the steps that are up to date, stored or staged, have set aside or assumed."""
-    found: list[str] = []
-    for step in plan.steps:
+def _up_to_date(plan: Plan, steps: Iterable[Step]) -> Iterator[Record]:
+    """The record of each of some steps that is up to date, whether stored or staged."""
+    for step in steps:
         for store in (plan.store, plan.store.staging):
             if plan.is_built(step, store) and (record := store.record(step.name)):
-                found.extend(record.notes)
+                yield record
                 break
-    return found
+
+
+def notes(plan: Plan) -> list[str]:
+    """What the steps that are up to date have set aside or assumed."""
+    return [note for record in _up_to_date(plan, plan.steps) for note in record.notes]
+
+
+def stand_ins(plan: Plan) -> list[str]:
+    """What the steps that are up to date have used in place of late inputs, each said once."""
+    found = [stand_in for record in _up_to_date(plan, plan.steps) for stand_in in record.stand_ins]
+    return list(dict.fromkeys(found))
 
 
 def failures(records: dict[str, Record]) -> str:

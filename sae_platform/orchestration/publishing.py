@@ -123,6 +123,7 @@ def publish(plan: Plan) -> Release:
         figures={name: record.figures for name, record in records.items() if record.figures},
         checks=[*(check for record in records.values() for check in record.checks), jumps],
         notes=[*(note for record in records.values() for note in record.notes), *notes],
+        stand_ins=building.stand_ins(plan),
     )
     table = plan.store.table("release")
     wait = plan.settings.require_approval

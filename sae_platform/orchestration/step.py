@@ -29,11 +29,24 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Output:
-    """A step's result: rows for each of its contracts in order, notes for the manifest, and key figures."""
+    """A step's result: rows for each of its contracts in order, notes for the manifest, and key figures.
+
+    ``stand_ins`` has a whole sentence for each late input that the step did without. It says what is
+    missing and what took its place::
+
+        Output([rows], notes, stand_ins=["SNAP for 2024 is not out, so that of 2022 stands in."])
+
+    Any step may give them, and the program needs no other code. They are named on the terminal, in the
+    report, in the workbook and in the manifest, and every row of the release gets the flag ``provisional``.
+    Do not repeat them in ``notes``. Decide on them from the step's arguments alone, so that ``sae verify``
+    decides the same: make the late input ``optional``, or let its ``unfit`` accept an older file. Where
+    there is a choice, give them in the step that reads the file, so that a sensor sees them without a run.
+    """
 
     tables: Sequence[Rows]
     notes: Sequence[str] = ()
     figures: Mapping[str, float | int | str] = field(default_factory=dict)
+    stand_ins: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,8 @@ class Manifest(BaseModel):
     """One release.
 
     ``code`` is a hash of the installed source. ``settings`` are those that can change a figure, laid out as
-    in sae.toml. ``files`` has the SHA-256 of each other file of the release.
+    in sae.toml. ``files`` has the SHA-256 of each other file of the release. ``stand_ins`` says what took
+    the place of each late input, and a release that has any is provisional.
     """
 
     format_version: int = RELEASE_FORMAT
@@ -40,6 +41,7 @@ class Manifest(BaseModel):
     figures: dict[str, dict[str, float | int | str]]
     checks: list[CheckResult]
     notes: list[str]
+    stand_ins: list[str] = []
     files: dict[str, str] = {}
     approval: Approval | None = None
 

@@ -15,7 +15,7 @@ from sae_platform.sources.boundaries import Shapes
 from . import maps
 from .manifest import Manifest
 from .pictures import Picture
-from .table import INDIRECT_CAUTIONS, SIMULATED, Wording, count_flags, headline_rows, is_indirect
+from .table import INDIRECT_CAUTIONS, PROVISIONAL, SIMULATED, Wording, count_flags, headline_rows, is_indirect
 
 # More would make the page slow to open.
 _MOST_ROWS = 60_000
@@ -114,6 +114,7 @@ def render(frame: pd.DataFrame, manifest: Manifest, wording: Wording, exhibits: 
         wording=wording,
         exhibits=exhibits,
         simulated=SIMULATED,
+        provisional=PROVISIONAL,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         headline=headline.iloc[0],

@@ -11,7 +11,7 @@ import pandas as pd
 from sae_platform.errors import listing
 
 from .manifest import Manifest
-from .table import INDIRECT_CAUTIONS, SIMULATED, Wording, count_flags, is_indirect
+from .table import INDIRECT_CAUTIONS, PROVISIONAL, SIMULATED, Wording, count_flags, is_indirect
 
 # Excel's sheets have no more rows than this, under the header.
 _SHEET_ROWS = 2**20 - 1
@@ -39,6 +39,9 @@ def _notes(frame: pd.DataFrame, manifest: Manifest, wording: Wording) -> Iterato
     yield "Release", f"{wording.title}, {manifest.year}, {manifest.release}"
     if manifest.simulated:
         yield "SIMULATED", SIMULATED
+    if manifest.stand_ins:
+        yield "PROVISIONAL", PROVISIONAL
+    yield from (("Stand-in", stand_in) for stand_in in manifest.stand_ins)
     yield from (
         (f"Warning {check.name}", f"{check.description} Found: {listing(check.faults, 5, check.count)}")
         for check in manifest.warnings
@@ -67,6 +70,8 @@ def write_workbook(frame: pd.DataFrame, manifest: Manifest, wording: Wording, pa
     data = io.BytesIO()
     with xlsxwriter.Workbook(data, {"in_memory": True}) as book:
         title = f"{wording.title}, {manifest.year}"
+        if manifest.stand_ins:
+            title = f"PROVISIONAL: {title}"
         if manifest.simulated:
             title = f"SIMULATED: {title}"
         book.set_properties({"title": title, "created": datetime.fromisoformat(manifest.created_at)})

@@ -12,6 +12,7 @@ from sae_platform.warehouse.contracts import FLAGS, GEOID, LEVEL, NAME, PERIOD, 
 KEY = ("geoid", "period", "measure")
 FIGURES = ("estimate", "se", "lower", "upper", "direct", "direct_se")
 SIMULATED = "Made from simulated inputs. It describes no real place."
+PROVISIONAL = "An input was late, and another stood in for it. A later release will replace this one."
 # After Working Paper 21, chapter 10.
 INDIRECT_CAUTIONS = (
     "An indirect figure borrows from other areas or other times through a model, and is biased where the "
@@ -79,6 +80,14 @@ def finish(frame: pd.DataFrame, *, simulated: bool) -> pd.DataFrame:
     if simulated:
         frame["flags"] = (frame["flags"] + ";simulated").str.lstrip(";")
     return frame
+
+
+def mark_provisional(frame: pd.DataFrame) -> pd.DataFrame:
+    """The same rows, each with the flag ``provisional`` once."""
+    flags = frame["flags"].fillna("")
+    is_marked = flags.str.contains("(?:^|;)provisional(?:;|$)")
+    marked = (flags + ";provisional").str.lstrip(";")
+    return frame.assign(flags=flags.where(is_marked, marked))
 
 
 def headline_rows(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:

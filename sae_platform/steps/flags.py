@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sae_platform.releases.table import SIMULATED
+from sae_platform.releases.table import PROVISIONAL, SIMULATED
 
 
 class Flag(StrEnum):
@@ -33,12 +33,13 @@ class CommonFlag(Flag):
     """The flags that mean the same in every program that raises them."""
 
     CHANGED_CODE = "changed_code", "The county's code or boundary differs in some input"
+    PROVISIONAL = "provisional", PROVISIONAL
     SIMULATED = "simulated", SIMULATED
 
 
 def meanings(*flags: Flag) -> dict[str, str]:
-    """What a release tells its reader of some flags. Any release can be a simulated one."""
-    return {flag.value: flag.meaning for flag in (*flags, CommonFlag.SIMULATED)}
+    """What a release tells its reader of some flags. Any release can be provisional or simulated."""
+    return {flag.value: flag.meaning for flag in (*flags, CommonFlag.PROVISIONAL, CommonFlag.SIMULATED)}
 
 
 def joined(texts: Iterable[str]) -> str:

@@ -37,6 +37,7 @@ class Record(BaseModel):
 
     ``fingerprint`` covers the input bytes, the settings, the code and the upstream fingerprints.
     ``sha256`` ties the record to its Parquet file, so that a crash between the two cannot mislead.
+    ``stand_ins`` says what its own step used in place of late inputs.
     """
 
     fingerprint: str
@@ -51,6 +52,7 @@ class Record(BaseModel):
     checks: list[CheckResult]
     notes: list[str]
     figures: dict[str, float | int | str]
+    stand_ins: list[str] = []
 
     @property
     def blocked(self) -> list[CheckResult]:
