@@ -64,7 +64,7 @@ OWN_PREDICTORS = Contract(
 _PERSONS = amount("persons", "Its residents; 0 if it is vacant or did not respond", "persons", optional=False)
 
 
-raw_housing_units = estimates_file("housing_units", "housing")
+raw_housing_units = estimates_file("housing_units", "housing", codes_from="components")
 # The population estimates give the group quarters and the states' totals.
 raw_components = estimates_file("components", "components")
 raw_base_sample = household_sample(

@@ -76,10 +76,12 @@ HOUSING = Contract(
 
 
 raw_components = estimates_file("components", "components")
-raw_housing_units = estimates_file("housing_units", "housing", optional=True)
+raw_housing_units = estimates_file("housing_units", "housing", optional=True, codes_from="components")
 # The methods are fitted and tried on the decade before the census.
 raw_previous_components = estimates_file("previous_components", "components", previous=True, optional=True)
-raw_previous_housing_units = estimates_file("previous_housing_units", "housing", previous=True, optional=True)
+raw_previous_housing_units = estimates_file(
+    "previous_housing_units", "housing", previous=True, optional=True, codes_from="previous_components"
+)
 
 
 @table_asset(MIGRATION, inputs=[TAX_FLOWS])

@@ -23,6 +23,24 @@ _COLUMN_NUMBERS = {"state": 1, "county": 2, "other_state": 3, "other_county": 4,
 _WORKBOOK_WIDTH = 9
 # In place of the other county's code, this marks the total of all movers within the country.
 _ALL_DOMESTIC = "97000"
+# The national files' columns for the state and county moved from, those moved to, and the exemptions.
+_HEADINGS = ("y1_statefips", "y1_countyfips", "y2_statefips", "y2_countyfips", "n2")
+_HEADINGS_TO_2011 = (
+    "state_code_origin",
+    "county_code_origin",
+    "state_code_dest",
+    "county_code_dest",
+    "exmpt_num",
+)
+
+
+def _headings_in(head: str) -> tuple[str, ...]:
+    return _HEADINGS_TO_2011 if "county_code_origin" in head else _HEADINGS
+
+
+def _is_state_to_state(where: Location) -> bool:
+    """Up to 2011, the files of moves between states have the same headings as the counties'."""
+    return bool(re.search(rf"state_?({_DIRECTION})", own_name(where)))
 
 
 def year_of(where: Location) -> int | None:
@@ -31,7 +49,7 @@ def year_of(where: Location) -> int | None:
     if re.search(_TITLE, head):
         in_title = re.search(r"\b(?:19|20)\d\d ?- ?((?:19|20)\d\d)\b", head)
         return int(in_title[1]) if in_title else None
-    if "y1_countyfips" in head:
+    if re.search("y1_countyfips|county_code_origin", head) and not _is_state_to_state(where):
         in_name = re.search(r"flow_?\d\d(\d\d)", str(where).lower())
         return 2000 + int(in_name[1]) if in_name else None
     return None
@@ -77,16 +95,11 @@ def _tables_of_national_file(where: Location) -> Iterator[tuple[str, Cells]]:
     if direction is None:
         return
     # A row is about the second year's county in an inflow file, and the first year's in an outflow file.
-    is_inflow = direction[0] == "inflow"
-    this_side = "y2" if is_inflow else "y1"
-    other_side = "y1" if is_inflow else "y2"
-    new_names = {
-        f"{this_side}_statefips": "state",
-        f"{this_side}_countyfips": "county",
-        f"{other_side}_statefips": "other_state",
-        f"{other_side}_countyfips": "other_county",
-        "n2": "exemptions",
-    }
+    if direction[0] == "inflow":
+        meanings = ["other_state", "other_county", "state", "county", "exemptions"]
+    else:
+        meanings = ["state", "county", "other_state", "other_county", "exemptions"]
+    new_names = dict(zip(_headings_in(head_text(where)), meanings, strict=True))
     reader = open_table(where, list(new_names), whole=True)
     # Only the header changes, so that a message still names a column by its title in the file.
     for name, new_name in new_names.items():

@@ -16,6 +16,8 @@ from sae_platform.sources.decoder.text import open_text
 from sae_platform.sources.extract import Extract, by_area
 from sae_platform.sources.folder import DataFolder
 
+from . import pep_named_housing
+
 Product = Literal["components", "housing"]
 
 # Each item's column, with the year in the group. A base is the census count on the file's own boundaries.
@@ -53,7 +55,14 @@ def _span_in(head: str, product: Product) -> tuple[int, int] | None:
 
 def span(where: Location, product: Product) -> tuple[int, int] | None:
     """The census that a file starts from and its last year, or None if it is not this product."""
+    if product == "housing" and lacks_codes(where):
+        return pep_named_housing.span(where)
     return _span_in(head_text(where), product)
+
+
+def lacks_codes(where: Location) -> bool:
+    """Whether a file is the workbook of housing units, which only names its counties."""
+    return pep_named_housing.span(where) is not None
 
 
 @lru_cache(maxsize=64)
@@ -69,7 +78,7 @@ def _content(where: Location, _stamp: tuple[int, ...]) -> object:
 def find(folder: DataFolder, product: Product, census: int) -> list[Location]:
     """The files of the latest vintage that starts from a census.
 
-    One download that is kept in two folders counts once.
+    One download that is kept in two folders counts once, and a file with codes is preferred to one without.
     """
     last_years = {}
     for where in folder.tables:
@@ -77,6 +86,7 @@ def find(folder: DataFolder, product: Product, census: int) -> list[Location]:
         if years and years[0] == census:
             last_years[where] = years[1]
     latest = [where for where, year in last_years.items() if year == max(last_years.values())]
+    latest = [where for where in latest if not lacks_codes(where)] or latest
     if len(latest) < 2:
         return latest
     # Going backward leaves the first copy of each download.
@@ -152,3 +162,28 @@ def read(where: Location, product: Product, census: int, last: int) -> Extract:
         for (item, year), column in columns.items()
     ]
     return Extract(pd.concat(frames, ignore_index=True), wide.notes)
+
+
+def _with_relative_age(components: Location, housing: Location) -> str:
+    """The name of a file of components, with which of the two files is older if they differ."""
+    components_span = span(components, "components")
+    housing_span = span(housing, "housing")
+    if components_span is None or housing_span is None or components_span[1] == housing_span[1]:
+        return str(components)
+    age = "older" if components_span[1] < housing_span[1] else "newer"
+    return f"{components}, which is {age}: it ends in {components_span[1]}, and not {housing_span[1]}"
+
+
+def read_housing(where: Location, components: Location | None, census: int, last: int) -> Extract:
+    """Read housing units as :func:`read` does. A workbook's names take their codes from ``components``."""
+    if not lacks_codes(where):
+        return read(where, "housing", census, last)
+    if components is None:
+        raise InputError(
+            f"{where} has no codes. They come from the county population totals with components of change "
+            f"since {census}, such as co-est{last}-alldata.csv. Add that file."
+        )
+    named = pep_named_housing.read(where, census, last)
+    coded = read(components, "components", census, census).frame.drop_duplicates("geoid")
+    rows = pep_named_housing.with_codes(named.frame, where, coded, _with_relative_age(components, where))
+    return Extract(rows, named.notes)

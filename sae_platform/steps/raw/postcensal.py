@@ -15,8 +15,8 @@ from .naming import renamed
 
 # What each product is, and the name of one of its files.
 _PRODUCTS = {
-    "components": ("county population totals with components of change", "co-est2023-alldata.csv"),
-    "housing": ("county housing unit estimates", "hu-est2020.csv"),
+    "components": ("county population totals with components of change", "co-est2024-alldata.csv"),
+    "housing": ("county housing unit estimates", "CO-EST2024-HU.xlsx, or hu-est2020.csv for the 2010s,"),
 }
 _COLUMNS = (
     GEOID,
@@ -53,7 +53,7 @@ def _require_sums(estimates: pd.DataFrame, where: Location) -> None:
 
 
 def estimates_file(
-    name: str, product: pep.Product, *, previous: bool = False, optional: bool = False
+    name: str, product: pep.Product, *, previous: bool = False, optional: bool = False, codes_from: str = ""
 ) -> Step:
     """The step that reads a Population Estimates file. Its input and its contract come with it.
 
@@ -63,6 +63,7 @@ def estimates_file(
     product : which of the Census Bureau's files it is
     previous : whether it covers the decade before the last census, and not the years since
     optional : whether the file may be absent, which leaves the table empty
+    codes_from : for housing units, the input of components that gives codes to a workbook's names
     """
     contents, example = _PRODUCTS[product]
     period = "for the decade before" if previous else "since"
@@ -82,15 +83,26 @@ def estimates_file(
         may_be_empty=optional,
     )
 
-    def read(where: Location | None, year: int) -> Output:
+    def read_with_codes(where: Location | None, components: Location | None, year: int) -> Output:
         if where is None:
             return Output([contract.empty()])
-        extract = pep.read(where, product, *_decade(year, previous))
+        if product == "housing":
+            extract = pep.read_housing(where, components, *_decade(year, previous))
+        else:
+            extract = pep.read(where, product, *_decade(year, previous))
         _require_sums(extract.frame, where)
         return Output([extract.frame], extract.notes)
 
+    def read(where: Location | None, year: int) -> Output:
+        return read_with_codes(where, None, year)
+
     make_step = table_asset(contract, inputs=[wanted])
-    return make_step(renamed(read, contract.name, f"Reads {wanted.description}.", where=name))
+    description = f"Reads {wanted.description}."
+    if codes_from:
+        return make_step(
+            renamed(read_with_codes, contract.name, description, where=name, components=codes_from)
+        )
+    return make_step(renamed(read, contract.name, description, where=name))
 
 
 def by_item(estimates: Table) -> pd.DataFrame:
