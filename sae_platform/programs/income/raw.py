@@ -39,8 +39,8 @@ OWN_FIGURES = own_input("indicators", "your own county figures by year", "income
 COMMUTING_FILE = Input(
     "commuting",
     "workers by county of residence and county of work",
-    "Download the ACS's commuting flows from the Census Bureau, and put commuting or flows in its name.",
-    lambda search: search.folder.named(r"commut|(?<![a-z])flows"),
+    "Download the ACS's commuting flows from the Census Bureau, or put commuting in the name of your own.",
+    lambda search: commuting_file.find(search.folder),
 )
 GROUPINGS_FILE = Input(
     "groupings",
@@ -66,9 +66,17 @@ YEAR = Column("estimate_year", "integer", "The year")
 VALUE = Column("value", "number", "The figure; money is in dollars. Empty if it is withheld", optional=True)
 ACCOUNTS = Contract(
     "raw_accounts",
-    "One row per area, item, year and vintage of BEA's tables. Counties have income for earlier years only.",
-    ("geoid", "item", "estimate_year", "vintage"),
-    (GEOID, NAME, ITEM, YEAR, VALUE, Column("vintage", "integer", "The last year in its table")),
+    "One row per area, item, year and release of BEA's tables. Counties have income for earlier years only.",
+    ("geoid", "item", "estimate_year", "vintage", "released"),
+    (
+        GEOID,
+        NAME,
+        ITEM,
+        YEAR,
+        VALUE,
+        Column("vintage", "integer", "The last year in its table"),
+        Column("released", "text", "The date when its table was last updated; empty if none is given"),
+    ),
 )
 WAGES = Contract(
     "raw_qcew",
@@ -122,7 +130,7 @@ CLUSTERS = Contract(
 @table_asset(ACCOUNTS, inputs=[BEA_TABLES])
 def raw_accounts(accounts: list[Location], year: int, settings: IncomeSettings) -> Output:
     """Reads BEA's tables. Its county income for the year is what this program estimates, and is left out."""
-    extract = bea.read(accounts, settings.years(year))
+    extract = bea.read(accounts, settings.years(year), settings.accounts_overlap)
     rows = extract.frame
     is_industry = rows["item"].str.startswith(bea.INDUSTRY)
     is_useful = is_industry | rows["item"].isin([*COMPONENTS, POPULATION, "earnings"])

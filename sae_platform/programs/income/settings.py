@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from sae_platform.project.settings import ProgramSettings, Section
+from sae_platform.sources.agencies.bea import OVERLAP, Overlap
 
 # In the order of allocation, each with its sign in personal income.
 SIGNS = {
@@ -99,6 +100,9 @@ class IncomeSettings(ProgramSettings):
         ge=0,
         description="0 applies the commuting shares to the year's own earnings. A year applies them to that "
         "year's, and extrapolates by the indicator resident_wages.",
+    )
+    accounts_overlap: Overlap = Field(
+        default="newest", description=OVERLAP, json_schema_extra={"before": "smallest"}
     )
     indicators: Indicators = Indicators()
     remainders: Remainders = Remainders()

@@ -39,6 +39,13 @@ def _unfit_base(where: Location, search: Search) -> str | None:
     return None if year and year < search.year else f"is not named as the file of a year before {search.year}"
 
 
+def _find_accounts(search: Search) -> list[Location]:
+    """Table SAINC1, or else any of BEA's tables, which are slower to read."""
+    tables = bea.find(search.folder)
+    summaries = search.folder.named(r"(?<![a-z])sainc1(?![0-9a-z])")
+    return [where for where in tables if where in summaries] or tables
+
+
 ACS_STATES = Input(
     "acs_states",
     "the year's ACS table B19119 for states, which has median family income by family size",
@@ -69,7 +76,7 @@ STATE_ACCOUNTS = Input(
     "accounts",
     "BEA's state per capita personal income",
     "Download table SAINC1 from its regional data pages.",
-    lambda search: search.folder.named(r"(?<![a-z])sainc1(?![0-9a-z])") or bea.find(search.folder),
+    _find_accounts,
     several=True,
 )
 
@@ -183,16 +190,18 @@ def raw_base(census_medians: Location | None, acs_base: Location | None, year: i
 
 
 @table_asset(ACCOUNTS, inputs=[STATE_ACCOUNTS])
-def raw_accounts(accounts: list[Location], year: int) -> Output:
-    """Reads per capita income from the newest table with the year, so that its growth is of one vintage."""
-    extract = bea.read(accounts, range(1929, year + 1))
+def raw_accounts(accounts: list[Location], year: int, settings: MedianIncomeSettings) -> Output:
+    """Reads per capita income from the newest table with the year, so that its growth is of one release."""
+    extract = bea.read(accounts, range(1929, year + 1), settings.accounts_overlap)
     rows = extract.frame[
         (extract.frame["item"] == "per_capita_income") & extract.frame.geoid.isin(list(STATES))
     ]
-    states_by_vintage = rows[rows.estimate_year == year].groupby("vintage").value.count()
+    of_year = rows[rows.estimate_year == year].dropna(subset="value")
+    states_by_vintage = of_year.groupby("vintage").geoid.nunique()
     if not states_by_vintage.any():
         raise InputError(f"The input accounts has no state's per capita personal income for {year}.")
     fullest = states_by_vintage.index[states_by_vintage == states_by_vintage.max()]
-    rows = rows[rows.vintage == fullest.max()]
+    newest = of_year[of_year.vintage == fullest.max()].groupby("geoid").released.max()
+    rows = rows[(rows.vintage == fullest.max()) & (rows.released == rows.geoid.map(newest).fillna(""))]
     rows = rows.assign(income_year=rows.estimate_year, per_capita_income=rows.value)
     return Output([rows[ACCOUNTS.names]], extract.notes)

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from sae_platform.project.settings import ProgramSettings
+from sae_platform.sources.agencies.bea import OVERLAP, Overlap
 
 # The family sizes that are read, with their shares of the combined median.
 SIZES = (3, 4, 5)
@@ -14,6 +15,9 @@ COMBINED = {3: 0.75, 5: 0.25}
 class MedianIncomeSettings(ProgramSettings):
     """State median family income."""
 
+    accounts_overlap: Overlap = Field(
+        default="newest", description=OVERLAP, json_schema_extra={"before": "smallest"}
+    )
     source: Literal["tables", "microdata"] = Field(
         default="tables", description="Where the direct medians come from."
     )

@@ -3,17 +3,22 @@
 import re
 from collections.abc import Sequence
 from itertools import chain
+from pathlib import PurePosixPath
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
 from sae_platform.geography import NATION, STATES, state_of
-from sae_platform.sources.decoder import Cells, Location, Need, Reader, normal, open_table
+from sae_platform.sources.decoder import Cells, Location, Need, Reader, head_text, normal, open_table, parts
 from sae_platform.sources.extract import Extract, notes_of
 from sae_platform.sources.folder import DataFolder
 
-_CODE = Need("GeoFIPS", r"geo[_ ]?fips")
+from . import bea_releases
+
+_GEO_FIPS = r"geo[_ ]?fips"
+_CODE = Need("GeoFIPS", _GEO_FIPS)
 _NAME = Need("GeoName", r"geo[_ ]?name")
 _INDUSTRY = Need("IndustryClassification", r"industry[_ ]?classification")
 # Line numbers differ between tables, so a line is known by how its description starts.
@@ -34,17 +39,59 @@ _LINES = {
 # An item that starts with this is the earnings of the industry that follows.
 INDUSTRY = "industry "
 _SECTOR = r"2[1-3]|31-33|42|44-45|48-49|[5-8]\d"
-_UNITS = {"thousands of dollars": 1e3, "millions of dollars": 1e6}
-COLUMNS = ["geoid", "name", "item", "estimate_year", "value", "vintage"]
+_UNITS = {r"thousands of (current )?dollars": 1e3, r"millions of (current )?dollars": 1e6}
+# A figure in millions has one decimal, and any other is whole.
+_LAST_DIGIT_OF_MILLIONS = 1e5
+_TABLE = r"(?<![a-z])[cs]ainc(1|4|5n)(?![0-9a-z])"
+# These areas' codes look like those of states and counties, so only their names tell them apart.
+_OTHER_AREA = re.compile(r"statistical area|metropolitan (division|portion)", re.IGNORECASE)
+_TABLE_OF_OTHER_AREAS = re.compile(r"inc\w+?_(msa|mic|mdiv|csa|port)_")
+COLUMNS = ["geoid", "name", "item", "estimate_year", "value", "vintage", "released"]
+Overlap = Literal["newest", "smallest"]
+OVERLAP = (
+    "Where BEA's tables end in the same year and overlap, newest goes by their dates. smallest takes the "
+    "smaller of two figures that are within 100,000 of each other, whatever their unit."
+)
 
 
-def _looks_right(head: str) -> bool:
-    return bool(re.search(r"geo[_ ]?fips", head)) and "personal income" in head
+def looks_right(head: str) -> bool:
+    """Whether a file's first rows, in lower case, are those of a table of personal income."""
+    return bool(re.search(_GEO_FIPS, head)) and "personal income" in head
+
+
+def _member_name(where: Location) -> str:
+    return PurePosixPath(where.part or "").name.lower()
+
+
+def _needed(tables: Sequence[Location]) -> list[Location]:
+    """BEA's zips have each table whole and again state by state, beside tables that no program uses."""
+    usable = [where for where in tables if not _TABLE_OF_OTHER_AREAS.search(_member_name(where))]
+    named = [where for where in usable if re.search(_TABLE, _member_name(where))]
+    whole = [where for where in named if "__all_areas_" in _member_name(where)]
+    needed = []
+    for where in usable:
+        is_another_table = where not in named and any(each.path == where.path for each in named)
+        is_repeated = where not in whole and any(_is_part_of(where, each) for each in whole)
+        if not (is_another_table or is_repeated):
+            needed.append(where)
+    return needed
+
+
+def _is_part_of(member: Location, whole: Location) -> bool:
+    """CAINC1_OR_1969_2023.csv is part of CAINC1__ALL_AREAS_1969_2023.csv, if they are in one zip."""
+    table, _, years = _member_name(whole).partition("__all_areas_")
+    name = _member_name(member)
+    return member.path == whole.path and name.startswith(f"{table}_") and name.endswith(years)
+
+
+def _tables_in(where: Location) -> list[Location]:
+    """BEA's tables in a zip. Any other file is left for the decoder, which says what is wrong with it."""
+    return [member for member in parts(where) if re.search(_GEO_FIPS, head_text(member))] or [where]
 
 
 def find(folder: DataFolder) -> list[Location]:
     """The tables that can hold population or a component of income, by their names or first rows."""
-    return folder.all_of(r"(?<![a-z])[cs]ainc(1|4|5n)(?![0-9a-z])", _looks_right)
+    return _needed(folder.all_of(_TABLE, looks_right))
 
 
 def _item(description: str, industry: str) -> str:
@@ -73,7 +120,7 @@ def _scale(item: str, texts: Sequence[str]) -> float:
         return 1.0
     for text in texts:
         for unit, dollars in _UNITS.items():
-            if unit in text.casefold():
+            if re.search(unit, text.casefold()):
                 return dollars
     return np.nan
 
@@ -112,7 +159,9 @@ def _read_file(where: Location, years: range) -> Extract:
     # A state's code ends in 000. BEA's regions have codes that are no state's.
     geoids = np.array([code.removesuffix("000") for code in cells.codes(code_column, 5)])
     is_known_area = np.array([geoid == NATION or state_of(geoid) in STATES for geoid in geoids])
-    is_used = (items != "") & is_known_area
+    names = [name.rstrip("* ") for name in cells.text(name_column)]
+    is_other_area = np.array([bool(_OTHER_AREA.search(name)) for name in names])
+    is_used = (items != "") & is_known_area & ~is_other_area
     # An unused row is keyed by its position, so that it is no row's duplicate.
     keys = [f"{items[row]} of {geoids[row]}" if is_used[row] else row for row in range(len(cells))]
     cells.refuse_repeats(keys, code_column, "the line")
@@ -120,26 +169,38 @@ def _read_file(where: Location, years: range) -> Extract:
     lacks_unit = is_used & np.isnan(scales)
     cells.refuse(lacks_unit, "description", "is not said to be in thousands or millions of dollars.")
 
-    names = [name.rstrip("* ") for name in cells.text(name_column)]
     figures = {str(year): cells.numbers(column) * scales for year, column in wanted_columns.items()}
     wide = pd.DataFrame({"geoid": geoids, "name": names, "item": items, **figures})
-    long = wide[is_used].melt(["geoid", "name", "item"], var_name="estimate_year")
+    wide["last_digit"] = np.where(scales == 1e6, _LAST_DIGIT_OF_MILLIONS, scales)
+    long = wide[is_used].melt(["geoid", "name", "item", "last_digit"], var_name="estimate_year")
     long = long.astype({"estimate_year": int}).assign(vintage=max(year_columns))
+    long["released"] = bea_releases.date_in(reader.notes)
     return Extract(long, notes_of(reader, int((~is_used).sum())))
 
 
-def read(files: Sequence[Location], years: range) -> Extract:
+def read(files: Sequence[Location], years: range, overlap: Overlap = "newest") -> Extract:
     """Read some years from the Bureau of Economic Analysis's tables of personal income.
 
     Parameters
     ----------
-    files : county or state tables. Those of one vintage must agree to within 100,000 where they overlap
+    files : county or state tables, or zips of them. Those of one release must agree but for rounding
     years : the years to keep, of those that the tables have
+    overlap : ``smallest`` ignores the tables' dates, as ``OVERLAP`` says
 
     Returns
     -------
-    One row per ``geoid``, ``item``, ``estimate_year`` and ``vintage``, which is the last year of its table,
-    with the area's ``name`` and the ``value``. Money is in dollars, and a withheld cell is NaN.
+    One row per ``geoid``, ``item``, ``estimate_year`` and release, with the area's ``name`` and the
+    ``value``. A release is known by its ``vintage``, which is the last year of its tables, and by the date
+    when it was ``released``, which is empty if they give none. Money is in dollars, and a withheld cell is
+    NaN. Metropolitan areas and BEA's regions are left out.
     """
-    extracts = {where: _read_file(where, years) for where in files}
-    return Extract.merged(extracts, ["geoid", "item", "estimate_year", "vintage"], COLUMNS, tolerance=1e5)
+    members = _needed([member for where in files for member in _tables_in(where)])
+    extracts = {where: _read_file(where, years) for where in members}
+    if overlap == "smallest":
+        smallest = Extract.merged(extracts, [*bea_releases.FIGURE, "vintage"], COLUMNS, tolerance=1e5)
+        return Extract(smallest.frame.assign(released=""), smallest.notes)
+    notes = [note for extract in extracts.values() for note in extract.notes]
+    tables = {where: extract.frame for where, extract in extracts.items() if len(extract.frame)}
+    if not tables:
+        return Extract(pd.DataFrame(columns=COLUMNS), notes)
+    return Extract(bea_releases.merged(tables)[COLUMNS], [*bea_releases.ages(tables), *notes])

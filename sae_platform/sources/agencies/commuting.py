@@ -4,14 +4,27 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.sources.decoder import Cells, Location, Need, Reader, open_table
+from sae_platform.sources.decoder import Cells, Location, Need, Reader, head_text, open_table
 from sae_platform.sources.extract import Extract
+from sae_platform.sources.folder import DataFolder
 
 _WORKERS = Need("workers", r"workers( in commuting flow)?|number|count")
 _EARNINGS = Need("earnings", r"((average|mean)[_ ])?earnings")
 _SIDES = {"home": r"home|res(idence)?", "work": r"work(place)?|dest(ination)?"}
 _FIPS = r"([_ ]fips)?([_ ]code)?"
 _ABROAD = ""
+
+
+def looks_right(head: str) -> bool:
+    """Whether a file's first rows, in lower case, are those of the Census Bureau's own table."""
+    return "workers in commuting flow" in head
+
+
+def find(folder: DataFolder) -> list[Location]:
+    """Tables named as flows. The Bureau calls its own table1, as it does many others, so that is opened."""
+    named = folder.named(r"commut|(?<![a-z])flows")
+    first_tables = [where for where in folder.named(r"(^|[#/])table1(?!\d)") if where not in named]
+    return named + [where for where in first_tables if looks_right(head_text(where))]
 
 
 def _name_repeated_columns(reader: Reader) -> None:

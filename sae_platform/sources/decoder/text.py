@@ -142,11 +142,16 @@ def fixed_width_rows(where: Location, header_line: int) -> Iterator[Row]:
 
 
 def json_rows(where: Location) -> Iterator[Row]:
-    """Arrays with the header first, as the Census API sends; or objects; or a GeoJSON file's properties."""
+    """Arrays with the header first, as the Census API sends; or objects; or a GeoJSON file's properties.
+
+    The objects may be under the key ``data``, as Quick Stats sends them.
+    """
     records = _json_document(where)
     if isinstance(records, dict) and records.get("type") == "FeatureCollection":
         features = records.get("features")
         records = [each.get("properties") if isinstance(each, dict) else None for each in features or [None]]
+    elif isinstance(records, dict) and isinstance(records.get("data"), list):
+        records = records["data"]
     if isinstance(records, list) and all(isinstance(record, dict) for record in records):
         names = list(dict.fromkeys(name for record in records for name in record))
         records = chain([names], ([record.get(name) for name in names] for record in records))

@@ -13,7 +13,7 @@ def test_a_newer_vintage_is_taken_only_if_it_has_the_areas():
     rows += [("01001", 2021, 4), ("01001", 2022, 5), ("02013", 2021, 6), ("02013", 2022, np.nan)]
     accounts = pd.DataFrame(rows, columns=["geoid", "vintage", "value"]).reset_index(names="place")
     accounts = accounts.assign(state=state_of(accounts.geoid), name="", item="wages", estimate_year=2020)
-    newest = query("income/newest_accounts", {"accounts": accounts}).to_pandas()
+    newest = query("income/newest_accounts", {"accounts": accounts.assign(released="")}).to_pandas()
     assert newest.set_index("geoid").value.to_dict() == {"01": 1, "02": 2, "01001": 5, "02013": 6}
 
 
