@@ -48,24 +48,21 @@ def fetch(
     overrides: Overrides = None,
 ) -> None:
     """Download the public inputs that are missing. The Census API's key is taken from CENSUS_API_KEY."""
+    from sae_platform.sources.downloads.transfer import Patience
     from sae_platform.sources.fetch import fetch as download
 
     opened = Opened.at(project, overrides)
     plan = opened.plan(program, year)
     for found in plan.resolutions():
         wanted = found.input
-        if (
-            found.state not in ("missing", "absent")
-            or not wanted.download
-            or plan.settings.chosen_file(wanted.name, year)
-        ):
+        if not wanted.download or plan.settings.chosen_file(wanted.name, year):
             continue
         try:
-            with display.progress(f"Fetching {wanted.name}"):
-                path = download(
-                    wanted.download(plan.search), opened.project.data, timeout=timeout, attempts=attempts
-                )
-            print(f"Saved {path}")
+            for each in wanted.download(plan.search):
+                with display.progress(f"Fetching {wanted.name}"):
+                    saved = download(each, opened.project.data, found.files, Patience(timeout, attempts))
+                if saved:
+                    print(f"Saved {saved.path}")
         except (InputError, RunError) as error:
             if not wanted.optional:
                 raise

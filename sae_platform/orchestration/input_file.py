@@ -8,18 +8,19 @@ from pydantic import Field, create_model
 
 from sae_platform.project.settings import FileChoice, ProgramSettings, Section
 from sae_platform.sources.decoder import Location
-from sae_platform.sources.fetch import Download
+from sae_platform.sources.downloads import Download
 from sae_platform.sources.folder import DataFolder
 
 Settings = TypeVar("Settings", bound=ProgramSettings)
 
 
 class Search(NamedTuple):
-    """The data folder, and the year and settings that files are wanted for."""
+    """The data folder, and the year, settings and states that files are wanted for. No states means all."""
 
     folder: DataFolder
     year: int
     settings: Any
+    states: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Input:
     source : where a user gets it, and how it is recognised
     find : the files that claim to be it
     unfit : why one of those, or a file that the user named, does not serve this year; else None
-    download : how ``sae fetch`` gets it
+    download : the files that ``sae fetch`` gets for it, from a function of ``sources.downloads``
     unless : other inputs, any of which makes this one optional
     any_year : whether it may be kept in a folder that is named after another year
     several : whether it may be spread over many files
@@ -44,7 +45,7 @@ class Input:
     source: str
     find: Callable[[Search], list[Location]] = lambda search: []
     unfit: Callable[[Location, Search], str | None] = lambda where, search: None
-    download: Callable[[Search], Download] | None = None
+    download: Callable[[Search], Sequence[Download]] | None = None
     optional: bool = False
     unless: tuple[str, ...] = ()
     any_year: bool = False

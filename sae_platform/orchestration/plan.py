@@ -77,7 +77,10 @@ class Plan:
         self.store = Store(warehouse or project.warehouse, program.name, year)
         self.shelf = Shelf(project, program.name, year)
         self.search = Search(
-            folder or DataFolder(project.data, project.settings.decimal), year, self.settings
+            folder or DataFolder(project.data, project.settings.decimal),
+            year,
+            self.settings,
+            tuple(project.settings.geography.states),
         )
         self._given = given
         self._has_crosswalk = (

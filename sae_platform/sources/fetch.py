@@ -1,117 +1,41 @@
-"""Downloading a public file, whole and checked or not at all."""
+"""Bringing a public file into the data folder, whole and checked or not at all."""
 
-import base64
-import hashlib
+import csv
 import json
-import logging
-import os
 import re
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+import tempfile
+import zipfile
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import NamedTuple
 
 from filelock import FileLock
 
-from sae_platform import __version__, files
+from sae_platform import files
 from sae_platform.errors import InputError, RunError
 
-from .decoder import Location, limits
+from .decoder import Location
+from .decoder.containers import kind_of, open_bytes
+from .downloads import Download, Remote
+from .downloads.transfer import Patience, WrongFile, get
 
-if TYPE_CHECKING:
-    import httpx
-
-KEY_VARIABLE = "CENSUS_API_KEY"
-# Each service's address, and the variable that puts a mirror in its place.
-_SERVICES = {
-    "api": ("https://api.census.gov", "SAE_CENSUS_API_URL"),
-    "files": ("https://www2.census.gov", "SAE_CENSUS_FILES_URL"),
-}
 _LEDGER = "fetched.json"
-_PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
+# The folder is hidden, so that nothing in it is taken for an input.
+SUPERSEDED = ".superseded"
 
 
-@dataclass(frozen=True)
-class Download:
-    """A file to get. ``paths`` are tried in turn, and ``validate`` reads it as its program will."""
-
-    service: Literal["api", "files"]
-    paths: tuple[str, ...]
-    file: str
-    validate: Callable[[Location], object]
-    query: Mapping[str, str] = field(default_factory=dict)
-
-    def address(self, path: str) -> str:
-        """The address without the key, fit for messages and records."""
-        default, variable = _SERVICES[self.service]
-        query = "&".join(f"{name}={value}" for name, value in self.query.items())
-        service = (os.environ.get(variable) or default).rstrip("/")
-        return f"{service}/{path}?{query}" if query else f"{service}/{path}"
+class NotReleased(RunError):
+    """The agency has no file for the year, or none that is newer than the folder's."""
 
 
-class _Passing(Exception):
-    """A failure that another attempt may not meet."""
+class Fetched(NamedTuple):
+    """A checked file, the year that it reaches, and where it came from."""
 
-    def __init__(self, cause: str, wait: float = 0) -> None:
-        super().__init__(cause)
-        self.wait = wait
-
-
-def _check_digest(headers: Mapping[str, str], path: Path) -> None:
-    stated = re.search(
-        r"sha-256=:?([\w+/=]+)", headers.get("repr-digest") or headers.get("digest") or "", re.I
-    )
-    for algorithm, value in [("sha256", stated and stated[1]), ("md5", headers.get("content-md5"))]:
-        if value and "content-encoding" not in headers:
-            with path.open("rb") as file:
-                if base64.b64encode(hashlib.file_digest(file, algorithm).digest()).decode() != value:
-                    raise _Passing("the bytes do not match the server's checksum")
-
-
-def _save(reply: "httpx.Response", path: Path, deadline: float) -> None:
-    if re.search(r"(invalid|missing)_key", reply.url.path):
-        raise InputError(
-            f"The Census API needs a valid key. Put one in the environment variable {KEY_VARIABLE}."
-        )
-    if reply.status_code in _PASSING_STATUSES:
-        wait = reply.headers.get("retry-after", "")
-        raise _Passing(
-            f"the server answered {reply.status_code}", min(int(wait), 60) if wait.isdigit() else 0
-        )
-    if reply.status_code != 200:
-        raise RunError(f"the server answered {reply.status_code}")
-    with path.open("wb") as file:
-        for chunk in reply.iter_bytes():
-            file.write(chunk)
-            if file.tell() > limits.FILE_BYTES:
-                raise RunError(f"the file is past the limit of {limits.size(limits.FILE_BYTES)}")
-            if time.monotonic() > deadline:
-                raise _Passing("the download took too long")
-    _check_digest(reply.headers, path)
-
-
-def _get(address: str, key: str, path: Path, timeout: float, attempts: int) -> bool:
-    """Save an address's reply. False if there is nothing at that address."""
-    import httpx
-
-    for name in ("httpx", "httpcore"):  # they log whole addresses, the key included
-        logging.getLogger(name).setLevel(logging.WARNING)
-    url = httpx.URL(address).copy_add_param("key", key) if key else address
-    headers = {"user-agent": f"sae-platform/{__version__}"}
-    for attempt in range(attempts):
-        try:
-            with httpx.stream("GET", url, headers=headers, timeout=timeout, follow_redirects=True) as reply:
-                if reply.status_code in (204, 404):
-                    return False
-                _save(reply, path, time.monotonic() + 30 * timeout)
-                return True
-        except (httpx.HTTPError, _Passing) as error:
-            cause = str(error) if isinstance(error, _Passing) else type(error).__name__
-            if attempt + 1 < attempts:
-                time.sleep(max(getattr(error, "wait", 0), min(timeout, 1) * 2**attempt))
-    raise RunError(f"{cause}, in each of {attempts} attempt(s)")
+    path: Path
+    year: int
+    remote: Remote
 
 
 def _ledger(folder: Path) -> dict[str, dict[str, str]]:
@@ -130,32 +54,183 @@ def altered(folder: Path, where: Location) -> bool:
     return entry is not None and entry.get("sha256") != files.file_hash(where.path)
 
 
-def fetch(download: Download, folder: Path, *, timeout: float = 60, attempts: int = 4) -> Path:
-    """Download into the data folder, and record the address and checksum. No file is ever overwritten."""
-    target = folder / download.file
-    if target.exists():
-        raise InputError(f"{target} is in the way and does not hold this input. Move it, and fetch again.")
-    key = os.environ.get(KEY_VARIABLE, "").strip() if download.service == "api" else ""
-    temporary = files.temporary_beside(target)
-    address = ""
-    try:
-        for address in map(download.address, download.paths):
-            if _get(address, key, temporary, timeout, attempts):
-                break
-        else:
-            raise RunError("the server has no such file; it may not be published for this year")
+def _shown(address: str) -> str:
+    """An address without the name and password that a mirror's may hold."""
+    return re.sub(r"//[^/]*@", "//", address)
+
+
+def _year_held(download: Download, found: Sequence[Location]) -> int | None:
+    """The latest year that the folder's own copies of a download reach. A damaged one reaches none."""
+    if download.last_year is None:
+        return download.year if found else None
+    years = []
+    for where in found:
         try:
-            download.validate(Location(temporary, "the reply"))
-        except InputError as error:
-            raise RunError(str(error).replace(key, "<key>") if key else str(error)) from None
-        with FileLock(folder / f".{_LEDGER}.lock"):
-            now = datetime.now(UTC).isoformat(timespec="seconds")
-            entry = {"address": address, "sha256": files.file_hash(temporary), "fetched_at": now}
-            ledger = _ledger(folder) | {download.file: entry}
-            files.replace(temporary, target)
-            files.write_text(folder / _LEDGER, json.dumps(ledger, indent=1))
-    except RunError as error:
-        raise RunError(f"{address} could not be fetched: {str(error).rstrip('.')}.") from None
-    finally:
-        temporary.unlink(missing_ok=True)
+            years.append(download.last_year(where))
+        except InputError:
+            continue
+    return max(filter(None, years), default=None)
+
+
+def _rows(reply: Path) -> list[list[object]]:
+    try:
+        rows = json.loads(reply.read_bytes())
+    except ValueError:
+        raise WrongFile("the reply is not whole JSON") from None
+    if not isinstance(rows, list) or len(rows) < 2 or not all(isinstance(row, list) for row in rows):
+        raise WrongFile("the reply is not a table with a header and rows")
+    return rows
+
+
+def _get_joined(remote: Remote, path: Path, patience: Patience) -> bool:
+    """Save an API's replies to several queries as one CSV file. It must answer them all."""
+    reply = path.with_suffix(".reply")
+    header = None
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        for address in remote.addresses():
+            if not get(remote.service, address, reply, patience):
+                if header is None:
+                    return False
+                raise RunError(f"the server has the first part of the table, but not {_shown(address)}")
+            columns, *rows = _rows(reply)
+            if header is None:
+                header = columns
+                writer.writerow(header)
+            if columns != header:
+                raise WrongFile(f"{_shown(address)} has other columns than the first part of the table")
+            writer.writerows(rows)
+    return True
+
+
+def _unpack_to_the_end(where: Location) -> None:
+    """A reader may use only some of a zip's members, so each is held to its checksum and to the limits."""
+    if kind_of(where) != "zip":
+        return
+    with zipfile.ZipFile(where.path) as archive:
+        names = archive.namelist()
+    for name in names:
+        with open_bytes(replace(where, part=name)) as stream:
+            while stream.read(2**20):
+                pass
+
+
+def _checked_year(download: Download, remote: Remote, path: Path) -> int | None:
+    """The year that a reply reaches, or None if it has none of the wanted figures."""
+    where = Location(path, path.name)
+    try:
+        _unpack_to_the_end(where)
+        remote.validate(where)
+        if remote.year is None and download.last_year is not None:
+            return download.last_year(where)
+    except InputError as error:
+        raise WrongFile(f"what came is not the file that was asked for. {error}") from None
+    return remote.year or download.year
+
+
+def _try(download: Download, remote: Remote, scratch: Path, patience: Patience) -> Fetched | None:
+    """The checked file at one place, or None if there is none."""
+    path = scratch / Path(remote.file).name
+    first, *others = remote.addresses()
+    try:
+        exists = _get_joined(remote, path, patience) if others else get(remote.service, first, path, patience)
+        year = _checked_year(download, remote, path) if exists else None
+    except (InputError, RunError) as error:
+        raise type(error)(f"{_shown(first)} could not be fetched: {str(error).rstrip('.')}.") from None
+    return Fetched(path, year, remote) if year else None
+
+
+def _newest(download: Download, held: int | None, scratch: Path, patience: Patience) -> Fetched | None:
+    """The first file that reaches the wanted year, or else the one that comes nearest.
+
+    A wrong file is passed over only for one that reaches the year, since it may hide a newer one.
+    """
+    best = None
+    wrong = None
+    for remote in download.remotes:
+        year_to_beat = max(held or 0, best.year if best else 0)
+        if remote.year is not None and remote.year <= year_to_beat:
+            continue
+        try:
+            fetched = _try(download, remote, scratch, patience)
+        except WrongFile as error:
+            wrong = wrong or error
+            continue
+        if fetched and fetched.year >= download.year:
+            return fetched
+        if fetched and (best is None or fetched.year > best.year):
+            best = fetched
+    if wrong:
+        raise wrong
+    return best
+
+
+def _not_released(download: Download, reached: int | None) -> NotReleased:
+    if not download.remotes:
+        return NotReleased(f"No address is known for the file of {download.year}. Download it yourself.")
+    nearest = min(download.remotes, key=lambda remote: abs((remote.year or download.year) - download.year))
+    address = _shown(nearest.addresses()[0])
+    if reached is None:
+        return NotReleased(
+            f"{download.year} may not be released yet: the server has no such file as {address}."
+        )
+    return NotReleased(
+        f"{download.year} is not released yet at {address}. The newest file ends in {reached}."
+    )
+
+
+def _keep(fetched: Fetched, download: Download, folder: Path) -> Path:
+    """Put a file in its place and in the record. An earlier download that it outdates is set aside."""
+    target = folder / fetched.remote.file
+    with FileLock(folder / f".{_LEDGER}.lock"):
+        ledger = _ledger(folder)
+        present = [remote.file for remote in download.remotes if (folder / remote.file).exists()]
+        untouched = [
+            name for name in present if ledger.get(name, {}).get("sha256") == files.file_hash(folder / name)
+        ]
+        if target.exists() and fetched.remote.file not in untouched:
+            raise InputError(
+                f"{target} is in the way, and is not as it was fetched. Move it, and fetch again."
+            )
+        # Files of different years have different names, and their inputs choose among them.
+        outdated = [name for name in untouched if fetched.remote.year is None or name == fetched.remote.file]
+        for name in outdated:
+            entry = ledger.pop(name)
+            aside = f"{SUPERSEDED}/{entry['sha256'][:12]}/{name}"
+            files.replace(folder / name, folder / aside)
+            ledger[aside] = entry
+        ledger[fetched.remote.file] = {
+            "address": " ".join(map(_shown, fetched.remote.addresses())),
+            "sha256": files.file_hash(fetched.path),
+            "fetched_at": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
+        files.replace(fetched.path, target)
+        files.write_text(folder / _LEDGER, json.dumps(ledger, indent=1))
     return target
+
+
+def fetch(download: Download, folder: Path, found: Sequence[Location], patience: Patience) -> Fetched | None:
+    """Download a file into the data folder, and record its address and checksum.
+
+    Parameters
+    ----------
+    found : the files that the folder already has for the input
+
+    Returns
+    -------
+    The saved file, or None if the folder's own reaches the wanted year and so nothing was requested.
+    """
+    # An earlier download that ends too soon may not have been found for the input.
+    growing = [remote.file for remote in download.remotes if remote.year is None]
+    earlier = [Location(folder / name, name) for name in growing if (folder / name).exists()]
+    held = _year_held(download, [*found, *earlier])
+    if held is not None and held >= download.year:
+        return None
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".fetching-", dir=folder) as scratch:
+        best = _newest(download, held, Path(scratch), patience)
+        if best is None or best.year <= (held or 0):
+            raise _not_released(download, held)
+        if best.year < download.year and not download.may_be_late:
+            raise _not_released(download, best.year)
+        return best._replace(path=_keep(best, download, folder))

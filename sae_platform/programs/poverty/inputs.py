@@ -7,9 +7,9 @@ from sae_platform.errors import listing
 from sae_platform.files import stamp
 from sae_platform.geography import Level
 from sae_platform.orchestration import Input, Search
+from sae_platform.sources import downloads
 from sae_platform.sources.agencies import acs, county_lists, pums, snap, taxes, universes
 from sae_platform.sources.decoder import Location
-from sae_platform.sources.fetch import Download
 from sae_platform.sources.user import households
 
 from .settings import PovertySettings
@@ -21,7 +21,6 @@ ALL_LINES = (*POOR_LINES, *(line + 29 for line in POOR_LINES))
 SURVEY_TABLE = acs.Lines("B17001", dict(zip(ALL_LINES, _AGES * 4, strict=True)))
 CENSUS_TABLE = acs.Lines("PCT049", SURVEY_TABLE.labels, margins=False)
 
-_MODEL_TABLES = "programs-surveys/saipe/datasets/time-series/model-tables"
 _FROM_SAIPE = "Get it from the Census Bureau's page of SAIPE model input data, or run sae fetch."
 
 
@@ -35,15 +34,8 @@ def _survey(
         wants_replicates = search.settings.use_replicate_tables
         return [where for where in files if acs.has_replicates(where) == wants_replicates] or files
 
-    def download(search: Search) -> Download:
-        years = period(search.settings)
-        return Download(
-            "api",
-            (f"data/{search.year}/acs/acs{years}",),
-            f"acs/acs{years}_{search.year}_B17001_{level}.json",
-            partial(acs.read, lines=SURVEY_TABLE),
-            {"get": "group(B17001)", "for": f"{level}:*"},
-        )
+    def download(search: Search) -> list[downloads.Download]:
+        return downloads.acs_table(SURVEY_TABLE, search.year, period(search.settings), level)
 
     description = f"ACS table B17001, poverty by sex and age, for every {level}"
     source = (
@@ -74,23 +66,6 @@ def _years(read: Callable[[Location], list[int]], where: Location, _stamp: tuple
 def _lacks_year(read: Callable[[Location], list[int]], where: Location, search: Search) -> str | None:
     held = _years(read, where, stamp(where.path))
     return None if search.year in held else f"has no column for {search.year}, only for {listing(held, 3)}"
-
-
-def _model_table(stem: str, read: Callable[[Location, int], object], search: Search) -> Download:
-    """These files grow each year, so each year's copy is kept apart."""
-    paths = tuple(f"{_MODEL_TABLES}/{stem}.{ending}" for ending in ("xls", "xlsx"))
-    return Download("files", paths, f"saipe/{search.year}/{stem}.xls", lambda where: read(where, search.year))
-
-
-def _census_download(search: Search) -> Download:
-    variables = ",".join(["NAME", *(f"PCT049{line:03d}" for line in ALL_LINES)])
-    return Download(
-        "api",
-        ("data/2000/dec/sf3",),
-        "decennial/sf3_2000_PCT049_county.json",
-        partial(acs.read, lines=CENSUS_TABLE),
-        {"get": variables, "for": "county:*"},
-    )
 
 
 ACS_COUNTIES = _survey("acs_counties", "county", lambda settings: settings.sample_years)
@@ -131,7 +106,7 @@ SNAP = Input(
     _FROM_SAIPE,
     lambda search: snap.find(search.folder),
     partial(_lacks_year, snap.years),
-    partial(_model_table, "cntysnap", snap.read),
+    lambda search: downloads.snap(search.year),
 )
 UNIVERSES = Input(
     "universes",
@@ -139,14 +114,14 @@ UNIVERSES = Input(
     _FROM_SAIPE,
     lambda search: universes.find(search.folder),
     partial(_lacks_year, universes.years),
-    partial(_model_table, "allpovu", universes.read),
+    lambda search: downloads.universes(search.year),
 )
 CENSUS = Input(
     "census",
     "Census 2000 Summary File 3 table PCT049, poverty by sex and age, for every county",
     "Download it from data.census.gov, keeping PCT049 in its name, or run sae fetch.",
     lambda search: acs.holding(search.folder, CENSUS_TABLE.table),
-    download=_census_download,
+    download=lambda search: downloads.census_poverty(CENSUS_TABLE),
 )
 COUNTY_LIST = Input(
     "county_list",
