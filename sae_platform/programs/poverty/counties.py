@@ -62,7 +62,7 @@ def _counts(
             columns={"recipients": "snap", "five_year_mean": SNAP_MEAN}
         )
     if raw_county_taxes and raw_county_taxes.rows:
-        counts["county_taxes"] = raw_county_taxes.by_area()
+        counts["county_taxes"] = raw_county_taxes.by_area().dropna(axis="columns", how="all")
     if raw_census:
         census = query("poverty/census_children", {"raw_census": raw_census}, poor_lines=list(POOR_LINES))
         counts["census"] = census.to_pandas().set_index("geoid")

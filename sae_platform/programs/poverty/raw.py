@@ -56,7 +56,7 @@ COUNTY_TAXES = Contract(
         COUNTY,
         NAME,
         *(
-            amount(name, f"The IRS's column {column.upper()}")
+            amount(name, f"The IRS's column {column.upper()}; empty if the year has none")
             for name, column in taxes.COUNTY_COLUMNS.items()
         ),
     ),
@@ -166,7 +166,9 @@ def raw_county_taxes(county_taxes: Location | None) -> Output:
     """Reads the county tax file, which is optional."""
     if county_taxes is None:
         return Output([COUNTY_TAXES.empty()])
-    return _rows_at(taxes.read_counties(county_taxes), county_taxes, "county")
+    extract = taxes.read_counties(county_taxes)
+    every_column = Extract(extract.frame.reindex(columns=COUNTY_TAXES.names), extract.notes)
+    return _rows_at(every_column, county_taxes, "county")
 
 
 @table_asset(

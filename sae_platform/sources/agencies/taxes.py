@@ -2,6 +2,7 @@
 
 import re
 
+from sae_platform.errors import InputError, listing
 from sae_platform.sources.areas import AREA, AreaColumns
 from sae_platform.sources.decoder import Location, Reader, open_table
 from sae_platform.sources.extract import Extract, by_area
@@ -68,11 +69,20 @@ def read_counties(where: Location) -> Extract:
 
     Returns
     -------
-    One row per area, with ``geoid``, an empty ``name`` and the keys of ``COUNTY_COLUMNS``. The IRS shows a
-    withheld cell as 0. A negative figure, which income can be, is read as 0 too.
+    One row per area, with ``geoid``, an empty ``name`` and those keys of ``COUNTY_COLUMNS`` that the file
+    has, since the IRS changes its columns from year to year. It shows a withheld cell as 0. A negative
+    figure, which income can be, is read as 0 too.
     """
-    reader = open_table(where, ["STATEFIPS", "COUNTYFIPS", *COUNTY_COLUMNS.values()])
+    reader = open_table(where, ["STATEFIPS", "COUNTYFIPS"])
+    present = {name: column for name, column in COUNTY_COLUMNS.items() if column in reader.header}
+    lacking = listing(column.upper() for column in COUNTY_COLUMNS.values() if column not in reader.header)
+    if not present:
+        raise InputError(f"{where} has no column {lacking}, so it is not the IRS's county income data.")
     area = AreaColumns(full=None, state="statefips", county="countyfips", finer=None, name=None, nation=None)
-    cells = reader.read(area.names, list(COUNTY_COLUMNS.values()))
-    values = {name: cells.numbers(column).clip(0) for name, column in COUNTY_COLUMNS.items()}
-    return by_area(reader, area, cells, values)
+    cells = reader.read(area.names, list(present.values()))
+    values = {name: cells.numbers(column).clip(0) for name, column in present.items()}
+    extract = by_area(reader, area, cells, values)
+    if len(present) == len(COUNTY_COLUMNS):
+        return extract
+    note = f"{where} has no column {lacking}, so only its other columns are predictors."
+    return Extract(extract.frame, [*extract.notes, note])

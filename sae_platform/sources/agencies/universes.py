@@ -1,6 +1,7 @@
 """Poverty universes: the people whose poverty status can be determined (the Census Bureau's allpovu)."""
 
 import re
+from typing import NamedTuple
 
 from sae_platform.errors import InputError, listing
 from sae_platform.sources.areas import AREA, AreaColumns
@@ -15,6 +16,15 @@ _COLUMNS = {
 # The July 2005 population serves both 2005 (ACS-like) and income year 2004 (CPS-like), so a column's year
 # is the one that its title says it is for.
 _YEAR_SERVED = re.compile(r"for (?:iy )?(\d{4}) estimates")
+# An ACS-like universe always serves the year of its own July.
+_ACS_JULY = re.compile(r"july (\d{4}) acs.like")
+
+
+class _Title(NamedTuple):
+    """The year that a group of columns serves, and the year that its title claims."""
+
+    year: int
+    claimed: int
 
 
 def looks_right(head: str) -> bool:
@@ -27,12 +37,26 @@ def find(folder: DataFolder) -> list[Location]:
     return folder.recognised(r"povu|poverty[-_ ]?universe", looks_right)
 
 
-def _years_of_titles(reader: Reader) -> dict[int, int]:
-    """The year in each title, by the title's place, from the nearest row above the header that has any."""
+def _titles_in(row: list[str]) -> dict[int, _Title]:
+    """A row's titles by place. One that was copied for a new year may still claim the old one."""
+    claims = {place: int(match[1]) for place, text in enumerate(row) if (match := _YEAR_SERVED.search(text))}
+    titles = {}
+    for place, claimed in claims.items():
+        july = _ACS_JULY.search(row[place])
+        is_claimed_twice = list(claims.values()).count(claimed) > 1
+        if july and is_claimed_twice:
+            titles[place] = _Title(int(july[1]), claimed)
+        else:
+            titles[place] = _Title(claimed, claimed)
+    return titles
+
+
+def _titles(reader: Reader) -> dict[int, _Title]:
+    """The titles in the nearest row above the header that has any."""
     for row in reversed(reader.above):
-        titles = [_YEAR_SERVED.search(normal(cell)) for cell in row]
-        if any(titles):
-            return {place: int(title[1]) for place, title in enumerate(titles) if title}
+        titles = _titles_in([normal(cell) for cell in row])
+        if titles:
+            return titles
     raise InputError(
         f"{reader.where} has no row above its header that gives each column's year, such as "
         "'July 2016 ACS-Like Poverty Universe for 2016 Estimates'."
@@ -41,12 +65,12 @@ def _years_of_titles(reader: Reader) -> dict[int, int]:
 
 def _years_of_columns(reader: Reader) -> list[int | None]:
     """The year that each column serves. A title stands over the first column of its group."""
-    years_of_titles = _years_of_titles(reader)
+    titles = _titles(reader)
     column_years = []
     year = None
     for place in range(len(reader.header)):
-        if place in years_of_titles:
-            year = years_of_titles[place]
+        if place in titles:
+            year = titles[place].year
         column_years.append(year)
     return column_years
 
@@ -84,4 +108,11 @@ def read(where: Location, year: int) -> Extract:
     values = {name: cells.counts(column) for name, column in columns.items()}
     has_too_many_children = values["children"] > values["population"]
     cells.refuse(has_too_many_children, columns["children"], "is more than the count of all ages.")
-    return by_area(reader, area, cells, values)
+    extract = by_area(reader, area, cells, values)
+    slips = [
+        f"{where}: the columns of July {year} are titled 'for {title.claimed} Estimates', as others are. "
+        f"They are read as those for {year}."
+        for title in _titles(reader).values()
+        if title.year == year and title.claimed != year
+    ]
+    return Extract(extract.frame, [*extract.notes, *slips])

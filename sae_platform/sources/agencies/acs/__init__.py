@@ -5,7 +5,7 @@ import re
 from sae_platform.sources.decoder import Location, head_text, parts
 from sae_platform.sources.extract import Extract
 
-from . import long, wide
+from . import long, table_view, wide
 from .finding import find, has_replicates, holding, mismatch, period_label
 from .lines import Lines
 
@@ -24,7 +24,7 @@ def read(where: Location, lines: Lines) -> Extract:
     Parameters
     ----------
     where : a download from data.census.gov, American FactFinder, the API or tidycensus; a table of the
-        summary file; or a variance replicate table
+        summary file; a variance replicate table; or the table view of data.census.gov, for states
     lines : the table and its wanted lines
 
     Returns
@@ -33,6 +33,8 @@ def read(where: Location, lines: Lines) -> Extract:
     none, its 90% ``margin``. A missing value is NaN, and the margin of a controlled estimate is 0.
     A variance replicate table also gives ``replicate_1`` onward.
     """
+    if table_view.is_table_view(where):
+        return table_view.read(where, lines)
     if is_long(where):
         return long.read(where, lines)
     return wide.read(where, lines)

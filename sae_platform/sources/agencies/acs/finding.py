@@ -11,6 +11,8 @@ from sae_platform.sources.areas import AREA, OTHER, AreaColumns, is_wanted
 from sae_platform.sources.decoder import Location, head_text, open_table
 from sae_platform.sources.folder import DataFolder, is_workbook, own_name
 
+from . import table_view
+
 # A download's time stamp, as in _2021-04-29T141348, is not the survey's year.
 _STAMP = r"20\d\d-\d\d-\d\d(t\d+)?"
 _ANY_TABLE = r"(?<![a-z0-9])([bc]\d{5}[a-i]?|s\d{4}|dp\d\d|pct\d{3}[a-i]?)(?![a-z0-9])"
@@ -112,6 +114,8 @@ def _is_wanted_code(text: str) -> bool:
 @lru_cache(maxsize=256)
 def _has_level(where: Location, _stamp: tuple[int, ...], level: Level) -> bool:
     """Whether a file has any row at a level. The stamp makes the cache notice a changed file."""
+    if table_view.is_table_view(where):
+        return table_view.has_level(where, level)
     reader = open_table(where, [AREA])
     area = AreaColumns.of(reader)
     # One column of figures is enough to tell rows of data from rows of labels.
@@ -129,6 +133,7 @@ def find(folder: DataFolder, table: str, year: int, period: int, level: Level) -
     """The files that hold a table for the ``period`` years that end with ``year``, with rows at a level.
 
     One that cannot be read might have held that level, so its error is raised unless another file does.
+    The table view is the last resort.
     """
     files = []
     errors = []
@@ -142,4 +147,4 @@ def find(folder: DataFolder, table: str, year: int, period: int, level: Level) -
             errors.append(error)
     if errors and not files:
         raise errors[0]
-    return files
+    return [where for where in files if not table_view.is_table_view(where)] or files
