@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from sae_platform.sources.downloads.download import SERVICES
 from sae_platform_tests.world import World, sae
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -17,8 +18,11 @@ NO_SHARED = "there is no folder ../shared with the reference cases and real data
 
 def pytest_configure():
     """No test may reach the developer's own project, services or key."""
-    for name in [*(name for name in os.environ if name.startswith("SAE_")), "DAGSTER_HOME", "CENSUS_API_KEY"]:
+    for name in [*(name for name in os.environ if name.startswith("SAE_")), "DAGSTER_HOME"]:
         os.environ.pop(name, None)
+    for service in SERVICES:
+        os.environ.pop(service.key_variable, None)
+        os.environ[service.mirror_variable] = "no-server-in-tests"
     os.environ.update(DAGSTER_DISABLE_TELEMETRY="1", OPENBLAS_NUM_THREADS="1", NO_PROXY="127.0.0.1")
 
 

@@ -23,7 +23,7 @@ from .downloads.transfer import Patience, WrongFile, get
 
 _LEDGER = "fetched.json"
 # The folder is hidden, so that nothing in it is taken for an input.
-SUPERSEDED = ".superseded"
+_SUPERSEDED = ".superseded"
 
 
 class NotReleased(RunError):
@@ -179,25 +179,19 @@ def _not_released(download: Download, reached: int | None) -> NotReleased:
     )
 
 
-def _keep(fetched: Fetched, download: Download, folder: Path) -> Path:
+def _keep(fetched: Fetched, folder: Path) -> Path:
     """Put a file in its place and in the record. An earlier download that it outdates is set aside."""
     target = folder / fetched.remote.file
     with FileLock(folder / f".{_LEDGER}.lock"):
         ledger = _ledger(folder)
-        present = [remote.file for remote in download.remotes if (folder / remote.file).exists()]
-        untouched = [
-            name for name in present if ledger.get(name, {}).get("sha256") == files.file_hash(folder / name)
-        ]
-        if target.exists() and fetched.remote.file not in untouched:
-            raise InputError(
-                f"{target} is in the way, and is not as it was fetched. Move it, and fetch again."
-            )
-        # Files of different years have different names, and their inputs choose among them.
-        outdated = [name for name in untouched if fetched.remote.year is None or name == fetched.remote.file]
-        for name in outdated:
-            entry = ledger.pop(name)
-            aside = f"{SUPERSEDED}/{entry['sha256'][:12]}/{name}"
-            files.replace(folder / name, folder / aside)
+        if target.exists():
+            entry = ledger.get(fetched.remote.file, {})
+            if entry.get("sha256") != files.file_hash(target):
+                raise InputError(
+                    f"{target} is in the way, and is not as it was fetched. Move it, and fetch again."
+                )
+            aside = f"{_SUPERSEDED}/{entry['sha256'][:12]}/{fetched.remote.file}"
+            files.replace(target, folder / aside)
             ledger[aside] = entry
         ledger[fetched.remote.file] = {
             "address": " ".join(map(_shown, fetched.remote.addresses())),
@@ -233,4 +227,4 @@ def fetch(download: Download, folder: Path, found: Sequence[Location], patience:
             raise _not_released(download, held)
         if best.year < download.year and not download.may_be_late:
             raise _not_released(download, best.year)
-        return best._replace(path=_keep(best, download, folder))
+        return best._replace(path=_keep(best, folder))

@@ -42,7 +42,8 @@ def _model_table(
         read(where, min(year, last_year(where) or year))
 
     paths = [f"{_MODEL_TABLES}/{stem}.{ending}" for ending in ("xls", "xlsx")]
-    remotes = tuple(_remote(path, f"saipe/{year}", validate, None) for path in paths)
+    # A reader goes by the content, so both forms are saved under one name and the newer takes its place.
+    remotes = tuple(Remote(CENSUS_FILES, path, f"saipe/{year}/{stem}.xls", validate) for path in paths)
     return [Download(remotes, year, last_year, may_be_late=True)]
 
 

@@ -155,7 +155,9 @@ def get(service: Service, address: str, path: Path, patience: Patience) -> bool:
     try:
         url = httpx.URL(address)
     except httpx.InvalidURL:
-        raise InputError(f"that is not a web address. See {service.mirror_variable}") from None
+        url = httpx.URL()
+    if url.scheme not in ("http", "https"):
+        raise InputError(f"that is not a web address. See {service.mirror_variable}")
     if service.key():
         url = url.copy_add_param("key", service.key())
     headers = {"user-agent": f"sae-platform/{__version__}"}
