@@ -10,6 +10,7 @@ from sae_platform.errors import InputError, listing
 from sae_platform.releases import Shelf
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import serves
+from sae_platform.sources.shapefiles import with_companions
 from sae_platform.warehouse.records import InputRecord
 
 from .input_file import Input, Search
@@ -24,6 +25,11 @@ class Resolution:
     files: Sequence[Location] = ()
     problem: str = ""
 
+    @property
+    def sources(self) -> list[Location]:
+        """Every file whose bytes are read, which includes a loose shapefile's companions."""
+        return [source for where in self.files for source in (where, *where.companions)]
+
     def records(self) -> list[InputRecord]:
         """The files by their bytes."""
         if self.problem:
@@ -36,7 +42,7 @@ class Resolution:
                 sha256=files.file_hash(where.path),
                 bytes=where.path.stat().st_size,
             )
-            for where in self.files
+            for where in self.sources
         ]
 
 
@@ -59,7 +65,7 @@ def resolve(wanted: Input, search: Search, setting: str, chosen: str | None) -> 
         }
     except InputError as error:
         return Resolution(wanted, "unreadable", problem=str(error))
-    fitting = [where for where, reason in reasons.items() if reason is None]
+    fitting = [with_companions(where) for where, reason in reasons.items() if reason is None]
     if len(fitting) > 1 and not wanted.several:
         problem = (
             f"{len(fitting)} files claim the input {wanted.name} for {search.year}: {listing(fitting)}. "

@@ -16,6 +16,7 @@ from sae_platform.releases import Shelf
 from sae_platform.releases.compare import input_changes, setting_changes
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import DataFolder
+from sae_platform.sources.shapefiles import regrouped
 from sae_platform.sources.user import crosswalk
 from sae_platform.warehouse.records import InputRecord
 from sae_platform.warehouse.sql import sql_folder
@@ -116,7 +117,7 @@ class Plan:
             if any(self.resolution(other).state not in ("absent", "missing") for other in wanted.unless):
                 wanted = replace(wanted, optional=True)
             if self._given is not None:
-                found = Resolution(wanted, "found", self._given.get(name, ()))
+                found = Resolution(wanted, "found", regrouped(self._given.get(name, ())))
             elif wanted.release_of:
                 shelf = Shelf(self.project, wanted.release_of, self.year - wanted.years_before)
                 found = resolve_release(wanted, shelf)

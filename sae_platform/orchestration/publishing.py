@@ -105,10 +105,11 @@ def publish(plan: Plan) -> Release:
     _require_still_hidden(plan)
     records = {name: record for step in plan.steps for name, record in building.stored(plan, step).items()}
     jumps, notes = _against_last_year(plan)
-    sources = [where.path for name in plan.input_names() for where in plan.resolution(name).files]
+    sources = [where.path for name in plan.input_names() for where in plan.resolution(name).sources]
     scratch = plan.project.archive / f".{plan.program.name}-{plan.year}.tmp"
     for source, record in zip(sources, plan.input_records(), strict=True):
         archive.keep(plan.project.archive, source, record, scratch)
+    shown = exhibits.gather(plan)
     manifest = Manifest(
         program=plan.program.name,
         year=plan.year,
@@ -124,10 +125,11 @@ def publish(plan: Plan) -> Release:
         checks=[*(check for record in records.values() for check in record.checks), jumps],
         notes=[*(note for record in records.values() for note in record.notes), *notes],
         stand_ins=building.stand_ins(plan),
+        map_warnings=list(shown.map_warnings),
     )
     table = plan.store.table("release")
     wait = plan.settings.require_approval
-    return plan.shelf.add(table, manifest, plan.program.wording, exhibits.gather(plan), wait=wait)
+    return plan.shelf.add(table, manifest, plan.program.wording, shown, wait=wait)
 
 
 def approve(plan: Plan, by: str) -> Release:

@@ -87,6 +87,7 @@ def _run(plan: Plan, announce: Announce, notes: list[str]) -> tuple[Result, Path
         release = matching_release(plan)
         if release is None:
             raise RunError(f"The run of {plan} ended without a release.")
+        notes[:0] = release.manifest.map_warnings  # first, as the terminal shows only a program's first notes
         plan.store.clear_staging()
         plan.shelf.tidy(keep_waiting=release.is_waiting)
         refresh_catalog(plan.store.root)

@@ -61,7 +61,7 @@ def watch(plan: Plan, memory: dict[str, Any], now: float) -> Verdict:
     latest = plan.shelf.waiting() or plan.shelf.current()
     problems = [each.problem for each in found if each.problem]
     try:
-        stamps = [[str(where), *files.stamp(where.path)] for each in found for where in each.files]
+        stamps = [[str(where), *files.stamp(where.path)] for each in found for where in each.sources]
     except FileNotFoundError:
         return Verdict(waiting_for="a file is being replaced")
     look = files.value_hash([stamps, problems])

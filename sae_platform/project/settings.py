@@ -96,7 +96,8 @@ class GeographySettings(Section):
     )
 
     boundaries: PathText = Field(
-        default="", description="A GeoJSON file for the reports' maps. Empty finds one in the data folder."
+        default="",
+        description="A shapefile or GeoJSON file for maps. Empty finds one in the data folder.",
     )
 
     @field_validator("states")

@@ -23,7 +23,8 @@ class Manifest(BaseModel):
 
     ``code`` is a hash of the installed source. ``settings`` are those that can change a figure, laid out as
     in sae.toml. ``files`` has the SHA-256 of each other file of the release. ``stand_ins`` says what took
-    the place of each late input, and a release that has any is provisional.
+    the place of each late input, and a release that has any is provisional. ``map_warnings`` says what was
+    wrong with the boundaries for the report's map.
     """
 
     format_version: int = RELEASE_FORMAT
@@ -42,6 +43,7 @@ class Manifest(BaseModel):
     checks: list[CheckResult]
     notes: list[str]
     stand_ins: list[str] = []
+    map_warnings: list[str] = []
     files: dict[str, str] = {}
     approval: Approval | None = None
 

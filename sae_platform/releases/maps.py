@@ -68,12 +68,15 @@ def _projected(points: np.ndarray, state: np.ndarray | None) -> np.ndarray:
     return found
 
 
-def paths(shapes: Shapes, *, has_fips_codes: bool) -> tuple[dict[str, str], int]:
+def paths(shapes: Shapes, *, has_fips_codes: bool, is_projected: bool = False) -> tuple[dict[str, str], int]:
     """Each area's path on a grid of ``WIDTH``, and the grid's height."""
     rings = [(area, ring) for area, own in shapes.items() for ring in own]
     sizes = [len(ring) for _, ring in rings]
     states = np.repeat([state_of(area) for area, _ in rings], sizes) if has_fips_codes else None
-    points = _projected(np.vstack([ring for _, ring in rings]), states) * [1, -1]
+    points = np.vstack([ring for _, ring in rings])
+    if not is_projected:
+        points = _projected(points, states)
+    points = points * [1, -1]
     extent = np.ptp(points, axis=0)
     points = points - points.min(axis=0)
     scale = WIDTH / max(extent.max(), 1e-12)

@@ -39,7 +39,7 @@ class Exhibits:
     """What the report shows beside the release's own table.
 
     ``moved`` has the areas that moved most since ``moved_since``. ``map_note`` says where the shapes are
-    from, or why there are none.
+    from, or why there are none, and ``map_warnings`` has what the terminal says of them.
     """
 
     pictures: Sequence[Picture] = ()
@@ -48,6 +48,8 @@ class Exhibits:
     shapes: Shapes = field(default_factory=dict)
     has_fips_codes: bool = True
     map_note: str = ""
+    map_warnings: Sequence[str] = ()
+    is_projected: bool = False
 
 
 def show(value: object) -> str:
@@ -75,7 +77,9 @@ def _searchable(frame: pd.DataFrame, headline: pd.DataFrame) -> dict[str, Any]:
 def _map(headline: pd.DataFrame, exhibits: Exhibits) -> dict[str, Any] | None:
     if not exhibits.shapes:
         return None
-    paths, height = maps.paths(exhibits.shapes, has_fips_codes=exhibits.has_fips_codes)
+    paths, height = maps.paths(
+        exhibits.shapes, has_fips_codes=exhibits.has_fips_codes, is_projected=exhibits.is_projected
+    )
     rows = headline.set_index("geoid")
     tips = {
         area: f"{name}: {show(value)}"

@@ -12,6 +12,7 @@ from .decoder import Location, head_text, parts
 from .decoder.containers import Decimal
 
 _TABLE = re.compile(r"\.(csv|tsv|txt|dat|psv|prn|(geo)?json|xlsx?|xlsm|ods|parquet|pq)(\.gz)?$|\.gz$", re.I)
+_OF_A_SHAPEFILE = re.compile(r"\.(shp|shx|dbf|prj|cpg|sbn|sbx|qix)#?$")
 _WORKBOOK = re.compile(r"\.(xls|ods)")
 _HOLDER = re.compile(r"\.(zip|duckdb|ddb|db)$", re.I)
 # Documentation that comes with a download, and files that an editor or a browser is still using.
@@ -28,6 +29,15 @@ class DataFolder:
     @cached_property
     def tables(self) -> list[Location]:
         """Every file, zip member and database table that could be an input."""
+        return [where for where in self._listed if not _OF_A_SHAPEFILE.search(own_name(where))]
+
+    @property
+    def shapefiles(self) -> list[Location]:
+        """The main file of every shapefile, loose or in a zip."""
+        return [where for where in self._listed if own_name(where).endswith((".shp", ".shp#"))]
+
+    @cached_property
+    def _listed(self) -> list[Location]:
         found = []
         seen = set()
         for folder, folders, names in os.walk(self.root, followlinks=True):
@@ -41,7 +51,7 @@ class DataFolder:
                 where = Location(path, path.relative_to(self.root).as_posix(), decimal=self.decimal)
                 if _HOLDER.search(name):
                     found.extend(_parts_or_whole(where))
-                elif _TABLE.search(name):
+                elif _TABLE.search(name) or name.lower().endswith(".shp"):
                     found.append(where)
         return found
 

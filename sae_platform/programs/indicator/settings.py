@@ -35,7 +35,9 @@ class IndicatorInputs(Section):
     neighbours: FileChoice = Field(
         default="", description="For the spatial model, boundaries or a list of pairs."
     )
-    boundaries: FileChoice = Field(default="", description="A GeoJSON file for the report's map.")
+    boundaries: FileChoice = Field(
+        default="", description="A shapefile or GeoJSON file for the report's map."
+    )
 
 
 class IndicatorSettings(AreaModelSettings):
@@ -221,6 +223,11 @@ class IndicatorSettings(AreaModelSettings):
     def own_codes(self) -> str:
         """The column of the areas' codes, if they are not those of the United States."""
         return self.area if self.codes == "own" else ""
+
+    @property
+    def smallest_level(self) -> str:
+        """What the modelled areas are called."""
+        return self.level
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -21,12 +21,16 @@ Decimal = Literal["auto", "point", "comma"]
 
 @dataclass(frozen=True)
 class Location:
-    """Where a table is. ``part`` is a zip's member, a workbook's sheet or a database's table."""
+    """Where a table is. ``part`` is a zip's member, a workbook's sheet or a database's table.
+
+    ``companions`` are other files that are read with it, as a loose shapefile's .dbf is.
+    """
 
     path: Path
     name: str
     part: str | None = None
     decimal: Decimal = "auto"
+    companions: tuple["Location", ...] = ()
 
     @classmethod
     def parse(cls, text: str, folder: Path, decimal: Decimal = "auto") -> "Location":

@@ -1,27 +1,52 @@
 """The spatial model's neighbours, from a list of pairs or a boundary file."""
 
+import re
 from collections.abc import Iterator
 
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
-from sae_platform.orchestration import Input, Output, check, table_asset
+from sae_platform.orchestration import Input, Output, Search, check, table_asset
 from sae_platform.sources import boundaries
+from sae_platform.sources.dating import dating_of
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.folder import own_name
 from sae_platform.warehouse import Table
 
 from .settings import AreaModelSettings
 from .tables import NEIGHBOURS, this_year
 
+_NAME = "neighbou?rs"
+
+
+def _is_of_level(shp: Location, level: str) -> bool:
+    try:
+        return boundaries.fips_level(shp) == level
+    except InputError:
+        return True  # it may be the one that is meant, and reading it will say what is wrong
+
+
+def _find(search: Search) -> list[Location]:
+    """A file named for neighbours, or else GeoJSON, or else shapefiles of the right kind of area."""
+    folder = search.folder
+    has_fips_codes = search.settings.has_fips_codes
+    named = [where for where in folder.shapefiles if re.search(_NAME, own_name(where))]
+    found = [*folder.named(_NAME), *named] or boundaries.find_geojson(folder, has_fips_codes)
+    if found:
+        return found
+    found = boundaries.find_shapefiles(folder, has_fips_codes)
+    if has_fips_codes:
+        found = [where for where in found if _is_of_level(where, search.settings.smallest_level)]
+    return [where for where in found if search.year in dating_of(where).years] or found
+
+
 INPUT = Input(
     "neighbours",
-    "the spatial model's neighbours: a GeoJSON boundary file, or a list of pairs with the columns area and "
-    "neighbour",
+    "the spatial model's neighbours: a shapefile or GeoJSON file of boundaries, or a list of pairs with the "
+    "columns area and neighbour",
     "Put neighbours in the list's name.",
-    lambda search: (
-        search.folder.named("neighbou?rs") or boundaries.find(search.folder, search.settings.has_fips_codes)
-    ),
+    _find,
 )
 
 
@@ -43,13 +68,15 @@ def direct_neighbours(
 ) -> Output:
     """Takes areas as neighbours if they are listed so, or if their boundaries share a point."""
     areas = list(this_year(direct_areas).index)
-    if boundaries.is_geojson(neighbours):
+    if boundaries.has_outlines(neighbours):
         fips_geography = geography if settings.has_fips_codes else None
-        shapes = boundaries.read(neighbours, areas, fips_geography, settings.own_codes)
-        pairs = boundaries.touching(shapes)
+        outlines = boundaries.outlines(neighbours, areas, fips_geography, settings.own_codes)
+        pairs = boundaries.touching(outlines.shapes)
         notes = []
-        unmatched = [area for area in areas if area not in shapes]
-        if unmatched:
+        unmatched = [area for area in areas if area not in outlines.shapes]
+        if outlines.warning:
+            notes.append(outlines.warning)
+        elif unmatched:
             notes.append(f"{neighbours} has no outline for {listing(unmatched, 20)}.")
     else:
         extract = boundaries.read_pairs(neighbours, areas)

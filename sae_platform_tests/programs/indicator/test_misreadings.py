@@ -28,7 +28,9 @@ def test_a_row_number_is_not_taken_for_a_code(tmp_path):
             for place in range(1, 7)
         ]
         (tmp_path / f"{name}.json").write_text(json.dumps({"features": features}))
-        return boundaries.read(Location.parse(f"{name}.json", tmp_path), list("123456"), None, "Code")
+        return boundaries.outlines(
+            Location.parse(f"{name}.json", tmp_path), list("123456"), None, "Code"
+        ).shapes
 
     assert outlines("CODE")["1"][0][0, 0] == 6
     with pytest.raises(InputError, match="both objectid and kod"):
