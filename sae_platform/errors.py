@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A file, setting or argument cannot be used. Commands end with exit status 2."""
 
 
+class MissingInputError(InputError):
+    """The settings, or another input, call for an input that is optional otherwise and is not there."""
+
+
 class RunError(RuntimeError):
     """A run or a blocking check failed. Commands end with exit status 1."""
 

@@ -164,13 +164,16 @@ def status(as_json: AsJson = False, project: Folder = None, overrides: Overrides
         return
     rows = []
     for same, group in groupby(
-        found, lambda s: (s.program, s.state, s.release, s.reasons, len(s.stale_tables))
+        found, lambda s: (s.program, s.state, s.release, s.reasons, len(s.stale_tables), s.stand_ins)
     ):
-        program, state, release, reasons, stale = same
+        program, state, release, reasons, stale, stand_ins = same
         years = [each.year for each in group]
         span = f"{years[0]}-{years[-1]}" if len(years) > 1 else str(years[0])
         why = list(reasons)
         if state == "stale" and stale > 0:
             why.append(f"{stale} table(s) out of date")
+        if stand_ins:
+            release = f"{release} (provisional)"
+            why.extend(stand_ins)
         rows.append((program, span, state, release, "; ".join(why)))
     display.table(["program", "year", "state", "release", "why"], rows)

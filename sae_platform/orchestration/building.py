@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from sae_platform import files
 from sae_platform.errors import RunError, listing
 from sae_platform.releases.pictures import Picture
-from sae_platform.releases.table import mark_provisional
+from sae_platform.releases.table import is_provisional, mark_provisional
 from sae_platform.warehouse import Contract, Table, audit
 from sae_platform.warehouse.records import CheckResult, Record
 from sae_platform.warehouse.store import Store
@@ -88,6 +88,19 @@ def _require_inputs_unchanged(plan: Plan, step: Step) -> None:
         raise RunError(f"{listing(changed)} changed while it was being read. Run the year again.")
 
 
+def inherited_stand_ins(plan: Plan, step: Step) -> list[str]:
+    """What is built on another program's provisional release for the year is provisional too."""
+    found = []
+    for name in plan.input_names(step):
+        resolution = plan.resolution(name)
+        wanted = resolution.input
+        if not wanted.release_of or wanted.years_before:
+            continue
+        if any(is_provisional(Table(where.path).frame()).any() for where in resolution.files):
+            found.append(f"The release of {wanted.release_of} for {plan.year} is itself provisional.")
+    return found
+
+
 def stage(plan: Plan, step: Step) -> dict[str, Record]:
     """Build and audit a step's tables in staging. The warehouse is not touched."""
     started = time.monotonic()
@@ -95,9 +108,10 @@ def stage(plan: Plan, step: Step) -> dict[str, Record]:
     staging = plan.store.staging
     values = _arguments(plan, step)
     output = step.build(values)
+    own_stand_ins = [*output.stand_ins, *inherited_stand_ins(plan, step)]
     for contract, rows in zip(step.contracts, output.tables, strict=True):
         values[contract.name] = staging.write(contract, rows)
-    if step.name == "release" and (output.stand_ins or stand_ins(plan)):
+    if step.name == "release" and (own_stand_ins or stand_ins(plan)):
         values["release"] = staging.write(step.contracts[0], mark_provisional(values["release"].frame()))
     _require_inputs_unchanged(plan, step)
     results: list[CheckResult] = []
@@ -124,7 +138,7 @@ def stage(plan: Plan, step: Step) -> dict[str, Record]:
             checks=[result for result in results if result.table == name],
             notes=list(output.notes) if name == step.name else [],
             figures=figures if name == step.name else {},
-            stand_ins=list(output.stand_ins) if name == step.name else [],
+            stand_ins=own_stand_ins if name == step.name else [],
         )
         staging.write_record(name, record)
     return staged(plan, step)

@@ -35,6 +35,7 @@ class Input:
     download : the files that ``sae fetch`` gets for it, from a function of ``sources.downloads``
     unless : other inputs, any of which makes this one optional
     any_year : whether it may be kept in a folder that is named after another year
+    has_rows_by_year : whether its reader refuses a file whose column ``year`` lacks the year
     several : whether it may be spread over many files
     release_of : a program, if the input is its current release for the year
     years_before : or for the year that many before
@@ -52,11 +53,13 @@ class Input:
     several: bool = False
     release_of: str | None = None
     years_before: int = 0
+    has_rows_by_year: bool = False
 
 
 def own_input(name: str, description: str, words: str, **options: Any) -> Input:
     """A user's own file, which is known by the words in its name."""
     pattern = words.replace("_", "[-_ ]?")
+    options.setdefault("has_rows_by_year", not options.get("optional"))
     return Input(
         name, description, f"Put {words} in its name.", lambda search: search.folder.named(pattern), **options
     )

@@ -1,6 +1,6 @@
 """What the platform needs to know about a program."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from sae_platform.warehouse.store import Store
 
 from .graph import chosen_steps, require_declared
 from .input_file import Input, with_input_settings
-from .step import Step
+from .step import Injected, Step
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Program:
     inputs: Sequence[Input]
     simulation: Simulation | None = None
     base: Callable[[Store], pd.DataFrame] | None = None
+    shortfalls: Injected[Iterable[str]] | None = None
 
     @property
     def reads_earlier_release(self) -> bool:
@@ -58,6 +59,7 @@ def define_program(
     *,
     simulation: Simulation | None = None,
     base: Callable[[Store], pd.DataFrame] | None = None,
+    shortfalls: Callable[..., Iterable[str]] | None = None,
     without: Sequence[str] = (),
 ) -> Program:
     """Make a program from its steps. Its inputs, their settings and its graph all follow from them.
@@ -65,6 +67,9 @@ def define_program(
     Parameters
     ----------
     steps : every step that any of its settings can bring in, in any order; see :func:`steps_in`
+    shortfalls : yields a phrase for each thing that a year needs and that its files lack. A program needs it
+        if its files hold many years and no input's ``unfit`` looks for the year. It is called like a step,
+        without tables, and ``sae status`` calls it for every year, so it should read a file only once.
     without : the optional tables that a shared step can read and that this program never makes
     """
     inputs = list({wanted.name: wanted for step in steps for wanted in step.inputs}.values())
@@ -73,4 +78,7 @@ def define_program(
         settings = with_input_settings(settings, inputs)
     if simulation is not None:
         simulation = replace(simulation, settings=settings(**dict(simulation.settings)))
-    return Program(name, wording, settings, partial(chosen_steps, steps), inputs, simulation, base)
+    find_shortfalls = Injected(shortfalls) if shortfalls else None
+    return Program(
+        name, wording, settings, partial(chosen_steps, steps), inputs, simulation, base, find_shortfalls
+    )

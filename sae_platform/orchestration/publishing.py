@@ -57,7 +57,7 @@ def matching_release(plan: Plan) -> Release | None:
     return None
 
 
-def _against_last_year(plan: Plan) -> tuple[CheckResult, list[str]]:
+def against_last_year(plan: Plan) -> tuple[CheckResult, list[str]]:
     """The check for jumps, with notes on what was compared."""
     # If last year is being built beside this one, wait for it. Locks are only ever taken in this order.
     with year_lock(plan.project, plan.program.name, plan.year - 1):
@@ -104,7 +104,7 @@ def publish(plan: Plan) -> Release:
         return same
     _require_still_hidden(plan)
     records = {name: record for step in plan.steps for name, record in building.stored(plan, step).items()}
-    jumps, notes = _against_last_year(plan)
+    jumps, notes = against_last_year(plan)
     sources = [where.path for name in plan.input_names() for where in plan.resolution(name).sources]
     scratch = plan.project.archive / f".{plan.program.name}-{plan.year}.tmp"
     for source, record in zip(sources, plan.input_records(), strict=True):

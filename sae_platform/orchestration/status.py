@@ -6,17 +6,24 @@ from pathlib import Path
 from typing import Literal
 
 from sae_platform import files
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, MissingInputError
 
+from . import building, readiness
 from .plan import Plan
 from .publishing import differences, matching_release
 
 State = Literal["published", "waiting for approval", "stale", "failed", "ready", "inputs missing"]
 
+# Reading is tried for every year that might be ready, so only files of up to this size are worth the wait.
+_MOST_BYTES_TRIED = 100_000
+
 
 @dataclass(frozen=True)
 class Status:
-    """One program and year. ``release`` is the one that stands published, whatever the state."""
+    """One program and year. ``release`` is the one that stands published, whatever the state.
+
+    That release is ``provisional`` if it has ``stand_ins``.
+    """
 
     program: str
     year: int
@@ -24,6 +31,8 @@ class Status:
     release: str | None
     reasons: list[str] = field(default_factory=list)
     stale_tables: dict[str, list[str]] = field(default_factory=dict)
+    provisional: bool = False
+    stand_ins: list[str] = field(default_factory=list)
 
 
 def _failure_path(plan: Plan) -> Path:
@@ -53,17 +62,40 @@ def _failure(plan: Plan) -> str | None:
     return str(failure["message"]) if failure["fingerprint"] == plan.fingerprint() else None
 
 
+def _before_first_release(plan: Plan) -> tuple[State, list[str]]:
+    """The state of a year whose inputs have all been found, and the reasons for it."""
+    try:
+        if lacking := readiness.shortfalls(plan):
+            return "inputs missing", lacking
+        readiness.read_through(plan, _MOST_BYTES_TRIED)
+    except MissingInputError as error:
+        return "inputs missing", str(error).splitlines()
+    except InputError as error:
+        return "failed", str(error).splitlines()
+    if failure := _failure(plan):
+        return "failed", failure.splitlines()
+    held_back = [f"it would be provisional: {stand_in}" for stand_in in building.stand_ins(plan)]
+    return "ready", ["the inputs are there, and it has not been released", *held_back]
+
+
 def status(plan: Plan) -> Status:
     """The state of a year, and why."""
     current = plan.shelf.current()
+    # Reading the manifest also refuses a newer format, which must not be reported as some state.
+    stand_ins = current.manifest.stand_ins if current else []
 
     def result(state: State, reasons: list[str], tables: dict[str, list[str]] | None = None) -> Status:
         return Status(
-            plan.program.name, plan.year, state, current.name if current else None, reasons, tables or {}
+            plan.program.name,
+            plan.year,
+            state,
+            current.name if current else None,
+            reasons,
+            tables or {},
+            provisional=bool(stand_ins),
+            stand_ins=stand_ins,
         )
 
-    if current:
-        _ = current.manifest  # a newer format is refused, not reported as some state
     if lacking := [found for found in plan.resolutions() if found.problem]:
         broken = [found.problem for found in lacking if found.state != "missing"]
         missing = [f"{found.input.name} is missing" for found in lacking if found.state == "missing"]
@@ -75,10 +107,11 @@ def status(plan: Plan) -> Status:
     if same and not stale:
         waits = [f"{same.name} waits in {same.folder}"] if same.is_waiting else []
         return result("waiting for approval" if waits else "published", waits)
+    if current is None:
+        state, reasons = _before_first_release(plan)
+        return result(state, reasons, {} if state == "inputs missing" else stale)
     if failure := _failure(plan):
         return result("failed", failure.splitlines(), stale)
-    if current is None:
-        return result("ready", ["the inputs are there, and it has not been released"], stale)
     causes = [reason for reasons in stale.values() for reason in reasons if not reason.startswith("upstream")]
     causes = [reason.replace("not built", "tables are missing from the warehouse") for reason in causes]
     reasons = differences(plan, current) or [

@@ -1,18 +1,16 @@
 """Deciding whether a year's inputs call for a run."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
-import pandas as pd
-import pyarrow as pa
-
 from sae_platform import files
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, MissingInputError, listing
 from sae_platform.releases.compare import input_changes
 
+from . import building, readiness
 from .plan import Plan
 
-# Larger files take too long to read within a sensor's tick, and are judged by their stillness alone.
-_READ_THROUGH_BYTES = 32 * 2**20
 # A file that is still unreadable after this many settling times is damaged, not arriving: its run is
 # started so that the failure is reported.
 _PATIENCE = 60
@@ -25,18 +23,53 @@ class Verdict(NamedTuple):
     waiting_for: str = ""
 
 
-def _read_through(plan: Plan) -> None:
-    """Read each small input as its step would, and store nothing."""
-    for step in plan.steps:
-        size = sum(record.bytes for record in plan.input_records(step))
-        if (
-            0 < size <= _READ_THROUGH_BYTES
-            and not plan.upstream(step)
-            and not plan.is_built(step, plan.store)
-        ):
-            for rows in step.build(plan.arguments(step)).tables:
-                for _ in () if isinstance(rows, pd.DataFrame | pa.Table) else rows:
-                    pass
+def waiting_for_late_inputs(plan: Plan, stand_ins: Sequence[str]) -> str:
+    """What a schedule or a sensor waits for because of some stand-ins. Empty if it need not wait."""
+    if not stand_ins or plan.settings.schedule.publish_provisional:
+        return ""
+    return (
+        f"Waiting for complete inputs, without which the release would be provisional. {' '.join(stand_ins)} "
+        f"To publish it so, use sae run, or set {plan.project.section(plan.program.name)}"
+        ".schedule.publish_provisional."
+    )
+
+
+def _awaited(plan: Plan) -> str:
+    """What the year's inputs still lack. Empty if nothing. Input that is bad, and not late, is raised."""
+    if missing := [found.input.name for found in plan.resolutions() if found.state == "missing"]:
+        return f"Waiting for the input {listing(missing)}."
+    plan.require_inputs()
+    try:
+        if lacking := readiness.shortfalls(plan):
+            return f"Waiting, because {'; '.join(lacking)}."
+        return waiting_for_late_inputs(plan, readiness.read_through(plan))
+    except MissingInputError as error:
+        return f"Waiting. {error}"
+
+
+def _due_marker(plan: Plan) -> Path:
+    return plan.project.state / f"{plan.program.name}-{plan.year}.due"
+
+
+def come_due(plan: Plan) -> Verdict:
+    """The schedule's date has come. The year stays due until it has a release that need wait for nothing."""
+    files.write_text(_due_marker(plan), "")
+    try:
+        awaited = _awaited(plan)
+    except InputError:
+        return Verdict(run=True)  # so that the failure is reported
+    return Verdict(run=not awaited, waiting_for=awaited)
+
+
+def is_due(plan: Plan) -> bool:
+    """Whether the schedule's date has passed, and the year still lacks the release that it was to make."""
+    return _due_marker(plan).exists()
+
+
+def settle_due(plan: Plan, stand_ins: Sequence[str]) -> None:
+    """A release with these stand-ins stands. Unless the schedule would have waited, it is owed no more."""
+    if not waiting_for_late_inputs(plan, stand_ins):
+        _due_marker(plan).unlink(missing_ok=True)
 
 
 def _has_new_inputs(plan: Plan) -> bool:
@@ -57,7 +90,8 @@ def watch(plan: Plan, memory: dict[str, Any], now: float) -> Verdict:
     found = plan.resolutions()
     if any(each.state == "missing" for each in found):
         memory.clear()
-        return Verdict()
+        # Most of a project's years lack inputs, so only one that is due says so.
+        return Verdict(waiting_for=_awaited(plan) if is_due(plan) else "")
     latest = plan.shelf.waiting() or plan.shelf.current()
     problems = [each.problem for each in found if each.problem]
     try:
@@ -71,17 +105,26 @@ def watch(plan: Plan, memory: dict[str, Any], now: float) -> Verdict:
     settle = plan.settings.schedule.settle_seconds
     if still < settle:
         return Verdict(waiting_for="the files to stay unchanged for a while")
+    settings = files.value_hash([plan.result_settings(), plan.settings.schedule.publish_provisional])
+    # A change of settings starts no run by itself, but it can end a wait.
+    if memory.get("awaited") and memory.get("settings") != settings:
+        memory.pop("handled", None)
     occasion = files.value_hash([look, latest and latest.manifest.fingerprint])
     if memory.get("handled") == occasion:
-        return Verdict()
+        if memory.get("was_run") and not problems:
+            # A stand-in of a later step shows only in the run, which then holds the release back.
+            awaited = waiting_for_late_inputs(plan, building.stand_ins(plan))
+            memory.update(awaited=awaited, settings=settings)
+        return Verdict(waiting_for=memory.get("awaited", ""))
     try:
         plan.require_inputs()
         run = _has_new_inputs(plan)
-        if run:
-            _read_through(plan)
+        awaited = _awaited(plan) if run else ""
     except InputError as error:
         if still < _PATIENCE * settle:
             return Verdict(waiting_for=str(error))
         run = True
-    memory["handled"] = occasion
-    return Verdict(run)
+        awaited = ""
+    verdict = Verdict(run and not awaited, awaited)
+    memory.update(handled=occasion, was_run=verdict.run, awaited=awaited, settings=settings)
+    return verdict

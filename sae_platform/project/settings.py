@@ -181,6 +181,10 @@ class ScheduleSettings(Section):
     watch_inputs: bool = Field(
         default=False, description="Whether to run any year whose inputs arrive or are revised."
     )
+    publish_provisional: bool = Field(
+        default=False,
+        description="Whether those runs may publish with stand-ins for late inputs. Otherwise they wait.",
+    )
     settle_seconds: int = Field(
         default=60, ge=1, description="How long input files must stay unchanged before they count as whole."
     )

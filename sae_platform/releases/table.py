@@ -82,12 +82,16 @@ def finish(frame: pd.DataFrame, *, simulated: bool) -> pd.DataFrame:
     return frame
 
 
+def is_provisional(frame: pd.DataFrame) -> pd.Series:
+    """Which rows have the flag ``provisional``."""
+    return frame["flags"].fillna("").str.contains("(?:^|;)provisional(?:;|$)")
+
+
 def mark_provisional(frame: pd.DataFrame) -> pd.DataFrame:
     """The same rows, each with the flag ``provisional`` once."""
     flags = frame["flags"].fillna("")
-    is_marked = flags.str.contains("(?:^|;)provisional(?:;|$)")
     marked = (flags + ";provisional").str.lstrip(";")
-    return frame.assign(flags=flags.where(is_marked, marked))
+    return frame.assign(flags=flags.where(is_provisional(frame), marked))
 
 
 def headline_rows(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import dagster as dg
 
@@ -9,8 +10,9 @@ from sae_platform.errors import InputError, RunError, explain
 from sae_platform.orchestration import Step
 from sae_platform.project import Project
 from sae_platform.warehouse.catalog import refresh_catalog
+from sae_platform.warehouse.records import CheckResult
 
-from .. import building, publishing, status
+from .. import building, publishing, status, watching
 from ..plan import Plan
 from ..program import Program
 from . import metadata
@@ -19,6 +21,8 @@ from .connections import kept_open
 # The plan for a run's id and year.
 Plans = Callable[[str, int], Plan]
 Event = dg.MaterializeResult | dg.AssetCheckResult
+# Marks a run that a schedule or a sensor started, and no person.
+UNASKED_TAG = "sae/unasked"
 
 
 def years_of(project: Project) -> dg.StaticPartitionsDefinition:
@@ -26,7 +30,20 @@ def years_of(project: Project) -> dg.StaticPartitionsDefinition:
     return dg.StaticPartitionsDefinition([str(year) for year in project.years])
 
 
-def _materialize(plan: Plan, step: Step, owns_staging: bool) -> tuple[list[Event], str]:
+def _release(plan: Plan, is_unasked: bool) -> tuple[dict[str, Any], list[CheckResult]]:
+    """Publish, and give the release's metadata and check. An unasked run may have to wait for late inputs."""
+    stand_ins = building.stand_ins(plan)
+    awaited = watching.waiting_for_late_inputs(plan, stand_ins)
+    if is_unasked and awaited:
+        result, _ = publishing.against_last_year(plan)
+        return {"release": f"None was made. {awaited}"}, [result]
+    release = publishing.publish(plan)
+    watching.settle_due(plan, stand_ins)
+    jumps = [check for check in release.manifest.checks if check.name == publishing.JUMPS.name]
+    return metadata.of_release(release), jumps
+
+
+def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -> tuple[list[Event], str]:
     """The events of one step, and what failed if anything did."""
     name = plan.program.name
     is_last = step.name == plan.steps[-1].name
@@ -41,11 +58,10 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool) -> tuple[list[Event
         checks = [check for record in records.values() for check in record.checks]
         if failed := building.failures(records):
             return [metadata.of_check(name, check) for check in checks], failed
-        extra = {}
+        extra: dict[str, Any] = {}
         if is_last:
-            release = publishing.publish(plan)
-            checks += [check for check in release.manifest.checks if check.name == publishing.JUMPS.name]
-            extra = metadata.of_release(release)
+            extra, jumps = _release(plan, is_unasked)
+            checks += jumps
             status.clear_failure(plan)
         if is_last or owns_staging:
             refresh_catalog(plan.store.root)
@@ -115,7 +131,9 @@ def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.Asset
     def asset(context: dg.AssetExecutionContext) -> Iterator[Event]:
         plan = plans(context.run.run_id, int(context.partition_key))
         try:
-            events, failed = _materialize(plan, step, owns_staging=not rehearsed)
+            events, failed = _materialize(
+                plan, step, owns_staging=not rehearsed, is_unasked=UNASKED_TAG in context.run.tags
+            )
         except (InputError, RunError, OSError) as error:
             events = []
             failed = explain(error)

@@ -13,11 +13,16 @@ from sae_platform.sources.folder import DataFolder
 from ..notices import notify
 from ..plan import Plan
 from ..program import Program
-from ..watching import watch
+from ..watching import come_due, is_due, watch
+from .assets import UNASKED_TAG
 from .instance import COMMAND_TAG, failure_message
 
 # A tick is cut off after a minute; the years that are left over wait for the next one.
 _TICK_SECONDS = 30
+
+
+def _request(year: int) -> dg.RunRequest:
+    return dg.RunRequest(partition_key=str(year), tags={UNASKED_TAG: "true"})
 
 
 def annual_schedule(project: Project, program: Program, job: Any) -> dg.ScheduleDefinition:
@@ -37,11 +42,40 @@ def annual_schedule(project: Project, program: Program, job: Any) -> dg.Schedule
     def annual(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         year = context.scheduled_execution_time.year - settings.lag_years
         if year in project.years:
-            return dg.RunRequest(partition_key=str(year))
-        message = f"{year} is due, but is not among the project's years. Raise last_year in sae.toml."
+            verdict = come_due(Plan(project, program, year))
+            if verdict.run:
+                return _request(year)
+            message = f"{year} is due, and will be run when its inputs arrive. {verdict.waiting_for}"
+        else:
+            message = f"{year} is due, but is not among the project's years. Raise last_year in sae.toml."
         return dg.SkipReason(" ".join(filter(None, [message, notify(project, program.name, year, message)])))
 
     return annual
+
+
+def _tick(
+    context: dg.SensorEvaluationContext, project: Project, program: Program, years: range, *, only_due: bool
+) -> dg.SensorResult:
+    """Look at each year once, and ask for a run of those that call for one."""
+    memory = json.loads(context.cursor or "{}")
+    started = time.monotonic()
+    folder = DataFolder(project.data, project.settings.decimal)
+    requests = []
+    waits = []
+    for year in (year for year in project.years if year in years):
+        if time.monotonic() - started > _TICK_SECONDS:
+            break
+        plan = Plan(project, program, year, folder=folder)
+        if only_due and not is_due(plan):
+            continue
+        verdict = watch(plan, memory.setdefault(str(year), {}), time.time())
+        if verdict.run:
+            requests.append(_request(year))
+        if verdict.waiting_for:
+            waits.append(f"{year}: {verdict.waiting_for}")
+    nothing = "No year that is due has new inputs." if only_due else "No year has new inputs."
+    reason = None if requests else "\n".join(waits) or nothing
+    return dg.SensorResult(requests, skip_reason=reason, cursor=json.dumps(memory))
 
 
 def input_sensor(
@@ -59,26 +93,28 @@ def input_sensor(
         else dg.DefaultSensorStatus.STOPPED,
     )
     def inputs(context: dg.SensorEvaluationContext) -> dg.SensorResult:
-        project = reload()
-        memory = json.loads(context.cursor or "{}")
-        started = time.monotonic()
-        folder = DataFolder(project.data, project.settings.decimal)
-        requests = []
-        waits = []
-        for year in (year for year in project.years if year in years):
-            if time.monotonic() - started > _TICK_SECONDS:
-                break
-            verdict = watch(
-                Plan(project, program, year, folder=folder), memory.setdefault(str(year), {}), time.time()
-            )
-            if verdict.run:
-                requests.append(dg.RunRequest(partition_key=str(year)))
-            if verdict.waiting_for:
-                waits.append(f"{year}: {verdict.waiting_for}")
-        reason = None if requests else "\n".join(waits) or "No year has new inputs."
-        return dg.SensorResult(requests, skip_reason=reason, cursor=json.dumps(memory))
+        return _tick(context, reload(), program, years, only_due=False)
 
     return inputs
+
+
+def due_sensor(
+    reload: Callable[[], Project], settings: ScheduleSettings, program: Program, job: Any, years: range
+) -> dg.SensorDefinition:
+    """Does the schedule's waiting, since that ticks only once a year. The input sensor would do it too."""
+    is_needed = settings.enabled and not settings.watch_inputs
+
+    @dg.sensor(
+        name=f"{program.name}_due",
+        description="Runs a year that the schedule had to wait for, once its inputs have arrived.",
+        job=job,
+        minimum_interval_seconds=60,
+        default_status=dg.DefaultSensorStatus.RUNNING if is_needed else dg.DefaultSensorStatus.STOPPED,
+    )
+    def due(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+        return _tick(context, reload(), program, years, only_due=True)
+
+    return due
 
 
 def failure_sensor(reload: Callable[[], Project], is_on: bool) -> dg.SensorDefinition:

@@ -12,7 +12,7 @@ from sae_platform.project import Project
 from ..plan import Plan
 from ..program import Program
 from .assets import Plans, build_assets
-from .automation import annual_schedule, failure_sensor, input_sensor
+from .automation import annual_schedule, due_sensor, failure_sensor, input_sensor
 
 
 def _plans(project: Project, program: Program) -> Plans:
@@ -56,7 +56,9 @@ def build_definitions(
         assets += build_assets(project, program, _plans(project, program))
         jobs.append(job)
         schedules.append(annual_schedule(project, program, job))
-        sensors.append(input_sensor(reload, project.programs[name].schedule, program, job, project.years))
+        schedule = project.programs[name].schedule
+        sensors.append(input_sensor(reload, schedule, program, job, project.years))
+        sensors.append(due_sensor(reload, schedule, program, job, project.years))
     return dg.Definitions(
         assets=assets, jobs=jobs, schedules=schedules, sensors=sensors, executor=_executor(project)
     )

@@ -85,7 +85,10 @@ def of_table(contract: Contract, table: Table, record: Record, pictures: Sequenc
 def of_release(release: Release) -> dict[str, Any]:
     """What the last asset adds."""
     name = f"{release.name} (waiting for approval)" if release.is_waiting else release.name
-    return {"release": name, "report": dg.MetadataValue.path(release.folder / "report.html")}
+    metadata = {"release": name, "report": dg.MetadataValue.path(release.folder / "report.html")}
+    if release.manifest.stand_ins:
+        metadata["provisional"] = _bullets(release.manifest.stand_ins)
+    return metadata
 
 
 def of_check(program: str, result: CheckResult) -> dg.AssetCheckResult:
