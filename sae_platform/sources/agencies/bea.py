@@ -89,6 +89,23 @@ def _tables_in(where: Location) -> list[Location]:
     return [member for member in parts(where) if re.search(_GEO_FIPS, head_text(member))] or [where]
 
 
+def tables_in(files: Sequence[Location]) -> list[Location]:
+    """The tables that are read from some files, any of which may be a zip."""
+    return _needed([member for where in files for member in _tables_in(where)])
+
+
+def _year_columns(reader: Reader, where: Location) -> dict[int, str]:
+    columns = {int(name): name for name in reader.header if re.fullmatch(r"(19|20)\d\d", name)}
+    if not columns:
+        raise InputError(f"{where} has no column that is named after a year.")
+    return columns
+
+
+def years_in(table: Location) -> list[int]:
+    """The years that a table has columns for."""
+    return sorted(_year_columns(open_table(table, [_CODE, _NAME, "Description"]), table))
+
+
 def find(folder: DataFolder) -> list[Location]:
     """The tables that can hold population or a component of income, by their names or first rows."""
     return _needed(folder.all_of(_TABLE, looks_right))
@@ -141,9 +158,7 @@ def _scales(reader: Reader, cells: Cells, items: np.ndarray, unit_column: str | 
 
 def _read_file(where: Location, years: range) -> Extract:
     reader = open_table(where, [_CODE, _NAME, "Description"])
-    year_columns = {int(name): name for name in reader.header if re.fullmatch(r"(19|20)\d\d", name)}
-    if not year_columns:
-        raise InputError(f"{where} has no column that is named after a year.")
+    year_columns = _year_columns(reader, where)
     wanted_columns = {year: year_columns[year] for year in years if year in year_columns}
     if not wanted_columns:
         return Extract(pd.DataFrame(columns=COLUMNS))
@@ -194,8 +209,7 @@ def read(files: Sequence[Location], years: range, overlap: Overlap = "newest") -
     when it was ``released``, which is empty if they give none. Money is in dollars, and a withheld cell is
     NaN. Metropolitan areas and BEA's regions are left out.
     """
-    members = _needed([member for where in files for member in _tables_in(where)])
-    extracts = {where: _read_file(where, years) for where in members}
+    extracts = {where: _read_file(where, years) for where in tables_in(files)}
     if overlap == "smallest":
         smallest = Extract.merged(extracts, [*bea_releases.FIGURE, "vintage"], COLUMNS, tolerance=1e5)
         return Extract(smallest.frame.assign(released=""), smallest.notes)

@@ -51,13 +51,25 @@ def find(folder: DataFolder) -> list[Location]:
     return folder.all_of(r"quick[-_ ]?stats", is_quick_stats)
 
 
+def _crop_of(commodity: str) -> str:
+    return re.sub(r"\W+", "_", commodity.casefold()).strip("_")
+
+
+def crops_in(where: Location) -> list[str]:
+    """The crops that an export has any item for, as the settings would name them."""
+    reader = open_table(where, [*_COLUMNS.values(), "Value"], whole=True)
+    column = str(reader.find(_COLUMNS["item"]))
+    items = set(reader.read([column], ["value"]).text(column))
+    return sorted({_crop_of(item.partition(" - ")[0]).removesuffix("_grain") for item in items})
+
+
 def _measure(item: str, crops: Sequence[str]) -> str:
     """A data item's measure, such as ``corn_planted``, or the empty string if it is not wanted.
 
     The crop ``corn`` stands for CORN and for CORN, GRAIN; ``corn_silage`` stands for CORN, SILAGE.
     """
     commodity, _, statistic = item.casefold().partition(" - ")
-    crop = re.sub(r"\W+", "_", commodity).strip("_")
+    crop = _crop_of(commodity)
     if crop not in crops:
         crop = crop.removesuffix("_grain")
     if crop not in crops:
