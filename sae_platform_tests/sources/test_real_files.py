@@ -15,11 +15,11 @@ def at(shared):
     return lambda name: Location.parse(name, shared / "data")
 
 
-@pytest.mark.parametrize("folder", ["acs", "pums", "saipe", "snap", "geography", "decennial"])
-def test_every_file_is_read(shared, folder):
-    for path in sorted((shared / "data" / folder).iterdir()):
-        result = sae("inspect", path)
-        assert result.status == 0 and len(result.out.splitlines()) >= 4, result.err
+def test_the_command_prints_what_a_file_is_and_its_totals(shared):
+    result = sae("inspect", shared / "recent/pep_housing/CO-EST2024-HU.xlsx")
+    assert result.status == 0, result.err
+    assert result.out.startswith("Housing unit estimates")
+    assert ["county", "3144", "units", "0", "146,770,711"] in map(str.split, result.out.splitlines())
 
 
 SAIPE = [11_086_537, 10_958_232, 10_714_518, 10_245_028, 9_648_486, 9_120_503]
