@@ -36,6 +36,7 @@ class Input:
     unless : other inputs, any of which makes this one optional
     any_year : whether it may be kept in a folder that is named after another year
     has_rows_by_year : whether its reader refuses a file whose column ``year`` lacks the year
+    has_every_state : whether a run needs its file to have some row in every published state
     several : whether it may be spread over many files
     release_of : a program, if the input is its current release for the year
     years_before : or for the year that many before
@@ -54,6 +55,7 @@ class Input:
     release_of: str | None = None
     years_before: int = 0
     has_rows_by_year: bool = False
+    has_every_state: bool = False
 
 
 def own_input(name: str, description: str, words: str, **options: Any) -> Input:

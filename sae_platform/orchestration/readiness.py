@@ -8,10 +8,13 @@ import pandas as pd
 import pyarrow as pa
 
 from sae_platform import files
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, listing
+from sae_platform.geography import state_of
+from sae_platform.sources.areas import AREA, OTHER, AreaColumns, is_wanted
 from sae_platform.sources.decoder import Location, head_text, open_table
 
 from . import building
+from .input_file import Input
 from .plan import Plan
 
 # A larger file takes too long to read for a mere look at a year, and is left to the run.
@@ -36,19 +39,43 @@ def _years_with_rows(where: Location, _stamp: tuple[int, ...]) -> frozenset[int]
     return frozenset(map(int, digits))
 
 
-def _files_of_other_years(plan: Plan) -> Iterator[str]:
-    for found in plan.resolutions():
-        if not found.input.has_rows_by_year:
-            continue
-        for where in found.files:
-            years = _years_with_rows(where, files.stamp(where.path))
-            if years and plan.year not in years:
-                yield f"{found.input.name} has no rows for the year, in {where}"
+@lru_cache(maxsize=256)
+def _states_with_rows(where: Location, _stamp: tuple[int, ...]) -> frozenset[str]:
+    """The states that a file has a row for, or a county's row; none if its codes do not tell."""
+    if where.path.stat().st_size > MOST_BYTES_READ:
+        return frozenset()
+    geoids: set[str] = set()
+    try:
+        reader = open_table(where, [AREA])
+        area = AreaColumns.of(reader)
+        # One column of figures is enough to tell rows of data from rows of labels.
+        figures = [name for name in reader.header if re.search(r"\d{3}e?$|vd\d\d|^estimate$", name)]
+        keep = (area.key, lambda text: text != "" and is_wanted(text)) if area.full else None
+        for cells in reader.runs(area.names, figures[:1], keep):
+            geoids.update(area.geoids(cells))
+    except InputError:
+        return frozenset()
+    return frozenset(map(state_of, geoids - {OTHER}))
+
+
+def _of_one_file(wanted: Input, where: Location, plan: Plan) -> Iterator[str]:
+    if wanted.has_rows_by_year:
+        years = _years_with_rows(where, files.stamp(where.path))
+        if years and plan.year not in years:
+            yield f"{wanted.name} has no rows for the year, in {where}"
+    if wanted.has_every_state:
+        states = _states_with_rows(where, files.stamp(where.path))
+        lacking = plan.geography.states_without(states)
+        if states and lacking:
+            yield f"{wanted.name} has no rows for state {listing(lacking, 3)} (see geography.states)"
 
 
 def shortfalls(plan: Plan) -> list[str]:
     """A phrase for each thing that the year needs and its files lack. Every input has been found."""
-    found = list(_files_of_other_years(plan))
+    found: list[str] = []
+    for resolution in plan.resolutions():
+        for where in resolution.files:
+            found.extend(_of_one_file(resolution.input, where, plan))
     if plan.program.shortfalls is not None:
         values = {name: value for step in plan.steps for name, value in plan.arguments(step).items()}
         found.extend(plan.program.shortfalls(values))

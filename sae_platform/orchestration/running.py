@@ -10,7 +10,7 @@ from typing import Literal
 
 from filelock import Timeout
 
-from sae_platform.errors import InputError, RunError, explain
+from sae_platform.errors import InputError, MissingInputError, RunError, explain
 from sae_platform.processes import one_worker
 from sae_platform.releases.pictures import drawing_ahead
 from sae_platform.warehouse.catalog import refresh_catalog
@@ -111,7 +111,8 @@ def run_year(plan: Plan, announce: Announce = lambda doing: None) -> Outcome:
         message = explain(error)
         # The step that failed has no record, so its notes come with its error.
         notes.extend(getattr(error, "__notes__", ()))
-        if any(found.state == "missing" for found in plan.resolutions()):
+        has_missing_file = any(found.state == "missing" for found in plan.resolutions())
+        if has_missing_file or isinstance(error, MissingInputError):
             result = "inputs missing"
         else:
             result = "bad input" if isinstance(error, InputError) else "failed"

@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import benchmarking, counties, raw, raw_samples, release, satellite, simulated, survey
+from . import benchmarking, counties, raw, raw_samples, readiness, release, satellite, simulated, survey
 from .settings import CropsSettings
 
 PROGRAM = define_program(
@@ -11,4 +11,5 @@ PROGRAM = define_program(
     CropsSettings,
     steps_in(raw, raw_samples, counties, survey, satellite, benchmarking, release),
     simulation=Simulation(simulated.write, CropsSettings()),
+    shortfalls=readiness.shortfalls,
 )

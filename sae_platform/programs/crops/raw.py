@@ -15,7 +15,7 @@ from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 from .settings import INDICATIONS, CropsSettings
 
 # A census is taken every five years, and published two years later.
-_YEARS_BACK = 7
+YEARS_BACK = 7
 
 
 def _find_totals(search: Search) -> list[Location]:
@@ -142,7 +142,7 @@ def raw_quick_stats(
     settings: CropsSettings,
 ) -> Output:
     """Reads what has been published. NASS's county figures for the year itself are never an input."""
-    export = nass.read(quick_stats, settings.crops, range(year - _YEARS_BACK, year + 1), for_year=year)
+    export = nass.read(quick_stats, settings.crops, range(year - YEARS_BACK, year + 1), for_year=year)
     given_totals = nass.read_totals(state_totals, settings.crops, year)
     counties = export.frame[is_county(export.frame.geoid)]
     states = export.frame[~is_county(export.frame.geoid)]

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, MissingInputError, listing
 from sae_platform.orchestration import Input, Output, own_input, table_asset
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.extract import Extract
@@ -79,7 +79,7 @@ LIST_FRAME = confidential_contract(
 def _refuse_alone(given: Location | None, companion: Input) -> None:
     """Refuse a sample that comes without its frame, or a frame that comes without its sample."""
     if given is not None:
-        raise InputError(
+        raise MissingInputError(
             f"{given} needs the input {companion.name}: {companion.description}. {companion.source}"
         )
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, MissingInputError, listing
 from sae_platform.geography import STATES
 from sae_platform.orchestration import Input, Output, own_input, table_asset
 from sae_platform.sources.agencies import acs
@@ -172,7 +172,7 @@ def raw_class_rates(class_rates: Location, year: int, settings: HealthSettings) 
 
 def _require_given(where: Location | None, wanted: Input) -> None:
     if where is None:
-        raise InputError(
+        raise MissingInputError(
             f"These health settings need the input {wanted.name}: {wanted.description}. {wanted.source}"
         )
 

@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import benchmarking, components, counties, raw, release, residence, simulated
+from . import benchmarking, components, counties, raw, readiness, release, residence, simulated
 from .settings import IncomeSettings
 
 PROGRAM = define_program(
@@ -11,4 +11,5 @@ PROGRAM = define_program(
     IncomeSettings,
     steps_in(raw, counties, components, residence, benchmarking, release),
     simulation=Simulation(simulated.write, IncomeSettings()),
+    shortfalls=readiness.shortfalls,
 )

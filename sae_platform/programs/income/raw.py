@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, MissingInputError, listing
 from sae_platform.geography import is_county
 from sae_platform.orchestration import Input, Output, own_input, table_asset
 from sae_platform.sources.agencies import bea
@@ -165,7 +165,7 @@ def raw_indicators(
     """Reads the user's own indicators, and last year's estimates, which stand in for a late one."""
     required = [name for name in settings.own_names() if name not in COMPONENTS]
     if indicators is None and required:
-        raise InputError(
+        raise MissingInputError(
             f"The income settings name the indicator {required[0]!r}, "
             "but there is no input indicators to hold it."
         )

@@ -115,6 +115,7 @@ def steps(name: str) -> list[Step]:
         f"Name it {name}_YEAR.csv, or set indicators.{name}.inputs.data.",
         partial(_files_named, name, ""),
         partial(_undated, "data"),
+        has_rows_by_year=True,
     )
     predictors = Input(
         "predictors",
@@ -129,5 +130,6 @@ def steps(name: str) -> list[Step]:
         f"Name it {name}_controls_YEAR.csv.",
         partial(_files_named, name, "controls"),
         partial(_undated, "controls"),
+        has_rows_by_year=True,
     )
     return [replace(raw_figures, inputs=(data, predictors)), replace(raw_controls, inputs=(controls,))]

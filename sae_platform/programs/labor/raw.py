@@ -25,6 +25,7 @@ LAUS_STATES = Input(
     "Download ststdnsadata from the LAUS pages.",
     lambda search: laus.find_states(search.folder),
     any_year=True,
+    has_rows_by_year=True,
 )
 COUNTY_FIGURES = Input(
     "counties",

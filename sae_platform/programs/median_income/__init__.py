@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import direct, model, raw, release, simulated
+from . import direct, model, raw, readiness, release, simulated
 from .settings import MedianIncomeSettings
 
 PROGRAM = define_program(
@@ -12,4 +12,5 @@ PROGRAM = define_program(
     steps_in(raw, direct, model, release),
     simulation=Simulation(simulated.write, MedianIncomeSettings(source="microdata")),
     base=release.base_figures,
+    shortfalls=readiness.shortfalls,
 )

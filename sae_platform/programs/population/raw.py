@@ -1,6 +1,6 @@
 """The program's input files, and each as a tidy table."""
 
-from sae_platform.errors import InputError
+from sae_platform.errors import MissingInputError
 from sae_platform.estimators.postcensal import AGES, SCHOOL
 from sae_platform.orchestration import Input, Output, Search, own_input, table_asset
 from sae_platform.sources.agencies import irs_migration
@@ -96,7 +96,7 @@ def raw_indicators(indicators: Location | None, settings: PopulationSettings) ->
     required = [name for name in settings.indicators if name not in PUBLIC_INDICATORS]
     if indicators is None:
         if required:
-            raise InputError(
+            raise MissingInputError(
                 f"population.indicators has {required[0]!r}, but there is no input indicators to hold it."
             )
         return Output([INDICATORS.empty()])

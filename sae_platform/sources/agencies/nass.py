@@ -1,7 +1,7 @@
 """Crop figures from NASS: exports of Quick Stats, and plain tables of state totals."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -146,7 +146,11 @@ def read(
     One row per ``program`` (survey or census), ``estimate_year``, ``geoid``, ``district`` and ``measure``,
     such as ``corn_harvested``, with the county's ``name``, the ``district_name`` and the ``value``.
     """
-    extracts = {where: _read_export(where, crops, years) for where in files}
+    return merge({where: _read_export(where, crops, years) for where in files}, for_year)
+
+
+def merge(extracts: Mapping[Location, Extract], for_year: int | None) -> Extract:
+    """Exports that have been read, as one. ``for_year`` is as in :func:`read`."""
     if for_year is not None:
         extracts = {where: _with_unused_emptied(extract, for_year) for where, extract in extracts.items()}
     return Extract.merged(extracts, KEY, COLUMNS)

@@ -23,6 +23,7 @@ def period_label(year: int, period: int) -> str:
     return str(year) if period == 1 else f"{year - period + 1}-{year}"
 
 
+@lru_cache(maxsize=4096)
 def _vintage_in(name: str) -> tuple[int | None, int | None]:
     name = re.sub(_STAMP, " ", name)
     name = re.sub(_ANY_TABLE, " ", name)
