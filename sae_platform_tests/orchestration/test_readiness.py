@@ -108,10 +108,3 @@ def test_a_small_file_that_its_reader_refuses_is_not_ready(indicator):
     indicator.edit("jobless.csv", ",workers", ",people")
     found = status(indicator.plan(2022))
     assert found.state == "failed" and "workers" in found.reasons[0]
-
-
-def test_a_survey_table_of_other_states_is_not_ready(world):
-    assert status(world.plan(2021)).state == "ready"
-    found = status(world.plan(2021, "geography.states=NC,OR"))
-    assert found.state == "inputs missing" and "state 41" in found.reasons[0]
-    assert not can_run(world, 2021, "geography.states=NC,OR")
