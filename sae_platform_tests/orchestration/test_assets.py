@@ -14,13 +14,13 @@ from sae_platform_tests.servers import web_server
 from sae_platform_tests.world import World, sae
 
 PARENTS = {
-    "direct_estimates": "raw_acs_counties",
-    "direct_controls": "raw_acs_states",
-    "counties": "direct_controls direct_estimates direct_five_year raw_acs_counties "
+    "direct_estimates": "direct_controls raw_acs_counties raw_acs_five_year",
+    "direct_controls": "raw_acs_counties raw_acs_five_year raw_acs_states",
+    "counties": "direct_controls direct_estimates direct_five_year raw_acs_counties raw_acs_states "
     "raw_census raw_county_list raw_county_taxes raw_snap raw_universes",
     "model_states": "direct_controls predictors raw_state_taxes",
     "direct_areas": "counties direct_controls direct_estimates direct_five_year predictors",
-    "direct_totals": "direct_areas model_states",
+    "direct_totals": "direct_areas direct_controls direct_estimates model_states",
     "smoothed_variances": "direct_areas direct_predictors",
     "model_estimates": "direct_areas direct_predictors direct_totals smoothed_variances",
     "model_updates": "direct_areas direct_estimates direct_five_year model_estimates predictors "

@@ -12,6 +12,7 @@ from sae_platform.steps.rollup import roll_up
 from sae_platform.warehouse import Table, query
 
 from .direct import placed_counties
+from .periods import years_of
 from .settings import PovertySettings
 
 # The 1-year ACS reports counties of 65,000 people or more; these leave room for a different count.
@@ -59,6 +60,11 @@ def universes_hold_the_surveyed_children(
         yield f"{row['geoid']} has {row['universe']:,.0f} and the survey finds {row['surveyed']:,.0f}"
 
 
+def omits_small_counties(direct_estimates: Table, settings: PovertySettings) -> bool:
+    """Whether the county figures are from a 1-year table, which has only the large counties."""
+    return settings.source == "tables" and years_of(direct_estimates) == 1
+
+
 def expected_in_survey(counties: pd.DataFrame, geography: Geography, *, omits_small: bool) -> pd.Index:
     """The published counties that should have a row in a survey, which may omit the small ones."""
     least = _ALWAYS_REPORTED if omits_small else _ALWAYS_SAMPLED
@@ -70,7 +76,8 @@ def survey_covers_its_counties(
     counties: Table, direct_estimates: Table, geography: Geography, settings: PovertySettings
 ) -> Iterator[str]:
     """Every county that the survey should report has a row in it."""
-    expected = expected_in_survey(counties.by_area(), geography, omits_small=settings.omits_small_counties)
+    omits_small = omits_small_counties(direct_estimates, settings)
+    expected = expected_in_survey(counties.by_area(), geography, omits_small=omits_small)
     yield from expected.difference(direct_estimates.by_area().index)
 
 
@@ -80,7 +87,7 @@ def survey_tables_agree(
 ) -> Iterator[str]:
     """Where the county table has a whole state, it adds up to the state table of the same period."""
     both_are_tables = settings.source == "tables" and settings.control_source == "tables"
-    if both_are_tables and settings.sample_years == settings.control_years:
+    if both_are_tables and years_of(direct_estimates) == years_of(direct_controls):
         hierarchy = Hierarchy.of_states(counties.by_area().index, has_nation=False)
         sums = roll_up(placed_counties(direct_estimates)[["poor_children"]], hierarchy).poor_children
         totals = direct_controls.by_area().poor_children.reindex(sums.index)

@@ -11,6 +11,7 @@ from sae_platform.warehouse import Table, query
 
 from .counties import predictor_counts
 from .direct import DESIGN_RATES, placed_counties
+from .periods import years_of
 from .settings import PovertySettings
 from .survey_totals import inflated
 
@@ -47,10 +48,8 @@ def direct_areas(
     areas = counties.by_area()
     state = state_of(areas.index.to_series())
     sample = direct_estimates
-    years = settings.sample_years
     if direct_five_year is not None and direct_five_year.rows:
         sample = direct_five_year
-        years = 5
     survey = inflated(placed_counties(sample), settings.margin_inflation).reindex(areas.index)
 
     universe = areas.children
@@ -67,7 +66,7 @@ def direct_areas(
         is_published=state.isin(geography.states),
         universe=universe,
         numerator=survey.poor_children,
-        sample_size=survey.sample_size.fillna(areas.population * _INTERVIEWS_PER_PERSON * years),
+        sample_size=survey.sample_size.fillna(areas.population * _INTERVIEWS_PER_PERSON * years_of(sample)),
         is_exact=survey.sampling_fraction >= 1,
         mark=None,
     )
@@ -85,11 +84,16 @@ def direct_areas(
 
 @table_asset(TOTALS)
 def direct_totals(
-    direct_areas: Table, model_states: Table, settings: PovertySettings, geography: Geography
+    direct_areas: Table,
+    model_states: Table,
+    direct_estimates: Table,
+    direct_controls: Table,
+    settings: PovertySettings,
+    geography: Geography,
 ) -> Output:
     """Lists the states' totals that their counties must add up to, with the errors of those totals."""
     # A total from five years of sample shares a fifth of one year's sampling error.
-    overlap = min(1.0, settings.sample_years / settings.control_years)
+    overlap = min(1.0, years_of(direct_estimates) / years_of(direct_controls))
     if settings.source == "microdata" and settings.control_source != "microdata":
         # The user's survey is taken as independent of the ACS.
         overlap = 0.0

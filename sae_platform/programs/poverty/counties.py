@@ -10,14 +10,16 @@ from sae_platform.geography import Geography, state_of
 from sae_platform.geography.vintage import Recoded
 from sae_platform.orchestration import Output, table_asset
 from sae_platform.sources.agencies.taxes import COUNTY_COLUMNS
+from sae_platform.sources.decoder import Location
 from sae_platform.steps.flags import CommonFlag, Flag, raise_flags
 from sae_platform.steps.raw.matching import UNMATCHED, unmatched
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, amount
 
-from .agreement import CHECKS, expected_in_survey
+from .agreement import CHECKS, expected_in_survey, omits_small_counties
 from .flags import PovertyFlag
-from .inputs import POOR_LINES
+from .inputs import POOR_LINES, has_universes
+from .periods import years_of
 from .settings import PovertySettings
 
 SNAP_MEAN = "snap_five_year_mean"
@@ -138,12 +140,14 @@ def _require_full_tables(
     settings: PovertySettings,
 ) -> None:
     """Refuse a county table that lacks more than 20 of the counties that it should have, and a tenth."""
-    expected = expected_in_survey(rows, geography, omits_small=settings.omits_small_counties)
+    expected = expected_in_survey(
+        rows, geography, omits_small=omits_small_counties(direct_estimates, settings)
+    )
     absent = expected.difference(direct_estimates.by_area().index)
     if settings.source == "tables" and len(absent) > max(0.1 * len(expected), 20):
         raise InputError(
             f"The input acs_counties has too few counties: it lacks {len(absent):,} of the {len(expected):,} "
-            f"that a {settings.sample_years}-year table has ({listing(absent, 3)}). "
+            f"that a {years_of(direct_estimates)}-year table has ({listing(absent, 3)}). "
             "Was it cut short, or is it misnamed?"
         )
     if five_year is not None:
@@ -154,6 +158,17 @@ def _require_full_tables(
                 f"The input acs_five_year lacks {len(absent):,} of {len(expected):,} counties "
                 f"({listing(absent, 3)}). Was it cut short, or is it misnamed?"
             )
+
+
+def _require_summable(year_counties: pd.Index, direct: pd.DataFrame) -> None:
+    """Refuse to take a sum of counties for a state's total if even one county is left out of it."""
+    summed = year_counties[state_of(year_counties).isin(state_of(direct.index))]
+    absent = summed.difference(direct.index)
+    if len(absent):
+        raise InputError(
+            f"The 5-year table lacks county {listing(absent, 3)}, so its counties do not add up to their "
+            "state. Download it for every county, or add table B17001 for the states."
+        )
 
 
 def _chosen_counts(
@@ -175,9 +190,11 @@ def counties(
     direct_estimates: Table,
     raw_universes: Table,
     raw_county_list: Table,
+    universes: Location | None,
     geography: Geography,
     settings: PovertySettings,
     raw_acs_counties: Table | None = None,
+    raw_acs_states: Table | None = None,
     raw_snap: Table | None = None,
     raw_census: Table | None = None,
     raw_own_predictors: Table | None = None,
@@ -204,20 +221,23 @@ def counties(
     names = pd.concat(table.name[table.name != ""] for table in named).groupby(level=0).first()
     changed = [moved.changed for moved in recoded.values()]
     changed += [geography.touched_by(code) for code in direct.index[~direct.placed]]
+    has_own_year = universes is not None and has_universes(universes, geography.year)
     raised: dict[Flag, ArrayLike] = {
         CommonFlag.CHANGED_CODE: index.isin(set[str]().union(*changed)),
-        PovertyFlag.OTHER_UNIVERSE: values.children.isna(),
+        PovertyFlag.OTHER_UNIVERSE: values.children.isna() | (not has_own_year),
     }
     rows = values[["population"]].assign(
         name=names.reindex(index).fillna(index.to_series()), children=children, flags=raise_flags(raised)
     )
     five_year = direct_five_year if direct_five_year and direct_five_year.rows else None
+    if raw_acs_states and not raw_acs_states.rows:
+        _require_summable(index, direct)
     _require_whole(rows, surveyed, geography)
     _require_full_tables(rows, direct_estimates, five_year, geography, settings)
     rows = rows.dropna(subset="children")
 
     chosen = _chosen_counts(
-        values, settings, spans_five_years=settings.sample_years == 5 or five_year is not None
+        values, settings, spans_five_years=years_of(direct_estimates) == 5 or five_year is not None
     )
     predictors = chosen.loc[rows.index].melt(var_name="predictor", ignore_index=False)
     codes = {"survey": set(direct.index)}

@@ -1,4 +1,4 @@
-"""The survey's own estimates: for counties, and for the states that they will be made to add up to."""
+"""The survey's own estimates for counties."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -6,25 +6,24 @@ from dataclasses import replace
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sae_platform.errors import InputError, listing
-from sae_platform.geography import NATION, NATION_STATES, Geography, state_of
+from sae_platform.errors import InputError
+from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.sources.agencies.acs import period_label
 from sae_platform.steps.flags import CommonFlag, Flag, raise_flags
 from sae_platform.steps.survey import has_replicate_weights
 from sae_platform.warehouse import Column, Contract, Table
-from sae_platform.warehouse.contracts import COUNTY, FLAGS, GEOID, PERIOD, amount, fraction
+from sae_platform.warehouse.contracts import COUNTY, FLAGS, PERIOD, amount, fraction
 
 from . import survey_totals
 from .flags import PovertyFlag
+from .periods import years_of
 from .settings import PovertySettings
 from .survey_totals import SURVEY_COLUMNS
 
 DESIGN_RATES = ("response_rate", "sampling_fraction", "followup_share")
-_NATION_TOLERANCE = 0.005
 # A survey's code that fits none of the year's counties stays an area of its own, with this after it.
 _UNPLACED = "*"
-_CONTROL_INPUTS = {"tables": "acs_states", "pums": "pums_persons", "microdata": "households"}
 
 DIRECT_ESTIMATES = Contract(
     "direct_estimates",
@@ -46,14 +45,8 @@ DIRECT_ESTIMATES = Contract(
 FIVE_YEAR = replace(
     DIRECT_ESTIMATES,
     name="direct_five_year",
-    description="One row per county in the 5-year table, if it is there.",
+    description="One row per county in the 5-year table, if it is used beside the 1-year one.",
     may_be_empty=True,
-)
-DIRECT_CONTROLS = Contract(
-    "direct_controls",
-    "One row per state, and one for the nation if the input has it: the total that counties must add up to.",
-    ("geoid",),
-    (GEOID, PERIOD, *SURVEY_COLUMNS),
 )
 
 
@@ -106,22 +99,39 @@ def _counties_of_table(table: Table, geography: Geography, years: int) -> Output
 
 
 @table_asset(DIRECT_ESTIMATES, when=lambda settings: settings.source == "tables")
-def counties_from_tables(raw_acs_counties: Table, geography: Geography, settings: PovertySettings) -> Output:
+def counties_from_tables(
+    raw_acs_counties: Table,
+    direct_controls: Table,
+    geography: Geography,
+    settings: PovertySettings,
+    raw_acs_five_year: Table | None = None,
+) -> Output:
     """Adds the table's cells for ages 5 to 17, with variances from replicates or from margins of error."""
-    return _counties_of_table(raw_acs_counties, geography, settings.sample_years)
+    lacks_state_year = years_of(direct_controls) > settings.control_years
+    if raw_acs_five_year is None or (raw_acs_counties.rows and not lacks_state_year):
+        return _counties_of_table(raw_acs_counties, geography, settings.sample_years)
+    output = _counties_of_table(raw_acs_five_year, geography, 5)
+    if not raw_acs_counties.rows:
+        return output
+    # Held to totals for five years, the counties would not describe the one year that they claimed to.
+    stand_in = (
+        f"The 1-year table of counties is not used without the states' totals for {geography.year}. "
+        f"The counties' figures describe {period_label(geography.year, 5)}."
+    )
+    return replace(output, stand_ins=[stand_in])
 
 
 @check(blocking=False)
-def five_year_table_is_there(direct_five_year: Table) -> Iterator[str]:
+def five_year_table_is_there(direct_five_year: Table, direct_estimates: Table) -> Iterator[str]:
     """The 5-year table is there."""
-    if not direct_five_year.rows:
+    if not direct_five_year.rows and years_of(direct_estimates) == 1:
         yield "it is not, so small counties have no sample. Add it, or set poverty.acs_period to 1"
 
 
 @table_asset(FIVE_YEAR, when=lambda settings: settings.combines_periods, checks=[five_year_table_is_there])
-def five_year_estimates(raw_acs_five_year: Table, geography: Geography) -> Output:
-    """Adds the 5-year table's cells for ages 5 to 17, if that table is there."""
-    if not raw_acs_five_year.rows:
+def five_year_estimates(raw_acs_five_year: Table, direct_estimates: Table, geography: Geography) -> Output:
+    """Adds the 5-year table's cells for ages 5 to 17, if that table is there and is not used alone."""
+    if not raw_acs_five_year.rows or years_of(direct_estimates) == 5:
         return Output([FIVE_YEAR.empty()])
     return _counties_of_table(raw_acs_five_year, geography, 5)
 
@@ -137,68 +147,3 @@ def counties_from_microdata(raw_households: Table, geography: Geography, setting
     if wants_bootstrap and has_replicate_weights(raw_households):
         totals["bootstrap_df"] = survey_totals.bootstrap_freedom(raw_households, areas)
     return _counties(totals, areas, len(codes), period_label(geography.year, settings.sample_years))
-
-
-@check(blocking=True)
-def states_add_up_to_the_nation(direct_controls: Table) -> Iterator[str]:
-    """If the input has the nation and all its states, they agree within 0.5%."""
-    totals = direct_controls.by_area().poor_children.dropna()
-    if {NATION, *NATION_STATES} <= set(totals.index):
-        states = totals[sorted(NATION_STATES)].sum()
-        if abs(states - totals[NATION]) > _NATION_TOLERANCE * totals[NATION]:
-            yield f"the states add up to {states:,.0f} and the nation has {totals[NATION]:,.0f}"
-
-
-def _controls(frame: pd.DataFrame, geography: Geography, settings: PovertySettings) -> Output:
-    """The rows of direct_controls, once every published state is known to have a usable total."""
-    name = _CONTROL_INPUTS[settings.control_source]
-    known = frame.dropna(subset="poor_children")
-    unusable = known.index[(known.poor_children == 0) | known.variance.isna()]
-    states = sorted(geography.states.intersection(unusable))
-    if states:
-        raise InputError(
-            f"In the input {name}, state {listing(states)} has no poor child or lacks a margin of error, "
-            "so its counties cannot be benchmarked to it. See the setting poverty.controls."
-        )
-    lacking = geography.states_without(known.index)
-    if lacking:
-        raise InputError(
-            f"The input {name} gives no total for state {listing(lacking)}. Add it, or choose the states "
-            "to publish with the setting geography.states."
-        )
-    period = period_label(geography.year, settings.control_years)
-    total = float(frame.poor_children[frame.index.isin(geography.states)].sum())
-    frame = frame.drop(columns="delta_method").assign(period=period).reset_index()
-    return Output([frame], figures={"poor_children": total})
-
-
-@table_asset(
-    DIRECT_CONTROLS,
-    when=lambda settings: settings.control_source == "tables",
-    checks=[states_add_up_to_the_nation],
-)
-def controls_from_tables(raw_acs_states: Table, geography: Geography, settings: PovertySettings) -> Output:
-    """Adds the state table's cells for ages 5 to 17."""
-    cells = raw_acs_states.by_area()
-    return _controls(survey_totals.from_table(cells, cells.index.unique().to_series()), geography, settings)
-
-
-@table_asset(DIRECT_CONTROLS, when=lambda settings: settings.control_source == "microdata")
-def controls_from_microdata(raw_households: Table, geography: Geography, settings: PovertySettings) -> Output:
-    """Sums households by state."""
-    codes = pd.Index(survey_totals.household_codes(raw_households))
-    frame = survey_totals.from_households(
-        raw_households, state_of(codes.to_series()), settings.replicate_multiplier
-    )
-    return _controls(frame, geography, settings)
-
-
-@table_asset(DIRECT_CONTROLS, when=lambda settings: settings.control_source == "pums")
-def controls_from_pums(raw_pums: Table, geography: Geography, settings: PovertySettings) -> Output:
-    """Takes the state totals of the public microdata."""
-    sums = raw_pums.by_area()
-    figures = sums.drop(columns="quantity")
-    poor = figures[sums.quantity == "poor_children"]
-    children = figures[sums.quantity == "children"]
-    frame = survey_totals.from_replicates(poor, children)
-    return _controls(frame, geography, settings)

@@ -1,6 +1,7 @@
 """The program's input files: how each is recognised, and where it comes from."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 
 from sae_platform.errors import listing
@@ -10,9 +11,8 @@ from sae_platform.orchestration import Input, Search
 from sae_platform.sources import downloads
 from sae_platform.sources.agencies import acs, county_lists, pums, snap, taxes, universes
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.folder import serves
 from sae_platform.sources.user import households
-
-from .settings import PovertySettings
 
 _AGES = (r"(?<!under )\b5 years", "6 to 11", "12 to 14", "15 years", "16 and 17")
 # B17001 and PCT049 have the same lines: boys, then girls, below the poverty level and then at or above it.
@@ -22,39 +22,48 @@ SURVEY_TABLE = acs.Lines("B17001", dict(zip(ALL_LINES, _AGES * 4, strict=True)))
 CENSUS_TABLE = acs.Lines("PCT049", SURVEY_TABLE.labels, margins=False)
 
 _FROM_SAIPE = "Get it from the Census Bureau's page of SAIPE model input data, or run sae fetch."
+_FROM_ACS = (
+    "Download it from data.census.gov, keeping the year and period in its name, as in "
+    "ACSDT1Y2023.B17001-Data.csv, or run sae fetch."
+)
+_SURVEY = "ACS table B17001, poverty by sex and age, for every"
+# The 5-year table has every county, so it can stand in for the inputs that name it here.
+_FIVE_YEAR = ("acs_five_year",)
 
 
-def _survey(
-    name: str, level: Level, period: Callable[[PovertySettings], int], optional: bool = False
-) -> Input:
-    """Table B17001 for one level. ``period`` gives the years that it spans, from the settings."""
+def _survey_files(search: Search, years: int, level: Level) -> list[Location]:
+    files = acs.find(search.folder, SURVEY_TABLE.table, search.year, years, level)
+    wants_replicates = search.settings.use_replicate_tables
+    return [where for where in files if acs.has_replicates(where) == wants_replicates] or files
 
-    def find(search: Search) -> list[Location]:
-        files = acs.find(search.folder, SURVEY_TABLE.table, search.year, period(search.settings), level)
-        wants_replicates = search.settings.use_replicate_tables
-        return [where for where in files if acs.has_replicates(where) == wants_replicates] or files
 
-    def download(search: Search) -> list[downloads.Download]:
-        return downloads.acs_table(SURVEY_TABLE, search.year, period(search.settings), level)
+def _five_year_files(search: Search) -> list[Location]:
+    if not search.settings.wants_five_years:
+        return []
+    return _survey_files(search, 5, "county")
 
-    description = f"ACS table B17001, poverty by sex and age, for every {level}"
-    source = (
-        "Download it from data.census.gov, keeping the year and period in its name, as in "
-        "ACSDT1Y2023.B17001-Data.csv, or run sae fetch."
-    )
-    if optional:
-        description += ", over 5 years, which acs_period both adds to the 1-year table"
-    else:
-        source += " The year 2020 has no 1-year table: set acs_period and control_period to 5."
-    return Input(
-        name,
-        description,
-        source,
-        find,
-        lambda where, search: acs.mismatch(where, SURVEY_TABLE.table, search.year, period(search.settings)),
-        download,
-        optional,
-    )
+
+def _state_years(search: Search) -> int:
+    """The period that the settings ask for, or five years if only that table of states is there."""
+    wanted: int = search.settings.control_period
+    if search.settings.chosen_file("acs_states", search.year) or _survey_files(search, wanted, "state"):
+        return wanted
+    return 5 if _five_year_files(search) else wanted
+
+
+def _mismatch(where: Location, search: Search, years: int) -> str | None:
+    return acs.mismatch(where, SURVEY_TABLE.table, search.year, years)
+
+
+def _survey_download(search: Search, years: int, level: Level) -> list[downloads.Download]:
+    """A 5-year file that stands in for a 1-year one does not make the download needless."""
+
+    def last_year(where: Location) -> int | None:
+        return None if _mismatch(where, search, years) else search.year
+
+    (download,) = downloads.acs_table(SURVEY_TABLE, search.year, years, level)
+    has_stand_in = search.settings.wants_five_years and (years == 1 or level == "state")
+    return [replace(download, last_year=last_year, may_be_late=has_stand_in)]
 
 
 @lru_cache(maxsize=64)
@@ -68,15 +77,69 @@ def _lacks_year(read: Callable[[Location], list[int]], where: Location, search: 
     return None if search.year in held else f"has no column for {search.year}, only for {listing(held, 3)}"
 
 
-ACS_COUNTIES = _survey("acs_counties", "county", lambda settings: settings.sample_years)
-ACS_FIVE_YEAR = _survey("acs_five_year", "county", lambda settings: 5, optional=True)
-ACS_STATES = _survey("acs_states", "state", lambda settings: settings.control_period)
+def has_universes(where: Location, year: int) -> bool:
+    """Whether a poverty universe file has a year's columns."""
+    return year in _years(universes.years, where, stamp(where.path))
+
+
+def _unfit_universes(where: Location, search: Search) -> str | None:
+    """A file that the settings name is kept from year to year, so it may be behind if there is a stand-in."""
+    reason = _lacks_year(universes.years, where, search)
+    if reason and search.settings.chosen_file("universes", search.year) and _five_year_files(search):
+        return None
+    return reason
+
+
+def _july(where: Location, year: int) -> int | None:
+    return snap.july_for(_years(snap.years, where, stamp(where.path)), year)
+
+
+def _find_snap(search: Search) -> list[Location]:
+    """The SNAP files that come nearest to the year, or all of them if none comes near enough."""
+    files = [where for where in snap.find(search.folder) if serves(where, search.year)]
+    julys = {where: _july(where, search.year) for where in files}
+    nearest = max(filter(None, julys.values()), default=None)
+    return [where for where in files if julys[where] == nearest]
+
+
+def _unfit_snap(where: Location, search: Search) -> str | None:
+    return None if _july(where, search.year) else _lacks_year(snap.years, where, search)
+
+
+ACS_COUNTIES = Input(
+    "acs_counties",
+    f"{_SURVEY} county",
+    f"{_FROM_ACS} Unless acs_period is 1, the 5-year table will do. The year 2020 has only that.",
+    lambda search: _survey_files(search, search.settings.sample_years, "county"),
+    lambda where, search: _mismatch(where, search, search.settings.sample_years),
+    lambda search: _survey_download(search, search.settings.sample_years, "county"),
+    unless=_FIVE_YEAR,
+)
+ACS_FIVE_YEAR = Input(
+    "acs_five_year",
+    f"{_SURVEY} county, over 5 years, which acs_period both adds to the 1-year table",
+    _FROM_ACS,
+    _five_year_files,
+    lambda where, search: _mismatch(where, search, 5),
+    lambda search: _survey_download(search, 5, "county"),
+    optional=True,
+)
+ACS_STATES = Input(
+    "acs_states",
+    f"{_SURVEY} state",
+    f"{_FROM_ACS} A 5-year table of counties can stand in for it.",
+    lambda search: _survey_files(search, _state_years(search), "state"),
+    lambda where, search: _mismatch(where, search, _state_years(search)),
+    lambda search: _survey_download(search, search.settings.control_period, "state"),
+    unless=_FIVE_YEAR,
+)
 STATE_TAXES = Input(
     "state_taxes",
     "each state's child tax exemptions, and those of them below the poverty line",
     "Get it from the Census Bureau's page of SAIPE model input data.",
     lambda search: taxes.find_states(search.folder),
     partial(_lacks_year, taxes.state_years),
+    lambda search: downloads.state_taxes(search.year),
     optional=True,
 )
 COUNTY_TAXES = Input(
@@ -84,6 +147,7 @@ COUNTY_TAXES = Input(
     "the IRS's county income data, with no classes of income, for the latest of the last five years",
     "Download it from the IRS's Statistics of Income pages, keeping its name, as in 15incyallnoagi.csv.",
     lambda search: taxes.find_counties(search.folder, search.year),
+    download=lambda search: downloads.county_taxes(search.year),
     optional=True,
     any_year=True,
 )
@@ -98,23 +162,26 @@ PUMS_PERSONS = Input(
     "the ACS Public Use Microdata Sample's person records",
     "Download csv_pus.zip from the Census Bureau, and keep it in a folder named after the year.",
     lambda search: pums.find(search.folder, pums.PERSONS, search.year, search.settings.control_period),
+    download=lambda search: downloads.pums_persons(search.year, search.settings.control_period),
     several=True,
 )
 SNAP = Input(
     "snap",
     "the count of SNAP recipients in each county (cntysnap)",
-    _FROM_SAIPE,
-    lambda search: snap.find(search.folder),
-    partial(_lacks_year, snap.years),
+    f"{_FROM_SAIPE} It may end up to {snap.MOST_YEARS_BEHIND} years early. To do without it, take snap "
+    "out of poverty.predictors.",
+    _find_snap,
+    _unfit_snap,
     lambda search: downloads.snap(search.year),
 )
 UNIVERSES = Input(
     "universes",
     "each county's poverty universes (allpovu)",
-    _FROM_SAIPE,
+    f"{_FROM_SAIPE} A 5-year table B17001 of counties can stand in for it.",
     lambda search: universes.find(search.folder),
-    partial(_lacks_year, universes.years),
+    _unfit_universes,
     lambda search: downloads.universes(search.year),
+    unless=_FIVE_YEAR,
 )
 CENSUS = Input(
     "census",
@@ -128,6 +195,7 @@ COUNTY_LIST = Input(
     "a list of the year's counties",
     "The Census Bureau's Gazetteer file of that year is recognised by its name.",
     lambda search: county_lists.find(search.folder, search.year),
+    download=lambda search: downloads.county_list(search.year),
     optional=True,
 )
 OWN_PREDICTORS = Input(

@@ -10,7 +10,6 @@ from sae_platform.geography import NATION, Geography, Hierarchy, is_county
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
-from sae_platform.sources.agencies.acs import period_label
 from sae_platform.steps.area_level import publishing
 from sae_platform.steps.area_level.diagnostics import precision_picture
 from sae_platform.steps.area_level.flags import AreaFlag
@@ -25,6 +24,7 @@ from sae_platform.warehouse.store import Store
 from .counties import predictor_counts
 from .direct import placed_counties
 from .flags import PovertyFlag
+from .periods import period_of
 from .settings import PovertySettings
 
 COUNT = "poor_children"
@@ -100,8 +100,8 @@ def release(
     county_rows = counties.by_area()
     survey = _survey(direct_estimates, direct_controls).reindex(areas.index)
     in_counties = is_county(areas.index)
-    county_period = period_label(geography.year, settings.sample_years)
-    state_period = period_label(geography.year, settings.control_years)
+    county_period = period_of(direct_estimates)
+    state_period = period_of(direct_controls)
     # The model may have had a 5-year estimate where the survey has none for the year.
     modelled_numerator = direct_areas.by_area().numerator.reindex(areas.index)
     raised: dict[Flag, ArrayLike] = {

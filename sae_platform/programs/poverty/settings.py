@@ -114,18 +114,18 @@ class PovertySettings(AreaModelSettings):
 
     @property
     def control_years(self) -> int:
-        """The years that the state totals span."""
+        """The years that the state totals are to span."""
         return self.sample_years if self.control_source == "microdata" else self.control_period
 
     @property
     def sample_years(self) -> int:
-        """The years that the published county figures span."""
+        """The years that the published county figures are to span."""
         return 5 if self.acs_period == 5 else 1
 
     @property
-    def omits_small_counties(self) -> bool:
-        """Whether the county figures are from a 1-year table, which has only the large counties."""
-        return self.source == "tables" and self.sample_years == 1
+    def wants_five_years(self) -> bool:
+        """Whether a 5-year county table is wanted, alone or beside the 1-year one."""
+        return self.source == "tables" and self.acs_period != 1
 
     @property
     def combines_periods(self) -> bool:

@@ -13,6 +13,7 @@ from sae_platform.steps.rollup import roll_up
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import GEOID, amount, fraction
 
+from .periods import years_of
 from .settings import PovertySettings
 from .survey_totals import inflated
 
@@ -84,7 +85,8 @@ def model_states(
 
     notes = []
     figures = {}
-    if raw_state_taxes is not None:
+    # One year's tax returns are no model of totals for five years.
+    if raw_state_taxes is not None and years_of(direct_controls) == 1:
         rates = _state_predictors(raw_state_taxes, predictors)
         modelled = rates.index[rates.index.isin(states.index[states.rate_variance > 0])]
         if len(modelled) >= _FEWEST_STATES:

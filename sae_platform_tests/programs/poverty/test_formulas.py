@@ -32,7 +32,10 @@ def survey():
 
 def totals_of(survey, folder, taxes=None):
     predictors = pd.DataFrame({"geoid": [f"{state}001" for state in STATES], "predictor": "children"})
-    tables = {"direct_controls": survey.reset_index(), "predictors": predictors.assign(value=1.0)}
+    tables = {
+        "direct_controls": survey.reset_index().assign(period="2021"),
+        "predictors": predictors.assign(value=1.0),
+    }
     if taxes is not None:
         tables["raw_state_taxes"] = taxes.reset_index()
     given = stored(folder, **tables) | {"settings": PovertySettings(), "geography": GEOGRAPHY}
