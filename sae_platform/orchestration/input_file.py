@@ -40,6 +40,7 @@ class Input:
     several : whether it may be spread over many files
     release_of : a program, if the input is its current release for the year
     years_before : or for the year that many before
+    advice : a sentence on what this year and these settings call for, to be said when it is missing
     """
 
     name: str
@@ -56,6 +57,7 @@ class Input:
     years_before: int = 0
     has_rows_by_year: bool = False
     has_every_state: bool = False
+    advice: Callable[[Search], str] | None = None
 
 
 def own_input(name: str, description: str, words: str, **options: Any) -> Input:

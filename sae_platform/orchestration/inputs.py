@@ -80,6 +80,8 @@ def resolve(wanted: Input, search: Search, setting: str, chosen: str | None) -> 
         f"The input {wanted.name} for {search.year} is missing from {search.folder.root}.{passed_over} "
         f"It is {wanted.description}. {wanted.source}"
     )
+    if wanted.advice:
+        problem += f" {wanted.advice(search)}"
     return Resolution(wanted, "missing", problem=problem)
 
 
