@@ -11,6 +11,7 @@ from .codes import NATION_STATES
 from .hierarchy import state_of
 
 _HAWAII = "15"
+_FAR_FUTURE = 9999
 
 
 @dataclass(frozen=True)
@@ -83,11 +84,20 @@ class Geography:
                 count -= added - removed
         return count
 
-    def fewest_counties(self, state: str) -> int:
-        """The fewest rows of a whole file, which may be on today's codes and have Kalawao within Maui."""
+    def fewest_counties(self, state: str, codes: Iterable[str] = ()) -> int:
+        """The fewest rows of a whole file, which may be on today's codes and have Kalawao within Maui.
+
+        The file's ``codes`` can show which side of a change it is on. Connecticut is whole with its eight
+        old counties, but not with eight of its nine planning regions.
+        """
         if self.is_simulated:
             return 1
-        fewest = min(self.county_count(state), replace(self, year=9999).county_count(state))
+        of_state = {code for code in codes if state_of(code) == state}
+        dated = [change for change in self.changes if change.year]
+        earliest = max((c.year for c in dated if (c.new - c.old) & of_state), default=0)
+        latest = min((c.year - 1 for c in dated if (c.old - c.new) & of_state), default=_FAR_FUTURE)
+        years = [max(min(year, latest), earliest) for year in (self.year, _FAR_FUTURE)]
+        fewest = min(replace(self, year=year).county_count(state) for year in years)
         return fewest - 1 if state == _HAWAII else fewest
 
     def _sides(self) -> Iterator[_Sides]:

@@ -2,13 +2,13 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import direct, hierarchical, model, raw, release, simulated
+from . import county_ages, direct, hierarchical, model, raw, release, simulated
 from .settings import HealthSettings
 
 PROGRAM = define_program(
     "health",
     release.WORDING,
     HealthSettings,
-    steps_in(raw, direct, model, hierarchical, release),
+    steps_in(raw, county_ages, direct, model, hierarchical, release),
     simulation=Simulation(simulated.write, simulated.SETTINGS),
 )

@@ -11,7 +11,7 @@ from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import GEOID, NAME, amount, fraction
 
 from .areas import sums_at_every_level
-from .population import population_by_class
+from .population import population_by_class, population_from_bureau
 from .raw import CLASS
 from .settings import HealthSettings
 from .survey import from_acs, from_microdata, placed
@@ -88,6 +88,7 @@ def direct_estimates(
     settings: HealthSettings,
     geography: Geography,
     raw_acs: Table | None = None,
+    raw_county_ages: Table | None = None,
     raw_persons: Table | None = None,
     raw_class_rates: Table | None = None,
 ) -> Output:
@@ -96,7 +97,18 @@ def direct_estimates(
     acs = None
     if raw_acs is not None:
         acs = raw_acs.frame().loc[lambda rows: rows.geoid.isin(geography.modelled)]
-    population = population_by_class(given, acs, settings, geography)
+    notes = []
+    if given.empty and acs is not None and raw_county_ages is not None and raw_county_ages.rows:
+        given = raw_county_ages.frame()
+        population = population_from_bureau(given, acs, geography)
+    else:
+        population = population_by_class(given, acs, settings, geography)
+    undivided = geography.states.intersection(population.index)
+    if raw_county_ages is not None and undivided:
+        notes.append(
+            f"State {listing(sorted(undivided))} is published without counties, because neither county_ages "
+            f"nor class_population gives them for {geography.year}."
+        )
     cells = population.melt(var_name="class", value_name="population", ignore_index=False).reset_index()
     cells = cells.assign(records=0.0, cases=0.0)
     if acs is not None:
@@ -124,5 +136,6 @@ def direct_estimates(
             areas.reset_index(names="geoid"),
             classes.reset_index(names="class"),
             cells.sort_values(list(CELLS.key)),
-        ]
+        ],
+        notes,
     )

@@ -6,6 +6,7 @@ import pandas as pd
 from sae_platform.errors import InputError, MissingInputError, listing
 from sae_platform.geography import STATES
 from sae_platform.orchestration import Input, Output, own_input, table_asset
+from sae_platform.sources import downloads
 from sae_platform.sources.agencies import acs
 from sae_platform.sources.decoder import Cells, Location
 from sae_platform.sources.extract import Extract
@@ -41,6 +42,7 @@ ACS_STATES = Input(
     "Download ACS 1-year table B18101 for all states from data.census.gov.",
     lambda search: acs.find(search.folder, _LINES.table, search.year, 1, "state"),
     lambda where, search: acs.mismatch(where, _LINES.table, search.year, 1),
+    download=lambda search: downloads.acs_table(_LINES, search.year, 1, "state"),
 )
 PERSON_SAMPLE = own_input(
     "persons", "your sample of persons, with their area, classes, outcome and weight", "health_persons"

@@ -46,6 +46,8 @@ WORDING = Wording(
         "so it cannot show a local cause, and areas differ less than they really do.",
         "A synthetic figure's error is the typical one of its level, found from the direct rates. An "
         "unusual area is further off.",
+        "Counties from the Census Bureau's file by age and sex share out their state's civilians outside "
+        "institutions. A county with a large prison or military base is given too many.",
         "The hierarchical model ignores survey weights. It assumes that within an area and class, selection "
         "is unrelated to the outcome.",
     ),

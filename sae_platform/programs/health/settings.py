@@ -86,6 +86,12 @@ class HealthSettings(ProgramSettings):
     min_records: int = Field(
         default=30, ge=2, description="An area's direct figure is published only if it has this many."
     )
+    bureau_counties: bool = Field(
+        default=True,
+        description="Whether source tables takes counties from the input county_ages, if there is no "
+        "class_population.",
+        json_schema_extra={"before": False},
+    )
     hierarchical: SamplerSettings = SamplerSettings()
 
     @field_validator("classes", "covariates")

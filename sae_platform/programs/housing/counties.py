@@ -59,16 +59,20 @@ def _or_state_median(values: pd.Series) -> pd.Series:
 
 
 def _require_agreement(
-    census: pd.DataFrame, bases: pd.DataFrame, stock: pd.DataFrame, geography: Geography
+    census: pd.DataFrame, former: pd.DataFrame, bases: pd.DataFrame, stock: pd.DataFrame, geography: Geography
 ) -> None:
-    """The two estimates files must list the same counties, and start from the census that is given."""
+    """The two estimates files must list the same counties, and start from the census that is given.
+
+    ``former`` has the census's counties that could not be moved onto the year's.
+    """
     strays = [code for code in bases.index.symmetric_difference(stock.index) if geography.publishes(code)]
     if strays:
         raise InputError(
             f"County {listing(strays)} is in only one of the inputs components and housing_units."
         )
     states = state_sums(stock.assign(counted=census.units), skip_missing=True)
-    ratios = states.counted / states.census_units
+    in_former = former.units.groupby(state_of(former.index)).sum().reindex(states.index, fill_value=0)
+    ratios = (states.counted + in_former) / states.census_units
     is_wrong = ratios.index.isin(geography.states) & ((ratios - 1).abs() > 0.02)
     if is_wrong.any():
         wrong_states = [f"{state} ({ratio:.0%})" for state, ratio in ratios[is_wrong].items()]
@@ -78,15 +82,38 @@ def _require_agreement(
         )
 
 
-def _census_rates(census: pd.DataFrame, group_quarters: pd.Series, units: pd.Series) -> pd.DataFrame:
-    """Each county's two rates at the census, which are empty where they cannot be known.
+def _occupancy(census: pd.DataFrame) -> pd.Series:
+    return (census.occupied / census.units).where(census.occupied > 0)
 
-    A county with no occupancy still gets a household size, from its ``units`` and its state's occupancy.
-    """
-    occupancy = (census.occupied / census.units).where(census.occupied > 0)
-    occupied = census.occupied.where(occupancy.notna(), _or_state_median(occupancy) * units)
+
+def _filled_occupancy(census: pd.DataFrame, former: pd.DataFrame, settings: HousingSettings) -> pd.Series:
+    """Each county's occupancy, or else its state's median. That may have to come from its former counties."""
+    occupancy = _occupancy(census)
+    filled = _or_state_median(occupancy)
+    if settings.missing_census == "nation":
+        return filled
+    states = state_of(census.index.to_series())
+    has_none = occupancy.groupby(states).transform("count") == 0
+    former_median = states.map(_occupancy(former).groupby(state_of(former.index)).median())
+    return filled.mask(has_none & former_median.notna(), former_median)
+
+
+def _household_size(census: pd.DataFrame, group_quarters: pd.Series, likely_occupied: pd.Series) -> pd.Series:
+    """Persons per household at the census. A county with no count of households takes ``likely_occupied``."""
+    occupied = census.occupied.where(_occupancy(census).notna(), likely_occupied)
     size = (census.population - group_quarters) / occupied.where(occupied > 0)
-    return pd.DataFrame({OCCUPANCY: occupancy, SIZE: size.clip(lower=1)})
+    return size.clip(lower=1)
+
+
+def _notes_on_former_counties(former: pd.DataFrame, geography: Geography) -> list[str]:
+    codes = [code for code in former.index if geography.publishes(code)]
+    if not codes:
+        return []
+    return [
+        f"The census has the counties {listing(codes)}, whose boundaries have changed. Those that replaced "
+        f"them take a median occupancy, and are flagged {HousingFlag.NO_CENSUS}. To move the census's counts "
+        "onto them, set geography.crosswalk."
+    ]
 
 
 def _log_ratio(numerator: pd.Series, denominator: pd.Series) -> pd.Series:
@@ -134,14 +161,16 @@ def counties(
     sizes = dict(zip(index, stock.frame.census_units, strict=True))
     counted = move_counts(raw_census.by_area().drop(columns="name"), geography, sizes)
     census = counted.frame.reindex(index)
+    former = raw_census.by_area().loc[counted.unplaced]
     bases = move_counts(in_year(raw_components, census_year), geography, keep_unplaced=True).frame
-    _require_agreement(census, bases, stock.frame, geography)
+    _require_agreement(census, former, bases, stock.frame, geography)
 
     # A divided county's census count could only be shared out. The estimates' base has each part's own.
     bases = bases.reindex(index)
     census["population"] = census.population.mask(index.isin(counted.changed)).fillna(bases.base)
-    rates = _census_rates(census, bases.group_quarters_base, stock.frame.census_units)
-    areas = stock.frame.join(rates.apply(_or_state_median))
+    occupancy = _filled_occupancy(census, former, settings)
+    size = _household_size(census, bases.group_quarters_base, occupancy * stock.frame.census_units)
+    areas = stock.frame.assign(**{OCCUPANCY: occupancy, SIZE: _or_state_median(size)})
     changes, surveyed = survey_changes(direct_estimates.by_area(), areas, geography)
     codes = {"census": codes_in(counted), "survey": surveyed}
 
@@ -153,6 +182,7 @@ def counties(
         codes["own_predictors"] = codes_in(moved)
     absent = effects.columns[effects.isna().all()]
     notes = [f"The inputs give no {name}, so it is no predictor." for name in absent]
+    notes += _notes_on_former_counties(former, geography)
     effects = effects.drop(columns=absent)
     if effects.empty:
         raise InputError("The inputs give none of the predictors. See the setting housing.predictors.")
@@ -162,7 +192,7 @@ def counties(
     areas["flags"] = raise_flags(
         {
             CommonFlag.CHANGED_CODE: index.isin(stock.changed | counted.changed),
-            HousingFlag.NO_CENSUS: rates.isna().any(axis=1),
+            HousingFlag.NO_CENSUS: _occupancy(census).isna() | size.isna(),
             HousingFlag.MISSING_PREDICTOR: effects.isna().any(axis=1),
         }
     )

@@ -1,7 +1,9 @@
 """The program's input files, and how each is recognised."""
 
 from sae_platform.orchestration import Input, Search
+from sae_platform.sources import downloads
 from sae_platform.sources.agencies import census_housing, housing_rates
+from sae_platform.sources.agencies.acs import period_label
 from sae_platform.sources.agencies.housing_rates import Rate
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import own_name
@@ -19,6 +21,29 @@ def _period_ends(search: Search, current: bool) -> range:
     if current:
         return range(base_end + 1, search.year + 1)
     return range(base_end, base_end + 1)
+
+
+def _period_wanted(search: Search, current: bool) -> str:
+    """A sentence that names the period to download, or says why there is none."""
+    length = search.settings.acs_period
+    (base_end,) = _period_ends(search, current=False)
+    base = period_label(base_end, length)
+    if (base_end, length) == (2020, 1):
+        return (
+            "The base period would be 2020, for which the ACS has no 1-year tables. Set housing.acs_period "
+            "to 5, with which the first year possible is 2023."
+        )
+    if search.year <= base_end:
+        return (
+            f"The base period is {base} and the current one must end later, so the first year possible is "
+            f"{base_end + 1}."
+        )
+    if not current:
+        return f"The period wanted is {base}."
+    latest = period_label(search.year, length)
+    if search.year == base_end + 1:
+        return f"The period wanted is {latest}."
+    return f"The period wanted is {latest}, or else one as early as {period_label(base_end + 1, length)}."
 
 
 def _rates(name: str, rate: Rate, *, current: bool) -> Input:
@@ -48,6 +73,10 @@ def _rates(name: str, rate: Rate, *, current: bool) -> Input:
         f"Download table {_TABLES[rate]} from data.census.gov, keeping the year and period in its name.",
         find,
         unfit,
+        download=lambda search: downloads.housing_rates(
+            rate, _period_ends(search, current), search.settings.acs_period
+        ),
+        advice=lambda search: _period_wanted(search, current),
     )
 
 
@@ -86,6 +115,7 @@ CENSUS = Input(
     "Download it from data.census.gov, keeping the census year in its name.",
     lambda search: census_housing.find(search.folder, base_census(search.year)),
     _other_census,
+    download=lambda search: downloads.census_housing(base_census(search.year)),
 )
 OWN_PREDICTORS = Input(
     "own_predictors",

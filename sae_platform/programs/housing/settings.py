@@ -60,6 +60,12 @@ class HousingSettings(ProgramSettings):
         description="How a change is applied to the census. scaled first multiplies it by the state's ratio "
         "of the census to the survey, for their different rules of residence.",
     )
+    missing_census: Literal["state", "nation"] = Field(
+        default="state",
+        description="Whose median occupancy a state's counties take if the census has none of them, as in "
+        "Connecticut: that of the state's former counties, or the nation's.",
+        json_schema_extra={"before": "nation"},
+    )
     controls: Literal["state", "none"] = Field(
         default="state", description="Whether household population adds up to the Bureau's state estimates."
     )

@@ -8,6 +8,7 @@ from sae_platform.errors import InputError
 from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.controls import control
+from sae_platform.steps.raw.matching import notes_on_other_years_codes
 from sae_platform.warehouse import Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, NAME, PERIOD, amount
 
@@ -76,7 +77,8 @@ def benchmarked_counties(raw_counties: Table, benchmarked_estimates: Table, geog
     states = pd.DataFrame({"state": sorted(geography.states.intersection(counties.state))})
     if states.empty:
         return Output([CONTROLLED.empty()])
-    states["fewest_counties"] = states.state.map(geography.fewest_counties)
+    codes = counties.geoid.unique()
+    states["fewest_counties"] = [geography.fewest_counties(state, codes) for state in states.state]
     tables: dict[str, Table | pd.DataFrame] = {
         "counties": counties,
         "states": states,
@@ -93,4 +95,5 @@ def benchmarked_counties(raw_counties: Table, benchmarked_estimates: Table, geog
         f"Counties for {period} are left out where their state has no figure for it yet."
         for period in sorted(set(sums.period[~has_total]))
     ]
+    notes += notes_on_other_years_codes(codes, "counties", geography)
     return Output([rows[CONTROLLED.names]], notes)

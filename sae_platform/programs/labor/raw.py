@@ -4,6 +4,7 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.orchestration import Input, Output, own_input, table_asset
+from sae_platform.sources import downloads
 from sae_platform.sources.agencies import laus
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.user import records
@@ -24,6 +25,7 @@ LAUS_STATES = Input(
     "BLS's monthly state series, not seasonally adjusted",
     "Download ststdnsadata from the LAUS pages.",
     lambda search: laus.find_states(search.folder),
+    download=lambda search: downloads.laus_states(search.year),
     any_year=True,
     has_rows_by_year=True,
 )
@@ -35,6 +37,7 @@ COUNTY_FIGURES = Input(
     lambda search: (
         search.folder.named("labor[-_ ]?counties") or laus.find_counties(search.folder, search.year)
     ),
+    download=lambda search: downloads.laus_counties(search.year),
     optional=True,
 )
 

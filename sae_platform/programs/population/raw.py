@@ -3,6 +3,7 @@
 from sae_platform.errors import MissingInputError
 from sae_platform.estimators.postcensal import AGES, SCHOOL
 from sae_platform.orchestration import Input, Output, Search, own_input, table_asset
+from sae_platform.sources import downloads
 from sae_platform.sources.agencies import irs_migration
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.user import indicators as indicator_file
@@ -15,10 +16,16 @@ from .settings import PUBLIC_INDICATORS, PopulationSettings
 _OVER_65 = ("over_65", "medicare", "deaths_over_65", "turning_65")
 
 
-def _find_migration(search: Search) -> list[Location]:
+def _flow_years(search: Search) -> range:
+    """The years of this decade and the last, or none if tax returns are not wanted."""
     if search.settings.migration == "bureau":
-        return []
-    return irs_migration.find(search.folder, range(base_census(search.year) - 9, search.year + 1))
+        return range(0)
+    return range(base_census(search.year) - 9, search.year + 1)
+
+
+def _find_migration(search: Search) -> list[Location]:
+    years = _flow_years(search)
+    return irs_migration.find(search.folder, years) if years else []
 
 
 TAX_FLOWS = Input(
@@ -26,6 +33,7 @@ TAX_FLOWS = Input(
     "the IRS's county-to-county migration, inflow and outflow, for each year, as its files or a zip of them",
     "Download the files from its Statistics of Income pages.",
     _find_migration,
+    download=lambda search: downloads.migration(_flow_years(search)),
     optional=True,
     several=True,
 )
@@ -76,7 +84,13 @@ HOUSING = Contract(
 
 
 raw_components = estimates_file("components", "components")
-raw_housing_units = estimates_file("housing_units", "housing", optional=True, codes_from="components")
+raw_housing_units = estimates_file(
+    "housing_units",
+    "housing",
+    optional=True,
+    codes_from="components",
+    if_late="the methods that need housing units are left out",
+)
 # The methods are fitted and tried on the decade before the census.
 raw_previous_components = estimates_file("previous_components", "components", previous=True, optional=True)
 raw_previous_housing_units = estimates_file(

@@ -1,11 +1,13 @@
 """The Bureau of Labor Statistics' Local Area Unemployment Statistics: states by month, counties by year."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
+from sae_platform.files import stamp
 from sae_platform.geography import STATES
 from sae_platform.sources.decoder import Location, Need, Reader, head_text, normal, open_table
 from sae_platform.sources.extract import Extract, notes_of
@@ -19,9 +21,29 @@ _STATE_HEADINGS = {"state and area": "area", "employment": "employment", "unempl
 _COUNTY_CODE = re.compile(r"CN(\d{5})")
 
 
+@lru_cache(maxsize=16)
+def _months_in(where: Location, _stamp: tuple[int, ...]) -> pd.DataFrame:
+    """The stamp makes the cache notice a changed file."""
+    return read_states(where).frame
+
+
 def find_states(folder: DataFolder) -> list[Location]:
-    """The files named as the states' monthly workbook that is not seasonally adjusted."""
-    return folder.named("ststdnsadata")
+    """The files named as the states' monthly workbook that is not seasonally adjusted.
+
+    BLS adds a month at a time under one name. Of several copies, only those that reach furthest are
+    returned, and those with the same figures count once.
+    """
+    copies = folder.named("ststdnsadata")
+    if len(copies) < 2:
+        return copies
+    months = {where: _months_in(where, stamp(where.path)) for where in copies}
+    ends = {where: max(zip(rows.year, rows.month, strict=True), default=()) for where, rows in months.items()}
+    latest: list[Location] = []
+    for where in copies:
+        is_repeat = any(months[where].equals(months[other]) for other in latest)
+        if ends[where] == max(ends.values()) and not is_repeat:
+            latest.append(where)
+    return latest
 
 
 def find_counties(folder: DataFolder, year: int) -> list[Location]:

@@ -164,6 +164,14 @@ def read(where: Location, product: Product, census: int, last: int) -> Extract:
     return Extract(pd.concat(frames, ignore_index=True), wide.notes)
 
 
+def require_readable(where: Location, product: Product, census: int, last: int) -> None:
+    """Refuse a file that is not a whole one of the product, as far as that shows without any other file."""
+    if product == "housing" and lacks_codes(where):
+        pep_named_housing.read(where, census, last)
+    else:
+        read(where, product, census, last)
+
+
 def _with_relative_age(components: Location, housing: Location) -> str:
     """The name of a file of components, with which of the two files is older if they differ."""
     components_span = span(components, "components")

@@ -1,9 +1,10 @@
 """Matching inputs to the year's counties: their names, and proof that none was dropped or counted twice."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from sae_platform.errors import listing
 from sae_platform.geography import Geography
 from sae_platform.geography.frames import Moved
 from sae_platform.orchestration.step import check
@@ -38,6 +39,17 @@ def unmatched(codes: dict[str, set[str]], counties: pd.Index, geography: Geograp
         strays = input_codes - set(counties)
         rows += [(name, code) for code in strays if geography.covers(code)]
     return pd.DataFrame(sorted(rows), columns=["input", "geoid"], dtype=str)
+
+
+def notes_on_other_years_codes(codes: Iterable[str], input_name: str, geography: Geography) -> list[str]:
+    """A note if an input whose counties are published as they are has some of an earlier or later year."""
+    others = sorted(code for code in set(codes) if geography.publishes(code) and not geography.exists(code))
+    if not others:
+        return []
+    return [
+        f"The input {input_name} has {listing(others, 9)}, from the other side of a boundary change than "
+        f"{geography.year}. Its own counties are published there."
+    ]
 
 
 def area_names(rows: pd.DataFrame, areas: pd.Index) -> pd.Series:

@@ -5,7 +5,8 @@ import pandas as pd
 from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography, state_of
 from sae_platform.geography.frames import Moved, move_counts
-from sae_platform.orchestration import Input, Output, Step, table_asset
+from sae_platform.orchestration import Input, Output, Search, Step, table_asset
+from sae_platform.sources import downloads
 from sae_platform.sources.agencies import pep
 from sae_platform.sources.decoder import Location
 from sae_platform.warehouse import Column, Contract, Table, query
@@ -53,7 +54,13 @@ def _require_sums(estimates: pd.DataFrame, where: Location) -> None:
 
 
 def estimates_file(
-    name: str, product: pep.Product, *, previous: bool = False, optional: bool = False, codes_from: str = ""
+    name: str,
+    product: pep.Product,
+    *,
+    previous: bool = False,
+    optional: bool = False,
+    codes_from: str = "",
+    if_late: str = "",
 ) -> Step:
     """The step that reads a Population Estimates file. Its input and its contract come with it.
 
@@ -64,15 +71,25 @@ def estimates_file(
     previous : whether it covers the decade before the last census, and not the years since
     optional : whether the file may be absent, which leaves the table empty
     codes_from : for housing units, the input of components that gives codes to a workbook's names
+    if_late : what is done without an optional file. One that does not reach the year yet then leaves the
+        table empty, and makes the release provisional.
     """
     contents, example = _PRODUCTS[product]
     period = "for the decade before" if previous else "since"
+
+    def unfit(where: Location, search: Search) -> str | None:
+        census, last = _decade(search.year, previous)
+        return pep.mismatch(where, product, census, census if if_late else last)
+
     wanted = Input(
         name,
         f"the Census Bureau's {contents}, {period} the last census",
         f"Download a file such as {example} from its Population Estimates datasets.",
         lambda search: pep.find(search.folder, product, _decade(search.year, previous)[0]),
-        lambda where, search: pep.mismatch(where, product, *_decade(search.year, previous)),
+        unfit,
+        download=lambda search: downloads.population_estimates(
+            product, *_decade(search.year, previous), years_late=1 if if_late else 0
+        ),
         optional=optional,
     )
     contract = Contract(
@@ -85,7 +102,12 @@ def estimates_file(
 
     def read_with_codes(where: Location | None, components: Location | None, year: int) -> Output:
         if where is None:
-            return Output([contract.empty()])
+            notes = [f"There is no input {name} for {year}, so {if_late}."] if if_late else []
+            return Output([contract.empty()], notes)
+        years = pep.span(where, product)
+        if if_late and years and years[1] < year:
+            stand_in = f"The {contents} in {where} end in {years[1]}, and lack {year}, so {if_late}."
+            return Output([contract.empty()], stand_ins=[stand_in])
         if product == "housing":
             extract = pep.read_housing(where, components, *_decade(year, previous))
         else:
