@@ -111,7 +111,7 @@ def population_estimates(product: pep.Product, census: int, year: int, years_lat
     for vintage in _vintages(census, year - years_late):
         path = _estimates_path(product, census, vintage)
         if path:
-            validate = partial(pep.read, product=product, census=census, last=min(year, vintage))
+            validate = partial(pep.require_readable, product=product, census=census, last=min(year, vintage))
             remotes.append(_remote(f"{_ESTIMATES}/{path}", f"pep_{product}", validate, vintage))
     return [Download(tuple(remotes), year, last_year, may_be_late=years_late > 0)]
 
