@@ -184,6 +184,11 @@ def test_the_real_states(real):
     assert health_against_direct(real, "synthetic") == pytest.approx(0.109, abs=5e-4)
     assert World(real, "health").run(2018).status == 0
     rows = World(real, "health").plan(2018).shelf.current().estimates().query("measure == 'disability_rate'")
+    counties = rows[rows.level == "county"]
+    assert counties.geoid.str[:2].value_counts().to_dict() == {"48": 254, "13": 159, "37": 100, "04": 15}
+    rows = rows[rows.level != "county"]
+    without = World(real, "health").tables(2018, "health.bureau_counties=false")["release"]
+    np.testing.assert_allclose(rows.estimate, without.query("measure == 'disability_rate'").estimate)
     assert (
         len(rows) == 52
         and round(rows.estimate.iloc[0], 3) == 0.126
