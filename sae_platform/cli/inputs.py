@@ -1,5 +1,6 @@
 """inputs, fetch and inspect."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -47,28 +48,28 @@ def fetch(
     project: Folder = None,
     overrides: Overrides = None,
 ) -> None:
-    """Download the public inputs that are missing. The Census API's key is taken from CENSUS_API_KEY."""
-    from sae_platform.sources.downloads.transfer import Patience
-    from sae_platform.sources.fetch import fetch as download
+    """Download the public inputs that are missing or out of date, and the boundaries for the map.
 
-    opened = Opened.at(project, overrides)
-    plan = opened.plan(program, year)
-    for found in plan.resolutions():
-        wanted = found.input
-        if not wanted.download or plan.settings.chosen_file(wanted.name, year):
-            continue
-        try:
-            for each in wanted.download(plan.search):
-                with display.progress(f"Fetching {wanted.name}"):
-                    saved = download(each, opened.project.data, found.files, Patience(timeout, attempts))
-                if saved:
-                    print(f"Saved {saved.path}")
-        except (InputError, RunError) as error:
-            if not wanted.optional:
-                raise
-            print(f"The optional input {wanted.name} was not fetched: {error}")
-    opened.plan(program, year).require_inputs()
-    print(f"Every input of {plan} is there.")
+    Keys are taken from CENSUS_API_KEY and NASS_API_KEY.
+    """
+    from sae_platform.orchestration.fetching import afresh, fetch_all
+    from sae_platform.sources.downloads.transfer import Patience
+
+    plan = Opened.at(project, overrides).plan(program, year)
+    outcomes = []
+    for outcome in fetch_all(plan, Patience(timeout, attempts), display.progress):
+        print(outcome.message, file=sys.stderr if outcome.error else sys.stdout, flush=True)
+        outcomes.append(outcome)
+    errors = [outcome.error for outcome in outcomes if outcome.error]
+    if errors:
+        summary = f"{len(errors)} download(s) for {plan} failed. Whatever was saved is kept."
+        is_for_the_user_to_mend = any(isinstance(error, InputError) for error in errors)
+        raise InputError(summary) if is_for_the_user_to_mend else RunError(summary)
+    afresh(plan).require_inputs()
+    if any(outcome.state == "late" for outcome in outcomes):
+        print(f"Every input that {plan} cannot do without is there. Fetch again later for the rest.")
+    else:
+        print(f"Every input of {plan} is there.")
 
 
 def inspect(

@@ -5,7 +5,8 @@ import json
 import re
 import tempfile
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -24,6 +25,9 @@ from .downloads.transfer import Patience, WrongFile, get
 _LEDGER = "fetched.json"
 # The folder is hidden, so that nothing in it is taken for an input.
 _SUPERSEDED = ".superseded"
+
+# Shows what is being done for as long as it lasts.
+Progress = Callable[[str], AbstractContextManager[object]]
 
 
 class NotReleased(RunError):
@@ -166,8 +170,6 @@ def _newest(download: Download, held: int | None, scratch: Path, patience: Patie
 
 
 def _not_released(download: Download, reached: int | None) -> NotReleased:
-    if not download.remotes:
-        return NotReleased(f"No address is known for the file of {download.year}. Download it yourself.")
     nearest = min(download.remotes, key=lambda remote: abs((remote.year or download.year) - download.year))
     address = _shown(nearest.addresses()[0])
     if reached is None:
@@ -203,7 +205,9 @@ def _keep(fetched: Fetched, folder: Path) -> Path:
     return target
 
 
-def fetch(download: Download, folder: Path, found: Sequence[Location], patience: Patience) -> Fetched | None:
+def fetch(
+    download: Download, folder: Path, found: Sequence[Location], patience: Patience, progress: Progress
+) -> Fetched | None:
     """Download a file into the data folder, and record its address and checksum.
 
     Parameters
@@ -220,8 +224,13 @@ def fetch(download: Download, folder: Path, found: Sequence[Location], patience:
     held = _year_held(download, [*found, *earlier])
     if held is not None and held >= download.year:
         return None
+    if not download.remotes:
+        raise NotReleased(f"No address is known for the file of {download.year}. Download it yourself.")
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".fetching-", dir=folder) as scratch:
+    with (
+        progress(f"Fetching {Path(download.remotes[0].file).name}"),
+        tempfile.TemporaryDirectory(prefix=".fetching-", dir=folder) as scratch,
+    ):
         best = _newest(download, held, Path(scratch), patience)
         if best is None or best.year <= (held or 0):
             raise _not_released(download, held)
