@@ -24,7 +24,7 @@ class Wanted(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What became of one file. It is ``late`` if it is not out for the year, and a run can do without it."""
+    """What became of one file. It is ``late`` if it is not out for the year, and a run may do without it."""
 
     state: Literal["saved", "late", "failed"]
     message: str
@@ -70,8 +70,7 @@ def _map(plan: Plan) -> Wanted | None:
 def _failure(wanted: Wanted, download: Download, error: InputError | RunError) -> Outcome:
     what = "The optional input" if wanted.optional else "The input"
     message = f"{what} {wanted.name} was not fetched: {error}"
-    has_stand_in = download.may_be_late and bool(wanted.found)
-    if isinstance(error, NotReleased) and (wanted.optional or has_stand_in):
+    if isinstance(error, NotReleased) and (wanted.optional or download.may_be_late):
         return Outcome("late", message)
     return Outcome("failed", message, error)
 

@@ -220,6 +220,11 @@ class ProgramSettings(Section):
     schedule: ScheduleSettings = ScheduleSettings()
 
     @property
+    def smallest_level(self) -> str:
+        """What the modelled areas are called."""
+        return "county"
+
+    @property
     def own_codes(self) -> str:
         """The column of the areas' codes, if they are not those of the United States."""
         return ""

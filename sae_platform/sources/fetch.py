@@ -134,6 +134,7 @@ def _checked_year(download: Download, remote: Remote, path: Path) -> int | None:
 
 def _try(download: Download, remote: Remote, scratch: Path, patience: Patience) -> Fetched | None:
     """The checked file at one place, or None if there is none."""
+    scratch.mkdir()
     path = scratch / Path(remote.file).name
     first, *others = remote.addresses()
     try:
@@ -145,26 +146,24 @@ def _try(download: Download, remote: Remote, scratch: Path, patience: Patience) 
 
 
 def _newest(download: Download, held: int | None, scratch: Path, patience: Patience) -> Fetched | None:
-    """The first file that reaches the wanted year, or else the one that comes nearest.
+    """The file that reaches furthest. An address that names a year no later than one in hand is not tried.
 
     A wrong file is passed over only for one that reaches the year, since it may hide a newer one.
     """
     best = None
     wrong = None
-    for remote in download.remotes:
+    for place, remote in enumerate(download.remotes):
         year_to_beat = max(held or 0, best.year if best else 0)
         if remote.year is not None and remote.year <= year_to_beat:
             continue
         try:
-            fetched = _try(download, remote, scratch, patience)
+            fetched = _try(download, remote, scratch / str(place), patience)
         except WrongFile as error:
             wrong = wrong or error
             continue
-        if fetched and fetched.year >= download.year:
-            return fetched
         if fetched and (best is None or fetched.year > best.year):
             best = fetched
-    if wrong:
+    if wrong and (best is None or best.year < download.year):
         raise wrong
     return best
 

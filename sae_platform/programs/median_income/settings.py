@@ -65,3 +65,8 @@ class MedianIncomeSettings(ProgramSettings):
             if four > 0 and combined > 0 and between**2 <= four * combined:
                 return values
         raise ValueError("give two variances, and a covariance that is at most the root of their product")
+
+    @property
+    def smallest_level(self) -> str:
+        """What the modelled areas are called."""
+        return "state"

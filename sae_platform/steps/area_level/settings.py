@@ -146,11 +146,6 @@ class AreaModelSettings(ProgramSettings):
     model: ModelSettings = ModelSettings()
 
     @property
-    def smallest_level(self) -> str:
-        """What the modelled areas are called."""
-        return "county"
-
-    @property
     def bounds(self) -> tuple[float, float]:
         """The least and greatest possible rate."""
         return 0, 1
