@@ -120,7 +120,7 @@ def api_table(path, table):
 
 
 def housing_table(shared, table):
-    """No B25002 or B25010 of the 2020s is to be had, so these are made of the CDC's copy of the 2022 figures."""
+    """No B25002 or B25010 of the 2020s is to be had. These are made up from the CDC's figures for 2022."""
     index = pd.read_csv(shared / "recent/acs/SVI_2022_US_county.csv.gz")
     frame = pd.DataFrame(
         {"GEO_ID": "0500000US" + index.FIPS.astype(str).str.zfill(5), "NAME": index.LOCATION}

@@ -93,7 +93,7 @@ def test_the_newer_of_two_workbooks_is_kept(serve, tmp_path, xls, xlsx, year, ke
 def test_a_stale_download_gives_way_to_a_newer_one_and_is_set_aside(serve, tmp_path):
     serve(by_ending({".xls": snap_to(2021)}))
     first = get(downloads.snap(2023), tmp_path)
-    with pytest.raises(NotReleased, match="2023 is not released yet.*ends in 2021"):
+    with pytest.raises(NotReleased, match=r"2023 is not released yet.*ends in 2021"):
         get(downloads.snap(2023), tmp_path, first.path)
     requests = serve(by_ending({".xls": snap_to(2023)}))
     second = get(downloads.snap(2023), tmp_path, first.path)
@@ -137,7 +137,7 @@ def test_an_edited_download_is_not_replaced(serve, tmp_path):
 
 def test_a_web_page_at_one_address_does_not_let_a_stale_file_pass_for_the_newest(serve, tmp_path):
     serve(by_ending({".xls": snap_to(2019), ".xlsx": PAGE}))
-    with pytest.raises(WrongFile, match="cntysnap.xlsx.*web page"):
+    with pytest.raises(WrongFile, match=r"cntysnap.xlsx.*web page"):
         get(downloads.snap(2022), tmp_path)
 
 
@@ -194,7 +194,7 @@ def test_a_key_goes_only_to_its_own_service(serve, tmp_path, monkeypatch):
 def test_tracts_come_a_state_at_a_time_and_make_one_file(serve, tmp_path):
     wanted = downloads.acs_table("B25003", 2023, 5, "tract", ["53", "06"])
     serve(by_ending({"for=tract:*&in=state:06": tracts("06")}))
-    with pytest.raises(RunError, match="first part of the table, but not .*state:53"):
+    with pytest.raises(RunError, match=r"first part of the table, but not .*state:53"):
         get(wanted, tmp_path)
     assert not contents(tmp_path)
     serve(by_ending({"in=state:06": tracts("06"), "in=state:53": tracts("53")}))
