@@ -6,8 +6,10 @@ import logging
 import time
 from urllib.parse import unquote
 
+import pandas as pd
 import pytest
 
+from sae_platform.sources.downloads.download import SERVICES
 from sae_platform_tests import world as made
 from sae_platform_tests.servers import web_server
 
@@ -31,8 +33,8 @@ def agency(path):
 def fetch(world, monkeypatch, caplog):
     def run(answer):
         with web_server(answer) as (address, requests), caplog.at_level(logging.DEBUG):
-            monkeypatch.setenv("SAE_CENSUS_API_URL", address)
-            monkeypatch.setenv("SAE_CENSUS_FILES_URL", address)
+            for service in SERVICES:
+                monkeypatch.setenv(service.mirror_variable, address)
             monkeypatch.setenv("CENSUS_API_KEY", KEY)
             result = world.sae("fetch", "poverty", "--year", 2021, "--attempts", 2, "--timeout", 0.5)
         kept = b"".join(path.read_bytes() for path in world.root.rglob("*") if path.is_file())
@@ -55,7 +57,8 @@ def test_an_empty_folder_is_filled_and_gives_the_same_estimates(world, fetch):
     for name, entry in ledger.items():
         assert entry["sha256"] == hashlib.sha256((world.data / name).read_bytes()).hexdigest()
     again, paths = fetch(agency)
-    assert [path.split("?")[0] for path in paths] == ["/data/2021/acs/acs5"]
+    assert all(agency(path)[0] == 404 for path in paths), "only what the agency lacked is asked for again"
+    assert [path.split("?")[0] for path in paths if "/data/2021" in path] == ["/data/2021/acs/acs5"]
     assert again.status == 0 and "optional input acs_five_year was not fetched" in again.out
     world.edit("saipe/2021/cntysnap.xls", "Made-up", "Edited")
     assert "changed since it was fetched" in world.sae("inputs", "--year", 2021).out
@@ -64,9 +67,13 @@ def test_an_empty_folder_is_filled_and_gives_the_same_estimates(world, fetch):
 BODY = made.census_file().encode()
 
 
+def is_for_the_census(path):
+    return "/dec/sf3" in path or "_key" in path
+
+
 def only_for_the_census(answer):
-    """The optional 5-year table is asked for too, and is not there."""
-    return lambda path: (404, {}, b"") if "acs5" in path else answer(path)
+    """The optional inputs and the boundaries are asked for too, and are not there."""
+    return lambda path: answer(path) if is_for_the_census(path) else (404, {}, b"")
 
 
 def silent(path):
@@ -96,7 +103,7 @@ def test_a_failed_download_leaves_no_file(world, fetch, answer, tries, message):
     (world.data / "sf3_PCT049.json").unlink()
     before = {path for path in world.data.rglob("*") if path.is_file()}
     result, paths = fetch(only_for_the_census(answer))
-    assert result.status and message in result.err and sum("acs5" not in path for path in paths) == tries
+    assert result.status and message in result.err and sum(map(is_for_the_census, paths)) == tries
     assert {path for path in world.data.rglob("*") if path.is_file()} == before
 
 
@@ -105,3 +112,38 @@ def test_a_passing_failure_is_tried_again(world, fetch):
     replies = iter([(429, {}, b""), (200, {}, BODY)])
     assert fetch(only_for_the_census(lambda path: next(replies)))[0].status == 0
     assert (world.data / "decennial/sf3_2000_PCT049_county.json").read_bytes() == BODY
+
+
+@pytest.mark.parametrize(
+    ("failing", "status", "message"),
+    [(503, 1, "answered 503"), (429, 1, "rate limit"), (401, 2, "valid key")],
+)
+def test_one_failure_does_not_stop_the_other_inputs(world, fetch, failing, status, message):
+    for name in ("sf3_PCT049.json", "cntysnap.csv", "allpovu.csv"):
+        (world.data / name).unlink()
+    result, _ = fetch(lambda path: (failing, {}, b"") if is_for_the_census(path) else agency(path))
+    assert result.status == status and message in result.err and "1 download(s)" in result.err
+    ledger = json.loads((world.data / "fetched.json").read_text())
+    assert set(ledger) == {"saipe/2021/cntysnap.xls", "saipe/2021/allpovu.xls"}
+
+
+def test_an_optional_input_that_fails_shows_in_the_exit_status(world, fetch):
+    result, _ = fetch(lambda path: (403, {}, b"") if "irs-soi" in path else agency(path))
+    assert result.status == 1 and "optional input county_taxes was not fetched" in result.err
+
+
+def test_a_stand_in_in_the_folder_does_not_hide_the_years_own_file(world, fetch):
+    expected = world.counts()
+    stale = pd.read_csv(world.data / "cntysnap.csv", header=None, skiprows=1, dtype=str)
+    stale.iloc[0] = stale.iloc[0].replace({f"July {year}": f"July {year - 4}" for year in made.YEARS})
+    stale.to_csv(world.data / "cntysnap.csv", header=False, index=False)
+    assert "cntysnap.csv" in world.sae("inputs", "poverty", "--year", 2021).out
+    assert fetch(agency)[0].status == 0
+    assert "saipe/2021/cntysnap.xls" in world.sae("inputs", "poverty", "--year", 2021).out
+    assert world.counts().equals(expected)
+
+
+def test_boundaries_are_asked_for_unless_the_user_has_chosen_a_file(world, fetch):
+    assert "/geo/tiger/GENZ2021/shp/cb_2021_us_county_20m.zip" in fetch(agency)[1]
+    world.configure('geography.boundaries = "mine.geojson"')
+    assert not [path for path in fetch(agency)[1] if "tiger" in path]

@@ -93,13 +93,8 @@ def acs_table(
     else:
         name = table.upper()
         validate = partial(_require_table, table=name, level=level)
-
-    def last_year(where: Location) -> int | None:
-        """Another table or period may be standing in for this one."""
-        return None if acs.mismatch(where, name, year, period) else year
-
     remote = _acs_remote(name, year, period, level, validate, states, stem)
-    return [Download((remote,), year, last_year)]
+    return [Download((remote,), year)]
 
 
 def housing_rates(rate: rates_reader.Rate, ends: range, period: int) -> list[Download]:
