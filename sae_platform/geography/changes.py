@@ -20,6 +20,11 @@ class Change:
     new: frozenset[str]
     shares: Mapping[tuple[str, str], float] = field(default_factory=dict, compare=False)
 
+    @property
+    def is_redrawing(self) -> bool:
+        """Whether several counties became several others, so that no code on either side is on the other."""
+        return len(self.old) > 1 and len(self.new) > 1 and self.old.isdisjoint(self.new)
+
 
 def _change(year: int, old: str, new: str) -> Change:
     return Change(year, frozenset(old.split()), frozenset(new.split()))
