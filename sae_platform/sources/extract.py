@@ -44,8 +44,14 @@ class Extract:
             twins.value - twins.groupby(key).value.transform("min") > tolerance
         ].groupby(key):
             files = twins.file[(twins[key] == values[key].iloc[0]).all(axis=1)]
+            saved = {str(where): where.path.stat().st_mtime for where in extracts}
+            oldest = min(files, key=saved.__getitem__)
+            is_older = any(saved[file] > saved[oldest] for file in files)
+            age = (
+                f"{oldest} was saved first, so it may be the older." if is_older else "Their dates are alike."
+            )
             raise InputError(
-                f"{listing(files)} differ on {listing(place)}. Remove the one that is out of date."
+                f"{listing(files)} differ on {listing(place)}. Remove the one that is out of date. {age}"
             )
         return cls(rows.drop_duplicates(key)[columns], notes)
 
