@@ -198,7 +198,7 @@ def benchmarked_estimates(
             settings=settings,
             finals={},
         )
-        for measure in settings.measures:
+        for measure in settings.additive_measures:
             if measure not in state.totals:
                 continue
             made = composite(state, measure)

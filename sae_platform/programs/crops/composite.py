@@ -69,7 +69,8 @@ def composite(state: State, measure: str) -> Composite:
     subject = f"{measure} in state {state.code}"
     if not usual[used].any():
         raise InputError(
-            f"No indication with a weight gives {subject}. See crops.weights, or leave its total out."
+            f"No indication with a weight gives {subject}. See crops.weights, or leave it out with "
+            "crops.measures."
         )
     all_zero = filled.columns[filled.sum() == 0]
     if total > 0 and len(all_zero):

@@ -12,7 +12,7 @@ from sae_platform.sources.agencies.nass import OTHERS
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, NAME, amount
 
-from . import earlier
+from . import earlier, redrawn
 from .raw import DISTRICT, MEASURE, VALUE
 from .settings import LAST_YEAR, CropsSettings, crop_and_kind
 
@@ -20,7 +20,15 @@ COUNTIES = Contract(
     "counties",
     "One row per county that some input has, in the states that are estimated.",
     ("geoid",),
-    (COUNTY, NAME, DISTRICT, Column("district_name", "text", "The district's name")),
+    (
+        COUNTY,
+        NAME,
+        DISTRICT,
+        Column("district_name", "text", "The district's name"),
+        Column(
+            "is_recoded", "boolean", "Whether its state was redrawn, and an input has the other set of codes"
+        ),
+    ),
 )
 INDICATION = Column("indication", "text", "Where the figure is from")
 GIVEN = Contract(
@@ -83,6 +91,14 @@ def _states(
         raise InputError(
             f"There is no state total of {listing(absent)} in {geography.year}. Add one, or see crops.crops."
         )
+    if settings.measures:
+        stated = set(totals.measure[totals.geoid.isin(usable)])
+        lacking = [name for name in settings.published_measures if name not in stated]
+        if lacking:
+            raise InputError(
+                f"There is no state total of {listing(lacking)} in {geography.year}. Add one, or see "
+                "crops.measures."
+            )
     return sorted(usable)
 
 
@@ -90,9 +106,12 @@ def _require_real(users_codes: set[str], nass_codes: set[str], geography: Geogra
     """Refuse a mistyped code in a user's file, which would be given a share of the state."""
     # Within a state, the numbers from 900 up stand for groups of counties.
     wrong = {code for code in users_codes if code >= f"{state_of(code)}900" or not geography.exists(code)}
+    # A redrawn state may be on either set of codes, but on no other.
+    redrawn_codes = set[str]().union(*(change.old | change.new for change in redrawn.redrawings(geography)))
+    wrong -= redrawn_codes
     for state in set(map(state_of, users_codes)) & geography.states:
         in_state = {code for code in users_codes | nass_codes if state_of(code) == state}
-        if len(in_state) > geography.county_count(state):
+        if len(in_state) > geography.county_count(state) and not in_state <= redrawn_codes:
             wrong |= in_state - nass_codes
     if wrong and not geography.is_simulated:
         raise InputError(
@@ -142,13 +161,16 @@ def counties(
     """Lists the counties, and takes last year's figures, the last census's and the user's own."""
     quick_stats = earlier.on_todays_codes(raw_quick_stats.frame(), geography)
     last_release = earlier.on_todays_codes(raw_last_release.frame(), geography)
-    census = earlier.last_census(quick_stats)
-    survey = earlier.last_survey(quick_stats, last_release, geography.year)
     figures = raw_county_figures.frame()
     list_frame = raw_list_frame.frame()
     segment_frame = raw_segment_frame.frame()
     users_codes = {*figures.geoid, *list_frame.geoid, *segment_frame.geoid}
+    quick_stats, last_release, recoded, notes = redrawn.on_one_set(
+        quick_stats, last_release, users_codes, geography
+    )
     _require_real(users_codes, _county_codes(quick_stats), geography)
+    census = earlier.last_census(quick_stats)
+    survey = earlier.last_survey(quick_stats, last_release, geography.year)
 
     if settings.controls == "state":
         sources = [figures, list_frame, segment_frame, survey, census, last_release]
@@ -161,8 +183,11 @@ def counties(
     states = _states(indicated_states, raw_state_totals.frame(), settings, geography)
     codes = sorted(code for code in listed if state_of(code) in states)
     described = _described(codes, [figures, *sources, quick_stats], settings)
+    described["is_recoded"] = described.index.isin(recoded)
 
-    administrative = figures[figures["item"].isin(settings.measures)].rename(columns={"item": "measure"})
+    administrative = figures[figures["item"].isin(settings.additive_measures)].rename(
+        columns={"item": "measure"}
+    )
     parts = [
         *earlier.as_indication(survey, described.district, LAST_YEAR),
         *earlier.as_indication(census, described.district, "census"),
@@ -172,7 +197,6 @@ def counties(
     given = pd.concat(part.reindex(columns=GIVEN.names) for part in parts)
     given = given[given.geoid.isin(codes) & (given.value.notna() | given.pool_total.notna())]
 
-    notes = []
     left_out = {state_of(code) for code in listed if geography.publishes(code)} - set(states)
     if left_out:
         notes.append(

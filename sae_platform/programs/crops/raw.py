@@ -6,6 +6,7 @@ from sae_platform.errors import InputError, listing
 from sae_platform.geography import is_county
 from sae_platform.orchestration import Input, Output, Search, own_input, table_asset
 from sae_platform.releases.suppression import COMBINED_IN
+from sae_platform.sources import downloads
 from sae_platform.sources.agencies import nass
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.user import records
@@ -16,6 +17,10 @@ from .settings import INDICATIONS, CropsSettings
 
 # A census is taken every five years, and published two years later.
 YEARS_BACK = 7
+
+
+def _years(year: int) -> range:
+    return range(year - YEARS_BACK, year + 1)
 
 
 def _find_totals(search: Search) -> list[Location]:
@@ -37,6 +42,7 @@ QUICK_STATS_FILES = Input(
     "NASS's county figures of earlier years, and any state totals, from Quick Stats",
     "Export them from Quick Stats as a spreadsheet.",
     lambda search: nass.find(search.folder),
+    download=lambda search: downloads.quick_stats(search.settings.crops, search.states, _years(search.year)),
     optional=True,
     several=True,
 )
@@ -123,7 +129,7 @@ def _released_counties(last_release: Location | None, settings: CropsSettings) -
     if last_release is None:
         return LAST_RELEASE.empty()
     release = Table(last_release.path).frame()
-    counties = release[(release.level == "county") & release.measure.isin(settings.measures)]
+    counties = release[(release.level == "county") & release.measure.isin(settings.additive_measures)]
     pools = pd.MultiIndex.from_frame(counties[[COMBINED_IN, "measure"]])
     return counties.assign(
         value=counties.estimate,
@@ -142,13 +148,14 @@ def raw_quick_stats(
     settings: CropsSettings,
 ) -> Output:
     """Reads what has been published. NASS's county figures for the year itself are never an input."""
-    export = nass.read(quick_stats, settings.crops, range(year - YEARS_BACK, year + 1), for_year=year)
+    export = nass.read(quick_stats, settings.crops, _years(year), for_year=year)
     given_totals = nass.read_totals(state_totals, settings.crops, year)
     counties = export.frame[is_county(export.frame.geoid)]
     states = export.frame[~is_county(export.frame.geoid)]
     official = states[(states.estimate_year == year) & (states.program == "survey")]
     # The user's own totals come first, and so override those of Quick Stats.
     totals = pd.concat([given_totals.frame, official[TOTALS.names]]).dropna()
+    totals = totals[totals.measure.isin(settings.published_measures)]
     tables = [
         counties[counties.estimate_year < year],
         totals.drop_duplicates(["geoid", "measure"]),
@@ -164,7 +171,7 @@ def raw_county_figures(county_figures: Location | None, year: int, settings: Cro
         return Output([COUNTY_FIGURES.empty()])
     weights = [f"weight_{name}" for name in INDICATIONS]
     items = {settings.auxiliary, *weights}
-    for measure in settings.measures:
+    for measure in settings.additive_measures:
         items |= {measure, f"{measure}_min", f"{measure}_max"}
     extract = records.read(
         county_figures, year, numbers=lambda name: name in items, codes={"district": ""}, confidential=True

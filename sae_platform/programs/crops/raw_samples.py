@@ -139,17 +139,17 @@ def raw_list_survey(
         _refuse_alone(list_survey, LIST_FRAME_FILE)
         _refuse_alone(list_frame, LIST_SURVEY_FILE)
         return Output([LIST_SURVEY.empty(), LIST_FRAME.empty()])
-    last_years = [f"{measure}_{LAST_YEAR}" for measure in settings.measures]
+    last_years = [f"{measure}_{LAST_YEAR}" for measure in settings.additive_measures]
     sample = records.read(
         list_survey,
         year,
-        numbers=lambda name: name in {*settings.measures, *last_years, settings.auxiliary},
+        numbers=lambda name: name in {*settings.additive_measures, *last_years, settings.auxiliary},
         codes={"stratum": "1", "respondent": ""},
         answers=["waived"],
         confidential=True,
     )
-    if set(settings.measures).isdisjoint(sample.frame.columns):
-        raise InputError(f"{list_survey} has none of the columns {listing(settings.measures)}.")
+    if set(settings.additive_measures).isdisjoint(sample.frame.columns):
+        raise InputError(f"{list_survey} has none of the columns {listing(settings.additive_measures)}.")
     reports = _with_respondents(sample.frame, list_survey)
     frame = records.read(
         list_frame,

@@ -78,7 +78,7 @@ def shortfalls(
 
     # For the whole nation, a run publishes whichever states it can.
     totals = _totals(published, state_totals, year, settings)
-    totals = totals[totals.geoid.isin(wanted)]
+    totals = totals[totals.geoid.isin(wanted) & totals.measure.isin(settings.published_measures)]
     without_total = wanted - set(totals.geoid)
     with_total = {crop for crop, _ in map(crop_and_kind, totals.measure)}
     if totals.empty:
@@ -87,3 +87,5 @@ def shortfalls(
         yield f"state {listing(sorted(without_total), 3)} has no total for the year"
     elif absent := [crop for crop in settings.crops if crop not in with_total]:
         yield f"no state has a total of {listing(absent)} for the year"
+    elif settings.measures and (lacking := sorted(set(settings.published_measures) - set(totals.measure))):
+        yield f"no state has a total of {listing(lacking)} for the year (see crops.measures)"

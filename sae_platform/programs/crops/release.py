@@ -11,7 +11,7 @@ from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, scatter
 from sae_platform.steps import disclosure
-from sae_platform.steps.flags import meanings, raise_flags
+from sae_platform.steps.flags import CommonFlag, meanings, raise_flags
 from sae_platform.steps.intervals import with_interval
 from sae_platform.steps.release import larger_names
 from sae_platform.steps.rollup import roll_up
@@ -50,7 +50,7 @@ WORDING = Wording(
         "synthetic": "The stratum's mean per segment",
     }
     | disclosure.METHODS,
-    flags=meanings(*CropFlag, *disclosure.DisclosureFlag),
+    flags=meanings(*CropFlag, *disclosure.DisclosureFlag, CommonFlag.CHANGED_CODE),
     cautions=(
         "These are indirect estimates. Each indication is taken to miss the same share of the crop "
         "throughout a district, and the weights are a judgement.",
@@ -147,10 +147,13 @@ def unprotected_estimates(
         rows = _satellite_rows(model_satellite.frame(), settings)
     else:
         rows = _composite_rows(benchmarked_estimates, direct_expansions, model_satellite, districts)
+    rows = rows[rows.measure.map(settings.publishes)]
+    is_recoded = rows.geoid.isin(described.index[described.is_recoded])
     district_names = dict(zip(districts, described.district_name, strict=True))
     rows = rows.assign(
         name=rows.geoid.map(district_names | described["name"].to_dict() | larger_names(geography)),
         district=rows.geoid.map(described.district[described.district != ""]),
+        flags=raise_flags({CommonFlag.CHANGED_CODE: is_recoded}, after=rows["flags"]),
         year=geography.year,
         period=str(geography.year),
     )

@@ -108,6 +108,11 @@ class CropsSettings(ProgramSettings):
     crops: Names = Field(
         default=("corn",), min_length=1, description="The crops, such as corn or wheat_winter."
     )
+    measures: Names = Field(
+        default=(),
+        description="The measures to publish, for every crop as in harvested, or for one as in corn_planted. "
+        "If empty, each one that has a state total is published.",
+    )
     controls: Literal["state", "none"] = Field(
         default="state",
         description="state composites all indications to the state's totals. none publishes the satellite "
@@ -128,7 +133,7 @@ class CropsSettings(ProgramSettings):
     satellite: SatelliteSettings = SatelliteSettings()
     disclosure: DisclosureSettings = DisclosureSettings()
 
-    _names = field_validator("crops")(_plain_names)
+    _names = field_validator("crops", "measures")(_plain_names)
 
     @field_validator("auxiliary")
     @classmethod
@@ -137,7 +142,40 @@ class CropsSettings(ProgramSettings):
             raise ValueError("that column names or sorts the farms. Give one of acres, such as cropland")
         return name
 
+    @model_validator(mode="after")
+    def _measures_can_be_made(self) -> Self:
+        kinds = (*KINDS, "yield")
+        known = {*kinds, *(f"{crop}_{kind}" for crop in self.crops for kind in kinds)}
+        for name in self.measures:
+            if name not in known:
+                raise ValueError(
+                    f"measures has {name}, which is none of {', '.join(kinds)}, alone or after a crop"
+                )
+        for crop in self.crops:
+            published = {kind for kind in kinds if self.publishes(f"{crop}_{kind}")}
+            if not published:
+                raise ValueError(f"measures has nothing for {crop}. Add a measure, or leave the crop out")
+            if "yield" in published and not {"harvested", "production"} <= published:
+                raise ValueError(
+                    f"measures has the yield of {crop}, so it needs harvested and production too"
+                )
+            if self.controls == "none" and "planted" not in published:
+                raise ValueError(
+                    "controls is none, which publishes planted acres alone, but measures lacks them"
+                )
+        return self
+
+    def publishes(self, measure: str) -> bool:
+        """Whether the setting ``measures`` lets a measure such as corn_yield be published."""
+        _, kind = crop_and_kind(measure)
+        return not self.measures or measure in self.measures or kind in self.measures
+
     @property
-    def measures(self) -> list[str]:
+    def additive_measures(self) -> list[str]:
         """The measures that add up over counties, which are all but the yields."""
         return [f"{crop}_{kind}" for crop in self.crops for kind in KINDS]
+
+    @property
+    def published_measures(self) -> list[str]:
+        """Those of the additive measures that may be published."""
+        return [measure for measure in self.additive_measures if self.publishes(measure)]

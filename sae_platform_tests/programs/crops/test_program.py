@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sae_platform.errors import InputError
-from sae_platform.programs.crops.settings import INDICATIONS
+from sae_platform.programs.crops.settings import INDICATIONS, CropsSettings
 from sae_platform_tests.world import World
 
 COUNTIES = ["27003", "27005", "27001", "27007"]
@@ -320,3 +320,24 @@ def test_a_part_outside_the_scenes_is_synthetic_and_means_are_not_taken_for_coun
     )
     with pytest.raises(InputError, match="is it a mean per segment"):
         published(world, "crops.controls=none")
+
+
+def test_a_measure_with_no_indication_can_be_left_out(small):
+    put(small, "crop_totals", state=["MN"], corn_planted=20_000, corn_production=3_000_000)
+    with pytest.raises(InputError, match=r"gives corn_production in state 27.*crops\.measures"):
+        published(small)
+    for name in ("planted", "corn_planted"):
+        rows = small.tables(2022, f"crops.measures={name}")["release"].set_index("geoid")
+        assert set(rows.measure) == {"corn_planted"}
+        assert rows.estimate[COUNTIES].tolist() == [2000, 6000, 4000, 8000]
+    with pytest.raises(InputError, match="no state total of corn_harvested"):
+        published(small, "crops.measures=planted,harvested")
+
+
+@pytest.mark.parametrize(
+    ("measures", "cause"),
+    [(["oats_planted"], "none of planted"), (["yield"], "needs harvested and production")],
+)
+def test_measures_that_cannot_be_made_are_refused(measures, cause):
+    with pytest.raises(ValueError, match=cause):
+        CropsSettings(measures=measures)
