@@ -1,6 +1,6 @@
 -- Each workplace's income in each industry goes to the counties that its workers live in, in proportion to what
 -- they earn there. Income in no named industry goes with the workers of the industries that have no figure,
--- or with all workers if there are none such.
+-- or with all workers if there are none such. A home may be outside the modelled counties.
 WITH labelled AS (
     SELECT f.home, f.work, f.weight, coalesce(i.industry, '') AS industry
     FROM flows f
@@ -19,6 +19,6 @@ shares AS (
 SELECT s.home, s.work, s.industry, sum(s.share * i.value) AS value
 FROM shares s
 JOIN income i ON i.geoid = s.work AND i.industry = s.industry
-WHERE s.home <> s.work AND s.home IN (SELECT geoid FROM income)
+WHERE s.home <> s.work
 GROUP BY ALL
 ORDER BY ALL

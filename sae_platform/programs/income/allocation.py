@@ -31,15 +31,22 @@ class Allocation:
     ----------
     areas : the counties and then the states. Every indicator is an array in this order.
     allocated : the rows of each component so far, by area
+    recoded : the counties whose indicators may be on other codes, so that population can stand in for all
     """
 
     def __init__(
-        self, series: SeriesLookup, population: pd.Series, settings: IncomeSettings, year: int
+        self,
+        series: SeriesLookup,
+        population: pd.Series,
+        settings: IncomeSettings,
+        year: int,
+        recoded: pd.Index,
     ) -> None:
         self.series = series
         self.population = population
         self.settings = settings
         self.year = year
+        self.recoded = recoded
         self.states = state_of(population.index).unique()
         self.areas = population.index.append(self.states)
         self.allocated: dict[str, pd.DataFrame] = {}
@@ -109,6 +116,9 @@ class Allocation:
         values, origin = fill_gaps(
             [indicator.values[places] for indicator in indicators], self._sizes[places]
         )
+        if np.isnan(values).all() and parts.isin(self.recoded).all():
+            values = self._sizes[places]
+            origin = np.full(len(parts), len(indicators))
         # Only the year's own indicator can be taken as known dollars.
         is_second_form = component in self._remainders and bool((origin == 0).any())
         remainder = self._remainder(component, places) if is_second_form else None
@@ -177,6 +187,19 @@ class Allocation:
             flags=raise_flags(flags, after=rows["flags"]),
             shares_year=np.fmin(rows.shares_year, indicator.shares_year.where(inherits)),
         )
+
+    def late_states(self, component: str) -> list[str]:
+        """The states in which a component's indicator has an earlier year, but nothing for this one."""
+        formula = getattr(self.settings.indicators, component)
+        is_known = np.isfinite(self._formula(formula, self.year))
+        was_known = np.zeros(len(self.areas), dtype=bool)
+        for year in range(self.year - self.settings.oldest_shares, self.year):
+            was_known |= np.isfinite(self._formula(formula, year))
+        return [
+            state
+            for state, places in self._counties.items()
+            if was_known[places].any() and not is_known[places].any()
+        ]
 
     def add(self, component: str) -> pd.DataFrame:
         """Allocate a component. Each county and state has a value, direct, shares_year and flags."""

@@ -101,10 +101,11 @@ def model_components(
     Where that is late, an earlier year's shares stand in.
     """
     series = SeriesLookup(direct_series)
-    population = counties.by_area()[POPULATION]
+    areas = counties.by_area()
     parts = []
+    stand_ins = []
     for year in dict.fromkeys([settings.commuting_year or geography.year, geography.year]):
-        allocation = Allocation(series, population, settings, year)
+        allocation = Allocation(series, areas[POPULATION], settings, year, areas.index[areas.is_recoded])
         # The year of the commuting flows needs only the earnings that commuters take home.
         for component in COMPONENTS if year == geography.year else BY_PLACE_OF_WORK:
             shares = allocation.add(component)
@@ -115,8 +116,15 @@ def model_components(
                     "Add BEA's table SAINC4, or set income.states_by to indicators."
                 )
             parts.append(shares.assign(component=component, estimate_year=year))
+            late = sorted(geography.states.intersection(allocation.late_states(component)))
+            if late and year == geography.year and settings.late_is_provisional:
+                stand_ins.append(
+                    f"The indicator of {component} has nothing for {year} in state {listing(late)}, so an "
+                    "earlier year's shares stand in."
+                )
     rows = pd.concat(parts).reset_index(names="geoid")
-    return Output([rows[is_county(rows.geoid)], rows.loc[~is_county(rows.geoid), MODEL_STATES.names]])
+    tables = [rows[is_county(rows.geoid)], rows.loc[~is_county(rows.geoid), MODEL_STATES.names]]
+    return Output(tables, stand_ins=stand_ins)
 
 
 def components_in(model_components: Table, year: int) -> pd.DataFrame:

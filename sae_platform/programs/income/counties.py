@@ -13,6 +13,7 @@ from sae_platform.steps.raw.matching import UNMATCHED, area_names, every_code_is
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 
+from . import redrawn
 from .raw import FLOW, ITEM, VALUE, YEAR
 from .settings import POPULATION, IncomeSettings
 
@@ -20,7 +21,14 @@ COUNTIES = Contract(
     "counties",
     "One row per county of the year, or area in which BEA combines several, in the states that are modelled.",
     ("geoid",),
-    (COUNTY, NAME, Column(POPULATION, "number", "Its population on 1 July", "persons", minimum=1)),
+    (
+        COUNTY,
+        NAME,
+        Column(POPULATION, "number", "Its population on 1 July", "persons", minimum=1),
+        Column(
+            "is_recoded", "boolean", "Whether its state was redrawn, and an input has the other set of codes"
+        ),
+    ),
 )
 SERIES = Contract(
     "direct_series",
@@ -33,6 +41,7 @@ FLOWS = Contract(
     "One row per commuting flow between the year's counties, or between one and the outside.",
     ("home", "work", "industry"),
     (*FLOW, amount("weight", "The workers times their mean earnings, where those are given", optional=False)),
+    may_be_empty=True,
 )
 
 
@@ -76,15 +85,17 @@ def _moved_series(series: pd.DataFrame, holder: pd.DataFrame, settings: IncomeSe
     return query("income/direct_series", tables, factors=sorted(settings.factors())).to_pandas()
 
 
-def _moved_flows(flows: pd.DataFrame, holder: pd.DataFrame, geography: Geography) -> pd.DataFrame:
+def _moved_flows(
+    flows: pd.DataFrame, holder: pd.DataFrame, unmoved: pd.Index, geography: Geography
+) -> pd.DataFrame:
     """The flows cover only the counties that have a row for those who work at home.
 
     Any other county is in the file only as the far end of a trip, and its few rows would take all its
-    earnings.
+    earnings. The flows may lack the state of the ``unmoved`` codes, which are on its other set.
     """
     covered = holder.area[holder.geoid.isin(flows.home[flows.home == flows.work])]
     published_states = geography.states.intersection(state_of(holder.area))
-    lacking = sorted(published_states.difference(state_of(covered)))
+    lacking = sorted(published_states.difference(state_of(covered), state_of(unmoved)))
     if lacking:
         raise InputError(
             "The input commuting has no row with the same county as home and work in state "
@@ -110,7 +121,9 @@ def group_members(rows: pd.DataFrame, areas: pd.Index, geography: Geography, inp
     return rows
 
 
-@table_asset(COUNTIES, SERIES, FLOWS, UNMATCHED, checks=[populations_add_up, every_code_is_matched])
+@table_asset(
+    COUNTIES, SERIES, FLOWS, UNMATCHED, redrawn.SHARES, checks=[populations_add_up, every_code_is_matched]
+)
 def counties(
     raw_accounts: Table,
     raw_qcew: Table,
@@ -134,6 +147,22 @@ def counties(
     areas["name"] = area_names(accounts, areas.index)
 
     flows = raw_commuting.frame()
+    others = redrawn.other_codes(areas.index, geography, settings)
+    given_codes = {*series.geoid[series.value.notna()].unique(), *flows.home.unique(), *flows.work.unique()}
+    recoded = [area for area, other in others.items() if other & given_codes]
+    areas["is_recoded"] = areas.index.isin(recoded)
+    shares = redrawn.shares(series, others, geography)
+    onto_areas = shares[shares.target.isin(areas.index)]
+    series = redrawn.moved_series(series, onto_areas, settings.factors())
+    flows = redrawn.moved_flows(flows, onto_areas)
+    unmoved = pd.Index(sorted(given_codes & set().union(*others.values()) - set(onto_areas.geoid)), dtype=str)
+    notes = []
+    if len(unmoved):
+        notes.append(
+            f"The figures and flows for {listing(unmoved)} are not on the year's codes, and are left out. "
+            "To use them, give geography.crosswalk."
+        )
+
     commuting_codes = {*flows.home.unique(), *flows.work.unique()} - {""}
     placed = holders({*series.geoid.unique(), *commuting_codes}, set(areas.index), geography)
     holder = pd.DataFrame(sorted(placed.items()), columns=["geoid", "area"])
@@ -145,7 +174,8 @@ def counties(
     tables = [
         areas.reset_index(),
         _moved_series(series, holder, settings),
-        _moved_flows(flows, holder, geography),
+        _moved_flows(flows, holder, unmoved, geography),
         unmatched(codes | {"commuting": commuting_codes}, pd.Index(holder.geoid), geography),
+        shares,
     ]
-    return Output(tables, figures={"counties": len(areas)})
+    return Output(tables, notes, figures={"counties": len(areas)})

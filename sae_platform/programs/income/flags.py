@@ -29,7 +29,7 @@ class IncomeFlag(Flag):
     )
     OUTSIDE_COMMUTERS = (
         "outside_commuters",
-        "Over 2% of its commuters cross to places that are not modelled, and are ignored",
+        "Over 2% of its commuters cross to places that are not modelled, where pay is unknown",
     )
     INDUSTRIES_POOLED = (
         "industries_pooled",

@@ -5,6 +5,7 @@ import pandas as pd
 from sae_platform.errors import InputError, MissingInputError, listing
 from sae_platform.geography import is_county
 from sae_platform.orchestration import Input, Output, own_input, table_asset
+from sae_platform.sources import downloads
 from sae_platform.sources.agencies import bea
 from sae_platform.sources.agencies import commuting as commuting_file
 from sae_platform.sources.agencies import qcew as qcew_file
@@ -17,7 +18,7 @@ from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 
 from .flags import BORROWED_SHARES
-from .settings import CENSUS_WAGES, COMPONENTS, POPULATION, RESIDENT_WAGES, IncomeSettings
+from .settings import ADJUSTMENT, CENSUS_WAGES, COMPONENTS, POPULATION, RESIDENT_WAGES, TOTAL, IncomeSettings
 
 BEA_TABLES = Input(
     "accounts",
@@ -25,6 +26,10 @@ BEA_TABLES = Input(
     "of earlier years (CAINC4) if you have no indicators of your own, as files or a zip of them",
     "Download them from its regional data pages.",
     lambda search: bea.find(search.folder),
+    download=lambda search: [
+        *downloads.state_accounts("SAINC4", search.year),
+        *downloads.county_accounts(search.year),
+    ],
     several=True,
 )
 QCEW_FILES = Input(
@@ -32,6 +37,7 @@ QCEW_FILES = Input(
     "annual county wages from the Quarterly Census of Employment and Wages",
     "Download the annual CSV files from BLS's QCEW data pages.",
     lambda search: qcew_file.find(search.folder),
+    download=lambda search: downloads.qcew([search.year]),
     optional=True,
     several=True,
 )
@@ -41,12 +47,14 @@ COMMUTING_FILE = Input(
     "workers by county of residence and county of work",
     "Download the ACS's commuting flows from the Census Bureau, or put commuting in the name of your own.",
     lambda search: commuting_file.find(search.folder),
+    download=lambda search: downloads.commuting(search.settings.commuting_year or search.year),
 )
 GROUPINGS_FILE = Input(
     "groupings",
     "groups of counties to publish, such as metropolitan areas",
     "Use the Census Bureau's delineation file, or put groupings in the name of your own.",
     lambda search: search.folder.named(r"groupings|delineation|^list1_"),
+    download=lambda search: downloads.delineation(),
     optional=True,
 )
 CLUSTERS_FILE = own_input(
@@ -134,6 +142,10 @@ def raw_accounts(accounts: list[Location], year: int, settings: IncomeSettings) 
     rows = extract.frame
     is_industry = rows["item"].str.startswith(bea.INDUSTRY)
     is_useful = is_industry | rows["item"].isin([*COMPONENTS, POPULATION, "earnings"])
+    # A state's personal income is a control only beside the components of the same release.
+    in_release = [rows[name] for name in ("geoid", "estimate_year", "vintage", "released")]
+    has_components = (rows["item"] == ADJUSTMENT).groupby(in_release).transform("any")
+    is_useful |= rows["item"].isin([ADJUSTMENT, TOTAL]) & has_components & ~is_county(rows.geoid)
     is_to_be_estimated = (rows["item"] != POPULATION) & (rows.estimate_year >= year) & is_county(rows.geoid)
     rows = rows[is_useful & ~is_to_be_estimated]
     if not (rows.estimate_year == year).any():

@@ -8,15 +8,16 @@ from sae_platform.geography import Geography, Hierarchy, state_of
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, scatter
-from sae_platform.steps.flags import meanings, raise_flags
+from sae_platform.steps.flags import CommonFlag, meanings, raise_flags
 from sae_platform.steps.release import assemble
 from sae_platform.steps.rollup import roll_up, unequal_sums
 from sae_platform.warehouse import Table, query
 
-from .benchmarking import ADJUSTMENT, AMOUNTS, TOTAL
+from . import redrawn
+from .benchmarking import AMOUNTS
 from .counties import group_members
 from .flags import IncomeFlag
-from .settings import COMPONENTS, POPULATION
+from .settings import ADJUSTMENT, COMPONENTS, POPULATION, TOTAL
 
 PER_CAPITA = "per_capita_income"
 RELEASE = estimates_contract(codes="A FIPS code, or a grouping and one of its groups, such as metro-39580")
@@ -41,14 +42,14 @@ WORDING = Wording(
         "sum": "A sum of components or of counties, or such a sum per resident",
         "given": "As in the input",
     },
-    flags=meanings(*IncomeFlag),
+    flags=meanings(*IncomeFlag, CommonFlag.CHANGED_CODE),
     cautions=(
         "These are indirect estimates. Each assumes that a component is spread within its state as its "
         "indicator is.",
         "There is no sample, so no standard error is given. The error is the indicators' lack of fit, and is "
         "largest in small counties and for farm income.",
         "The residence adjustment assumes that commuters earn like others at their workplace, unless the "
-        "flows give earnings. It leaves out work abroad, so states differ from BEA's own totals.",
+        "flows give earnings. By default it is then made to add up to BEA's own for each state.",
         "Counties are BEA's, which combines Virginia's smaller cities with a county, and Kalawao with Maui.",
     ),
     headline=PER_CAPITA,
@@ -93,6 +94,7 @@ def release(
     model_states: Table,
     model_residence: Table,
     counties: Table,
+    redrawn_shares: Table,
     raw_groupings: Table,
     geography: Geography,
 ) -> Output:
@@ -105,7 +107,9 @@ def release(
     groups = members.groupby("group").agg(level=("grouping", "first"), name=("name", "first"))
     states = roll_up(published, Hierarchy.of_states(published.index, has_nation=geography.has_nation))
     # A group can have counties in states that are modelled but not published.
-    group_sums = roll_up(amounts, Hierarchy.of_groups(members.geoid, members.group)).reindex(groups.index)
+    on_other_codes = redrawn.on_other_codes(amounts, redrawn_shares.frame()).round()
+    group_parts = pd.concat([amounts, on_other_codes])
+    group_sums = roll_up(group_parts, Hierarchy.of_groups(members.geoid, members.group)).reindex(groups.index)
     wide = pd.concat([published, states, group_sums])
     wide[PER_CAPITA] = (wide[TOTAL] / wide[POPULATION]).round()
 
@@ -120,10 +124,12 @@ def release(
     is_state_share = rows.geoid.isin(geography.states) & rows.measure.isin(COMPONENTS)
     rows["method"] = rows.measure.map(_METHODS).where(rows.is_county | is_state_share).fillna("sum")
     is_incomplete = rows.geoid.isin(groups.index[group_sums[POPULATION].isna()])
+    recoded = [*areas.index[areas.is_recoded], *members.group[members.geoid.isin(on_other_codes.index)]]
     rows["flags"] = raise_flags(
         {
             IncomeFlag.INCOMPLETE_GROUP: is_incomplete,
             IncomeFlag.NO_INDICATOR: rows.estimate.isna() & ~is_incomplete,
+            CommonFlag.CHANGED_CODE: rows.geoid.isin(recoded),
         },
         after=rows["flags"],
     )

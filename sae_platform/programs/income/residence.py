@@ -15,11 +15,12 @@ from sae_platform.steps.flags import has_flag, raise_flags
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS
 
+from . import state_totals
 from .components import components_in
 from .counties import group_members
 from .flags import IncomeFlag
 from .series import SeriesLookup
-from .settings import BY_PLACE_OF_WORK, CENSUS_WAGES, RESIDENT_WAGES, SIGNS, IncomeSettings
+from .settings import ADJUSTMENT, BY_PLACE_OF_WORK, CENSUS_WAGES, RESIDENT_WAGES, SIGNS, IncomeSettings
 
 # A county is flagged if more than this share of its commuters cross the edge of what is modelled.
 _OUTSIDE = 0.02
@@ -35,8 +36,9 @@ RESIDENCE = Contract(
         Column("inflow", "number", "What its residents earn in other counties", "dollars"),
         Column("outflow", "number", "What others earn in it", "dollars"),
         Column("cluster_gain", "number", "What it gains when its cluster is shared out again", "dollars"),
-        Column("adjustment", "number", "Inflow less outflow, plus that gain", "dollars"),
+        Column("adjustment", "number", "Inflow less outflow, plus both gains", "dollars"),
         FLAGS,
+        Column("state_gain", "number", "What it gains so that its state meets BEA's adjustment", "dollars"),
     ),
     may_be_empty=True,
 )
@@ -77,6 +79,7 @@ def _gross_flows(flows: pd.DataFrame, income: pd.DataFrame) -> tuple[np.ndarray,
     """The (counties,) inflows, and the (counties, industries) outflows."""
     earned = income.melt(var_name="industry", ignore_index=False).dropna().reset_index()
     moved = query("income/gross_flows", {"flows": flows, "income": earned}).to_pandas()
+    moved = moved[moved.home.isin(income.index)]
     inflow = moved.groupby("home").value.sum().reindex(income.index, fill_value=0)
     outflow = moved.groupby(["work", "industry"]).value.sum().unstack().reindex_like(income).fillna(0)
     return inflow.to_numpy(dtype=float), outflow.to_numpy(dtype=float)
@@ -117,8 +120,9 @@ def _flags(flows: pd.DataFrame, income: pd.DataFrame) -> np.ndarray:
 
 @check(blocking=True)
 def adjustments_cancel(model_residence: Table) -> Iterator[str]:
-    """Over all counties the adjustments add up to zero."""
-    adjustment = model_residence.frame().adjustment
+    """Over all counties the adjustments add up to zero, before the states are held to BEA's."""
+    rows = model_residence.frame()
+    adjustment = rows.adjustment - rows.state_gain
     if abs(adjustment.sum()) > 1 + 1e-9 * adjustment.abs().sum():
         yield f"they add up to {adjustment.sum():,.0f}"
 
@@ -196,5 +200,16 @@ def model_residence(
             "flags": _flags(flows, income[year]),
         }
     )
+    targets = state_totals.stated(series, ADJUSTMENT, areas, year, settings)
+    rows["state_gain"] = state_totals.state_gain(rows.adjustment, targets, flows, income[year])
+    rows["adjustment"] += rows.state_gain
+    notes = []
+    not_held = sorted(geography.states.intersection(state_of(areas)).difference(targets.index))
+    if not_held:
+        notes.append(
+            f"State {listing(not_held)} is not held to BEA's adjustment for residence, so its income "
+            "is not BEA's. That needs the line in the input accounts, and accounts as both "
+            "income.residence_control and income.states_by."
+        )
     share = float(outflow.sum() / subject[year].sum())
-    return Output([rows.reset_index()], figures={"share earned in another county": share})
+    return Output([rows.reset_index()], notes, figures={"share earned in another county": share})

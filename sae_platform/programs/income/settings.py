@@ -22,6 +22,8 @@ SIGNS = {
 COMPONENTS = tuple(SIGNS)
 BY_PLACE_OF_WORK = ("wages", "supplements", "contributions")
 MAY_BE_NEGATIVE = ("farm", "nonfarm")
+ADJUSTMENT = "residence_adjustment"
+TOTAL = "personal_income"
 QCEW = "qcew"
 POPULATION = "population"
 RESIDENT_WAGES = "resident_wages"
@@ -100,6 +102,23 @@ class IncomeSettings(ProgramSettings):
         ge=0,
         description="0 applies the commuting shares to the year's own earnings. A year applies them to that "
         "year's, and extrapolates by the indicator resident_wages.",
+    )
+    residence_control: Literal["accounts", "none"] = Field(
+        default="accounts",
+        description="accounts makes each state's counties add up to BEA's adjustment for residence, and so "
+        "to its personal income. none counts only commuters between modelled counties.",
+        json_schema_extra={"before": "none"},
+    )
+    redrawn_counties: Literal["move", "ignore"] = Field(
+        default="move",
+        description="Whether inputs on the other set of Connecticut's codes are moved by "
+        "geography.crosswalk, with population standing in for an indicator that cannot be moved.",
+        json_schema_extra={"before": "ignore"},
+    )
+    late_is_provisional: bool = Field(
+        default=True,
+        description="Whether a release is provisional if an indicator has earlier years but not this one.",
+        json_schema_extra={"before": False},
     )
     accounts_overlap: Overlap = Field(
         default="newest", description=OVERLAP, json_schema_extra={"before": "smallest"}

@@ -9,9 +9,8 @@ from sae_platform.geography import Hierarchy
 from sae_platform.simulation import Nation
 from sae_platform.steps.rollup import roll_up
 
-from .benchmarking import TOTAL
 from .release import PER_CAPITA
-from .settings import BY_PLACE_OF_WORK, SIGNS
+from .settings import BY_PLACE_OF_WORK, SIGNS, TOTAL
 
 _LINES = {
     "population": "Population (persons)",

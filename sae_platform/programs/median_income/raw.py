@@ -7,6 +7,7 @@ from sae_platform.errors import InputError
 from sae_platform.estimators.survey.medians import CLASS_WIDTH
 from sae_platform.geography import STATES, state_of
 from sae_platform.orchestration import Input, Output, Search, own_input, table_asset
+from sae_platform.sources import downloads
 from sae_platform.sources.agencies import acs, bea
 from sae_platform.sources.agencies.acs.finding import vintage
 from sae_platform.sources.decoder import Cells, Location
@@ -52,6 +53,7 @@ ACS_STATES = Input(
     _WHERE,
     lambda search: acs.find(search.folder, _LINES.table, search.year, 1, "state"),
     lambda where, search: acs.mismatch(where, _LINES.table, search.year, 1),
+    download=lambda search: downloads.acs_table(_LINES, search.year, 1, "state"),
 )
 FAMILY_SAMPLE = own_input(
     "families", "your sample of families, with state, size, income and weight", "families"
@@ -69,6 +71,7 @@ ACS_BASE = Input(
     _WHERE,
     _find_base,
     _unfit_base,
+    download=lambda search: downloads.acs_table(_LINES, _FIRST_ACS, 1, "state"),
     unless=("census_medians",),
     any_year=True,
 )
@@ -77,6 +80,7 @@ STATE_ACCOUNTS = Input(
     "BEA's state per capita personal income",
     "Download table SAINC1 from its regional data pages.",
     _find_accounts,
+    download=lambda search: downloads.state_accounts("SAINC1", search.year),
     several=True,
 )
 

@@ -30,8 +30,14 @@ def put(world, name, rows, columns=None):
     pd.DataFrame(rows, columns=columns).to_csv(world.data / f"{name}.csv", index=False)
 
 
+LINES = _LINES | {
+    "residence_adjustment": "Plus: Adjustment for residence",
+    "personal_income": "Personal income",
+}
+
+
 def accounts(world, totals=TOTALS, **counties):
-    rows = [("37000", "NC", _LINES[item], "Millions of dollars", *[v] * 3) for item, v in totals.items()]
+    rows = [("37000", "NC", LINES[item], "Millions of dollars", *[v] * 3) for item, v in totals.items()]
     rows += [
         (c, f"=Name {c}*", "Population (persons) 1/", "Number", *[n] * 3)
         for c, n in zip(COUNTIES, [30_000, 20_000, 10_000], strict=True)
@@ -145,7 +151,9 @@ def test_a_late_source_takes_last_years_release_and_never_beas_own_year(small):
     result = small.sae("backfill", "income", "--years", "2021-2022", "--jobs", "2")
     assert result.status == 0, result.err
     rows = small.plan(2022).shelf.current().estimates().query("measure == 'wages' and level == 'county'")
-    assert list(rows.estimate / MILLION) == [500, 375, 125] and set(rows["flags"]) == {"earlier_shares"}
+    assert list(rows.estimate / MILLION) == [500, 375, 125] and set(rows["flags"]) == {
+        "earlier_shares;provisional"
+    }
     assert rows.name.iloc[0] == "=Name 37001"
 
     wages(small, y2021=[400, 300, 100], y2022=[480, 240, 80])
@@ -310,12 +318,13 @@ FAULTS = {
     "adjustments_cancel": first_row("adjustment", lambda v: v + 1e5),
     "commuting_covers_the_counties": first_row("flags", lambda _: "no_commuting"),
     "income_is_positive": first_row("personal_income", lambda v: -v),
+    "states_have_beas_income": first_row("personal_income", lambda v: v + 1e7),
     "published_amounts_add_up": first_row("estimate", lambda v: v + 1000),
 }
 
 
 @pytest.mark.parametrize("name", CHECKS)
 def test_each_check_can_fail(name, small, tmp_path):
-    accounts(small, TOTALS | {"population": 60_000})
+    accounts(small, TOTALS | {"population": 60_000, "residence_adjustment": 0, "personal_income": 2120})
     values = {"year": 2022, "geography": small.plan(2022).geography}
     assert_can_fail(CHECKS[name], FAULTS[name], small.tables(2022), tmp_path, **values)
