@@ -221,7 +221,7 @@ def counties(
     names = pd.concat(table.name[table.name != ""] for table in named).groupby(level=0).first()
     changed = [moved.changed for moved in recoded.values()]
     changed += [geography.touched_by(code) for code in direct.index[~direct.placed]]
-    has_own_year = universes is not None and has_universes(universes, geography.year)
+    has_own_year = has_universes(universes, geography.year)
     raised: dict[Flag, ArrayLike] = {
         CommonFlag.CHANGED_CODE: index.isin(set[str]().union(*changed)),
         PovertyFlag.OTHER_UNIVERSE: values.children.isna() | (not has_own_year),

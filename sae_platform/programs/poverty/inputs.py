@@ -77,9 +77,9 @@ def _lacks_year(read: Callable[[Location], list[int]], where: Location, search: 
     return None if search.year in held else f"has no column for {search.year}, only for {listing(held, 3)}"
 
 
-def has_universes(where: Location, year: int) -> bool:
-    """Whether a poverty universe file has a year's columns."""
-    return year in _years(universes.years, where, stamp(where.path))
+def has_universes(where: Location | None, year: int) -> bool:
+    """Whether there is a poverty universe file with a year's columns."""
+    return where is not None and year in _years(universes.years, where, stamp(where.path))
 
 
 def _unfit_universes(where: Location, search: Search) -> str | None:

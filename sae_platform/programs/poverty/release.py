@@ -10,6 +10,7 @@ from sae_platform.geography import NATION, Geography, Hierarchy, is_county
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
+from sae_platform.sources.decoder import Location
 from sae_platform.steps.area_level import publishing
 from sae_platform.steps.area_level.diagnostics import precision_picture
 from sae_platform.steps.area_level.flags import AreaFlag
@@ -24,8 +25,10 @@ from sae_platform.warehouse.store import Store
 from .counties import predictor_counts
 from .direct import placed_counties
 from .flags import PovertyFlag
+from .inputs import has_universes
 from .periods import period_of
 from .settings import PovertySettings
+from .universes import error_from_surveys_universe
 
 COUNT = "poor_children"
 RATE = "child_poverty_rate"
@@ -91,11 +94,14 @@ def release(
     direct_estimates: Table,
     direct_controls: Table,
     counties: Table,
+    universes: Location | None,
     geography: Geography,
     settings: PovertySettings,
 ) -> Output:
     """Sets each estimate beside its error, the survey's own figure and every caution, and publishes them."""
     areas = benchmarked_estimates.by_area()
+    if not has_universes(universes, geography.year):
+        areas["mse"] += error_from_surveys_universe(areas)
     model = model_estimates.by_area()
     county_rows = counties.by_area()
     survey = _survey(direct_estimates, direct_controls).reindex(areas.index)

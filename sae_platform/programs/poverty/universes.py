@@ -3,6 +3,7 @@
 import pandas as pd
 
 from sae_platform.errors import InputError
+from sae_platform.geography import is_county
 from sae_platform.orchestration import Output, table_asset
 from sae_platform.sources.agencies import acs
 from sae_platform.sources.agencies import universes as universe_file
@@ -27,6 +28,23 @@ UNIVERSES = Contract(
 )
 _ALL_AGES = 1
 _UNIVERSE_LINES = acs.Lines("B17001", {_ALL_AGES: "total", **inputs.SURVEY_TABLE.labels}, margins=False)
+# The survey's count of a county's children adds about this, over that count, to the relative variance of the
+# estimate. It is from fitting 2012-2016 with each kind of universe. The table's margins cannot give it: they
+# leave out that the survey is controlled to population estimates.
+_RELATIVE_VARIANCE_PER_CHILD = 4
+
+
+def error_from_surveys_universe(areas: pd.DataFrame) -> pd.Series:
+    """What the stand-in adds to the mean squared error of each benchmarked estimate.
+
+    A state's total does not depend on the universes. So a state has no such error, and a county has the less
+    the more of its state it is.
+    """
+    counties = areas[is_county(areas.index) & (areas.universe > 0)]
+    share_of_state = counties.estimate / counties.parent.map(areas.estimate)
+    relative_variance = _RELATIVE_VARIANCE_PER_CHILD / counties.universe
+    error = counties.estimate**2 * relative_variance * (1 - share_of_state).clip(lower=0)
+    return error.reindex(areas.index, fill_value=0)
 
 
 def _surveys_own(five_year: Location) -> Extract:

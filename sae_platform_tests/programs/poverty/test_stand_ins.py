@@ -69,6 +69,15 @@ def test_the_surveys_own_universes_stand_in(built):
     assert built["counties"].set_index("geoid").population["37001"] == made.county("37001")[0]
 
 
+def test_the_surveys_universes_add_to_the_error_of_counties_alone(built):
+    counts = counts_of(built)
+    before = built["benchmarked_estimates"].set_index("geoid")
+    county = before.loc["37001"]
+    added = county.estimate**2 * 4 / county.universe * (1 - county.estimate / before.estimate["37"])
+    assert counts.se["37001"] ** 2 - county.mse == pytest.approx(added, rel=1e-4)
+    assert counts.se["37"] ** 2 == pytest.approx(before.mse["37"])
+
+
 def test_the_stand_ins_give_what_the_settings_for_five_years_give(early, built):
     chosen = early.tables(YEAR, "poverty.acs_period=5", "poverty.control_period=5")
     pd.testing.assert_frame_equal(chosen["release"], built["release"])
