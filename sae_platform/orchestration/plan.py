@@ -81,7 +81,7 @@ class Plan:
             folder or DataFolder(project.data, project.settings.decimal),
             year,
             self.settings,
-            tuple(project.settings.geography.states),
+            self.settings.own_states or tuple(project.settings.geography.states),
         )
         self._given = given
         self._has_crosswalk = (
@@ -199,16 +199,14 @@ class Plan:
         states = (frozenset(chosen.states) or NATION_STATES) | (
             {PUERTO_RICO} if chosen.puerto_rico else set()
         )
+        modelled = states | NATION_STATES if chosen.fit_on == "all" else states
+        if self.settings.own_states:
+            states = frozenset(self.settings.own_states)
+            modelled = states
         changes: tuple[Change, ...] = () if simulated else CHANGES
         if self._has_crosswalk:
             changes = with_own(changes, crosswalk.read(self._argument(CROSSWALK.name)))
-        return Geography(
-            self.year,
-            states,
-            states | NATION_STATES if chosen.fit_on == "all" else states,
-            changes,
-            simulated,
-        )
+        return Geography(self.year, states, modelled, changes, simulated)
 
     def arguments(self, step: Step) -> dict[str, Any]:
         """All that a step reads, but for tables."""

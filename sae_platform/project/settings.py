@@ -230,6 +230,11 @@ class ProgramSettings(Section):
         return ""
 
     @property
+    def own_states(self) -> tuple[str, ...]:
+        """The only states that it models and publishes, if it does not follow the project's choice."""
+        return ()
+
+    @property
     def has_fips_codes(self) -> bool:
         """Whether its areas are those of the United States."""
         return not self.own_codes

@@ -128,9 +128,10 @@ def _fips_codes(records: Sequence[Any], level: str) -> list[str]:
     return []
 
 
-def fips_level(shp: Location) -> str | None:
-    """Whether a shapefile's areas are tracts, counties or states. None if they are of another kind."""
-    records = shapefiles.records(shp)
+def fips_level(where: Location) -> str | None:
+    """Whether a file's areas are tracts, counties or states. None if they are of another kind."""
+    shp = shapefiles.only_layer(where)
+    records = shapefiles.records(shp) if shp else _features(where)[0]
     if _only_looks_like_counties(records):
         return None
     return next((level for level in DIGITS if _fips_codes(records, level)), None)

@@ -201,9 +201,8 @@ class Posterior:
             yield float(np.exp(log_weight)), fit
 
 
-def find_posterior(sample: Sample) -> Posterior:
-    """Climb to the mode of the variances by Newton's method."""
-    logs = np.log([0.5, 0.3, 0.3])[sample.free]
+def _climb(sample: Sample, logs: Floats) -> Posterior:
+    """Newton's method for the mode of the variances, from their logs."""
     fit = _fit_given_variances(sample, logs, None, 1e-12)
     converged = False
     reach = 1.0
@@ -222,3 +221,32 @@ def find_posterior(sample: Sample) -> Posterior:
         logs = (logs + last_step).clip(*_LIMITS)
         fit = _fit_given_variances(sample, logs, fit, 1e-12)
     return Posterior(sample, fit, axes, converged)
+
+
+def _near_the_mode(sample: Sample, logs: Floats) -> Floats:
+    """A search that only ever goes uphill, and so needs no curvature."""
+    from scipy.optimize import minimize
+
+    latest = _fit_given_variances(sample, logs, None, 1e-12)
+
+    def loss_and_slope(trial: Floats) -> tuple[float, Floats]:
+        nonlocal latest
+        latest = _fit_given_variances(sample, trial, latest, 1e-12)
+        return -latest.log_posterior / sample.cases.size, -_gradient(sample, latest) / sample.cases.size
+
+    bounds = [_LIMITS] * logs.size
+    found = minimize(loss_and_slope, logs, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 60})
+    return np.asarray(found.x)
+
+
+def find_posterior(sample: Sample) -> Posterior:
+    """Climb to the mode of the variances.
+
+    With tens of thousands of areas the posterior can curve the wrong way so steeply that Newton's method
+    stalls far from the mode. It is then started again from nearer by.
+    """
+    start = np.log([0.5, 0.3, 0.3])[sample.free]
+    posterior = _climb(sample, start)
+    if posterior.converged:
+        return posterior
+    return _climb(sample, _near_the_mode(sample, start))

@@ -13,6 +13,6 @@ def program(name: str, settings: IndicatorSettings) -> Program:
         name,
         release.wording(name, settings),
         IndicatorSettings,
-        [*raw.steps(name), areas.direct_areas, *area_level.STEPS, release.step(name, settings)],
+        [*raw.steps(name, settings), areas.direct_areas, *area_level.STEPS, release.step(name, settings)],
         without=["model_updates"],
     )

@@ -74,12 +74,12 @@ def _chosen_areas(
         published = modelled[modelled.map(geography.publishes)]
         lacks_a_state = not geography.has_nation and bool(geography.states_without(published))
     if published.empty or lacks_a_state:
-        raise InputError(
-            f"The input data has no {settings.level} in some chosen state. See geography.states."
-        )
+        setting = "the indicator's setting states" if settings.states else "geography.states"
+        raise InputError(f"The input data has no {settings.level} in some chosen state. See {setting}.")
+    chooser = "the indicator's block chooses" if settings.states else "the geography settings choose"
     set_aside = {
         "only in earlier years": codes.difference(of_the_year),
-        "outside the states that the geography settings choose": of_the_year.difference(modelled),
+        f"outside the states that {chooser}": of_the_year.difference(modelled),
     }
     notes = [
         f"{len(areas):,} area(s) are set aside, since they are {reason}: {listing(areas)}."

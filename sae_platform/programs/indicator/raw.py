@@ -13,6 +13,7 @@ from sae_platform.steps.area_level.tables import AREA, LAG
 from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import amount
 
+from . import acs_table
 from .settings import IndicatorSettings
 
 FIGURES = Contract(
@@ -74,6 +75,10 @@ def _files_named(name: str, word: str, search: Search) -> list[Location]:
     return search.folder.named(rf"^{no_other_word}{name}(?![a-z])[-_ \d]*{word}[-_ \d]*[.#]")
 
 
+def _data_files(name: str, search: Search) -> list[Location]:
+    return [*acs_table.fetched(search), *_files_named(name, "", search)]
+
+
 def _notes_on_dating(data: Location, year: int, settings: IndicatorSettings) -> list[str]:
     """Where the data's name says something else than the release will, or says it only by a date."""
     dating = dating_of(data)
@@ -107,16 +112,23 @@ def raw_controls(controls: Location, year: int) -> Output:
     return Output([totals], notes)
 
 
-def steps(name: str) -> list[Step]:
+def steps(name: str, settings: IndicatorSettings) -> list[Step]:
     """The steps above with their inputs, whose files are known by the indicator's name."""
     data = Input(
         "data",
         "a table with a row per area",
         f"Name it {name}_YEAR.csv, or set indicators.{name}.inputs.data.",
-        partial(_files_named, name, ""),
+        partial(_data_files, name),
         partial(_undated, "data"),
         has_rows_by_year=True,
     )
+    if settings.acs_table:
+        data = replace(
+            data,
+            description=f"the ACS's table {settings.acs_table} for each {settings.level}",
+            source=f"Get it with sae fetch {name}.",
+            download=acs_table.download,
+        )
     predictors = Input(
         "predictors",
         "more columns for the same areas",

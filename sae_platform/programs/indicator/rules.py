@@ -16,6 +16,7 @@ TOTAL = "total"
 def require_consistent(settings: "IndicatorSettings") -> None:
     """Raise ValueError for the first rule that a block breaks."""
     _require_one_estimate(settings)
+    _require_published_table(settings)
     _require_levels(settings)
     _require_predictors(settings)
     _require_rows(settings)
@@ -30,6 +31,15 @@ def _require_one_estimate(settings: "IndicatorSettings") -> None:
         raise ValueError("give one of se, variance and moe")
     if not settings.denominator and (settings.numerator or settings.parents or settings.controls != "none"):
         raise ValueError("numerator, parents and controls need a denominator")
+
+
+def _require_published_table(settings: "IndicatorSettings") -> None:
+    if (settings.states or settings.acs_table) and not settings.has_fips_codes:
+        raise ValueError("states and acs_table need fips codes")
+    if settings.acs_table and settings.period_years not in (1, 3, 5):
+        raise ValueError("with acs_table, period_years is 1 or 5, or 3 for the years up to 2013")
+    if settings.acs_table and settings.level == "tract" and settings.period_years != 5:
+        raise ValueError("the ACS has tracts only in its 5-year tables, so period_years must be 5")
 
 
 def _require_levels(settings: "IndicatorSettings") -> None:

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from sae_platform.geography import state_code
 from sae_platform.geography.hierarchy import DIGITS
 from sae_platform.project.settings import FileChoice, Names, Section
 from sae_platform.sources.user.area_files import Layout
@@ -14,6 +15,7 @@ from sae_platform.sources.user.sampling_errors import ErrorForm
 from sae_platform.sources.user.terms import parts_of
 from sae_platform.steps.area_level.settings import AreaModelSettings
 
+from .acs_table import with_defaults
 from .model_choice import IndicatorModel, with_default_model
 from .rules import TOTAL, require_consistent
 
@@ -52,6 +54,16 @@ class IndicatorSettings(AreaModelSettings):
     codes: Literal["own", "fips"] = Field(
         default="own",
         description="With fips, level is tract, county or state, and the larger areas follow from the codes.",
+    )
+    states: Names = Field(
+        default=(),
+        description="With fips, the only states to model and publish, such as OR. Empty follows [geography].",
+    )
+    acs_table: str = Field(
+        default="",
+        pattern=r"^([A-Za-z]{1,2}\d{2,6}[A-Za-z]{0,3})?$",
+        description="A table of the ACS for sae fetch to get as the data, such as B25003. With it, codes is "
+        "fips, and the defaults of level, name and period_years are county, NAME and 5.",
     )
     parents: Names = Field(
         default=(), description="With your own codes, the columns of the larger areas, the smallest first."
@@ -145,10 +157,15 @@ class IndicatorSettings(AreaModelSettings):
             columns_of(formula)  # raises if the formula is anything but arithmetic
         return given
 
+    @field_validator("states")
+    @classmethod
+    def _as_codes(cls, states: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(sorted({state_code(state) for state in states}))
+
     @model_validator(mode="before")
     @classmethod
-    def _has_a_model(cls, given: Any) -> Any:
-        return with_default_model(given) if isinstance(given, dict) else given
+    def _has_defaults(cls, given: Any) -> Any:
+        return with_default_model(with_defaults(given)) if isinstance(given, dict) else given
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -223,6 +240,11 @@ class IndicatorSettings(AreaModelSettings):
     def own_codes(self) -> str:
         """The column of the areas' codes, if they are not those of the United States."""
         return self.area if self.codes == "own" else ""
+
+    @property
+    def own_states(self) -> tuple[str, ...]:
+        """The states that take the place of the project's."""
+        return self.states
 
     @property
     def smallest_level(self) -> str:

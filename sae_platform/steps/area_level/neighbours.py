@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography
+from sae_platform.geography.hierarchy import DIGITS
 from sae_platform.orchestration import Input, Output, Search, check, table_asset
 from sae_platform.sources import boundaries
 from sae_platform.sources.dating import dating_of
@@ -20,24 +21,42 @@ from .tables import NEIGHBOURS, this_year
 _NAME = "neighbou?rs"
 
 
-def _is_of_level(shp: Location, level: str) -> bool:
+def _level_of(where: Location, wanted: str) -> str | None:
     try:
-        return boundaries.fips_level(shp) == level
+        return boundaries.fips_level(where)
     except InputError:
-        return True  # it may be the one that is meant, and reading it will say what is wrong
+        return wanted  # it may be the file that is meant, and reading it will say what is wrong
+
+
+def _has_only_larger_areas(where: Location, wanted: str) -> bool:
+    level = _level_of(where, wanted)
+    return level is not None and DIGITS[level] < DIGITS[wanted]
+
+
+def _is_of_another_state(shp: Location, states: tuple[str, ...]) -> bool:
+    """The Census Bureau names a file of one state like cb_2023_41_tract_500k."""
+    named = re.match(r"(?:cb|tl)_\d{4}_(\d\d)_", own_name(shp))
+    return bool(named and states and named[1] not in states)
 
 
 def _find(search: Search) -> list[Location]:
     """A file named for neighbours, or else GeoJSON, or else shapefiles of the right kind of area."""
     folder = search.folder
+    named_shapefiles = [where for where in folder.shapefiles if re.search(_NAME, own_name(where))]
+    named = [*folder.named(_NAME), *named_shapefiles]
+    if named:
+        return named
     has_fips_codes = search.settings.has_fips_codes
-    named = [where for where in folder.shapefiles if re.search(_NAME, own_name(where))]
-    found = [*folder.named(_NAME), *named] or boundaries.find_geojson(folder, has_fips_codes)
+    level = search.settings.smallest_level
+    found = boundaries.find_geojson(folder, has_fips_codes)
+    if has_fips_codes:
+        found = [where for where in found if not _has_only_larger_areas(where, level)]
     if found:
         return found
     found = boundaries.find_shapefiles(folder, has_fips_codes)
     if has_fips_codes:
-        found = [where for where in found if _is_of_level(where, search.settings.smallest_level)]
+        found = [where for where in found if not _is_of_another_state(where, search.states)]
+        found = [where for where in found if _level_of(where, level) == level]
     return [where for where in found if search.year in dating_of(where).years] or found
 
 
@@ -45,7 +64,7 @@ INPUT = Input(
     "neighbours",
     "the spatial model's neighbours: a shapefile or GeoJSON file of boundaries, or a list of pairs with the "
     "columns area and neighbour",
-    "Put neighbours in the list's name.",
+    "Put neighbours in the list's name. With FIPS codes, sae fetch gets the boundaries.",
     _find,
 )
 
