@@ -31,7 +31,7 @@ def other_codes(areas: pd.Index, geography: Geography, settings: IncomeSettings)
     """Each redrawn one of the year's ``areas``, with the set of codes that the year does not use."""
     if settings.redrawn_counties == "ignore":
         return {}
-    others = {}
+    others: dict[str, frozenset[str]] = {}
     for change in geography.changes:
         for own, other in ((change.old, change.new), (change.new, change.old)):
             if change.is_redrawing and own <= set(areas):

@@ -47,7 +47,7 @@ def _with_century(year: int) -> int:
 
 
 def _columns_by_year(reader: Reader) -> dict[int, str]:
-    columns = {}
+    columns: dict[int, str] = {}
     for column in reader.header:
         match = re.fullmatch(_JULY, column)
         if match:
