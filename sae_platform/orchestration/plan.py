@@ -156,6 +156,10 @@ class Plan:
         own = {self.program.name: self.settings.affecting_results()} if uses_own else {}
         return shared | ({INDICATORS: own} if self.program.name in self.project.indicators else own)
 
+    def code_version(self, step: Step) -> str:
+        """A hash of the code that a step's tables depend on."""
+        return code_hash()
+
     def fingerprint(self, step: Step | None = None) -> str:
         """What a step's tables would be made from today. The last step's covers the whole graph."""
         step = step or self.steps[-1]
@@ -163,7 +167,14 @@ class Plan:
             contents = sorted(record.content for record in self.input_records(step))
             upstream = {name: self.fingerprint(maker) for name, maker in self.upstream(step).items()}
             self._fingerprints[step.name] = files.value_hash(
-                [step.name, self.year, code_hash(), self.result_settings(step), contents, upstream]
+                [
+                    step.name,
+                    self.year,
+                    self.code_version(step),
+                    self.result_settings(step),
+                    contents,
+                    upstream,
+                ]
             )
         return self._fingerprints[step.name]
 

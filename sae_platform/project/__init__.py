@@ -69,6 +69,10 @@ class Project:
         """The partitions."""
         return range(self.settings.first_year, self.settings.last_year + 1)
 
+    def years_of(self, program: str) -> range:
+        """A program's own years."""
+        return self.years
+
     def require_year(self, year: int) -> None:
         """Refuse a year that has no partition."""
         if year not in self.years:

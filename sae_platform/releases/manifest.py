@@ -2,13 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
 from sae_platform.errors import InputError
 from sae_platform.formats import RELEASE_FORMAT, require_readable
 from sae_platform.warehouse.records import CheckResult, InputRecord
+
+Cause = Literal["inputs", "settings", "code"]
 
 
 class Approval(BaseModel):
@@ -24,7 +26,8 @@ class Manifest(BaseModel):
     ``code`` is a hash of the installed source. ``settings`` are those that can change a figure, laid out as
     in sae.toml. ``files`` has the SHA-256 of each other file of the release. ``stand_ins`` says what took
     the place of each late input, and a release that has any is provisional. ``map_warnings`` says what was
-    wrong with the boundaries for the report's map.
+    wrong with the boundaries for the report's map. ``made_by`` is the person, schedule or sensor that
+    started the run, and ``reason`` is what they gave. A revision's ``causes`` say what moved its figures.
     """
 
     format_version: int = RELEASE_FORMAT
@@ -33,7 +36,11 @@ class Manifest(BaseModel):
     release: str = ""
     created_at: str
     simulated: bool
+    made_by: str = ""
+    reason: str = ""
+    causes: list[Cause] = []
     version: str
+    commit: str | None = None
     code: str
     fingerprint: str
     libraries: dict[str, str]
