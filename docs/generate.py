@@ -92,7 +92,8 @@ def _settings_table(title: str, model: type[Section], skip: set[str]) -> list[st
     lines = ["", f"## {title}", "", _row("Setting", "Default", "Meaning"), "|---|---|---|"]
     for name, field, default in settings_of(model):
         if name not in skip:
-            shown = "required" if default is None else f"`{tomlkit.item(default).as_string()}`"
+            unset = "required" if field.is_required() else "not set"
+            shown = unset if default is None else f"`{tomlkit.item(default).as_string()}`"
             lines.append(_row(f"`{name}`", shown, describe(field)))
     return lines
 

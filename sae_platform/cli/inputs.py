@@ -24,7 +24,7 @@ def inputs(
     opened = Opened.at(project, overrides)
     rows = []
     problems = []
-    for name in [program] if program else opened.project.programs:
+    for name in [program] if program else opened.project.having_year(year, list(opened.project.programs)):
         for found in opened.plan(name, year).resolutions():
             files = [
                 f"{where} (changed since it was fetched)" if altered(opened.project.data, where) else where

@@ -33,6 +33,11 @@ def program_named(name: str, project: Project | None = None) -> Program:
     from sae_platform.programs import PROGRAMS, programs_of
 
     known = programs_of(project) if project else PROGRAMS
+    if project and name in PROGRAMS and name not in known:
+        raise InputError(
+            f'This project does not have the program {name}. To add it, put "{name}" in the setting '
+            f"programs, in {project.root / 'sae.toml'}."
+        )
     if name not in known:
         raise InputError(f"There is no program {name!r}. {suggestion(name, known)}")
     return known[name]

@@ -45,12 +45,23 @@ def _with_twins_decided(program: Program, project: Project) -> ProgramSettings:
     return program.settings.model_validate({"inputs": chosen})
 
 
+def _programs_named(text: str) -> dict[str, Program]:
+    """The built-in programs that --programs names. Empty text names them all."""
+    from sae_platform.programs import PROGRAMS
+
+    if not text:
+        return dict(PROGRAMS)
+    return {name: program_named(name) for name in map(str.strip, text.split(","))}
+
+
 def init(
     folder: Annotated[Path, typer.Argument(help="The project's folder, which is made if need be.")],
     data: Annotated[Path | None, typer.Option(help="A folder of input files; by default raw/ in it.")] = None,
+    programs: Annotated[
+        str, typer.Option(help="Its programs, with commas between, or none; by default all.")
+    ] = "",
 ) -> None:
     """Start a project, with a sae.toml that explains every setting."""
-    from sae_platform.programs import PROGRAMS
     from sae_platform.project import Project, ProjectSettings
     from sae_platform.project.writing import write_project
 
@@ -60,15 +71,17 @@ def init(
     place = data.expanduser().resolve() if data else root / "raw"
     if data and not place.is_dir():
         raise InputError(f"--data {data}: there is no such folder.")
+    chosen = {} if programs == "none" else _programs_named(programs)
     settings = ProjectSettings(
         format_version=1,
         first_year=2005,
         last_year=date.today().year + 2,
+        programs=tuple(chosen) if programs else None,
         data=(place.relative_to(root) if place.is_relative_to(root) else place).as_posix(),
     )
     bare = Project(root, settings, {})
     place.mkdir(parents=True, exist_ok=True)
-    write_project(Project(root, settings, {n: _with_twins_decided(p, bare) for n, p in PROGRAMS.items()}))
+    write_project(Project(root, settings, {n: _with_twins_decided(p, bare) for n, p in chosen.items()}))
     print(f"Wrote {root / 'sae.toml'}. Inputs are looked for in {place}.")
     print(f"Next: sae inputs --year YEAR --project {shlex.quote(str(folder))}")
 
@@ -82,6 +95,23 @@ def _require_demo_folder(root: Path) -> None:
         raise InputError(f"{root} is not an empty folder. Give the demo one of its own.")
 
 
+def _write_demo_settings(
+    root: Path, year: int, programs: dict[str, ProgramSettings], *, lists_programs: bool
+) -> None:
+    """Make the demo's sae.toml, or add to the one that is there any program that it lacks."""
+    from sae_platform.project import Project, ProjectSettings
+    from sae_platform.project.writing import add_programs, write_project
+
+    if (root / "sae.toml").exists():
+        project = Opened.at(root, None).project
+        if lacking := {name: each for name, each in programs.items() if name not in project.programs}:
+            add_programs(project, lacking)
+        return
+    listed = tuple(programs) if lists_programs else None
+    top = ProjectSettings(format_version=1, first_year=year, last_year=year, programs=listed, simulated=True)
+    write_project(Project(root, top, programs))
+
+
 def demo(
     folder: Annotated[Path, typer.Argument(help="Where to make the demo project.")] = Path("sae-demo"),
     counties: Annotated[int, typer.Option(help="The simulated nation's counties.")] = 3143,
@@ -93,26 +123,20 @@ def demo(
 ) -> None:
     """Simulate a nation, run the programs on a survey of it, and score them against the truth."""
     from sae_platform.orchestration.running import run_year, side_by_side
-    from sae_platform.programs import PROGRAMS
-    from sae_platform.project import Project, ProjectSettings
-    from sae_platform.project.writing import write_project
     from sae_platform.releases.evaluation import against_truth, scores
     from sae_platform.simulation import draw_nation
     from sae_platform.simulation.boundaries import write_boundaries
 
     root = folder.expanduser().resolve()
-    chosen = [program_named(name.strip()) for name in programs.split(",")] if programs else PROGRAMS.values()
-    simulations = {program.name: program.simulation for program in chosen if program.simulation}
+    simulations = {
+        name: each.simulation for name, each in _programs_named(programs).items() if each.simulation
+    }
     _require_demo_folder(root)
     truths = {}
     with display.progress(f"Simulating {counties:,} counties"):
         nation = draw_nation(counties, households, seed)
-        if not (root / "sae.toml").exists():
-            top = ProjectSettings(
-                format_version=1, first_year=nation.year, last_year=nation.year, simulated=True
-            )
-            own = {name: p.simulation.settings for name, p in PROGRAMS.items() if p.simulation}
-            write_project(Project(root, top, own))
+        settings = {name: simulation.settings for name, simulation in simulations.items()}
+        _write_demo_settings(root, nation.year, settings, lists_programs=bool(programs))
         (root / "raw").mkdir(exist_ok=True)
         write_boundaries(nation, root / "raw" / "simulated_boundaries.geojson")
         for name, simulation in simulations.items():

@@ -109,6 +109,18 @@ def _parse_years(text: str) -> list[int]:
     return sorted(years)
 
 
+def _own_years(opened: Opened, programs: Sequence[str], years: Sequence[int]) -> dict[str, list[int]]:
+    """Those of some years that each program has."""
+    chosen: dict[str, list[int]] = {name: [] for name in programs}
+    for year in years:
+        for name in opened.project.having_year(year, programs):
+            chosen[name].append(year)
+    for name, own_years in chosen.items():
+        if others := [year for year in years if year not in own_years]:
+            print(f"Note, {name}: it is not run for {listing(others)}, outside its years.", file=sys.stderr)
+    return chosen
+
+
 def backfill(
     programs: ProgramNames,
     years: Annotated[str, typer.Option(help="Such as 2012-2017, or 2012,2015-2017.")],
@@ -124,13 +136,13 @@ def backfill(
     wanted = _parse_years(years)
     opened.require_runnable()
     names = [program_named(name, opened.project).name for name in dict.fromkeys(programs)]
-    for year in wanted:
-        opened.project.require_year(year)
+    chosen = _own_years(opened, names, wanted)
     outcomes = []
-    with display.progress(f"Backfilling {len(names) * len(wanted)} year(s)") as announce:
-        for outcome in running.backfill(opened.plan, names, wanted, jobs or os.cpu_count() or 1):
-            outcomes.append(outcome)
-            announce(f"{len(outcomes)} done")
+    with display.progress(f"Backfilling {sum(map(len, chosen.values()))} year(s)") as announce:
+        for name, own_years in chosen.items():
+            for outcome in running.backfill(opened.plan, [name], own_years, jobs or os.cpu_count() or 1):
+                outcomes.append(outcome)
+                announce(f"{len(outcomes)} done")
     outcomes.sort(key=lambda each: (names.index(each.program), each.year))
     _say_notes_once(outcomes, opened.project.indicators)
     display.table(
@@ -157,7 +169,7 @@ def status(as_json: AsJson = False, project: Folder = None, overrides: Overrides
     found = [
         status_of(Plan(opened, program_named(name, opened), year, folder=folder))
         for name in opened.programs
-        for year in opened.years
+        for year in opened.years_of(name)
     ]
     if as_json:
         display.as_json([asdict(each) for each in found])

@@ -69,7 +69,7 @@ class Plan:
         given: Mapping[str, Sequence[Location]] | None = None,
         warehouse: Path | None = None,
     ) -> None:
-        project.require_year(year)
+        project.require_year(year, program.name)
         self.project = project
         self.program = program
         self.year = year

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from sae_platform.errors import InputError
 from sae_platform.orchestration import Program
 from sae_platform.project import Project, project_folder
 from sae_platform.project.reading import read_project
@@ -39,18 +40,34 @@ PROGRAMS: dict[str, Program] = {
 
 
 def programs_of(project: Project) -> dict[str, Program]:
-    """Those above, and then the project's own indicators."""
+    """Those above that the project has, and then its own indicators."""
     own = {
         name: indicator.program(name, settings)
         for name, settings in project.programs.items()
         if isinstance(settings, IndicatorSettings)
     }
-    return PROGRAMS | own
+    return {name: program for name, program in PROGRAMS.items() if name in project.programs} | own
+
+
+def _require_sources(project: Project) -> None:
+    """A program that reads another's release would wait for ever in a project that cannot make it."""
+    for name, settings in project.programs.items():
+        if name not in PROGRAMS:
+            continue
+        needs = {need for step in PROGRAMS[name].steps(settings) for need in step.needs}
+        for wanted in PROGRAMS[name].inputs:
+            source = wanted.release_of
+            if source and source not in project.programs and wanted.name in needs and not wanted.optional:
+                raise InputError(
+                    f"{project.root / 'sae.toml'}: with its settings, {name} reads the release of {source}, "
+                    f'which is not among the project\'s programs. Add "{source}" to the setting programs.'
+                )
 
 
 def load_project(folder: Path | None = None, overrides: Sequence[str] = ()) -> Project:
     """The project in a folder, else in SAE_PROJECT, else in the current folder."""
     models = {name: program.settings for name, program in PROGRAMS.items()}
     project = read_project(project_folder(folder), models, IndicatorSettings, overrides)
+    _require_sources(project)
     check_format(project.warehouse)
     return project

@@ -1,7 +1,7 @@
 """A project: a folder with a sae.toml, and the places of everything in it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,7 +23,7 @@ def project_folder(given: Path | None = None) -> Path:
 
 @dataclass(frozen=True)
 class Project:
-    """A project's folder and its checked settings."""
+    """A project's folder and its checked settings. ``programs`` has only those that the project has."""
 
     root: Path
     settings: ProjectSettings
@@ -66,17 +66,38 @@ class Project:
 
     @property
     def years(self) -> range:
-        """The partitions."""
+        """The years of any program that has none of its own."""
         return range(self.settings.first_year, self.settings.last_year + 1)
 
     def years_of(self, program: str) -> range:
-        """A program's own years."""
-        return self.years
+        """A program's own years, which are its partitions."""
+        own = self.programs[program]
+        first = own.first_year or self.settings.first_year
+        last = own.last_year or self.settings.last_year
+        return range(first, last + 1)
 
-    def require_year(self, year: int) -> None:
+    def owners_of(self, program: str) -> tuple[str, ...]:
+        """A program's own owners, or else the project's."""
+        return self.programs[program].owners or self.settings.owners
+
+    def year_setting(self, program: str, end: str) -> str:
+        """The dotted name of the setting that gives a program its ``first_year`` or ``last_year``."""
+        return f"{self.section(program)}.{end}" if getattr(self.programs[program], end) else end
+
+    def require_year(self, year: int, program: str) -> None:
         """Refuse a year that has no partition."""
-        if year not in self.years:
+        years = self.years_of(program)
+        if year not in years:
+            whose = "the project's years" if years == self.years else f"the years of {program}"
             raise InputError(
-                f"{year} is outside the project's years, {self.years[0]} to {self.years[-1]}. "
-                "Change first_year or last_year in sae.toml."
+                f"{year} is outside {whose}, {years[0]} to {years[-1]}. Change "
+                f"{self.year_setting(program, 'first_year')} or {self.year_setting(program, 'last_year')} "
+                "in sae.toml."
             )
+
+    def having_year(self, year: int, programs: Sequence[str]) -> list[str]:
+        """Those of some programs that have a year. A year that none of them has is refused."""
+        having = [name for name in programs if year in self.years_of(name)]
+        if programs and not having:
+            self.require_year(year, programs[0])
+        return having

@@ -126,7 +126,28 @@ def read_project(
                 "and single underscores, and not a program's name or a reserved word."
             )
         programs[name] = _validate(own, values, [INDICATORS, name], path, overridden, ())
-    return Project(root, settings, programs, frozenset(indicators))
+    if settings.programs is not None:
+        for name in settings.programs:
+            if name not in programs:
+                where = "--set" if "programs" in overridden else path
+                raise InputError(
+                    f"{where}: programs names {name!r}, which is no program. {suggestion(name, programs)}"
+                )
+        kept = {*settings.programs, *indicators}
+        programs = {name: each for name, each in programs.items() if name in kept}
+    project = Project(root, settings, programs, frozenset(indicators))
+    _require_some_years(project, path)
+    return project
+
+
+def _require_some_years(project: Project, path: Path) -> None:
+    for name in project.programs:
+        years = project.years_of(name)
+        if not years:
+            raise InputError(
+                f"{path}: {name} has no years, because {project.year_setting(name, 'first_year')} "
+                f"{years.start} is after {project.year_setting(name, 'last_year')} {years.stop - 1}."
+            )
 
 
 def _as_released(model: type[Section], recorded: Mapping[str, Any]) -> dict[str, Any]:

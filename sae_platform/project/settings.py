@@ -1,5 +1,6 @@
 """The settings that every project and every program has."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from datetime import date
@@ -47,8 +48,21 @@ def _without_control_characters(choice: str | dict[int, str]) -> str | dict[int,
     return choice
 
 
+def _are_owners(owners: tuple[str, ...]) -> tuple[str, ...]:
+    """Dagster takes only these two forms."""
+    for owner in owners:
+        if not re.fullmatch(
+            r"team:[\w.-]+|\w[\w.%+-]*@[a-z0-9.-]+\.[a-z]{2,7}", owner, re.ASCII | re.IGNORECASE
+        ):
+            raise ValueError(
+                f"{owner!r} is neither an email address nor a team, written as in team:estimates"
+            )
+    return owners
+
+
 PathText = Annotated[str, AfterValidator(_without_control_characters)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
+Owners = Annotated[Names, AfterValidator(_are_owners)]
 # A file's name, which may hold {year}; or a name for each of some years.
 FileChoice = Annotated[str | dict[int, str], AfterValidator(_without_control_characters)]
 
@@ -136,6 +150,13 @@ class ProjectSettings(Section):
     format_version: Literal[1] = Field(description="The layout of this file. Do not change it.")
     first_year: int = Field(ge=1900, le=2200, description="The first year that can be run.")
     last_year: int = Field(ge=1900, le=2200, description="The last year that can be run.")
+    programs: Names | None = Field(
+        default=None,
+        description="The built-in programs that the project has. Without this setting it has them all.",
+    )
+    owners: Owners = Field(
+        default=(), description="Who the UI names as the tables' owners: email addresses, or team:name."
+    )
     data: PathText = Field(
         default="raw", description="The folder of input files, absolute or relative to this file."
     )
@@ -216,6 +237,13 @@ class ScheduleSettings(Section):
 class ProgramSettings(Section):
     """A program's table. Each program adds an ``inputs`` section with a ``FileChoice`` for each input."""
 
+    first_year: int | None = Field(
+        default=None, ge=1900, le=2200, description="The program's first year, if it is not the project's."
+    )
+    last_year: int | None = Field(
+        default=None, ge=1900, le=2200, description="The program's last year, if it is not the project's."
+    )
+    owners: Owners = Field(default=(), description="The program's owners, if they are not the project's.")
     require_approval: bool = Field(default=False, description="Whether a new release waits for sae approve.")
     schedule: ScheduleSettings = ScheduleSettings()
 

@@ -1,7 +1,7 @@
 """Writing a sae.toml in which every setting is shown and explained."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import tomlkit
 from pydantic.fields import FieldInfo
@@ -10,7 +10,7 @@ from sae_platform.files import write_text
 
 from . import Project
 from .choices import choices_of
-from .settings import Section
+from .settings import ProgramSettings, Section
 
 
 def describe(field: FieldInfo) -> str:
@@ -26,11 +26,23 @@ def _lines(section: Section, name: str) -> Iterator[str]:
     values = section.model_dump(mode="json")
     inner = {key: value for key in values if isinstance(value := getattr(section, key), Section)}
     for key, field in type(section).model_fields.items():
-        if key not in inner:
+        if key not in inner and values[key] is not None:
             yield from (f"# {line}" for line in textwrap.wrap(describe(field), 98))
             yield f"{key} = {tomlkit.item(values[key]).as_string()}"
     for key, value in inner.items():
         yield from _lines(value, f"{name}.{key}".lstrip("."))
+
+
+def add_programs(project: Project, added: Mapping[str, ProgramSettings]) -> None:
+    """Give a project that lists its programs some more, with these settings unless it has their tables."""
+    path = project.root / "sae.toml"
+    document = tomlkit.parse(path.read_text(encoding="utf-8-sig"))
+    document["programs"] = [*(project.settings.programs or ()), *added]
+    lines = [tomlkit.dumps(document).rstrip("\n")]
+    for name, settings in added.items():
+        if name not in document:
+            lines += _lines(settings, name)
+    write_text(path, "\n".join(lines) + "\n")
 
 
 def write_project(project: Project) -> None:

@@ -25,9 +25,9 @@ Event = dg.MaterializeResult | dg.AssetCheckResult
 UNASKED_TAG = "sae/unasked"
 
 
-def years_of(project: Project) -> dg.StaticPartitionsDefinition:
-    """The partitions that all assets share."""
-    return dg.StaticPartitionsDefinition([str(year) for year in project.years])
+def years_of(project: Project, program: str) -> dg.StaticPartitionsDefinition:
+    """The partitions that all of a program's assets share."""
+    return dg.StaticPartitionsDefinition([str(year) for year in project.years_of(program)])
 
 
 def _release(plan: Plan, is_unasked: bool) -> tuple[dict[str, Any], list[CheckResult]]:
@@ -87,7 +87,7 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -
 
 def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.AssetsDefinition:
     program = outline.program.name
-    years = years_of(outline.project)
+    years = years_of(outline.project, program)
     simulated = "Simulated. " if outline.project.settings.simulated else ""
     audits = building.audits(step)
     if step is outline.steps[-1]:
@@ -150,7 +150,7 @@ def build_assets(
     project: Project, program: Program, plans: Plans, *, rehearsed: bool = False
 ) -> list[dg.AssetsDefinition]:
     """A program's assets. In a ``rehearsed`` run the caller holds the lock and has staged the tables."""
-    outline = Plan(project, program, project.years[0])
+    outline = Plan(project, program, project.years_of(program.name)[0])
     # Checks by year are a preview feature. Dagster is pinned, so its warning tells the user nothing.
     with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
         return [_asset(outline, step, plans, rehearsed) for step in outline.steps]

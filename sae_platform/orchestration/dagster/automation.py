@@ -41,13 +41,14 @@ def annual_schedule(project: Project, program: Program, job: Any) -> dg.Schedule
     )
     def annual(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         year = context.scheduled_execution_time.year - settings.lag_years
-        if year in project.years:
+        if year in project.years_of(program.name):
             verdict = come_due(Plan(project, program, year))
             if verdict.run:
                 return _request(year)
             message = f"{year} is due, and will be run when its inputs arrive. {verdict.waiting_for}"
         else:
-            message = f"{year} is due, but is not among the project's years. Raise last_year in sae.toml."
+            setting = project.year_setting(program.name, "last_year")
+            message = f"{year} is due, but is not among the program's years. Raise {setting} in sae.toml."
         return dg.SkipReason(" ".join(filter(None, [message, notify(project, program.name, year, message)])))
 
     return annual
@@ -62,7 +63,7 @@ def _tick(
     folder = DataFolder(project.data, project.settings.decimal)
     requests = []
     waits = []
-    for year in (year for year in project.years if year in years):
+    for year in (year for year in project.years_of(program.name) if year in years):
         if time.monotonic() - started > _TICK_SECONDS:
             break
         plan = Plan(project, program, year, folder=folder)

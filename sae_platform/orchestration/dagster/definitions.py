@@ -57,8 +57,8 @@ def build_definitions(
         jobs.append(job)
         schedules.append(annual_schedule(project, program, job))
         schedule = project.programs[name].schedule
-        sensors.append(input_sensor(reload, schedule, program, job, project.years))
-        sensors.append(due_sensor(reload, schedule, program, job, project.years))
+        sensors.append(input_sensor(reload, schedule, program, job, project.years_of(name)))
+        sensors.append(due_sensor(reload, schedule, program, job, project.years_of(name)))
     return dg.Definitions(
         assets=assets, jobs=jobs, schedules=schedules, sensors=sensors, executor=_executor(project)
     )
