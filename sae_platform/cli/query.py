@@ -17,6 +17,9 @@ def sql(
     query: Annotated[str, typer.Argument(help='Such as "FROM poverty.release", or "SHOW ALL TABLES".')],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     as_json: AsJson = False,
+    own: Annotated[
+        bool, typer.Option("--own", help="Read warehouse.duckdb, which also has your own tables and views.")
+    ] = False,
     project: Folder = None,
     overrides: Overrides = None,
 ) -> None:
@@ -26,24 +29,33 @@ def sql(
 
     import duckdb
 
-    from sae_platform.warehouse.catalog import create_views, refresh_catalog
+    from sae_platform.warehouse.catalog import catalog_of, create_views, refresh_catalog
+    from sae_platform.warehouse.database_file import HeldOpen, use
     from sae_platform.warehouse.sql import database
 
     warehouse = Opened.at(project, overrides).project.warehouse
     try:
-        refresh_catalog(warehouse)
+        for note in refresh_catalog(warehouse):
+            print(f"Note: {note}", file=sys.stderr)
     except PermissionError:
         print("The project is read-only, so warehouse.duckdb was not brought up to date.", file=sys.stderr)
     with database() as connection:
-        create_views(connection, warehouse)
         try:
+            if own:
+                use(connection, catalog_of(warehouse), read_only=True)
+            else:
+                create_views(connection, warehouse)
             result = connection.execute(query)
             if result is None:
                 raise InputError("The query is empty.")
             header = [column[0] for column in result.description]
             rows = result.fetchall() if as_csv or as_json else result.fetchmany(_ROWS_SHOWN + 1)
+        except HeldOpen:
+            raise InputError("warehouse.duckdb is open for writing in another program. Close it.") from None
         except duckdb.Error as error:
-            raise InputError(f"The query failed. {error}") from None
+            lacks_name = isinstance(error, duckdb.CatalogException) and not own
+            hint = "\nFor your own tables and views in warehouse.duckdb, add --own." if lacks_name else ""
+            raise InputError(f"The query failed. {error}{hint}") from None
     if as_csv:
         csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
     elif as_json:

@@ -90,7 +90,7 @@ def _run(plan: Plan, announce: Announce, notes: list[str]) -> tuple[Result, Path
         notes[:0] = release.manifest.map_warnings  # first, as the terminal shows only a program's first notes
         plan.store.clear_staging()
         plan.shelf.tidy(keep_waiting=release.is_waiting)
-        refresh_catalog(plan.store.root)
+        notes[:0] = refresh_catalog(plan.store.root)
         status.clear_failure(plan)
     finally:
         lock.release()

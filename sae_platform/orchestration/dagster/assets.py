@@ -63,8 +63,8 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -
             extra, jumps = _release(plan, is_unasked)
             checks += jumps
             status.clear_failure(plan)
-        if is_last or owns_staging:
-            refresh_catalog(plan.store.root)
+        if (is_last or owns_staging) and (put_off := refresh_catalog(plan.store.root)):
+            extra["warehouse.duckdb"] = " ".join(put_off)
         pictures = building.pictures(plan, step)
         return [
             dg.MaterializeResult(
