@@ -154,8 +154,11 @@ def backfill(
             for stand_in in Release(outcome.folder).manifest.stand_ins:
                 print(f"Provisional, {outcome.program} {outcome.year}: {stand_in}")
         if outcome.message:
-            print(f"Error: {outcome.program} {outcome.year}: {outcome.message}", file=sys.stderr)
-    end_with(outcomes)
+            label = "Skipped" if outcome.is_skipped else "Error"
+            print(f"{label}: {outcome.program} {outcome.year}: {outcome.message}", file=sys.stderr)
+    # A program with no year to run at all has more likely been given the wrong years or folder.
+    were_run = {outcome.program for outcome in outcomes if not outcome.is_skipped}
+    end_with([outcome for outcome in outcomes if not outcome.is_skipped or outcome.program not in were_run])
 
 
 def status(as_json: AsJson = False, project: Folder = None, overrides: Overrides = None) -> None:

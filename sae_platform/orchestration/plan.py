@@ -110,6 +110,10 @@ class Plan:
         own_changes = "geography" in needs and self._has_crosswalk
         return [name for name in self._inputs if name in needs or (name == CROSSWALK.name and own_changes)]
 
+    def inputs(self, step: Step | None = None) -> list[Input]:
+        """The same, as they were declared."""
+        return [self._inputs[name] for name in self.input_names(step)]
+
     def resolution(self, name: str) -> Resolution:
         """An input's files, or why it has none."""
         if name not in self._resolutions:
@@ -140,12 +144,15 @@ class Plan:
         if problems := [found.problem for found in self.resolutions() if found.problem]:
             raise InputError("\n".join(dict.fromkeys(problems)))
 
+    def records_of(self, name: str) -> list[InputRecord]:
+        """One input's files, by their bytes."""
+        if name not in self._records:
+            self._records[name] = self.resolution(name).records()
+        return self._records[name]
+
     def input_records(self, step: Step | None = None) -> list[InputRecord]:
         """The files of one step, or of all, by their bytes."""
-        for name in self.input_names(step):
-            if name not in self._records:
-                self._records[name] = self.resolution(name).records()
-        return [record for name in self.input_names(step) for record in self._records[name]]
+        return [record for name in self.input_names(step) for record in self.records_of(name)]
 
     def result_settings(self, step: Step | None = None) -> dict[str, Any]:
         """The settings that can change one step's tables, or any table, laid out as in sae.toml."""

@@ -58,28 +58,34 @@ def _states_with_rows(where: Location, _stamp: tuple[int, ...]) -> frozenset[str
     return frozenset(map(state_of, geoids - {OTHER}))
 
 
-def _of_one_file(wanted: Input, where: Location, plan: Plan) -> Iterator[str]:
-    if wanted.has_rows_by_year:
-        years = _years_with_rows(where, files.stamp(where.path))
-        if years and plan.year not in years:
-            yield f"{wanted.name} has no rows for the year, in {where}"
-    if wanted.has_every_state:
-        states = _states_with_rows(where, files.stamp(where.path))
-        lacking = plan.geography.states_without(states)
-        if states and lacking:
-            yield f"{wanted.name} has no rows for state {listing(lacking, 3)} (see geography.states)"
+def _files(plan: Plan) -> list[tuple[Input, Location]]:
+    return [(found.input, where) for found in plan.resolutions() for where in found.files]
+
+
+def _states_lacking(plan: Plan) -> Iterator[str]:
+    for wanted, where in _files(plan):
+        if wanted.has_every_state:
+            states = _states_with_rows(where, files.stamp(where.path))
+            lacking = plan.geography.states_without(states)
+            if states and lacking:
+                yield f"{wanted.name} has no rows for state {listing(lacking, 3)} (see geography.states)"
+
+
+def year_lacking(plan: Plan) -> Iterator[str]:
+    """A phrase for each file of many years that does not reach this one. Every input has been found."""
+    for wanted, where in _files(plan):
+        if wanted.has_rows_by_year:
+            years = _years_with_rows(where, files.stamp(where.path))
+            if years and plan.year not in years:
+                yield f"{wanted.name} has no rows for the year, in {where}"
+    if plan.program.shortfalls is not None:
+        values = {name: value for step in plan.steps for name, value in plan.arguments(step).items()}
+        yield from plan.program.shortfalls(values)
 
 
 def shortfalls(plan: Plan) -> list[str]:
     """A phrase for each thing that the year needs and its files lack. Every input has been found."""
-    found: list[str] = []
-    for resolution in plan.resolutions():
-        for where in resolution.files:
-            found.extend(_of_one_file(resolution.input, where, plan))
-    if plan.program.shortfalls is not None:
-        values = {name: value for step in plan.steps for name, value in plan.arguments(step).items()}
-        found.extend(plan.program.shortfalls(values))
-    return found
+    return [*_states_lacking(plan), *year_lacking(plan)]
 
 
 def read_through(plan: Plan, most_bytes: int = MOST_BYTES_READ) -> list[str]:

@@ -15,7 +15,7 @@ from sae_platform.processes import one_worker
 from sae_platform.releases.pictures import drawing_ahead
 from sae_platform.warehouse.catalog import refresh_catalog
 
-from . import building, status
+from . import building, empty_years, status
 from .notices import notify
 from .plan import Plan
 from .publishing import matching_release
@@ -26,7 +26,10 @@ Announce = Callable[[str], None]
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one program and year ended. ``notes`` are its steps', as far as it got."""
+    """How one program and year ended. ``notes`` are its steps', as far as it got.
+
+    A year that a backfill passed over, for want of inputs, ``is_skipped``.
+    """
 
     program: str
     year: int
@@ -35,6 +38,7 @@ class Outcome:
     folder: Path | None = None
     message: str = ""
     notes: tuple[str, ...] = ()
+    is_skipped: bool = False
 
 
 def _is_done(plan: Plan) -> bool:
@@ -152,7 +156,11 @@ def backfill(
         waiting = []
         for plan in (make_plan(program, year) for year in sorted(years)):
             in_order = plan.program.reads_earlier_release
-            if in_order or jobs == 1 or any(found.problem for found in plan.resolutions()) or _is_done(plan):
+            if reason := empty_years.why_empty(plan):
+                yield Outcome(program, plan.year, "inputs missing", 0, message=reason, is_skipped=True)
+            elif (
+                in_order or jobs == 1 or any(found.problem for found in plan.resolutions()) or _is_done(plan)
+            ):
                 yield run_year(plan)
             else:
                 waiting.append(plan)

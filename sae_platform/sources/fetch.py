@@ -58,6 +58,15 @@ def altered(folder: Path, where: Location) -> bool:
     return entry is not None and entry.get("sha256") != files.file_hash(where.path)
 
 
+def origin(folder: Path, where: Location) -> str | None:
+    """Where and when a file was downloaded. None if it was not downloaded here."""
+    entry = _ledger(folder).get(where.name)
+    if entry is None:
+        return None
+    changed = " It has been changed since." if altered(folder, where) else ""
+    return f"Fetched from {entry.get('address')} at {entry.get('fetched_at')}.{changed}"
+
+
 def _shown(address: str) -> str:
     """An address without the name and password that a mirror's may hold."""
     return re.sub(r"//[^/]*@", "//", address)

@@ -44,12 +44,14 @@ def materialize(world, *tables):
 
 def test_the_graph(world):
     graph = definitions(world).resolve_asset_graph()
-    nodes = {node.key.path[1]: node for node in graph.asset_nodes if node.group_name == "poverty"}
+    tables = [node for node in graph.asset_nodes if node.is_materializable]
+    nodes = {node.key.path[1]: node for node in tables if node.group_name == "poverty"}
     assert len(nodes) == 30
     assert {
-        name: " ".join(sorted(key.path[1] for key in nodes[name].parent_keys)) for name in PARENTS
+        name: " ".join(sorted(key.path[1] for key in nodes[name].parent_keys if "inputs" not in key.path))
+        for name in PARENTS
     } == PARENTS
-    for node in graph.asset_nodes:
+    for node in tables:
         assert node.description and node.group_name == node.key.path[0] and len(node.check_keys) >= 2
         assert node.partitions_def.get_partition_keys() == ["2021", "2022", "2023", "2024"]
         assert node.metadata["dagster/column_schema"].columns

@@ -1,7 +1,7 @@
 """The asset factory. A table reaches the warehouse only after its audit, and only then turns green."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import dagster as dg
@@ -15,19 +15,16 @@ from sae_platform.warehouse.records import CheckResult
 from .. import building, publishing, status, watching
 from ..plan import Plan
 from ..program import Program
-from . import metadata
+from . import metadata, observing, skipping, sources, staleness
 from .connections import kept_open
+from .instance import COMMAND_TAG
+from .years import years_of
 
 # The plan for a run's id and year.
 Plans = Callable[[str, int], Plan]
-Event = dg.MaterializeResult | dg.AssetCheckResult
+Event = dg.MaterializeResult | dg.AssetCheckResult | dg.Output[None]
 # Marks a run that a schedule or a sensor started, and no person.
 UNASKED_TAG = "sae/unasked"
-
-
-def years_of(project: Project, program: str) -> dg.StaticPartitionsDefinition:
-    """The partitions that all of a program's assets share."""
-    return dg.StaticPartitionsDefinition([str(year) for year in project.years_of(program)])
 
 
 def _release(plan: Plan, is_unasked: bool) -> tuple[dict[str, Any], list[CheckResult]]:
@@ -85,35 +82,58 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -
         ], ""
 
 
-def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.AssetsDefinition:
+def _run_step(context: dg.AssetExecutionContext, plan: Plan, step: Step, rehearsed: bool) -> Iterator[Event]:
+    try:
+        events, failed = _materialize(
+            plan, step, owns_staging=not rehearsed, is_unasked=UNASKED_TAG in context.run.tags
+        )
+    except (InputError, RunError, OSError) as error:
+        events = []
+        failed = explain(error)
+    with kept_open(context.instance):
+        yield from events
+        if failed:
+            status.record_failure(plan, failed)
+            raise dg.Failure(failed, allow_retries=False)
+        if rehearsed:
+            staleness.mirror(context.instance, plan, [step])  # a third of the events of a planned check
+        else:
+            yield from staleness.results(plan, step)
+
+
+def _asset(
+    outline: Plan,
+    step: Step,
+    plans: Plans,
+    rehearsed: bool,
+    observer: dg.ResourceDefinition,
+    skipper: skipping.Skipper,
+) -> dg.AssetsDefinition:
     program = outline.program.name
     years = years_of(outline.project, program)
     simulated = "Simulated. " if outline.project.settings.simulated else ""
     audits = building.audits(step)
     if step is outline.steps[-1]:
         audits.append(publishing.JUMPS)
-    sources = {
-        wanted.name: wanted.description for wanted in outline.program.inputs if wanted.name in step.needs
-    }
-    parents = [dg.AssetKey([program, name]) for name in outline.upstream(step)]
-    parents += [
-        dg.AssetKey([w.release_of, "release"])
-        for w in outline.program.inputs
-        if w.release_of and not w.years_before and w.name in sources
-    ]
+    files = {wanted.name: wanted.description for wanted in outline.inputs(step)}
+    parents = [dg.AssetDep([program, name]) for name in outline.upstream(step)]
+    parents += sources.dependencies(outline, step, alone=rehearsed)
 
     @dg.multi_asset(
         name=f"{program}__{step.name}",
         description=step.build.description,
         partitions_def=years,
+        resource_defs={f"{program}_inputs": observer},
         specs=[
             dg.AssetSpec(
                 dg.AssetKey([program, contract.name]),
                 deps=parents,
                 description=simulated + contract.description,
                 group_name=program,
+                code_version=outline.code_version(step),
+                skippable=True,
                 metadata={"dagster/column_schema": metadata.schema(contract)}
-                | {f"input {name}": text for name, text in sources.items()},
+                | {f"input {name}": text for name, text in files.items()},
             )
             for contract in step.contracts
         ],
@@ -126,31 +146,41 @@ def _asset(outline: Plan, step: Step, plans: Plans, rehearsed: bool) -> dg.Asset
                 partitions_def=years,
             )
             for audit in audits
-        ],
+        ]
+        + ([] if rehearsed else staleness.check_specs(outline, step)),
     )
     def asset(context: dg.AssetExecutionContext) -> Iterator[Event]:
         plan = plans(context.run.run_id, int(context.partition_key))
-        try:
-            events, failed = _materialize(
-                plan, step, owns_staging=not rehearsed, is_unasked=UNASKED_TAG in context.run.tags
-            )
-        except (InputError, RunError, OSError) as error:
-            events = []
-            failed = explain(error)
-        with kept_open(context.instance):
-            yield from events
-        if failed:
-            status.record_failure(plan, failed)
-            raise dg.Failure(failed, allow_retries=False)
+        # A command has its own way with an empty year.
+        skip = skipping.Skip() if COMMAND_TAG in context.run.tags else skipper.skip(context, plan)
+        if dg.AssetKey([program, step.name]) in skip.keys:
+            yield from skipping.pass_over(context, skip)
+        else:
+            yield from _run_step(context, plan, step, rehearsed)
 
     return asset
 
 
 def build_assets(
-    project: Project, program: Program, plans: Plans, *, rehearsed: bool = False
+    project: Project,
+    program: Program,
+    plans: Plans,
+    *,
+    rehearsed: bool = False,
+    programs: Mapping[str, Program] | None = None,
 ) -> list[dg.AssetsDefinition]:
-    """A program's assets. In a ``rehearsed`` run the caller holds the lock and has staged the tables."""
+    """A program's assets, beside the project's other ``programs``.
+
+    In a ``rehearsed`` run the caller holds the lock and has staged the tables.
+    """
     outline = Plan(project, program, project.years_of(program.name)[0])
-    # Checks by year are a preview feature. Dagster is pinned, so its warning tells the user nothing.
-    with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):
-        return [_asset(outline, step, plans, rehearsed) for step in outline.steps]
+    observer = observing.before_each_run(plans)
+    skipper = skipping.Skipper(programs or {})
+    # Checks by year are a preview feature. Dagster is pinned, so its warnings tell the user nothing.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.PreviewWarning)
+        warnings.simplefilter("ignore", dg.BetaWarning)
+        tables = [_asset(outline, step, plans, rehearsed, observer, skipper) for step in outline.steps]
+        if rehearsed:
+            return tables
+        return [*tables, *observing.source_assets(outline)]

@@ -13,6 +13,7 @@ from ..plan import Plan
 from ..program import Program
 from .assets import Plans, build_assets
 from .automation import annual_schedule, due_sensor, failure_sensor, input_sensor
+from .observing import observing_sensor
 
 
 def _plans(project: Project, program: Program) -> Plans:
@@ -40,7 +41,7 @@ def _executor(project: Project) -> dg.ExecutorDefinition:
 def build_definitions(
     project: Project, programs: Mapping[str, Program], reload: Callable[[], Project]
 ) -> dg.Definitions:
-    """Each program's assets, job, schedule and sensor, and the failure notice.
+    """Each program's assets, job, schedule and sensor, and the two sensors that all share.
 
     Sensors outlive changes to sae.toml, and ``reload`` it on each tick.
     """
@@ -48,12 +49,12 @@ def build_definitions(
     assets = []
     jobs = []
     schedules = []
-    sensors = [failure_sensor(reload, has_webhook)]
+    sensors = [failure_sensor(reload, has_webhook), observing_sensor(reload, programs)]
     for name, program in programs.items():
         job = dg.define_asset_job(
             name, dg.AssetSelection.groups(name), description=f"{program.wording.title}: one year."
         )
-        assets += build_assets(project, program, _plans(project, program))
+        assets += build_assets(project, program, _plans(project, program), programs=programs)
         jobs.append(job)
         schedules.append(annual_schedule(project, program, job))
         schedule = project.programs[name].schedule
