@@ -15,7 +15,7 @@ from sae_platform.warehouse import Contract, Table, audit
 from sae_platform.warehouse.records import CheckResult, Record
 from sae_platform.warehouse.store import Store
 
-from .plan import Plan, code_hash
+from .plan import Plan
 from .step import Step
 
 _FAULTS_KEPT = 100
@@ -131,7 +131,7 @@ def stage(plan: Plan, step: Step) -> dict[str, Record]:
             rows=values[name].rows,
             built_at=datetime.now(UTC).isoformat(timespec="seconds"),
             seconds=round(time.monotonic() - started, 3),
-            code=code_hash(),
+            code=plan.code_version(step),
             settings=plan.result_settings(step),
             inputs=plan.input_records(step),
             upstream={table: plan.fingerprint(maker) for table, maker in plan.upstream(step).items()},

@@ -22,6 +22,7 @@ from sae_platform.warehouse.records import InputRecord
 from sae_platform.warehouse.sql import sql_folder
 from sae_platform.warehouse.store import Store
 
+from .code_versions import StepCode, step_code
 from .input_file import Input, Search
 from .inputs import Resolution, resolve, resolve_release
 from .program import Program
@@ -92,6 +93,7 @@ class Plan:
         self._resolutions: dict[str, Resolution] = {}
         self._records: dict[str, list[InputRecord]] = {}
         self._fingerprints: dict[str, str] = {}
+        self._code_versions: dict[str, str] = {}
 
     def __str__(self) -> str:
         return f"{self.program.name} {self.year}"
@@ -163,9 +165,16 @@ class Plan:
         own = {self.program.name: self.settings.affecting_results()} if uses_own else {}
         return shared | ({INDICATORS: own} if self.program.name in self.project.indicators else own)
 
+    def code(self, step: Step) -> StepCode:
+        """The code that a step's tables depend on."""
+        reads_files = any(name in self._inputs for name in step.needs)
+        return step_code(step, type(self.settings), reads_files=reads_files)
+
     def code_version(self, step: Step) -> str:
-        """A hash of the code that a step's tables depend on."""
-        return code_hash()
+        """A hash of that code."""
+        if step.name not in self._code_versions:
+            self._code_versions[step.name] = self.code(step).version()
+        return self._code_versions[step.name]
 
     def fingerprint(self, step: Step | None = None) -> str:
         """What a step's tables would be made from today. The last step's covers the whole graph."""
@@ -202,8 +211,8 @@ class Plan:
             *input_changes(record.inputs, self.input_records(step)),
             *setting_changes(record.settings, self.result_settings(step)),
         ]
-        if record.code != code_hash():
-            reasons.append("sae-platform changed")
+        if record.code != self.code_version(step):
+            reasons.append("the code changed")
         for name in record.upstream | upstream:
             if record.upstream.get(name) != upstream.get(name):
                 reasons.append(f"upstream {name} changed")
