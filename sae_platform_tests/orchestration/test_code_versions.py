@@ -124,7 +124,9 @@ def test_a_readers_constant_moves_its_step_and_not_the_models(world):
 
 
 def test_a_method_of_the_settings_counts_for_the_steps_that_use_it(world):
-    moved = moved_by(world, "programs.poverty.settings", "5 if self.acs_period == 5", "4 if self.acs_period == 5")
+    moved = moved_by(
+        world, "programs.poverty.settings", "5 if self.acs_period == 5", "4 if self.acs_period == 5"
+    )
     assert "release" in moved and "raw_snap" not in moved
 
 

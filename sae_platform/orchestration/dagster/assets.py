@@ -22,7 +22,7 @@ from .years import years_of
 
 # The plan for a run's id and year.
 Plans = Callable[[str, int], Plan]
-Event = dg.MaterializeResult | dg.AssetCheckResult | dg.Output[None]
+Event = dg.MaterializeResult | dg.AssetCheckResult | dg.AssetCheckEvaluation | dg.Output[None]
 # Marks a run that a schedule or a sensor started, and no person.
 UNASKED_TAG = "sae/unasked"
 
@@ -96,7 +96,7 @@ def _run_step(context: dg.AssetExecutionContext, plan: Plan, step: Step, rehears
             status.record_failure(plan, failed)
             raise dg.Failure(failed, allow_retries=False)
         if rehearsed:
-            staleness.mirror(context.instance, plan, [step])  # a third of the events of a planned check
+            yield from staleness.unplanned_results(context.instance, plan, step)
         else:
             yield from staleness.results(plan, step)
 

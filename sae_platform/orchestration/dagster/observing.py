@@ -27,7 +27,7 @@ _TICK_SECONDS = 20
 
 def look_at(instance: dg.DagsterInstance, plan: Plan) -> int:
     """Record what is new about a year's inputs and tables, and return the number of things recorded."""
-    return sources.observe(instance, plan, is_run=False) + staleness.mirror(instance, plan, plan.steps)
+    return sources.observe(instance, plan, is_run=False) + staleness.mirror(instance, plan)
 
 
 def before_each_run(plans: Callable[[str, int], Plan]) -> dg.ResourceDefinition:

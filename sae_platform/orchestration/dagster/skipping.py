@@ -11,12 +11,11 @@ from typing import NamedTuple
 import dagster as dg
 from dagster._core.definitions.assets.graph.asset_graph_subset import AssetGraphSubset
 from dagster._core.execution.backfill import BulkActionsFilter, BulkActionStatus
-from dagster._core.storage.event_log import SqlEventLogStorage
-from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
 
 from .. import empty_years
 from ..plan import Plan
 from ..program import Program
+from . import check_history
 
 # On a run that passed over some program's year.
 SKIPPED_TAG = "sae/skipped"
@@ -72,16 +71,6 @@ class Skipper:
         return self._last[1]
 
 
-def _unplan_checks(instance: dg.DagsterInstance, run_id: str, keys: Collection[dg.AssetKey]) -> None:
-    storage = instance.event_log_storage
-    if not isinstance(storage, SqlEventLogStorage):
-        return
-    rows = AssetCheckExecutionsTable
-    names = [key.to_string() for key in keys]
-    with storage.index_connection() as connection:
-        connection.execute(rows.delete().where(rows.c.run_id == run_id, rows.c.asset_key.in_(names)))
-
-
 def _without(subset: AssetGraphSubset, keys: Collection[dg.AssetKey], year: str) -> AssetGraphSubset:
     kept = {}
     for key, years in subset.partitions_subsets_by_asset_key.items():
@@ -116,7 +105,7 @@ def pass_over(context: dg.AssetExecutionContext, skip: Skip) -> Iterator[dg.Outp
     """End a step well, with no table materialized and no check evaluated."""
     context.log.warning(skip.reason)
     context.instance.add_run_tags(context.run.run_id, {SKIPPED_TAG: "inputs missing"})
-    _unplan_checks(context.instance, context.run.run_id, skip.keys)
+    check_history.unplan(context.instance, context.run.run_id, skip.keys)
     _leave_out(context.instance, context.run, skip.keys)
     for name in context.assets_def.check_specs_by_output_name:
         yield dg.Output(None, name)

@@ -20,6 +20,7 @@ from sae_platform.orchestration import Step
 from .. import freshness
 from ..plan import Plan
 from ..status import status
+from . import check_history
 from .years import years_of
 
 UP_TO_DATE = "up_to_date"
@@ -104,15 +105,24 @@ def results(plan: Plan, step: Step) -> Iterator[dg.AssetCheckResult]:
         )
 
 
-def mirror(instance: dg.DagsterInstance, plan: Plan, steps: Sequence[Step]) -> int:
-    """Report each result of some steps' tables that the UI does not have yet. Returns their number."""
+def unplanned_results(
+    instance: dg.DagsterInstance, plan: Plan, step: Step
+) -> Iterator[dg.AssetCheckEvaluation]:
+    """The same for a command's run, which has not planned them and so writes a third of the events."""
+    year = str(plan.year)
+    for finding in _findings(plan, [step], set(step.tables)):
+        yield _evaluation(finding, year, _target(instance, finding.key.asset_key, year))
+
+
+def mirror(instance: dg.DagsterInstance, plan: Plan) -> int:
+    """Report each result of a year that the UI does not have yet. Returns their number."""
     year = str(plan.year)
     targets = {
         table: _target(instance, dg.AssetKey([plan.program.name, table]), year)
-        for step in steps
+        for step in plan.steps
         for table in step.tables
     }
-    findings = list(_findings(plan, steps, {table for table, target in targets.items() if target}))
+    findings = list(_findings(plan, plan.steps, {table for table, target in targets.items() if target}))
     latest = instance.event_log_storage.get_latest_asset_check_execution_by_key(
         [finding.key for finding in findings], PartitionKeyFilter(key=year)
     )
@@ -124,7 +134,7 @@ def mirror(instance: dg.DagsterInstance, plan: Plan, steps: Sequence[Step]) -> i
         is_same_table = before is not None and before.target_materialization_data == target
         if before and is_same_table and before.description == now.description:
             continue
-        instance.report_runless_asset_event(now)
+        check_history.report(instance, now)
         count += 1
         # The year's own page shows observations, and no checks.
         if finding.key.name == UP_TO_DATE and (is_same_table or finding.faults):
