@@ -24,19 +24,20 @@ YEAR = 2024
 
 
 def whole_files(root: Path, year: int) -> dict[Path, str]:
-    """Read every table and check every release. Returns the hash of each."""
+    """Read every table and check every release and the ledger. Returns the hash of each."""
     tables = list(root.glob("warehouse/poverty/*/*.parquet"))
     for path in tables:
         pd.read_parquet(path)
-    for release in Plan(load_project(root), PROGRAMS["poverty"], year).shelf.releases():
-        assert not release.altered_files(), f"{release.folder} is torn"
-    return {path: file_hash(path) for path in [*tables, *root.glob("published/*/*/r*/*")]}
+    damage = Plan(load_project(root), PROGRAMS["poverty"], year).shelf.damage()
+    assert not damage, damage
+    kept = [*root.glob("published/*/*/r*/*"), *root.glob("archive/ledger/*/*/*.json")]
+    return {path: file_hash(path) for path in [*tables, *kept]}
 
 
 def assert_nothing_lost(before: dict[Path, str], after: dict[Path, str]) -> None:
-    """Every table is still there, and every released file is as it was."""
+    """Every table is still there, and every released file and entry of the ledger is as it was."""
     assert before.keys() <= after.keys(), "a file was lost"
-    assert all(after[path] == sha for path, sha in before.items() if "published" in path.parts)
+    assert all(after[path] == sha for path, sha in before.items() if "warehouse" not in path.parts)
 
 
 def kill_runs(root: Path, kills: int, seed: int) -> Counter[str]:
@@ -71,6 +72,9 @@ def kill_runs(root: Path, kills: int, seed: int) -> Counter[str]:
         now = status(Plan(load_project(root), PROGRAMS["poverty"], YEAR))
         assert (now.state, now.release) == ("published", f"r{number + 1:03d}"), now
     sae("verify", *run[1:])
+    entries = Plan(load_project(root), PROGRAMS["poverty"], YEAR).shelf.ledger.read().entries
+    expected = [("published", f"r{number:03d}") for number in range(1, kills + 3)]
+    assert [(entry.event, entry.release) for entry in entries] == expected
     return reached
 
 

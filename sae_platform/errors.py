@@ -17,6 +17,19 @@ class RunError(RuntimeError):
     """A run or a blocking check failed. Commands end with exit status 1."""
 
 
+class DamageError(RunError):
+    """A release or a ledger is not as it was written, so nothing may be built on it."""
+
+    def __init__(
+        self, what: str, faults: Iterable[str], remedy: str = "Put it right with sae restore."
+    ) -> None:
+        super().__init__(what, list(faults), remedy)
+
+    def __str__(self) -> str:
+        what, faults, remedy = self.args
+        return f"{what} is damaged: {'; '.join(faults)}. {remedy}"
+
+
 def explain(error: Exception) -> str:
     """An error as a sentence for the user."""
     if not isinstance(error, OSError):

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 import uuid
 from functools import lru_cache
 from pathlib import Path
@@ -23,6 +24,11 @@ def _hash(path: Path, _stamp: tuple[int, ...]) -> str:
 def file_hash(path: Path) -> str:
     """The SHA-256 of a file's bytes."""
     return _hash(path, stamp(path))
+
+
+def has_hash(path: Path, sha256: str) -> bool:
+    """Whether there is a file here, with these bytes."""
+    return path.is_file() and file_hash(path) == sha256
 
 
 def value_hash(value: object) -> str:
@@ -53,6 +59,15 @@ def temporary_beside(target: Path) -> Path:
     """An unused hidden name on the same file system as ``target``."""
     target.parent.mkdir(parents=True, exist_ok=True)
     return target.with_name(f".{target.name}.{uuid.uuid4().hex}.tmp")
+
+
+def remove_temporaries(folder: Path) -> None:
+    """Remove the files and folders with such names that a crash left in a folder."""
+    for leftover in folder.glob(".*.tmp"):
+        if leftover.is_dir():
+            shutil.rmtree(leftover, ignore_errors=True)
+        else:
+            leftover.unlink(missing_ok=True)
 
 
 def write_text(target: Path, text: str) -> None:

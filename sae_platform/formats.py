@@ -6,8 +6,10 @@ from sae_platform import __version__
 from sae_platform.errors import InputError
 
 SETTINGS_FORMAT = 1
-WAREHOUSE_FORMAT = 1
-RELEASE_FORMAT = 1
+# Format 2 came with the ledger. Versions that keep none must not write to a project that has one.
+WAREHOUSE_FORMAT = 2
+RELEASE_FORMAT = 2
+LEDGER_FORMAT = 2
 
 
 def require_readable(path: Path, found: object, newest: int) -> None:

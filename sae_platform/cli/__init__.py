@@ -10,7 +10,7 @@ from sae_platform import __version__
 from sae_platform.errors import InputError, RunError, explain
 from sae_platform.garbage import collect_rarely
 
-from . import evaluate, fit, inputs, projects, query, revisions, runs, serving
+from . import evaluate, fit, inputs, ledger, projects, query, revisions, runs, serving
 
 app = typer.Typer(
     help="Small area estimation, from raw survey extracts to published county tables. Start with: sae demo",
@@ -32,6 +32,9 @@ for command in (
     revisions.diff,
     revisions.verify,
     revisions.approve,
+    ledger.ledger,
+    ledger.withdraw,
+    ledger.restore,
     evaluate.evaluate,
     evaluate.compare,
     query.sql,

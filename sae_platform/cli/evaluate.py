@@ -38,7 +38,9 @@ _HEADINGS = {
 def _release(plan: Plan) -> Release:
     release = plan.shelf.current() or plan.shelf.waiting()
     if release is None:
+        plan.shelf.require_intact()
         raise InputError(f"{plan} has no release. Make one with sae run.")
+    release.require_intact()
     return release
 
 

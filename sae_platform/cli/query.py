@@ -29,11 +29,16 @@ def sql(
 
     import duckdb
 
+    from sae_platform.releases.in_warehouse import unreleased_figures
     from sae_platform.warehouse.catalog import catalog_of, create_views, refresh_catalog
     from sae_platform.warehouse.database_file import HeldOpen, use
     from sae_platform.warehouse.sql import database
 
-    warehouse = Opened.at(project, overrides).project.warehouse
+    opened = Opened.at(project, overrides).project
+    warehouse = opened.warehouse
+    if "release" in query.lower():
+        for note in unreleased_figures(opened, query):
+            print(f"Note: {note}", file=sys.stderr)
     try:
         for note in refresh_catalog(warehouse):
             print(f"Note: {note}", file=sys.stderr)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sae_platform.errors import InputError, RunError, listing
+from sae_platform.errors import DamageError, InputError, RunError, listing
 
 from . import display
 from .options import AsJson, Folder, Opened, Overrides, ProgramName, Year
@@ -24,6 +24,7 @@ def _releases(plan: Plan) -> list[Release]:
     """The published ones in order, and then any that waits."""
     releases = [*plan.shelf.releases(), *filter(None, [plan.shelf.waiting()])]
     if not releases:
+        plan.shelf.require_intact()
         raise InputError(f"{plan} has no release. Make one with sae run.")
     return releases
 
@@ -41,11 +42,13 @@ def _growth_revisions(plan: Plan, before: Release, after: Release) -> list[dict[
     from sae_platform.releases import Shelf, compare
 
     earlier = Shelf(plan.project, plan.program.name, plan.year - 1).releases()
+    earlier = [each for each in earlier if not each.written_off]
     if not earlier or before == after:
         return []
 
     def with_last_year(release: Release) -> tuple[Any, Any]:
-        stood = [each for each in earlier if each.manifest.created_at <= release.manifest.created_at]
+        made = release.manifest.created_at
+        stood = [each for each in earlier if each.stood_at(made)]
         return (stood or earlier[:1])[-1].estimates(), release.estimates()
 
     return compare.growth_revisions(with_last_year(before), with_last_year(after))
@@ -70,6 +73,8 @@ def diff(
     place = _place(releases, new)
     after = releases[place]
     before = releases[_place(releases, old) if old else max(place - 1, 0)]
+    before.require_intact()
+    after.require_intact()
     was = before.manifest
     now = after.manifest
     inputs = compare.input_changes(was.inputs, now.inputs)
@@ -87,6 +92,9 @@ def diff(
     else:
         waiting = " (waiting for approval)" if after.is_waiting else ""
         print(f"{plan}: {before.name} to {after.name}{waiting}")
+        for release in dict.fromkeys([before, after]):
+            if release.withdrawal:
+                print(f"  {release.name} was withdrawn: {release.withdrawal.reason}")
         causes = [*inputs, *settings]
         if was.code != now.code:
             causes.append(f"sae-platform changed ({was.version} to {now.version})")
@@ -115,8 +123,12 @@ def verify(
     plan = Opened.at(project, overrides).plan(program, year)
     releases = _releases(plan)
     chosen = (release is None and plan.shelf.current()) or releases[_place(releases, release)]
+    if chosen.ledger_faults:
+        raise DamageError(str(plan), chosen.ledger_faults)
     with display.progress(f"Rebuilding {plan} {chosen.name}"):
         result = publishing.verify(plan.project, plan.program, chosen)
+    if chosen.withdrawal:
+        print(f"{plan} {chosen.name} was withdrawn: {chosen.withdrawal.reason}")
     if result.passed:
         how = "identical" if result.is_identical else "the same within one part in a million"
         print(
@@ -124,6 +136,8 @@ def verify(
         )
         return
     faults = [f"{name} is not as it was published." for name in result.altered_files]
+    if chosen.altered_files():
+        faults.append("Put that right with sae restore.")
     if len(result.changes):
         display.frame(result.changes.head(_ROWS_SHOWN))
         faults.append(f"{len(result.changes):,} row(s) came out differently.")

@@ -1,12 +1,13 @@
 """Deciding which file is each input."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from sae_platform import files
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import DamageError, InputError, listing
 from sae_platform.releases import Shelf
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import serves
@@ -88,6 +89,8 @@ def resolve(wanted: Input, search: Search, setting: str, chosen: str | None) -> 
 def resolve_release(wanted: Input, shelf: Shelf) -> Resolution:
     """A published table, if it is still as it was published."""
     release = shelf.current()
+    if damage := [*shelf.stock().ledger_faults, *(release.damage() if release else [])]:
+        return Resolution(wanted, "unreadable", problem=str(DamageError(str(shelf), damage)))
     if release is None and wanted.optional:
         return Resolution(wanted, "absent")
     if release is None:
@@ -95,6 +98,10 @@ def resolve_release(wanted: Input, shelf: Shelf) -> Resolution:
             wanted, "missing", problem=f"{shelf.program} {shelf.year} has no release. {wanted.source}"
         )
     path = release.folder / "estimates.parquet"
-    if path.name in release.altered_files():
-        return Resolution(wanted, "unreadable", problem=f"{path} is not as it was published. Restore it.")
     return Resolution(wanted, "found", [Location(path, path.relative_to(shelf.project.root).as_posix())])
+
+
+def release_read_as(record: InputRecord) -> tuple[str, int, str] | None:
+    """The program, year and name of the release that an input was, if it was one."""
+    match = re.fullmatch(r"published/(\w+)/(\d{4})/(r\d{3,})/estimates\.parquet", record.file)
+    return (match[1], int(match[2]), match[3]) if match else None

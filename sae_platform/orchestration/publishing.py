@@ -9,11 +9,13 @@ from pathlib import Path
 import pandas as pd
 
 from sae_platform import __version__
-from sae_platform.errors import InputError, RunError, listing
+from sae_platform.errors import DamageError, InputError, RunError, listing
 from sae_platform.project import Project
 from sae_platform.project.reading import with_settings
 from sae_platform.releases import Manifest, Release, Shelf, archive, compare, suppression
+from sae_platform.releases.release import ESTIMATES
 from sae_platform.sources.decoder import Location
+from sae_platform.warehouse import Table
 from sae_platform.warehouse.records import CheckResult
 
 from . import building, exhibits
@@ -47,7 +49,7 @@ def matching_release(plan: Plan) -> Release | None:
     last = plan.steps[-1]
     waiting = plan.shelf.waiting() if plan.settings.require_approval else None
     for release in filter(None, [plan.shelf.current(), waiting]):
-        if release.is_waiting and release.altered_files():
+        if release.altered_files():
             continue
         if release.manifest.fingerprint == plan.fingerprint():
             return release
@@ -61,7 +63,10 @@ def against_last_year(plan: Plan) -> tuple[CheckResult, list[str]]:
     """The check for jumps, with notes on what was compared."""
     # If last year is being built beside this one, wait for it. Locks are only ever taken in this order.
     with year_lock(plan.project, plan.program.name, plan.year - 1):
-        previous = Shelf(plan.project, plan.program.name, plan.year - 1).current()
+        shelf = Shelf(plan.project, plan.program.name, plan.year - 1)
+        previous = shelf.current()
+        if faults := shelf.stock().ledger_faults:
+            return JUMPS.result([str(DamageError(str(shelf), faults))]), []
     if previous is None:
         return JUMPS.result([]), [
             f"There was no release for {plan.year - 1}, so jumps could not be looked for."
@@ -78,12 +83,16 @@ def against_last_year(plan: Plan) -> tuple[CheckResult, list[str]]:
     return JUMPS.result(list(JUMPS.find(values))), notes
 
 
-def _require_still_hidden(plan: Plan) -> None:
-    """Two releases that are each safe can give a figure away, if they combine areas differently."""
+def _require_still_hidden(plan: Plan) -> list[str]:
+    """Two releases that are each safe can give a figure away, if they combine areas differently.
+
+    A withdrawn release counts, as its readers still have it. Returns a note on any that is lost.
+    """
     table = plan.store.table("release")
     if suppression.COMBINED_IN not in table.columns or not (earlier := plan.shelf.releases()):
-        return
-    frames = [release.estimates() for release in earlier]
+        return []
+    lost = [release.name for release in earlier if ESTIMATES in release.written_off]
+    frames = [release.estimates() for release in earlier if release.name not in lost]
     if revealed := suppression.revealed([*frames, table.frame()]):
         held = sorted({code for each in frames for code in each.geoid[each[suppression.COMBINED_IN].notna()]})
         raise RunError(
@@ -91,10 +100,14 @@ def _require_still_hidden(plan: Plan) -> None:
             f"{listing(revealed)}. Keep withholding these with "
             f"{plan.program.name}.disclosure.also_suppress: {','.join(held)}"
         )
+    return [
+        f"The table of {name} is lost, so what it gives away beside this one is unknown." for name in lost
+    ]
 
 
 def publish(plan: Plan) -> Release:
     """Release the year's stored tables, unless that would repeat a release. The caller holds the lock."""
+    plan.shelf.prepare()
     if stale := [step.name for step in plan.steps if not plan.is_built(step, plan.store)]:
         raise RunError(
             f"{plan} cannot be released, because {listing(stale)} is out of date. Run the whole program."
@@ -102,11 +115,11 @@ def publish(plan: Plan) -> Release:
     if same := matching_release(plan):
         plan.shelf.tidy(keep_waiting=same.is_waiting)
         return same
-    _require_still_hidden(plan)
+    unchecked = _require_still_hidden(plan)
     records = {name: record for step in plan.steps for name, record in building.stored(plan, step).items()}
     jumps, notes = against_last_year(plan)
     sources = [where.path for name in plan.input_names() for where in plan.resolution(name).sources]
-    scratch = plan.project.archive / f".{plan.program.name}-{plan.year}.tmp"
+    scratch = archive.scratch_for(plan.project, plan.program.name, plan.year)
     for source, record in zip(sources, plan.input_records(), strict=True):
         archive.keep(plan.project.archive, source, record, scratch)
     shown = exhibits.gather(plan)
@@ -123,7 +136,7 @@ def publish(plan: Plan) -> Release:
         inputs=plan.input_records(),
         figures={name: record.figures for name, record in records.items() if record.figures},
         checks=[*(check for record in records.values() for check in record.checks), jumps],
-        notes=[*(note for record in records.values() for note in record.notes), *notes],
+        notes=[*(note for record in records.values() for note in record.notes), *notes, *unchecked],
         stand_ins=building.stand_ins(plan),
         map_warnings=list(shown.map_warnings),
     )
@@ -136,8 +149,12 @@ def approve(plan: Plan, by: str) -> Release:
     """Publish the waiting release, unless its inputs have been revised since it was made."""
     with plan.lock():
         waiting = plan.shelf.waiting()
+        plan.shelf.prepare()
         if waiting is None:
             raise InputError(f"No release of {plan} is waiting for approval.")
+        if waiting != plan.shelf.waiting():  # preparing finished an approval that a kill had cut short
+            plan.shelf.tidy(keep_waiting=False)
+            return plan.shelf.releases()[-1]
         as_made = with_settings(plan.project, waiting.manifest.settings, waiting.folder / "manifest.json")
         today = Plan(as_made, plan.program, plan.year)
         if revised := compare.input_changes(waiting.manifest.inputs, today.input_records()):
@@ -179,7 +196,7 @@ def verify(project: Project, program: Program, release: Release) -> Verification
         if failed := building.rehearse(plan):
             raise RunError(building.failures(building.staged(plan, failed)))
         rebuilt = plan.store.staging.table("release")
-        altered = release.altered_files()
-        published = rebuilt.frame() if "estimates.parquet" in altered else release.estimates()
+        altered = [*release.altered_files(), *release.written_off]
+        published = Table(release.good_copy(ESTIMATES) or rebuilt.path).frame()
         changes = compare.estimate_changes(published, rebuilt.frame(), tolerance=1e-6)
         return Verification(altered, release.holds(rebuilt), changes, manifest.code == code_hash())

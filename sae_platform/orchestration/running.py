@@ -85,6 +85,7 @@ def _run(plan: Plan, announce: Announce, notes: list[str]) -> tuple[Result, Path
         lock.acquire()
         before = plan.shelf.current()
     try:
+        plan.shelf.prepare()
         if not _is_done(plan):
             _build(plan, announce, notes)
         notes.extend(building.notes(plan))

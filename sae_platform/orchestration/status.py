@@ -1,18 +1,20 @@
 """Where each year stands, from the files alone."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
 from sae_platform import files
 from sae_platform.errors import InputError, MissingInputError
+from sae_platform.releases import Release, Shelf
 
 from . import building, readiness
+from .inputs import release_read_as
 from .plan import Plan
 from .publishing import differences, matching_release
 
-State = Literal["published", "waiting for approval", "stale", "failed", "ready", "inputs missing"]
+State = Literal["published", "waiting for approval", "stale", "failed", "ready", "inputs missing", "damaged"]
 
 # Reading is tried for every year that might be ready, so only files of up to this size are worth the wait.
 _MOST_BYTES_TRIED = 100_000
@@ -42,6 +44,8 @@ def _failure_path(plan: Plan) -> Path:
 def record_failure(plan: Plan, message: str) -> None:
     """Remember a failure for as long as the inputs and settings that met it stay the same."""
     try:
+        if plan.shelf.damage():
+            return  # that is a state of its own, which must end when it is put right
         files.write_text(
             _failure_path(plan), json.dumps({"fingerprint": plan.fingerprint(), "message": message})
         )
@@ -75,12 +79,50 @@ def _before_first_release(plan: Plan) -> tuple[State, list[str]]:
     if failure := _failure(plan):
         return "failed", failure.splitlines()
     held_back = [f"it would be provisional: {stand_in}" for stand_in in building.stand_ins(plan)]
-    return "ready", ["the inputs are there, and it has not been released", *held_back]
+    unreleased = "no release stands" if plan.shelf.releases() else "it has not been released"
+    return "ready", [f"the inputs are there, and {unreleased}", *held_back]
+
+
+def _withdrawn_since(plan: Plan, current: Release | None) -> list[str]:
+    """A phrase for each withdrawn release that came after the one that stands."""
+    releases = plan.shelf.releases()
+    later = releases[releases.index(current) + 1 :] if current in releases else releases
+    return [f"{each.name} was withdrawn: {each.withdrawal.reason}" for each in later if each.withdrawal]
+
+
+def _withdrawn_inputs(plan: Plan, current: Release | None) -> list[str]:
+    """A phrase for each withdrawn release that the one that stands was built on."""
+    phrases = []
+    for record in current.manifest.inputs if current else []:
+        if read := release_read_as(record):
+            program, year, name = read
+            if name in [release.name for release in Shelf(plan.project, program, year).withdrawn()]:
+                phrases.append(f"it was built on {program} {year} {name}, which was withdrawn")
+    return phrases
 
 
 def status(plan: Plan) -> Status:
-    """The state of a year, and why."""
+    """The state of a year, and why. Damage comes before every other state."""
     current = plan.shelf.current()
+    if damage := plan.shelf.damage():
+        stand_ins = current.manifest.stand_ins if current and current.is_readable else []
+        return Status(
+            plan.program.name,
+            plan.year,
+            "damaged",
+            current.name if current else None,
+            [*damage, "put it right with sae restore"],
+            provisional=bool(stand_ins),
+            stand_ins=stand_ins,
+        )
+    found = _status_of_intact(plan, current)
+    if found.state != "published" and (built_on := _withdrawn_inputs(plan, current)):
+        state = "stale" if found.state == "inputs missing" else found.state
+        found = replace(found, state=state, reasons=[*built_on, *found.reasons])
+    return replace(found, reasons=[*_withdrawn_since(plan, current), *found.reasons])
+
+
+def _status_of_intact(plan: Plan, current: Release | None) -> Status:
     # Reading the manifest also refuses a newer format, which must not be reported as some state.
     stand_ins = current.manifest.stand_ins if current else []
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sae_platform import files
-from sae_platform.errors import InputError, MissingInputError, listing
+from sae_platform.errors import DamageError, InputError, MissingInputError, listing
 from sae_platform.releases.compare import input_changes
 
 from . import building, readiness
@@ -92,6 +92,8 @@ def watch(plan: Plan, memory: dict[str, Any], now: float) -> Verdict:
         memory.clear()
         # Most of a project's years lack inputs, so only one that is due says so.
         return Verdict(waiting_for=_awaited(plan) if is_due(plan) else "")
+    if damage := plan.shelf.damage():
+        return Verdict(waiting_for=str(DamageError(str(plan), damage)))
     latest = plan.shelf.waiting() or plan.shelf.current()
     problems = [each.problem for each in found if each.problem]
     try:

@@ -2,9 +2,9 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from sae_platform.errors import InputError
 from sae_platform.formats import RELEASE_FORMAT, require_readable
@@ -30,6 +30,8 @@ class Manifest(BaseModel):
     started the run, and ``reason`` is what they gave. A revision's ``causes`` say what moved its figures.
     """
 
+    FILES: ClassVar = ("estimates.csv", "estimates.parquet", "estimates.xlsx", "report.html")
+
     format_version: int = RELEASE_FORMAT
     program: str
     year: int
@@ -54,14 +56,22 @@ class Manifest(BaseModel):
     files: dict[str, str] = {}
     approval: Approval | None = None
 
+    @staticmethod
+    def require_known_format(path: Path) -> None:
+        """Refuse a manifest that a later version wrote. Whether it is damaged is not asked here."""
+        try:
+            stated = json.loads(path.read_bytes())["format_version"]
+        except (OSError, ValueError, KeyError, TypeError):
+            return
+        require_readable(path, stated, RELEASE_FORMAT)
+
     @classmethod
     def read(cls, path: Path) -> "Manifest":
         """Read a manifest of this or an earlier format."""
+        cls.require_known_format(path)
         try:
-            document = json.loads(path.read_bytes())
-            require_readable(path, document.get("format_version"), RELEASE_FORMAT)
-            return cls.model_validate(document)
-        except (FileNotFoundError, json.JSONDecodeError, UnicodeDecodeError, AttributeError, ValidationError):
+            return cls.model_validate(json.loads(path.read_bytes()))
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
             raise InputError(f"{path} is missing or damaged. Restore it from a backup.") from None
 
     @property

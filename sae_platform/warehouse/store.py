@@ -76,7 +76,16 @@ def check_format(warehouse: Path) -> None:
         try:
             require_readable(marker, json.loads(marker.read_bytes())["format_version"], WAREHOUSE_FORMAT)
         except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
-            raise InputError(f"{marker} is damaged. Restore it from a backup.") from None
+            raise InputError(f"{marker} is damaged. Delete it, and run sae restore.") from None
+
+
+def mark_format(warehouse: Path) -> None:
+    """State this version's format, which earlier versions refuse."""
+    marker = warehouse / "format.json"
+    text = json.dumps({"format_version": WAREHOUSE_FORMAT})
+    check_format(warehouse)
+    if not marker.exists() or marker.read_text(encoding="utf-8") != text:
+        files.write_text(marker, text)
 
 
 @dataclass(frozen=True)
@@ -121,10 +130,14 @@ class Store:
 
     def promote(self, name: str) -> None:
         """Replace a table with its staged successor."""
-        if not (marker := self.root / "format.json").exists():
-            files.write_text(marker, json.dumps({"format_version": WAREHOUSE_FORMAT}))
+        mark_format(self.root)
         files.replace(self.staging.table(name).path, self.table(name).path)
         files.replace(self.staging._record_path(name), self._record_path(name))
+
+    def remove(self, name: str) -> None:
+        """Take the year out of a table."""
+        self.table(name).path.unlink(missing_ok=True)
+        self._record_path(name).unlink(missing_ok=True)
 
     def clear_staging(self) -> None:
         """Remove what was never promoted. The caller holds the year's lock."""

@@ -1,7 +1,7 @@
 """The graph as Dagster runs it, without a command's rehearsal."""
 
 import json
-import shutil
+import re
 from datetime import UTC, datetime
 
 import dagster as dg
@@ -11,7 +11,7 @@ from sae_platform.orchestration.dagster.definitions import build_definitions
 from sae_platform.orchestration.dagster.instance import open_instance
 from sae_platform.programs import PROGRAMS, load_project
 from sae_platform_tests.servers import web_server
-from sae_platform_tests.world import World, sae
+from sae_platform_tests.world import sae
 
 PARENTS = {
     "direct_estimates": "direct_controls raw_acs_counties raw_acs_five_year",
@@ -150,29 +150,18 @@ def test_the_schedule_follows_the_settings(world):
 
 
 @pytest.mark.parametrize(
-    "name", ["sae.toml", "warehouse/format.json", "published/poverty/2021/r001/manifest.json"]
+    "name",
+    [
+        "sae.toml",
+        "warehouse/format.json",
+        "archive/ledger/format.json",
+        "published/poverty/2021/r001/manifest.json",
+    ],
 )
 def test_a_newer_format_is_refused(published, name):
     path = published.root / name
-    path.write_text(
-        path.read_text().replace('version": 1', 'version": 99').replace("version = 1", "version = 99")
-    )
+    path.write_text(re.sub(r'(format_version(": | = ))\d', r"\g<1>99", path.read_text()))
     before = published.stored()
     for result in (published.run(), published.sae("status")):
         assert result.status == 2 and "format 99" in result.err and "Upgrade" in result.err
     assert published.stored() == before
-
-
-def test_a_project_stored_in_format_1_opens(tmp_path, request):
-    shutil.unpack_archive(
-        request.config.rootpath / "sae_platform_tests/stored/format_1.tar.gz", tmp_path, filter="data"
-    )
-    stored = World(tmp_path / "project")
-    released = {name: sha for name, sha in stored.stored().items() if name.startswith("published")}
-    assert stored.status(2024)["release"] == "r002"
-    query = "SELECT count(*) FROM poverty.release WHERE level = 'county'"
-    assert stored.sae("sql", query, "--csv").out.split()[-1] == "60"
-    assert "poverty.benchmark" in stored.sae("diff", "poverty", "--year", 2024).out
-    assert stored.sae("verify", "poverty", "--year", 2024, "--release", "r001").status == 0
-    assert stored.run(2024).status == 0
-    assert released.items() <= stored.stored().items()

@@ -43,7 +43,7 @@ def test_verify_needs_only_the_manifest_and_the_kept_inputs(published):
     ("name", "old", "new", "message"),
     [
         ("estimates.csv", "37001", "37002", "estimates.csv is not as"),
-        ("manifest.json", '"reml"', '"ml"', "differently"),
+        ("manifest.json", '"reml"', '"ml"', "manifest.json is not as"),
     ],
 )
 def test_verify_can_fail(published, name, old, new, message):

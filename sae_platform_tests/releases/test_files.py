@@ -21,7 +21,7 @@ def test_the_three_tables_agree_and_the_manifest_says_where_they_came_from(publi
     for other in (text, book):
         pd.testing.assert_frame_equal(other.fillna({"flags": ""}), table, check_dtype=False)
     manifest = json.loads((folder / "manifest.json").read_text())
-    assert (manifest["format_version"], manifest["version"]) == (1, __version__)
+    assert (manifest["format_version"], manifest["version"]) == (2, __version__)
     assert manifest["settings"]["poverty"]["acs_period"] == "both"
     assert len(manifest["inputs"]) == 5 and len(manifest["checks"]) > 30
     assert all(each["sha256"] == file_hash(published.data / each["file"]) for each in manifest["inputs"])
