@@ -114,7 +114,7 @@ def restore(
     opened = Opened.at(project, overrides).project
     had_ledger = adoption.has_ledger(opened)
     with display.progress("Restoring") as announce:
-        years, data_folder = restoring.restore(
+        years, notes = restoring.restore(
             opened, programs_of(opened), by or getpass.getuser(), adopt=adopt, announce=announce
         )
     if not years:
@@ -123,7 +123,7 @@ def restore(
     if not had_ledger:
         print("The project now has a ledger. To see it: sae ledger")
     _tell(years)
-    for line in data_folder:
+    for line in notes:
         print(line)
     if failed := [account for account in years if account.left]:
         print(f"Error: {len(failed)} of {len(years)} year(s) could not be fully restored.", file=sys.stderr)

@@ -20,10 +20,10 @@ from .restoring_tables import restore_tables
 
 
 class Restoration(NamedTuple):
-    """An account of each year, and what was done about the data folder."""
+    """An account of each year, and what there is to say of the catalog and the data folder."""
 
     years: list[Account]
-    data_folder: list[str]
+    notes: list[str]
 
 
 @contextmanager
@@ -72,13 +72,13 @@ def restore(
                 restore_tables(Plan(project, programs[shelf.program], shelf.year), account)
             else:
                 account.warnings.append("sae.toml lacks this program or year. No table was rebuilt.")
-    refresh_catalog(project.warehouse)
+    notes = refresh_catalog(project.warehouse)
     with FileLock(project.state / "data.lock"):
-        return Restoration(accounts, fill_data_folder(project, standing))
+        return Restoration(accounts, [*notes, *fill_data_folder(project, standing)])
 
 
 def withdraw(plan: Plan, name: str, reason: str, by: str) -> Account:
-    """Withdraw a release, and take its figures out of the warehouse. Doing so again only finishes the work."""
+    """Withdraw a release, and take its figures out of the warehouse. A second call only finishes the work."""
     if not reason.strip():
         raise InputError("Say why the release is withdrawn, with --reason. Its readers will be told.")
     shelf = plan.shelf
@@ -109,5 +109,5 @@ def withdraw(plan: Plan, name: str, reason: str, by: str) -> Account:
         )
     with _turn(shelf, account):
         restore_tables(plan, account)
-        refresh_catalog(plan.store.root)
+        account.warnings += refresh_catalog(plan.store.root)
     return account

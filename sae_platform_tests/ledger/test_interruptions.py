@@ -127,7 +127,7 @@ TASKS = [
 @pytest.fixture(params=TASKS)
 def task(request, revised, tmp_path, monkeypatch):
     monkeypatch.setattr(exhibits, "gather", lambda plan: Exhibits())  # drawing is slow, and writes nothing
-    monkeypatch.setattr(restoring, "refresh_catalog", lambda *arguments: None)
+    monkeypatch.setattr(restoring, "refresh_catalog", lambda warehouse: [])
     format_1 = unpacked(STORED / "format_1.tar.gz", tmp_path / "stored")
     return request.param(revised, format_1)
 
