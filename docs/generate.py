@@ -201,6 +201,11 @@ def checks_page() -> str:
         "`values_meet_contract` that each value is of the type and in the range that the",
         "[data dictionary](tables.md) gives. Every release also has the warning `no_unexplained_jumps`:",
         " ".join(JUMPS.description.split()),
+        "",
+        "A check that has nothing to look at is **not tested**. The table may be empty, a setting may have",
+        "turned its subject off, or there may be no earlier release to compare with. It neither passes nor",
+        "stops the run, and it is no warning. The terminal names one such check and counts the rest. The",
+        "report, the workbook, the manifest and the UI list them all, each with its reason.",
     ]
     for name, (program, required) in programs().items():
         checks = {check.name: check for step in steps_of(program, required) for check in step.checks}

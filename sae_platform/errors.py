@@ -30,6 +30,10 @@ class DamageError(RunError):
         return f"{what} is damaged: {'; '.join(faults)}. {remedy}"
 
 
+class NothingToTest(Exception):
+    """Raised by a check that has nothing to look at, with a phrase that says why. It stops no run."""
+
+
 def explain(error: Exception) -> str:
     """An error as a sentence for the user."""
     if not isinstance(error, OSError):

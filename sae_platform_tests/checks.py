@@ -1,5 +1,6 @@
 """Showing that a program's check passes on good tables and fails on spoilt ones."""
 
+from sae_platform.orchestration.building import Audit
 from sae_platform.warehouse import Table
 
 
@@ -11,14 +12,16 @@ def first_row(column, change):
     return lambda f: f.assign(**{column: f[column].mask(f.index == 1, change(f[column]))})
 
 
+def outcome(check, tables, folder, **values):
+    """A check's result on some data frames."""
+    for table in set(check.parameters) & set(tables):
+        tables[table].to_parquet(folder / table, index=False)
+        values[table] = Table(folder / table)
+    return Audit(check.parameters[0], check.name, check.description, check.blocking, check).run(values)
+
+
 def assert_can_fail(check, spoil, tables, folder, **values):
     """``spoil`` changes the table that the check is shown on."""
-
-    def faults(**changed):
-        for table in set(check.parameters) & set(tables):
-            changed.get(table, tables[table]).to_parquet(folder / table, index=False)
-            values[table] = Table(folder / table)
-        return list(check(values))
-
-    assert faults() == []
-    assert faults(**{check.parameters[0]: spoil(tables[check.parameters[0]])})
+    shown_on = check.parameters[0]
+    assert outcome(check, tables, folder, **values).passed
+    assert outcome(check, tables | {shown_on: spoil(tables[shown_on])}, folder, **values).failed

@@ -25,7 +25,7 @@ def published(folder, measure):
     """One measure of the example's only release, which must be marked as simulated and have no warning."""
     (release,) = folder.glob("published/*/2024/r*")
     manifest = json.loads((release / "manifest.json").read_text(encoding="utf-8"))
-    assert [check["name"] for check in manifest["checks"] if not check["passed"]] == []
+    assert [check["name"] for check in manifest["checks"] if check["faults"]] == []
     rows = pd.read_csv(release / "estimates.csv", index_col="geoid")
     assert rows["flags"].str.endswith("simulated").all()
     return rows[rows.measure == measure]

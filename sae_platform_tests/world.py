@@ -277,9 +277,10 @@ class World:
             name: record for step in plan.steps for name, record in building.staged(plan, step).items()
         }
         tables = {name: plan.store.staging.table(name).frame() for name in records}
-        faults = {c.name: c.faults for record in records.values() for c in record.checks if not c.passed}
+        faults = {c.name: c.faults for record in records.values() for c in record.checks if c.failed}
+        untested = {c.name: c.not_tested for r in records.values() for c in r.checks if c.not_tested}
         plan.store.clear_staging()
-        return tables | {"faults": faults}
+        return tables | {"faults": faults, "not_tested": untested}
 
     def counts(self, year=2021, *overrides):
         tables = self.tables(year, *overrides)

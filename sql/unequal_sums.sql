@@ -1,4 +1,4 @@
--- States that are not the sum of their counties, and a nation that is not the sum of its states.
+-- Each state beside the sum of its counties, and the nation beside that of its states, and whether they differ.
 WITH parts AS (
     SELECT
         series,
@@ -9,12 +9,16 @@ WITH parts AS (
     GROUP BY 1, 2
 ),
 totals AS (SELECT series, geoid, value AS total FROM estimates WHERE level IN ('state', 'nation'))
-SELECT series, geoid, total, parts
+SELECT
+    series,
+    geoid,
+    total,
+    parts,
+    CASE
+        WHEN parts IS NULL THEN NOT $may_lack_parts
+        WHEN total IS NULL THEN geoid <> '00'
+        ELSE abs(total - parts) >= 1e-3
+    END AS is_unequal
 FROM totals
 FULL JOIN parts USING (series, geoid)
-WHERE CASE
-    WHEN parts IS NULL THEN NOT $may_lack_parts
-    WHEN total IS NULL THEN geoid <> '00'
-    ELSE abs(total - parts) >= 1e-3
-END
 ORDER BY series, geoid

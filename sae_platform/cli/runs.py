@@ -53,6 +53,10 @@ def summarise(plan: Plan, outcome: Outcome) -> None:
         print("  " + ", ".join(f"{name} {show(value)}" for name, value in figures.items()))
     for check in manifest.warnings:
         print(f"  Warning, {check.name}: {listing(check.faults, 3, check.count)}")
+    if manifest.not_tested:
+        first, *others = manifest.not_tested
+        rest = f", and {len(others)} more in the report" if others else ""
+        print(f"  Not tested: {first.name} ({first.not_tested}){rest}")
     print(f"  {release.folder}")
     if waits:
         print(f"  Review it, and then: sae approve {plan.program.name} --year {plan.year}")

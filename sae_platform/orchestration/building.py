@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from sae_platform import files
-from sae_platform.errors import RunError, listing
+from sae_platform.errors import NothingToTest, RunError, listing
 from sae_platform.releases.pictures import Picture
 from sae_platform.releases.table import is_provisional, mark_provisional
 from sae_platform.warehouse import Contract, Table, audit
@@ -41,6 +41,21 @@ class Audit(NamedTuple):
         return CheckResult.model_validate(
             about | {"passed": not faults, "count": len(faults), "faults": faults[:_FAULTS_KEPT]}
         )
+
+    def not_tested(self, reason: str) -> CheckResult:
+        """The outcome when there was nothing to test."""
+        return self.result([]).model_copy(update={"passed": False, "not_tested": reason or "no reason given"})
+
+    def run(self, values: dict[str, Any]) -> CheckResult:
+        """Look for faults. One that is found counts, even if the check then has nothing more to test."""
+        faults = []
+        try:
+            for fault in self.find(values):
+                faults.append(fault)
+        except NothingToTest as reason:
+            if not faults:
+                return self.not_tested(str(reason))
+        return self.result(faults)
 
 
 def _against(
@@ -117,9 +132,9 @@ def stage(plan: Plan, step: Step) -> dict[str, Record]:
     results: list[CheckResult] = []
     for position, each in enumerate(audits(step)):
         # A step's own checks may take the contracts for granted.
-        if position == 2 * len(step.contracts) and not all(result.passed for result in results):
+        if position == 2 * len(step.contracts) and any(result.failed for result in results):
             break
-        results.append(each.result(list(each.find(values))))
+        results.append(each.run(values))
     figures = {
         name: value if isinstance(value, str) or math.isfinite(value) else str(value)  # JSON has no infinity
         for name, value in output.figures.items()

@@ -68,19 +68,18 @@ def against_last_year(plan: Plan) -> tuple[CheckResult, list[str]]:
         if faults := shelf.stock().ledger_faults:
             return JUMPS.result([str(DamageError(str(shelf), faults))]), []
     if previous is None:
-        return JUMPS.result([]), [
-            f"There was no release for {plan.year - 1}, so jumps could not be looked for."
-        ]
+        return JUMPS.not_tested(f"there is no release for {plan.year - 1}"), []
     try:
         values = {"last_year": previous.estimates(), "this_year": plan.store.table("release").frame()}
     except (InputError, RunError) as error:
         return JUMPS.result([str(error)]), []
-    notes = [f"Jumps were looked for against {plan.year - 1} {previous.name}."]
+    result = JUMPS.run(values)
+    notes = [] if result.not_tested else [f"Jumps were looked for against {plan.year - 1} {previous.name}."]
     if compare.periods_overlap(**values):
         notes.append(
             f"This period overlaps that of {plan.year - 1}: their difference is not one year's change."
         )
-    return JUMPS.result(list(JUMPS.find(values))), notes
+    return result, notes
 
 
 def _require_still_hidden(plan: Plan) -> list[str]:

@@ -82,7 +82,15 @@ class Check(Injected[Iterable[str]]):
 
 
 def check(*, blocking: bool) -> Callable[[Callable[..., Iterable[str]]], Check]:
-    """Make a check. A blocking one keeps its step's tables out of the warehouse; any other warns."""
+    """Make a check. A blocking one keeps its step's tables out of the warehouse; any other warns.
+
+    A check with nothing to look at must not pass. It says why, and is recorded as not tested::
+
+        if controls.empty:
+            raise NothingToTest("there is no control total")
+
+    Any fault that it has already yielded still counts.
+    """
     return lambda function: Check(function, blocking)
 
 

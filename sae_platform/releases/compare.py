@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.estimators.accuracy import revisions
 from sae_platform.project.settings import flatten
 from sae_platform.warehouse.records import InputRecord
@@ -96,7 +97,11 @@ def jumps(last_year: pd.DataFrame, this_year: pd.DataFrame) -> list[str]:
     both = paired(last_year, this_year, "inner")
     error = (both.se_old**2 + both.se_new**2) ** 0.5
     both["z"] = ((both.estimate_new - both.estimate_old) / error.where(error > 0)).abs()
-    threshold = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * max(both.z.count(), 1)))
+    if both.empty:
+        raise NothingToTest("last year's release has none of these areas and measures")
+    if not both.z.count():
+        raise NothingToTest("no figure has a standard error in both years")
+    threshold = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * both.z.count()))
     return [
         f"{row.geoid} {row.name_new}: {row.measure} went from {show(row.estimate_old)} "
         f"to {show(row.estimate_new)}, {row.z:.1f} standard errors"

@@ -76,5 +76,10 @@ class Manifest(BaseModel):
 
     @property
     def warnings(self) -> list[CheckResult]:
-        """The checks that did not pass. A blocking one would have stopped the release."""
-        return [check for check in self.checks if not check.passed]
+        """The checks that failed. A blocking one would have stopped the release."""
+        return [check for check in self.checks if check.failed]
+
+    @property
+    def not_tested(self) -> list[CheckResult]:
+        """The checks that had nothing to test, from the release's own back to those of the inputs."""
+        return [check for check in reversed(self.checks) if check.not_tested]

@@ -46,6 +46,10 @@ def _notes(frame: pd.DataFrame, manifest: Manifest, wording: Wording) -> Iterato
         (f"Warning {check.name}", f"{check.description} Found: {listing(check.faults, 5, check.count)}")
         for check in manifest.warnings
     )
+    yield from (
+        (f"Not tested {check.name}", f"In {check.table}: {check.not_tested}.")
+        for check in manifest.not_tested
+    )
     yield from (("Caution", caution) for caution in (*wording.cautions, *INDIRECT_CAUTIONS))
     yield from ((f"Measure {name}", text) for name, text in wording.measures.items())
     yield from (

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import Geography
 from sae_platform.orchestration.step import Check, Injected, Output, Step, check, table_asset
 from sae_platform.project.settings import Names, Section
@@ -231,6 +231,8 @@ def nothing_sensitive_is_shown(
             reports[reports.measure == measure],
             rule,
         )
+    if not reports.measure.isin(rows.measure).any():
+        raise NothingToTest("no respondent's report is behind the figures")
 
 
 @check(blocking=False)

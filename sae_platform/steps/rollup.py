@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.geography import NATION_STATES, Hierarchy
 from sae_platform.warehouse import query
 
@@ -50,9 +51,12 @@ def unequal_sums(
     """The states, and the nation, whose estimate of a measure is not the sum of their parts'.
 
     With ``may_lack_parts``, an area is passed over if it has no parts, or if one of them has no figure.
+    If all are passed over, the check that asked has nothing to test.
     """
     series = rows.measure + " in " + rows.period if by_period else rows.measure
     tables = {"estimates": rows[["geoid", "level"]].assign(series=series, value=rows.estimate)}
     found = query("unequal_sums", tables, nation=sorted(NATION_STATES), may_lack_parts=may_lack_parts)
-    for row in found.to_pylist():
+    for row in found.filter(found["is_unequal"]).to_pylist():
         yield f"{row['series']}: {row['geoid']} has {row['total']} and its parts {row['parts']}"
+    if not found.drop_null().num_rows:
+        raise NothingToTest("no area is published with all its parts")

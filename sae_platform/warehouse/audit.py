@@ -2,17 +2,23 @@
 
 from collections.abc import Iterator
 
+from sae_platform.errors import NothingToTest
+
 from .contracts import Column, Contract
 from .sql import Table, connect, identifier
+
+_NO_ROWS = "the table has no rows"
 
 
 def key_faults(contract: Contract, table: Table) -> list[str]:
     """The table has rows, and no two share a key."""
+    if not table.rows and not contract.may_be_empty:
+        return [_NO_ROWS]
+    if not table.rows:
+        raise NothingToTest(_NO_ROWS)
     key = ", ".join(map(identifier, contract.key))
     with connect({"t": table}) as connection:
         ((distinct,),) = connection.execute(f"SELECT count(*) FROM (SELECT DISTINCT {key} FROM t)").fetchall()
-    if not table.rows:
-        return [] if contract.may_be_empty else ["the table has no rows"]
     repeated = table.rows - distinct
     return [f"{repeated:,} rows repeat another's {', '.join(contract.key)}"] if repeated else []
 
@@ -38,6 +44,8 @@ def _rules(column: Column, name: str) -> Iterator[tuple[str, list[object], str]]
 
 def value_faults(contract: Contract, table: Table) -> list[str]:
     """Every value is present where required, finite, in range and of the right form."""
+    if not table.rows:
+        raise NothingToTest(_NO_ROWS)
     present = table.columns
     rules = [
         rule

@@ -21,7 +21,10 @@ class InputRecord(BaseModel):
 
 
 class CheckResult(BaseModel):
-    """One check of one table. ``faults`` lists the first of what was wrong, and ``count`` counts it all."""
+    """One check of one table. ``faults`` lists the first of what was wrong, and ``count`` counts it all.
+
+    It passed, or failed, or had nothing to test. In the last case ``not_tested`` says why.
+    """
 
     table: str
     name: str
@@ -30,6 +33,12 @@ class CheckResult(BaseModel):
     passed: bool
     count: int
     faults: list[str]
+    not_tested: str = ""
+
+    @property
+    def failed(self) -> bool:
+        """Whether it found a fault."""
+        return not self.passed and not self.not_tested
 
 
 class Record(BaseModel):
@@ -57,4 +66,4 @@ class Record(BaseModel):
     @property
     def blocked(self) -> list[CheckResult]:
         """The blocking checks that failed."""
-        return [check for check in self.checks if check.blocking and not check.passed]
+        return [check for check in self.checks if check.blocking and check.failed]

@@ -54,7 +54,7 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -
                 plan.store.clear_staging()
         checks = [check for record in records.values() for check in record.checks]
         if failed := building.failures(records):
-            return [metadata.of_check(name, check) for check in checks], failed
+            return [*metadata.of_checks(name, checks)], failed
         extra: dict[str, Any] = {}
         if is_last:
             extra, jumps = _release(plan, is_unasked)
@@ -63,23 +63,23 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -
         if (is_last or owns_staging) and (put_off := refresh_catalog(plan.store.root)):
             extra["warehouse.duckdb"] = " ".join(put_off)
         pictures = building.pictures(plan, step)
-        return [
+        events: list[Event] = [
             dg.MaterializeResult(
                 asset_key=dg.AssetKey([name, contract.name]),
                 metadata=extra
+                | metadata.of_untested([c for c in checks if c.table == contract.name])
                 | metadata.of_table(
                     contract,
                     plan.store.table(contract.name),
                     records[contract.name],
                     [picture for table, picture in pictures if table == contract.name],
                 ),
-                check_results=[
-                    metadata.of_check(name, check) for check in checks if check.table == contract.name
-                ],
+                check_results=metadata.of_checks(name, [c for c in checks if c.table == contract.name]),
                 data_version=dg.DataVersion(records[contract.name].sha256),
             )
             for contract in step.contracts
-        ], ""
+        ]
+        return [*events, *metadata.untested_outputs(name, checks)], ""
 
 
 def _run_step(context: dg.AssetExecutionContext, plan: Plan, step: Step, rehearsed: bool) -> Iterator[Event]:

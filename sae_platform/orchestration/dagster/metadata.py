@@ -1,7 +1,7 @@
 """What the UI shows of a table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import dagster as dg
@@ -91,8 +91,26 @@ def of_release(release: Release) -> dict[str, Any]:
     return metadata
 
 
-def of_check(program: str, result: CheckResult) -> dg.AssetCheckResult:
-    """A check's result."""
+def of_untested(results: Sequence[CheckResult]) -> dict[str, Any]:
+    """Why some of a table's checks were not tested. Dagster has no place for that on the check itself."""
+    reasons = [f"{result.name}: {result.not_tested}" for result in results if result.not_tested]
+    return {"not tested": _bullets(reasons)} if reasons else {}
+
+
+def untested_outputs(program: str, results: Sequence[CheckResult]) -> Iterator[dg.Output[None]]:
+    """A step must have an output for each check, even one without a result. The run's log has the reason."""
+    for result in results:
+        if result.not_tested:
+            name = dg.AssetCheckSpec(result.name, asset=[program, result.table]).get_python_identifier()
+            yield dg.Output(None, name, metadata={"not tested": result.not_tested})
+
+
+def of_checks(program: str, results: Sequence[CheckResult]) -> list[dg.AssetCheckResult]:
+    """The results of the checks that tested something. Dagster shows any other in grey, as skipped."""
+    return [_of_check(program, result) for result in results if not result.not_tested]
+
+
+def _of_check(program: str, result: CheckResult) -> dg.AssetCheckResult:
     return dg.AssetCheckResult(
         passed=result.passed,
         asset_key=dg.AssetKey([program, result.table]),

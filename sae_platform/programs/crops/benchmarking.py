@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import Hierarchy, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.controls import control
@@ -145,7 +145,7 @@ def counties_meet_the_state(benchmarked_estimates: Table, raw_state_totals: Tabl
     """The counties add up to the state's official total."""
     counties = benchmarked_estimates.by_area()[["measure", "estimate"]]
     if counties.empty:
-        return
+        raise NothingToTest("no county was scaled to its state")
     sums = roll_up(counties, Hierarchy.of_states(counties.index, has_nation=False), by=["measure"])
     states = sums.reset_index().merge(raw_state_totals.frame(), how="left", on=["geoid", "measure"])
     for row in states[states.estimate != states.value.round()].itertuples():
@@ -155,6 +155,11 @@ def counties_meet_the_state(benchmarked_estimates: Table, raw_state_totals: Tabl
 @check(blocking=True)
 def bounds_are_kept(benchmarked_estimates: Table, raw_county_figures: Table) -> Iterator[str]:
     """Every county is within its administrative bounds."""
+    figures = raw_county_figures.frame()
+    bounds = figures[figures["item"].str.endswith(("_min", "_max"))]
+    bounded = bounds.assign(measure=bounds["item"].str[: -len("_min")])[["geoid", "measure"]]
+    if bounded.merge(benchmarked_estimates.frame()).empty:
+        raise NothingToTest("no estimate has a bound")
     tables = {"estimates": benchmarked_estimates, "figures": raw_county_figures}
     for row in query("crops/broken_bounds", tables).to_pylist():
         yield f"{row['measure']} in {row['geoid']}"

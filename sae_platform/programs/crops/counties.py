@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.sources.agencies.nass import OTHERS
@@ -143,6 +143,9 @@ def indications_are_near_the_state(direct_indications: Table, raw_state_totals: 
     """Each indication adds up to between half and twice its state's total, as it will if it is whole."""
     rows = direct_indications.frame()
     rows["state"] = state_of(rows.geoid)
+    totals = raw_state_totals.frame().rename(columns={"geoid": "state"})
+    if rows.merge(totals, on=["state", "measure"]).empty:
+        raise NothingToTest("no indication has a state total to meet")
     for row in query("crops/far_indications", {"indications": rows, "totals": raw_state_totals}).to_pylist():
         yield f"{row['indication']} for {row['measure']} in state {row['state']}"
 

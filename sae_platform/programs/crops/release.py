@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, NothingToTest
 from sae_platform.geography import Geography, Hierarchy, state_of
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases import Wording, estimates_contract
@@ -68,6 +68,9 @@ WORDING = Wording(
 def published_figures_add_up(release: Table) -> Iterator[str]:
     """Published counties and combined rows add up exactly to each state and district that is published."""
     rows = release.frame()
+    is_larger = rows.level.isin(["state", "district"])
+    if not (is_larger & rows.estimate.notna() & ~rows.measure.str.endswith("_yield")).any():
+        raise NothingToTest("no state's or district's total is published")
     for row in query("crops/unequal_areas", {"release": rows.assign(state=state_of(rows.geoid))}).to_pylist():
         yield f"{row['measure']} in {row['geoid']}"
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.estimators import NestedErrorFit
 from sae_platform.geography import state_of
 from sae_platform.orchestration import Output, check, table_asset
@@ -145,7 +145,10 @@ def _estimate_crop(
 def pixels_predict_area(model_fits: Table) -> Iterator[str]:
     """In each regression stratum the crop's own pixels have a positive coefficient."""
     rows = model_fits.frame()
-    for row in rows[(rows.term == rows.crop + "_pixels") & (rows.value <= 0)].itertuples():
+    slopes = rows[rows.term == rows.crop + "_pixels"]
+    if slopes.empty:
+        raise NothingToTest("no regression on pixels was fitted")
+    for row in slopes[slopes.value <= 0].itertuples():
         yield f"{row.crop} in stratum {row.stratum} of state {row.state}"
 
 

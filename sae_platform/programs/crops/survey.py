@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.disclosure import REPORTS
@@ -66,6 +66,8 @@ def _require_in_frame(survey: Table, frame: Table) -> None:
 def every_stratum_has_a_report(direct_expansions: Table) -> Iterator[str]:
     """Each stratum has a usable report somewhere in its state, so that none is left out of the expansion."""
     rows = direct_expansions.frame()
+    if rows.empty:
+        raise NothingToTest("there is no list survey")
     is_state = rows.geoid == state_of(rows.geoid)
     for row in rows[rows.empty_stratum & is_state].itertuples():
         yield f"{row.measure} in state {row.geoid}"

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
-from sae_platform.geography import Hierarchy
+from sae_platform.errors import InputError, NothingToTest, listing
+from sae_platform.geography import Hierarchy, is_county
 from sae_platform.orchestration import check
 from sae_platform.steps.rollup import roll_up
 from sae_platform.warehouse import Column, Contract, Table
@@ -47,6 +47,8 @@ def covariates_of(table: Table, areas: pd.Index, settings: HealthSettings) -> pd
 def counties_average_to_their_state(model_estimates: Table) -> Iterator[str]:
     """A state's rate is the mean of its counties', weighted by population."""
     rows = model_estimates.by_area()
+    if not is_county(rows.index).any():
+        raise NothingToTest("no counties are estimated")
     cases = rows.estimate * rows.population
     sums = roll_up(cases.to_frame("cases"), Hierarchy.of_states(rows.index, has_nation=False)).cases
     gaps = (sums - cases[sums.index]).abs()

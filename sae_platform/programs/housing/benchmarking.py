@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.estimators import benchmarked_mse
 from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
@@ -39,8 +40,10 @@ BENCHMARKED_ESTIMATES = Contract(
 
 
 @check(blocking=False)
-def product_agrees_with_controls(benchmarked_estimates: Table) -> Iterator[str]:
+def product_agrees_with_controls(benchmarked_estimates: Table, settings: HousingSettings) -> Iterator[str]:
     """Controlling moves no state by more than 10%."""
+    if settings.controls != "state":
+        raise NothingToTest("there are no control totals")
     states = state_sums(benchmarked_estimates.by_area()[["household_population", "product"]])
     for state, factor in (states.household_population / states["product"]).items():
         if abs(factor - 1) > 0.1:

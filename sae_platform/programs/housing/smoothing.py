@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.estimators import compare_variance_functions
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.flags import raise_flags
@@ -36,8 +37,10 @@ SMOOTHED_VARIANCES = Contract(
 @check(blocking=False)
 def variances_were_smoothed(smoothed_variances: Table, settings: HousingSettings) -> Iterator[str]:
     """A variance function could be fitted for each rate."""
+    if not settings.smoothing.enabled:
+        raise NothingToTest("smoothing is off")
     for measure, smoothed in smoothed_variances.frame().groupby("measure").is_smoothed.any().items():
-        if settings.smoothing.enabled and not smoothed:
+        if not smoothed:
             yield f"none converged for {measure}, so the raw variances are used"
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.controls import whole_units
@@ -47,6 +48,8 @@ def _rounded(dollars: pd.Series) -> pd.Series:
 def income_is_positive(benchmarked_estimates: Table) -> Iterator[str]:
     """No county's personal income is zero or less, as it can be if an indicator is in the wrong units."""
     rows = benchmarked_estimates.frame()
+    if rows[TOTAL].isna().all():
+        raise NothingToTest("no county has all the components of personal income")
     yield from rows.geoid[rows[TOTAL] <= 0]
 
 
@@ -75,6 +78,8 @@ def states_have_beas_income(
     states = pd.Index(sorted(geography.states))
     stated = SeriesLookup(direct_series).of("accounts", TOTAL, geography.year, states)
     gaps = _gaps(benchmarked_estimates.by_area()[TOTAL], stated)
+    if gaps.empty:
+        raise NothingToTest("no state has personal income both in BEA's table and in all its counties")
     for state, gap in gaps[gaps.abs() > _BEA_ROUNDING].items():
         total = stated[str(state)]
         yield f"state {state} has {total - gap:,.0f}, which is {-gap / total:+.1%} from BEA's {total:,.0f}"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import Geography, is_county, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.flags import has_flag
@@ -52,6 +52,8 @@ MODEL_STATES = Contract(
 def counties_hold_their_state(model_components: Table, model_states: Table) -> Iterator[str]:
     """Where a component has been shared out, the counties add up to the state."""
     rows = model_components.frame()
+    if rows.value.isna().all():
+        raise NothingToTest("no component was shared out")
     tables: dict[str, Table | pd.DataFrame] = {
         "counties": rows.assign(state=state_of(rows.geoid)),
         "states": model_states,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import Geography, is_county, state_of
 from sae_platform.geography.changes import COMBINED
 from sae_platform.geography.frames import holders
@@ -48,6 +48,10 @@ FLOWS = Contract(
 @check(blocking=True)
 def populations_add_up(counties: Table, raw_accounts: Table, year: int) -> Iterator[str]:
     """A state's counties hold its population, within 3%, so that none is missing from the file."""
+    accounts = raw_accounts.frame().dropna(subset="value")
+    stated = accounts[(accounts["item"] == POPULATION) & (accounts.estimate_year == year)]
+    if not stated.geoid.isin(state_of(counties.frame().geoid)).any():
+        raise NothingToTest(f"BEA's tables give no state's population for {year}")
     tables: dict[str, Table | pd.DataFrame] = {
         "counties": _with_state(counties.frame()),
         "accounts": raw_accounts,

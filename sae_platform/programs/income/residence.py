@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.estimators.totals.allocation import extrapolate, within_clusters
 from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
@@ -123,6 +123,8 @@ def adjustments_cancel(model_residence: Table) -> Iterator[str]:
     """Over all counties the adjustments add up to zero, before the states are held to BEA's."""
     rows = model_residence.frame()
     adjustment = rows.adjustment - rows.state_gain
+    if not rows[["inflow", "outflow", "cluster_gain"]].any(axis=None):
+        raise NothingToTest("no earnings cross a county line")
     if abs(adjustment.sum()) > 1 + 1e-9 * adjustment.abs().sum():
         yield f"they add up to {adjustment.sum():,.0f}"
 
@@ -132,7 +134,10 @@ def commuting_covers_the_counties(model_residence: Table, geography: Geography) 
     """The flows have every published county, and few of its commuters cross to unmodelled places."""
     flags = model_residence.by_area()["flags"]
     is_uncovered = has_flag(flags, IncomeFlag.NO_COMMUTING, IncomeFlag.OUTSIDE_COMMUTERS)
-    for geoid, text in flags[is_uncovered & state_of(flags.index).isin(geography.states)].items():
+    is_published = state_of(flags.index).isin(geography.states)
+    if not is_published.any():
+        raise NothingToTest("no published county's earnings are known")
+    for geoid, text in flags[is_uncovered & is_published].items():
         yield f"{geoid} has {text}"
 
 

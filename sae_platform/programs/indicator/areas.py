@@ -5,7 +5,7 @@ from itertools import product
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.sources.user.area_files.refusals import refuse
@@ -34,6 +34,8 @@ NAMES = Contract(
 def predictors_cover_the_areas(direct_predictors: Table) -> Iterator[str]:
     """No predictor is missing in more than 2% of the areas."""
     rows = this_year(direct_predictors)
+    if rows.empty:
+        raise NothingToTest("the model has no predictors")
     for name, share in rows.value.isna().groupby(rows.predictor).mean().items():
         if share > 0.02:
             yield f"{name} is missing in {share:.0%}"
@@ -42,6 +44,8 @@ def predictors_cover_the_areas(direct_predictors: Table) -> Iterator[str]:
 @check(blocking=False)
 def estimates_fit_their_denominators(direct_areas: Table, settings: IndicatorSettings) -> Iterator[str]:
     """No direct estimate of a proportion is above 1."""
+    if not settings.is_proportion:
+        raise NothingToTest("the indicator is not a proportion")
     rows = this_year(direct_areas)
     yield from rows.index[rows.rate > settings.bounds[1]]
 
@@ -52,7 +56,7 @@ def every_control_is_used(
 ) -> Iterator[str]:
     """Every total in the input controls is for an area that is published."""
     if raw_controls is None:
-        return
+        raise NothingToTest("there is no input controls")
     larger = direct_totals.frame().geoid
     published = {control_code(level, code) for level, code in product(settings.levels, larger)}
     for code in raw_controls.frame().geoid:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.geography.hierarchy import code_at, state_of
 from sae_platform.orchestration import check
@@ -67,6 +67,8 @@ def parents_are_spelt_one_way(
     direct_areas: Table, raw_labels: Table, settings: IndicatorSettings
 ) -> Iterator[str]:
     """No two larger areas have names that differ only in punctuation, width or accents."""
+    if not settings.column_of_level:
+        raise NothingToTest("no column names the larger areas")
     areas = pd.Index(direct_areas.frame().geoid.unique())
     given = parents.given_names(areas, labels_by_area(raw_labels), settings.column_of_level)
     for level, names in given.items():

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from sae_platform.errors import NothingToTest
 from sae_platform.geography import Geography, Hierarchy
 from sae_platform.geography.hierarchy import code_at, is_county, state_of
 from sae_platform.orchestration import Output, check, table_asset
@@ -98,9 +99,11 @@ def _methods(rows: pd.DataFrame, model: pd.DataFrame, settings: IndicatorSetting
 
 
 @check(blocking=False)
-def states_have_all_their_counties(release: Table) -> Iterator[str]:
+def states_have_all_their_counties(release: Table, settings: IndicatorSettings) -> Iterator[str]:
     """No state's row is the sum of only some of its counties."""
     states = release.frame().query("level == 'state'")
+    if states.empty or not settings.has_fips_codes:
+        raise NothingToTest("no row is a state of the United States")
     yield from states.geoid[has_flag(states["flags"], IndicatorFlag.SOME_COUNTIES)].unique()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, NothingToTest
 from sae_platform.estimators.survey.stated_errors import units_problem
 from sae_platform.orchestration import check
 from sae_platform.sources.user.area_files.refusals import areas_named, refuse
@@ -188,8 +188,10 @@ def survey_figures(
 def errors_suit_the_samples(direct_areas: Table, settings: IndicatorSettings) -> Iterator[str]:
     """A proportion's errors are about as large as samples of the stated sizes would give."""
     rows = this_year(direct_areas).query("0 < rate < 1 and rate_variance > 0 and sample_size > 0")
-    if not (settings.is_proportion and settings.sample_size) or rows.empty:
-        return
+    if not settings.is_proportion:
+        raise NothingToTest("the indicator is not a proportion")
+    if not settings.sample_size or rows.empty:
+        raise NothingToTest("no area has both an error and a sample size")
     relative_variance = rows.rate_variance / (rows.rate * (1 - rows.rate))
     if settings.counts_units:
         relative_variance += 1 / rows.universe

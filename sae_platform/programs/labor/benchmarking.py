@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import toeplitz
 
+from sae_platform.errors import NothingToTest
 from sae_platform.estimators.time_series.monthly import annual_factors
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.flags import raise_flags
@@ -154,17 +155,21 @@ def _state(rows: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, p
 @check(blocking=True)
 def years_meet_the_survey(benchmarked_years: Table, settings: LaborSettings) -> Iterator[str]:
     """With benchmarking, each finished year has the survey's mean, to the nearest person."""
-    if settings.controls == "annual":
-        rows = benchmarked_years.frame()
-        for row in rows[(rows.estimate - rows.direct).abs() > 0.51].to_dict("records"):
-            yield f"{row['measure']} of state {row['geoid']} in {row['period']}"
+    if settings.controls != "annual" or not benchmarked_years.rows:
+        raise NothingToTest("no year was benchmarked")
+    rows = benchmarked_years.frame()
+    for row in rows[(rows.estimate - rows.direct).abs() > 0.51].to_dict("records"):
+        yield f"{row['measure']} of state {row['geoid']} in {row['period']}"
 
 
 @check(blocking=False)
-def benchmarking_moves_little(benchmarked_years: Table, year: int) -> Iterator[str]:
+def benchmarking_moves_little(benchmarked_years: Table, settings: LaborSettings, year: int) -> Iterator[str]:
     """Benchmarking moves none of the year's means by over a fifth."""
     rows = benchmarked_years.frame()
-    for row in rows[(rows.change > 0.2) & (rows.period == str(year))].to_dict("records"):
+    rows = rows[rows.period == str(year)]
+    if settings.controls != "annual" or rows.empty:
+        raise NothingToTest(f"{year} was not benchmarked")
+    for row in rows[rows.change > 0.2].to_dict("records"):
         yield f"{row['measure']} of state {row['geoid']} by {row['change']:.0%}"
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, NothingToTest
 from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.controls import control
@@ -34,6 +34,8 @@ CONTROLLED = Contract(
 def counties_are_near_their_state(benchmarked_counties: Table) -> Iterator[str]:
     """Uncontrolled counties are within a fifth of their state's employment, and 3 times its unemployment."""
     rows = benchmarked_counties.frame()
+    if rows[["employment_factor", "unemployment_factor"]].isna().all(axis=None):
+        raise NothingToTest("no county was scaled to its state")
     is_far_in_employment = (rows.employment_factor < 1 / 1.25) | (rows.employment_factor > 1.25)
     is_far_in_unemployment = (rows.unemployment_factor < 1 / 3) | (rows.unemployment_factor > 3)
     for state in sorted(set(state_of(rows.geoid[is_far_in_employment | is_far_in_unemployment]))):
@@ -44,6 +46,8 @@ def counties_are_near_their_state(benchmarked_counties: Table) -> Iterator[str]:
 def every_county_is_there(benchmarked_counties: Table) -> Iterator[str]:
     """Each state has a figure for all its counties, so that none is handed another's share."""
     rows = benchmarked_counties.frame()
+    if rows.empty:
+        raise NothingToTest("there are no counties")
     empty = rows[rows.employment.isna()]
     for state, period in sorted(set(zip(state_of(empty.geoid), empty.period, strict=True))):
         yield f"state {state} lacks a county or a figure in {period}, and its counties are left empty"

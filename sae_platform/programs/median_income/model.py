@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, NothingToTest
 from sae_platform.estimators.area_level.grown_base import MedianFit, bivariate_medians, limited_medians
 from sae_platform.estimators.area_level.multivariate import JointMethod
 from sae_platform.estimators.survey.medians import census_covariance, projected
@@ -126,8 +126,10 @@ def _parameters(fit: MedianFit, settings: MedianIncomeSettings) -> pd.DataFrame:
 
 
 @check(blocking=True)
-def model_converged(model_fits: Table) -> Iterator[str]:
+def model_converged(model_fits: Table, settings: MedianIncomeSettings) -> Iterator[str]:
     """The search for the model covariance ended at a peak."""
+    if settings.method == "bivariate" and settings.covariance_method == "projected":
+        raise NothingToTest("a projected covariance needs no search")
     if not model_fits.frame().converged.all():
         yield "it did not; try another median_income.covariance_method"
 

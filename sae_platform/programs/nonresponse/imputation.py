@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sae_platform.errors import NothingToTest
 from sae_platform.estimators.totals.controlled_rounding import controlled_round
 from sae_platform.estimators.unit_level.donors import deal_types, draw_donors
 from sae_platform.orchestration import Output, check, table_asset
@@ -40,6 +41,8 @@ IMPUTED_ROSTER = Contract(
 @check(blocking=True)
 def rounding_keeps_the_totals(benchmarked_counts: Table) -> Iterator[str]:
     """Each block's total is kept, and each type's district total moves by less than one."""
+    if not benchmarked_counts.frame()[["fitted", "imputed"]].any(axis=None):
+        raise NothingToTest("no unit was imputed")
     for row in query("nonresponse/rounding_faults", {"counts": benchmarked_counts}).to_pylist():
         yield f"{row['kind']} {row['name']} of district {row['district']}"
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import listing
+from sae_platform.errors import NothingToTest, listing
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.flags import raise_flags
 from sae_platform.warehouse import Column, Contract, Table
@@ -55,6 +55,8 @@ MODEL_DIAGNOSTICS = Contract(
 @check(blocking=True)
 def fits_converged(model_diagnostics: Table) -> Iterator[str]:
     """Every district's models converged. If one did not, simplify x3 and x4, or merge it if it is tiny."""
+    if not model_diagnostics.frame().unknown.any():
+        raise NothingToTest("no unit is unknown, so no model was fitted")
     for row in model_diagnostics.frame().query("not converged").itertuples():
         yield f"district {row.district} after {row.cycles} cycles"
 
@@ -67,8 +69,12 @@ def every_type_was_seen(model_diagnostics: Table) -> Iterator[str]:
 
 
 @check(blocking=False)
-def areas_are_sampled_alike(model_diagnostics: Table) -> Iterator[str]:
+def areas_are_sampled_alike(model_diagnostics: Table, model_counts: Table) -> Iterator[str]:
     """A district's areas are followed up at one rate. If not, its totals are biased: split it by rate."""
+    if not model_diagnostics.frame().unknown.any():
+        raise NothingToTest("no unit is unknown")
+    if model_counts.frame().groupby("district").area.nunique().max() < 2:
+        raise NothingToTest("no district has two areas")
     for row in model_diagnostics.frame().query("not is_sampled_evenly").itertuples():
         yield f"district {row.district}"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sae_platform.errors import NothingToTest
 from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Input, Output, Search, check, table_asset
 from sae_platform.sources.decoder import Location
@@ -83,6 +84,9 @@ COVARIATES = Contract(
 @check(blocking=True)
 def units_are_listed_once(raw_roster: Table) -> Iterator[str]:
     """No unit's identifier is repeated within a block."""
+    (found,) = query("nonresponse/identified_units", {"roster": raw_roster}).to_pylist()
+    if not found["units"]:
+        raise NothingToTest("the roster has no identifiers of units")
     for repeat in query("nonresponse/repeated_units", {"roster": raw_roster}).to_pylist():
         yield f"row {repeat['last_row']} repeats row {repeat['first_row']}"
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.estimators.demography import best_weights
 from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
@@ -59,8 +59,10 @@ def size_class(population: pd.Series) -> pd.Series:
 @check(blocking=False)
 def methods_mostly_agree(benchmarked_estimates: Table) -> Iterator[str]:
     """The methods of no county of 10,000 people span more than 30% of it."""
-    rows = benchmarked_estimates.by_area().query("estimate >= 10000 and disagreement > 0.3")
-    for geoid, disagreement in rows.disagreement.items():
+    rows = benchmarked_estimates.by_area().query("estimate >= 10000")
+    if not (rows[list(METHODS)].count(axis=1) > 1).any():
+        raise NothingToTest("no county of 10,000 people has two methods")
+    for geoid, disagreement in rows.disagreement[rows.disagreement > 0.3].items():
         yield f"{geoid} by {disagreement:.0%}"
 
 

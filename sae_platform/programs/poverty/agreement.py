@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.geography import Geography, Hierarchy, state_of
 from sae_platform.orchestration import check
 from sae_platform.steps.raw.matching import every_code_is_matched
@@ -42,6 +43,8 @@ def counties_cover_their_states(
     # Published tables are controlled to population estimates by age, which their margins do not show.
     if settings.control_source != "tables":
         allowed += 4 * states.children_variance**0.5
+    if (states.children + allowed).isna().all():
+        raise NothingToTest("the survey has no state's children with a variance")
     for state in states.index[(held - states.children).abs() > allowed]:
         yield f"state {state} has {states.children[state]:,.0f} children and its counties {held[state]:,.0f}"
 
@@ -51,6 +54,9 @@ def universes_hold_the_surveyed_children(
     counties: Table, direct_estimates: Table, geography: Geography
 ) -> Iterator[str]:
     """The survey does not find, beyond doubt, more than twice a county's universe of children."""
+    surveyed = _published(direct_estimates, geography).query("placed")
+    if surveyed.children_variance.isna().all():
+        raise NothingToTest("the survey has no county's children with a variance")
     rows = query(
         "poverty/small_universes",
         {"counties": _published(counties, geography), "direct_estimates": direct_estimates},
@@ -78,6 +84,8 @@ def survey_covers_its_counties(
     """Every county that the survey should report has a row in it."""
     omits_small = omits_small_counties(direct_estimates, settings)
     expected = expected_in_survey(counties.by_area(), geography, omits_small=omits_small)
+    if expected.empty:
+        raise NothingToTest("no county is so large that the survey must report it")
     yield from expected.difference(direct_estimates.by_area().index)
 
 
@@ -87,26 +95,32 @@ def survey_tables_agree(
 ) -> Iterator[str]:
     """Where the county table has a whole state, it adds up to the state table of the same period."""
     both_are_tables = settings.source == "tables" and settings.control_source == "tables"
-    if both_are_tables and years_of(direct_estimates) == years_of(direct_controls):
-        hierarchy = Hierarchy.of_states(counties.by_area().index, has_nation=False)
-        sums = roll_up(placed_counties(direct_estimates)[["poor_children"]], hierarchy).poor_children
-        totals = direct_controls.by_area().poor_children.reindex(sums.index)
-        for state in sums.index[(sums - totals).abs() > 0.01 * totals]:
-            yield f"state {state} has {totals[state]:,.0f} and its counties {sums[state]:,.0f}"
+    if not both_are_tables or years_of(direct_estimates) != years_of(direct_controls):
+        raise NothingToTest("the counties and the states are not from tables of one period")
+    hierarchy = Hierarchy.of_states(counties.by_area().index, has_nation=False)
+    sums = roll_up(placed_counties(direct_estimates)[["poor_children"]], hierarchy).poor_children
+    totals = direct_controls.by_area().poor_children.reindex(sums.index)
+    if (sums - totals).isna().all():
+        raise NothingToTest("the county table has no whole state")
+    for state in sums.index[(sums - totals).abs() > 0.01 * totals]:
+        yield f"state {state} has {totals[state]:,.0f} and its counties {sums[state]:,.0f}"
 
 
 @check(blocking=False)
 def states_have_their_counties(counties: Table, geography: Geography) -> Iterator[str]:
     """Each state has as many counties as the Census Bureau lists for the year."""
-    if not geography.is_simulated:
-        for state, count in Counter(state_of(_published(counties, geography).geoid)).items():
-            if count != geography.county_count(state):
-                yield f"state {state} has {count}, not {geography.county_count(state)}"
+    if geography.is_simulated:
+        raise NothingToTest("the counties are simulated")
+    for state, count in Counter(state_of(_published(counties, geography).geoid)).items():
+        if count != geography.county_count(state):
+            yield f"state {state} has {count}, not {geography.county_count(state)}"
 
 
 @check(blocking=False)
 def predictors_cover_the_counties(predictors: Table, geography: Geography) -> Iterator[str]:
     """No predictor is missing in more than 2% of the published counties."""
+    if not predictors.rows:
+        raise NothingToTest("the model has no predictors")
     rows = query("poverty/missing_predictors", {"predictors": _published(predictors, geography)})
     for row in rows.to_pylist():
         yield f"{row['predictor']} is missing in {row['missing']:.0%}"
@@ -115,6 +129,8 @@ def predictors_cover_the_counties(predictors: Table, geography: Geography) -> It
 @check(blocking=False)
 def predictors_are_plausible(predictors: Table, counties: Table, geography: Geography) -> Iterator[str]:
     """No predictor per child is over 10 times the median county's, or under a fiftieth of it."""
+    if _published(predictors, geography).value.isna().all():
+        raise NothingToTest("no published county has a predictor")
     rows = query(
         "poverty/implausible_predictors",
         {"predictors": predictors, "counties": _published(counties, geography)},

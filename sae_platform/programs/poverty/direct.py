@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, NothingToTest
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.sources.agencies.acs import period_label
@@ -124,7 +124,9 @@ def counties_from_tables(
 @check(blocking=False)
 def five_year_table_is_there(direct_five_year: Table, direct_estimates: Table) -> Iterator[str]:
     """The 5-year table is there."""
-    if not direct_five_year.rows and years_of(direct_estimates) == 1:
+    if not direct_five_year.rows and years_of(direct_estimates) != 1:
+        raise NothingToTest("the survey is itself of five years")
+    if not direct_five_year.rows:
         yield "it is not, so small counties have no sample. Add it, or set poverty.acs_period to 1"
 
 

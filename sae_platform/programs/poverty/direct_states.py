@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import NATION, NATION_STATES, Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.sources.agencies.acs import period_label
@@ -32,10 +32,11 @@ DIRECT_CONTROLS = Contract(
 def states_add_up_to_the_nation(direct_controls: Table) -> Iterator[str]:
     """If the input has the nation and all its states, they agree within 0.5%."""
     totals = direct_controls.by_area().poor_children.dropna()
-    if {NATION, *NATION_STATES} <= set(totals.index):
-        states = totals[sorted(NATION_STATES)].sum()
-        if abs(states - totals[NATION]) > _NATION_TOLERANCE * totals[NATION]:
-            yield f"the states add up to {states:,.0f} and the nation has {totals[NATION]:,.0f}"
+    if not {NATION, *NATION_STATES} <= set(totals.index):
+        raise NothingToTest("the input lacks the nation or some of its states")
+    states = totals[sorted(NATION_STATES)].sum()
+    if abs(states - totals[NATION]) > _NATION_TOLERANCE * totals[NATION]:
+        yield f"the states add up to {states:,.0f} and the nation has {totals[NATION]:,.0f}"
 
 
 def _controls(frame: pd.DataFrame, geography: Geography, settings: PovertySettings, years: int) -> Output:

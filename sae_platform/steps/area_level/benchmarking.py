@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.geography import Hierarchy
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.controls import whole_units
@@ -51,6 +52,8 @@ def areas_add_up(benchmarked_estimates: Table, direct_totals: Table, direct_area
     rows = benchmarked_estimates.by_area()
     given = direct_totals.by_area().total.dropna()
     control = this_year(direct_areas).control.reindex(rows.index)
+    if given.empty and rows.parent.isna().all():
+        raise NothingToTest("there are no larger areas and no control totals")
     for column in ("estimate", "rounded"):
         by_parent = rows[column].groupby(rows.parent).sum()
         by_control = rows[column].groupby(control).sum()
@@ -63,6 +66,8 @@ def areas_add_up(benchmarked_estimates: Table, direct_totals: Table, direct_area
 def model_agrees_with_controls(benchmarked_estimates: Table) -> Iterator[str]:
     """No control total is far from the model's: over 25% and over three standard errors."""
     controls = benchmarked_estimates.by_area().query("is_control")
+    if controls.empty:
+        raise NothingToTest("there are no control totals")
     gap = (controls.estimate - controls.unbenchmarked).abs()
     is_far = gap > _FAR * controls.unbenchmarked.abs()
     could_be_chance = gap**2 <= 9 * controls.mse
@@ -71,9 +76,13 @@ def model_agrees_with_controls(benchmarked_estimates: Table) -> Iterator[str]:
 
 
 @check(blocking=False)
-def no_area_is_at_a_bound(benchmarked_estimates: Table) -> Iterator[str]:
+def no_area_is_at_a_bound(benchmarked_estimates: Table, settings: AreaModelSettings) -> Iterator[str]:
     """Benchmarking leaves no area with a universe of 100 or more at none of it, or all."""
     rows = benchmarked_estimates.by_area()
+    if np.isinf(settings.bounds).all():
+        raise NothingToTest("this mean has no bounds")
+    if not (rows.universe[~rows.index.isin(rows.parent)] >= 100).any():
+        raise NothingToTest("no area has a universe of 100")
     for row in rows[has_flag(rows["flags"], AreaFlag.AT_BOUND) & (rows.universe >= 100)].itertuples():
         yield f"{row.Index} has {row.rounded:,.0f} of {row.universe:,.0f}"
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.estimators import FayHerriotFit, ModelFit
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.flags import has_flag, raise_flags
@@ -172,8 +173,10 @@ def model_supports_its_estimates(
     Check the predictors of any that is not, fit on more areas, or set model.allow_imprecise.
     """
     if settings.model.allow_imprecise:
-        return
+        raise NothingToTest("model.allow_imprecise is set")
     rows = model_estimates.by_area().join(this_year(direct_areas)).query("universe >= 1000 and is_published")
+    if rows.empty:
+        raise NothingToTest("no area has a universe of 1,000")
     unsupported = rows[has_flag(rows["flags"], settings.model.chosen_kind.unsupported)]
     for geoid, row in unsupported.iterrows():
         yield f"{geoid} gets {row.estimate:,.0f} of {row.universe:,.0f}, error {row.mse**0.5:,.0f}"
@@ -197,6 +200,8 @@ def model_passes_browns_test(model_diagnostics: Table) -> Iterator[str]:
 def no_outlying_areas(model_estimates: Table) -> Iterator[str]:
     """No direct estimate is more than 4.5 standard deviations from the regression."""
     residuals = model_estimates.by_area().residual
+    if residuals.isna().all():
+        raise NothingToTest("the model gives no residuals")
     for geoid, residual in residuals[residuals.abs() > _OUTLYING].items():
         yield f"{geoid} at {residual:+.1f}"
 

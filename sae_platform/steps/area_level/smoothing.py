@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.flags import raise_flags
 from sae_platform.warehouse import Column, Contract, Table
@@ -59,14 +60,19 @@ SMOOTHED_CANDIDATES = Contract(
 @check(blocking=True)
 def smoothing_converged(smoothed_candidates: Table) -> Iterator[str]:
     """The chosen variance function's fit converged."""
-    for row in smoothed_candidates.frame().query("chosen and not converged").itertuples():
+    chosen = smoothed_candidates.frame().query("chosen")
+    if chosen.empty:
+        raise NothingToTest("no variance function was fitted")
+    for row in chosen.query("not converged").itertuples():
         yield f"{row.form}, {row.design}, {row.degrees_of_freedom} did not"
 
 
 @check(blocking=False)
 def variances_were_smoothed(smoothed_candidates: Table, settings: AreaModelSettings) -> Iterator[str]:
     """There are enough sampled areas, with some measure of sample size, to fit a variance function."""
-    if settings.smoothing.enabled and not smoothed_candidates.rows:
+    if not settings.smoothing.enabled:
+        raise NothingToTest("smoothing is off")
+    if not smoothed_candidates.rows:
         yield "there are too few sampled areas, or no sizes, so the raw variances are used as they are"
 
 

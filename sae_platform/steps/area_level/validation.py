@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.estimators import EstimationError
 from sae_platform.estimators.area_level.coverage import part_inside
 from sae_platform.orchestration import Output, check, picture, table_asset
@@ -110,6 +111,8 @@ def intervals_hold_held_out_areas(model_coverage: Table, settings: AreaModelSett
     """
     from scipy.special import bdtrc
 
+    if not model_coverage.rows:
+        raise NothingToTest("no areas were held out")
     expected = 1 - settings.interval_level
     for _, row in model_coverage.frame().iterrows():
         missed = 1 - row.coverage
@@ -122,7 +125,9 @@ def intervals_hold_held_out_areas(model_coverage: Table, settings: AreaModelSett
 @check(blocking=False)
 def model_was_cross_validated(model_coverage: Table, settings: AreaModelSettings) -> Iterator[str]:
     """There are enough sampled areas to fit the model with some of them held out."""
-    if settings.model.folds and not model_coverage.rows:
+    if not settings.model.folds:
+        raise NothingToTest("model.folds is 0")
+    if not model_coverage.rows:
         yield "too few areas are sampled to test the intervals. Use fewer predictors, or more model.folds"
 
 

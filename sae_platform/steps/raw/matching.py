@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from sae_platform.errors import listing
+from sae_platform.errors import NothingToTest, listing
 from sae_platform.geography import Geography
 from sae_platform.geography.frames import Moved
 from sae_platform.orchestration.step import check
@@ -60,5 +60,8 @@ def area_names(rows: pd.DataFrame, areas: pd.Index) -> pd.Series:
 
 def repeated_households(households: Table) -> Iterator[str]:
     """The rows of microdata whose household identifier is repeated within a county."""
+    (found,) = query("identified_households", {"households": households}).to_pylist()
+    if not found["households"]:
+        raise NothingToTest("the file has no household identifiers")
     for repeat in query("repeated_households", {"households": households}).to_pylist():
         yield f"row {repeat['last_row']} repeats row {repeat['first_row']}"

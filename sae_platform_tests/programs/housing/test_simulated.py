@@ -211,4 +211,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("name", CHECKS)
 def test_a_check_can_fail(usual, tmp_path, name):
-    assert_can_fail(CHECKS[name], FAULTS[name], usual[1], tmp_path, settings=PROGRAM.simulation.settings)
+    tables = dict(usual[1])
+    for sample in ("raw_base_sample", "raw_current_sample"):
+        tables[sample] = tables[sample].assign(household=tables[sample].row.astype(str))
+    assert_can_fail(CHECKS[name], FAULTS[name], tables, tmp_path, settings=PROGRAM.simulation.settings)

@@ -111,4 +111,4 @@ FAULTS = {
 
 @pytest.mark.parametrize("check", checks_of(PROGRAM), ids=lambda check: check.name)
 def test_each_check_can_fail(check, usual, tmp_path):
-    assert_can_fail(check, FAULTS[check.name], usual[1], tmp_path)
+    assert_can_fail(check, FAULTS[check.name], usual[1], tmp_path, settings=PROGRAM.simulation.settings)

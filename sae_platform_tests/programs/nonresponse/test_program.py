@@ -233,6 +233,6 @@ FAULTS = {
 
 @pytest.mark.parametrize("name", CHECKS)
 def test_a_check_can_fail(usual, tmp_path, name):
-    tables = usual[1] | {"raw_roster": usual[1]["raw_roster"].astype({"unit": "string"})}
+    tables = usual[1] | {"raw_roster": usual[1]["raw_roster"].assign(unit=lambda f: f.row.astype(str))}
     geography = SimpleNamespace(states=set(tables["raw_roster"].geoid.str[:2]))
     assert_can_fail(CHECKS[name], FAULTS[name], tables, tmp_path, geography=geography)

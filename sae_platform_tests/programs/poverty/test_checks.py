@@ -12,14 +12,13 @@ from sae_platform_tests.world import World
 CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.settings()) for check in step.checks}
 
 
-def with_a_wrong_nation(frame):
-    return (
-        frame.set_index("geoid").reindex(["00", *sorted(NATION_STATES)]).assign(poor_children=9).reset_index()
-    )
+def with_the_nation(frame):
+    whole = frame.set_index("geoid").reindex(["00", *sorted(NATION_STATES)]).reset_index()
+    return whole.assign(poor_children=[len(NATION_STATES), *[1] * len(NATION_STATES)])
 
 
 FAULTS = {
-    "states_add_up_to_the_nation": with_a_wrong_nation,
+    "states_add_up_to_the_nation": lambda f: f.assign(poor_children=9),
     "counties_cover_their_states": lambda f: f.iloc[2:],
     "every_code_is_matched": lambda f: f.reindex([0]).assign(input="snap", geoid="37999"),
     "survey_covers_its_counties": first_row("geoid", lambda values: "09999"),
@@ -57,6 +56,8 @@ def good(tmp_path_factory):
 @pytest.mark.parametrize("name", CHECKS)
 def test_a_check_can_fail(good, tmp_path, name):
     tables, plan = good
+    if name == "states_add_up_to_the_nation":
+        tables = {"direct_controls": with_the_nation(tables["direct_controls"])}
     # The made-up North Carolina has only 60 counties.
     states = {"09", "50"} if name == "states_have_their_counties" else plan.geography.states
     geography = replace(plan.geography, states=states)
