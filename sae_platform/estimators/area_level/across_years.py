@@ -14,6 +14,7 @@ from sae_platform.estimators.arguments import (
     require_estimable,
 )
 from sae_platform.estimators.labels import in_one_order
+from sae_platform.estimators.peaks import first_best, polish
 
 from .joint_likelihood import JointAt, JointData, joint_mse
 from .model_fit import Areas, ModelFit
@@ -65,14 +66,17 @@ def _maximise(data: JointData) -> tuple[Floats, bool]:
         gradient = np.tensordot(derivatives, fit.slope(restricted=True))
         return -fit.height(restricted=True) / areas, -gradient * scales / areas
 
-    bounds = [(0, None), (0, None), (-_MOST_CORRELATION, _MOST_CORRELATION)]
+    lower = [0, 0, -_MOST_CORRELATION]
+    upper = [np.inf, np.inf, _MOST_CORRELATION]
+    bounds = list(zip(lower, upper, strict=True))
     options = {"ftol": 1e-13, "gtol": 1e-7}
     searches = [
         minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         for start in ([0.3, 0.2, 0.1], [0.05, 0.4, 0.7])
     ]
-    best = min(searches, key=lambda search: search.fun)
-    return best.x * scales, bool(best.success or np.abs(best.jac).max() < 1e-4)
+    best = searches[first_best([search.fun for search in searches])]
+    converged = bool(best.success or np.abs(best.jac).max() < 1e-4)
+    return polish(objective, best.x, lower, upper) * scales, converged
 
 
 @in_one_order

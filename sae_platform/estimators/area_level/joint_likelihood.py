@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sae_platform.estimators.arguments import Floats
+from sae_platform.estimators.peaks import first_best, polish
 
 
 class JointData(NamedTuple):
@@ -131,7 +132,7 @@ def estimate_covariance(data: JointData, shape: Floats | None, restricted: bool)
         minimize(objective, start * size, jac=True, method="BFGS", options={"gtol": 1e-9})
         for size in (1, 0.2)
     ]
-    best = min(searches, key=lambda search: search.fun)
-    factor = _factor(best.x, responses, shape_root)
+    best = searches[first_best([search.fun for search in searches])]
+    factor = _factor(polish(objective, best.x), responses, shape_root)
     relative_gradient = best.jac * np.maximum(np.abs(best.x), 1)
     return factor @ factor.T, bool(np.abs(relative_gradient).max() < 1e-3)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sae_platform.estimators.arguments import EstimationError, Floats
 from sae_platform.estimators.labels import in_one_order
+from sae_platform.estimators.peaks import polish
 
 from .fay_herriot import fay_herriot
 from .model_fit import Areas, ModelFit
@@ -79,7 +80,7 @@ def _maximise(sample: _Sample) -> tuple[Floats, float, float, bool]:
 
     origin = np.zeros(sample.design.shape[1] + 1)
     best = minimize(objective, origin, jac=True, method="BFGS", options={"gtol": 1e-5})
-    coefficients, scale = parameters_at(best.x)
+    coefficients, scale = parameters_at(polish(objective, best.x))
     model_variance = scale**2 if scale**2 > 1e-8 * start else 0.0
     return coefficients, model_variance, -float(best.fun), bool(np.abs(best.jac).max() < 1e-2)
 

@@ -39,7 +39,8 @@ def forward_selection(response: Floats, candidates: Floats, weights: Floats, mos
         is_unexplained = squares > 1e-9 * starting_squares
         products = residuals[:, -1] @ residuals[:, :-1]
         gain = products**2 / np.where(is_unexplained[:-1], squares[:-1], np.inf)
-        best = int(gain.argmax())
+        # Two candidates can be the same among these areas, and rounding error must not choose between them.
+        best = int(np.argmax(gain >= gain.max() * (1 - 1e-9)))
         least_gain = squares[-1] * -np.expm1(-term_cost(areas, candidate_count) / areas)
         if not is_unexplained[-1] or gain[best] <= least_gain:
             break

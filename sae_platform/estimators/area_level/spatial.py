@@ -12,7 +12,7 @@ from sae_platform.estimators.labels import in_one_order, require_one_order
 
 from .fay_herriot import as_model_fit, fay_herriot
 from .model_fit import Areas, ModelFit
-from .spatial_likelihood import maximise, spatial_mse
+from .spatial_likelihood import at_exact_peak, maximise, spatial_mse
 
 SpatialMethod = Literal["reml", "ml"]
 # The MSE holds one dense matrix of areas by areas.
@@ -108,7 +108,10 @@ def spatial_fay_herriot(
     typical_variance = float(np.median(areas.variance[areas.used]))
     start = max(plain.model_variance, typical_variance / 20)
     best, converged = maximise(areas, weights, start, restricted)
-    if best.variance < 1e-3 * typical_variance and plain.at_boundary:
+    negligible = 1e-3 * typical_variance if plain.at_boundary else 0
+    if best.variance >= negligible:
+        best = at_exact_peak(areas, weights, best, restricted)
+    if best.variance < negligible:
         return replace(as_model_fit(plain), model="spatial", parameters={"model_variance": 0.0, "rho": 0.0})
     mse, conditional_variance, effect_variance = spatial_mse(areas, weights, best, restricted)
     fit = ModelFit(
@@ -118,7 +121,7 @@ def spatial_fay_herriot(
         coefficient_se=np.sqrt(np.diag(best.coefficient_covariance)),
         parameters={"model_variance": float(best.variance), "rho": float(best.rho)},
         converged=converged,
-        log_likelihood=best.log_likelihood,
+        log_likelihood=float(best.log_likelihood),
         estimate=best.synthetic + best.effects,
         mse=mse,
         synthetic=best.synthetic,

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sae_platform.estimators.arguments import Floats
+from sae_platform.estimators.peaks import polish
 
 from .model_fit import Areas
 
@@ -20,6 +21,10 @@ _MOST_RHO = 0.999
 _AT_LIMIT = 0.99
 # The step of the finite differences.
 _STEP = 2e-4
+# The imaginary step that gives a derivative exactly, because nothing is subtracted.
+_IMAGINARY_STEP = 1e-30
+# The log of A stays within this of its start.
+_FARTHEST = 25
 # The MSE is worked out for this many areas at a time.
 _BLOCK = 64
 
@@ -30,12 +35,15 @@ def _factor(matrix: Any) -> Any:
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
-def _log_determinant(factors: Any) -> float:
-    return float(np.log(np.abs(factors.U.diagonal())).sum())
+def _log_determinant(factors: Any) -> Any:
+    pivots = factors.U.diagonal()
+    return np.log(pivots * np.sign(pivots.real)).sum()
 
 
 class SpatialAt:
     """Generalised least squares at one model variance A and one rho.
+
+    Either may be complex. A result's imaginary part is then its derivative times that of the argument.
 
     Attributes
     ----------
@@ -45,7 +53,7 @@ class SpatialAt:
         What the restricted log-likelihood adds to the ordinary one, apart from a constant.
     """
 
-    def __init__(self, areas: Areas, weights: Any, variance: float, rho: float) -> None:
+    def __init__(self, areas: Areas, weights: Any, variance: Any, rho: Any) -> None:
         from scipy import sparse
 
         self.variance = variance
@@ -76,8 +84,15 @@ class SpatialAt:
             - 2 * _log_determinant(self.autoregression_factors)
         )
         constant = np.log(2 * np.pi * areas.variance[areas.used]).sum()
-        self.log_likelihood = -0.5 * float(constant + log_determinant + squares)
-        self.restriction = 0.5 * float(np.linalg.slogdet(self.coefficient_covariance)[1])
+        self.log_likelihood = -0.5 * (constant + log_determinant + squares)
+        sign, log_size = np.linalg.slogdet(self.coefficient_covariance)
+        self.restriction = 0.5 * (log_size + np.log(sign * np.sign(sign.real)))
+
+    def loss(self, restricted: bool) -> Any:
+        """Minus the log-likelihood, restricted or ordinary."""
+        if restricted:
+            return -self.log_likelihood - self.restriction
+        return -self.log_likelihood
 
     def covariance_times(self, columns: Floats) -> Floats:
         """Return ``G @ columns`` without forming G."""
@@ -93,15 +108,12 @@ def maximise(areas: Areas, weights: Any, start: float, restricted: bool) -> tupl
     from scipy.optimize import minimize
 
     def fit_at(point: Sequence[float]) -> SpatialAt:
-        variance = start * np.exp(np.clip(point[0], -25, 25))
+        variance = start * np.exp(np.clip(point[0], -_FARTHEST, _FARTHEST))
         return SpatialAt(areas, weights, variance, _MOST_RHO * np.tanh(point[1]))
 
     @cache
     def loss(*point: float) -> float:
-        fit = fit_at(point)
-        if restricted:
-            return -fit.log_likelihood - fit.restriction
-        return -fit.log_likelihood
+        return float(fit_at(point).loss(restricted))
 
     def losses_around(point: Floats, *steps: tuple[int, int]) -> Floats:
         return np.array([loss(*(point + _STEP * np.array(step))) for step in steps])
@@ -133,6 +145,21 @@ def maximise(areas: Areas, weights: Any, start: float, restricted: bool) -> tupl
     if np.abs(last_step).max() < 0.01:
         best = best - last_step
     return fit_at(best), converged
+
+
+def at_exact_peak(areas: Areas, weights: Any, near: SpatialAt, restricted: bool) -> SpatialAt:
+    """Return the fit where the likelihood's slope is 0, from one near it. It searches log A and rho."""
+
+    def fit_at(point: Any) -> SpatialAt:
+        return SpatialAt(areas, weights, near.variance * np.exp(point[0]), point[1])
+
+    def objective(point: Floats) -> tuple[float, Floats]:
+        steps = 1j * _IMAGINARY_STEP * np.eye(2)
+        losses = np.array([fit_at(point + step).loss(restricted) for step in steps])
+        return float(losses[0].real), losses.imag / _IMAGINARY_STEP
+
+    limits = np.array([_FARTHEST, _MOST_RHO])
+    return fit_at(polish(objective, np.array([0, near.rho]), -limits, limits))
 
 
 def _column_products(left: Floats, right: Floats) -> Floats:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from sae_platform.estimators.arguments import Floats, first_aliased, refuse, vector
 from sae_platform.estimators.labels import in_one_order
+from sae_platform.estimators.peaks import first_best
 
 from .variance_function import SPARE_AREAS, VarianceFit, smooth_variances
 
@@ -69,6 +70,15 @@ def _without_aliases(columns: dict[str, Floats], used: np.ndarray) -> dict[str, 
             break
         del kept[list(kept)[aliased - 1]]
     return kept
+
+
+def _by_aic(candidates: list[VarianceCandidate]) -> list[VarianceCandidate]:
+    """Two forms can be the same model. They keep their order, whatever the last digits of their AIC."""
+    waiting = list(candidates)
+    ranked = []
+    while waiting:
+        ranked.append(waiting.pop(first_best([candidate.fit.aic for candidate in waiting])))
+    return ranked
 
 
 @in_one_order
@@ -166,4 +176,4 @@ def compare_variance_functions(
             fit = smooth_variances(raw, matrix, freedoms[freedom], names=list(kept), max_df=max_df)
             aliased = tuple(name for name in columns if name not in kept)
             candidates.append(VarianceCandidate(form, design, freedom, aliased, fit))
-    return sorted(candidates, key=lambda candidate: (not candidate.fit.converged, candidate.fit.aic))
+    return sorted(_by_aic(candidates), key=lambda candidate: not candidate.fit.converged)

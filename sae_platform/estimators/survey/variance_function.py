@@ -5,15 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
-from scipy.special import betaln, digamma, gammaln
+from scipy.special import betaln, gammaln
 
 from sae_platform.estimators.arguments import Floats, Mask, design_matrix, refuse, require_estimable, vector
 from sae_platform.estimators.labels import in_one_order
 
-# Past this alpha the likelihood cannot be told from its limit, and alpha is reported as infinite.
-_MOST_PRECISION = 1e5
-_LEAST_PRECISION = 1e-2
+from .variance_likelihood import maximise
+
 SPARE_AREAS = 4
 
 
@@ -96,72 +94,6 @@ def log_density(log_variance: Floats, log_fitted: Floats, df: Floats, precision:
     return half_df * log_scaled - tail - betaln(half_df, precision + 1) - log_variance
 
 
-def _objective(
-    point: Floats, log_ratio: Floats, basis: Floats, base_df: Floats, max_df: float
-) -> tuple[float, Floats]:
-    """Minus the mean log-likelihood and its gradient at (gamma, log(1 + 1/alpha), log kappa).
-
-    That form of alpha puts its infinite limit at a finite bound, where the slope does not vanish.
-    """
-    precision = 1 / np.expm1(point[-2])
-    uncapped = np.exp(point[-1]) * base_df
-    half_df = np.minimum(uncapped, max_df) / 2
-    residual = log_ratio - basis @ point[:-2]
-    log_scaled = np.log(half_df / precision) + residual
-    softplus = np.logaddexp(0, log_scaled)
-    shape = half_df + precision + 1
-    by_log_scaled = half_df - shape * np.exp(log_scaled - softplus)
-    shared = digamma(shape) - softplus
-    by_precision = np.mean(shared - by_log_scaled / precision) - digamma(precision + 1)
-    by_log_df = by_log_scaled + half_df * (log_scaled + shared - digamma(half_df))
-    by_coefficients = -(by_log_scaled @ basis) / half_df.size
-    by_spread = -by_precision * precision * (precision + 1)
-    # Kappa does not move the degrees of freedom of an area that is at the cap.
-    by_log_factor = np.mean(np.where(uncapped <= max_df, by_log_df, 0))
-    gradient = np.concatenate([by_coefficients, [by_spread, by_log_factor]])
-    log_likelihood = half_df * log_scaled - shape * softplus - betaln(half_df, precision + 1)
-    return -float(np.mean(log_likelihood)), -gradient
-
-
-def _maximise(
-    log_ratio: Floats, basis: Floats, base_df: Floats, max_df: float
-) -> tuple[Floats, float, float, bool]:
-    """Gamma on the orthogonal basis, alpha, kappa, and whether the search converged."""
-    least_spread = np.log1p(1 / _MOST_PRECISION)
-    most_spread = np.log1p(1 / _LEAST_PRECISION)
-    all_capped = np.log(max_df / base_df.min())
-    bounds = [(None, None)] * basis.shape[1] + [(least_spread, most_spread), (all_capped - 20, all_capped)]
-    data = (log_ratio, basis, base_df, max_df)
-
-    def search(start: Floats) -> tuple[float, Floats]:
-        options = {"ftol": 1e-13, "gtol": 1e-8, "maxiter": 500}
-        result = minimize(
-            _objective, start, data, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
-        return float(result.fun), result.x
-
-    # The spread of s^2 can be put down to sampling or to the areas, so start once near each account.
-    spread = max(float(np.var(log_ratio)), 1e-3)
-    starts = []
-    for from_sampling in (0.8, 0.25):
-        log_factor = np.log(min(2 / (spread * from_sampling) + 1, 0.9 * max_df) / np.median(base_df))
-        between = np.clip(np.log1p(spread * (1 - from_sampling)), least_spread, most_spread)
-        starts.append(np.concatenate([np.zeros(basis.shape[1]), [between, log_factor]]))
-    searches = [search(start) for start in starts]
-    loss, point = min(searches, key=lambda loss_and_point: loss_and_point[0])
-    # The cap puts kinks in the likelihood, so convergence is judged by whether a restart gains anything.
-    converged = False
-    for _ in range(5):
-        previous_loss = loss
-        loss, point = search(point)
-        converged = previous_loss - loss < 1e-9
-        if converged:
-            break
-    precision = np.inf if point[-2] <= least_spread * 1.001 else 1 / np.expm1(point[-2])
-    df_factor = np.inf if point[-1] >= all_capped - 1e-9 else np.exp(point[-1])
-    return point[:-2], float(precision), float(df_factor), converged
-
-
 @in_one_order
 def smooth_variances(
     variances: ArrayLike,
@@ -227,7 +159,7 @@ def smooth_variances(
     root_areas = np.sqrt(used.sum())
     basis, triangle = np.linalg.qr(design[used])
     start = basis.T @ log_raw
-    step, precision, df_factor, converged = _maximise(
+    step, precision, df_factor, converged = maximise(
         log_raw - basis @ start, basis * root_areas, base_df[used], max_df
     )
     coefficients = np.linalg.solve(triangle, start + step * root_areas)

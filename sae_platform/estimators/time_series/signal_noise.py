@@ -11,21 +11,14 @@ import numpy as np
 from scipy import stats
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 from scipy.optimize import minimize
-from statsmodels.tsa.statespace.kalman_smoother import (
-    SMOOTHER_DISTURBANCE,
-    SMOOTHER_DISTURBANCE_COV,
-    KalmanSmoother,
-    SmootherResults,
-)
+from statsmodels.tsa.statespace.kalman_filter import FilterResults, KalmanFilter
 
 from sae_platform.estimators.arguments import EstimationError, Floats, Mask
 
+from .all_months import DIFFUSE, SEASONAL_STATES, SHOCK, AllMonths
+
 VARIANCES = ("level", "slope", "seasonal", "irregular")
-# In units of a typical sampling variance: the prior of what is not stationary, and an outlier's shock.
-_DIFFUSE = 1e6
-_SHOCK = 1e4
 _STARTS = {"level": 0.15, "slope": 0.01, "seasonal": 0.01, "irregular": 0.1}
-_SEASONAL = slice(2, 13)
 _MOST_OUTLIERS = 12
 
 
@@ -50,9 +43,12 @@ class Noise:
 
     def autocorrelations(self, lags: int) -> Floats:
         """The first ``lags`` autocorrelations, starting at lag 0."""
-        return np.array(
-            [np.linalg.matrix_power(self.transition, lag)[0] @ self.covariance[0] for lag in range(lags)]
-        )
+        found = np.empty(lags)
+        with_states = self.covariance[0]
+        for lag in range(lags):
+            found[lag] = with_states[0]
+            with_states = self.transition @ with_states
+        return found
 
 
 @dataclass(frozen=True)
@@ -109,14 +105,13 @@ class StateSpace:
         self.loading = np.vstack([np.zeros(signal_states), np.column_stack([fixed_loading, regressors])])
         # Which variance each of the signal's disturbances has.
         self.variance_of_state = np.array([0, 1, *[2] * 11, 3, *range(4, 4 + regressor_count)])
-        self.outliers = np.zeros(months, dtype=bool)
 
         design = np.zeros((1, states, months + 1))
         design[0, :signal_states] = self.loading.T
         design[0, signal_states, 1:] = se
         trend_transition = [[1.0, 1], [0, 1]]
         irregular_transition = [[0.0]]
-        model = KalmanSmoother(1, states, signal_states + 1)
+        model = KalmanFilter(1, states, signal_states + 1)
         model.bind(np.r_[np.nan, survey].reshape(-1, 1))
         model["design"] = design
         model["transition"] = block_diag(
@@ -128,28 +123,19 @@ class StateSpace:
         )
         model["selection"] = block_diag(np.eye(signal_states), noise.shock[:, None])
         model["state_cov"] = np.zeros((signal_states + 1, signal_states + 1, months + 1))
-        starting_covariance = block_diag(_DIFFUSE * np.eye(signal_states), noise.covariance)
+        starting_covariance = block_diag(DIFFUSE * np.eye(signal_states), noise.covariance)
         model.initialize_known(np.zeros(states), starting_covariance)
         self.model = model
 
-    def run(self, deviations: Floats, output: int | None = None) -> SmootherResults:
-        """Filter and smooth, given the disturbances' standard deviations."""
+    def run(self, deviations: Floats, outliers: Mask) -> FilterResults:
+        """Filter, given the disturbances' standard deviations."""
         covariance = self.model["state_cov"]
         diagonal = np.arange(self.signal_states + 1)
         covariance[diagonal, diagonal] = np.r_[deviations[self.variance_of_state] ** 2, 1][:, None]
         # The level may jump on the way into an outlier month.
-        covariance[0, 0, np.flatnonzero(self.outliers)] += _SHOCK
+        covariance[0, 0, np.flatnonzero(outliers)] += SHOCK
         self.model["state_cov"] = covariance
-        return self.model.smooth(smoother_output=output)
-
-    def objective(self, deviations: Floats) -> tuple[float, Floats]:
-        """Minus the log-likelihood, and its gradient from one pass of the smoother (Koopman and Shephard)."""
-        results = self.run(deviations, SMOOTHER_DISTURBANCE | SMOOTHER_DISTURBANCE_COV)
-        signal = slice(self.signal_states)
-        squares = (results.scaled_smoothed_estimator[signal] ** 2).sum(axis=1)
-        expected_squares = np.einsum("iit->i", results.scaled_smoothed_estimator_cov[signal, signal])
-        by_variance = np.bincount(self.variance_of_state, squares - expected_squares)
-        return -float(results.llf_obs.sum()), -deviations * by_variance
+        return self.model.filter()
 
     def path(self, states: Floats, covariances: Floats, centre: float, unit: float) -> Path:
         """The signal that some estimates of the states give, in the data's own units."""
@@ -163,7 +149,7 @@ class StateSpace:
             return unit**2 * scaled[1:].clip(0)
 
         adjusted_loading = self.loading.copy()
-        adjusted_loading[:, _SEASONAL] = 0
+        adjusted_loading[:, SEASONAL_STATES] = 0
         return Path(
             signal=centre + mean(self.loading),
             variance=variance(self.loading),
@@ -172,12 +158,24 @@ class StateSpace:
         )
 
 
-def _innovations(results: SmootherResults) -> Floats:
+def _smoothed(series: AllMonths, deviations: Floats, centre: float, unit: float) -> Path:
+    """The signal given all months, in the data's own units."""
+    signal, variance = series.smooth(deviations, with_seasonal=True)
+    adjusted, adjusted_variance = series.smooth(deviations, with_seasonal=False)
+    return Path(
+        signal=centre + unit * signal,
+        variance=unit**2 * variance,
+        seasonal=unit * (signal - adjusted),
+        adjusted_variance=unit**2 * adjusted_variance,
+    )
+
+
+def _innovations(results: FilterResults) -> Floats:
     """Each month's forecast error, in standard deviations."""
     errors = results.forecasts_error[0, 1:]
     variance = results.forecasts_error_cov[0, 0, 1:]
     # A forecast that still rests on the diffuse prior, or on an outlier's shock, tests nothing.
-    is_informative = (variance > 0) & (variance < _SHOCK / 2)
+    is_informative = (variance > 0) & (variance < SHOCK / 2)
     return np.asarray(errors / np.sqrt(np.where(is_informative, variance, np.nan)))
 
 
@@ -209,34 +207,36 @@ def signal_plus_noise(
     unit = float(np.median(se[is_seen]))
     regressor_sd = regressors.std(axis=0)
     standardised = (regressors - regressors.mean(axis=0)) / np.where(regressor_sd > 0, regressor_sd, 1)
-    space = StateSpace((y - centre) / unit, np.where(is_seen, se / unit, 0), standardised, noise)
-    space.outliers = outliers.copy()
+    scaled = ((y - centre) / unit, np.where(is_seen, se / unit, 0), standardised)
+    space = StateSpace(*scaled, noise)
+    autocorrelations = noise.autocorrelations(y.size)
+    jumps = outliers.copy()
     drift_starts = [0.05] * regressors.shape[1]
     starts = np.array([*_STARTS.values(), *drift_starts])
 
-    def objective(relative: Floats) -> tuple[float, Floats]:
-        loss, gradient = space.objective(relative * starts)
+    def objective(relative: Floats, series: AllMonths) -> tuple[float, Floats]:
+        loss, gradient = series.objective(relative * starts)
         return loss, gradient * starts
 
     for _ in range(_MOST_OUTLIERS + 1):
-        best = minimize(
-            objective, np.ones(starts.size), jac=True, method="BFGS", options={"gtol": 0.02, "maxiter": 200}
-        )
-        results = space.run(best.x * starts)
+        series = AllMonths.of(*scaled, autocorrelations, jumps)
+        options = {"gtol": 0.02, "maxiter": 200}
+        best = minimize(objective, np.ones(starts.size), (series,), jac=True, method="BFGS", options=options)
+        results = space.run(best.x * starts, jumps)
         innovations = np.where(is_seen, _innovations(results), np.nan)
         wild_months = np.flatnonzero(np.abs(np.nan_to_num(innovations)) > threshold)
-        added_outliers = (space.outliers & ~outliers).sum()
+        added_outliers = (jumps & ~outliers).sum()
         if wild_months.size == 0 or added_outliers == _MOST_OUTLIERS:
             break
-        space.outliers[wild_months[0]] = True
+        jumps[wild_months[0]] = True
     return SignalFit(
         variances=(best.x * starts * unit) ** 2,
         log_likelihood=-float(best.fun) - is_seen.sum() * np.log(unit),
         converged=bool(np.abs(best.jac).max() < 0.5),
         filtered=space.path(results.filtered_state, results.filtered_state_cov, centre, unit),
-        smoothed=space.path(results.smoothed_state, results.smoothed_state_cov, centre, unit),
+        smoothed=_smoothed(series, best.x * starts, centre, unit),
         innovations=innovations,
-        outliers=space.outliers,
+        outliers=jumps,
     )
 
 

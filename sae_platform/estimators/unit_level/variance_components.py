@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.optimize import minimize_scalar
 
 from sae_platform.estimators.arguments import Floats, Index
+from sae_platform.estimators.peaks import polish
 
 
 class Components(NamedTuple):
@@ -60,6 +62,17 @@ class UnitSample:
             log_determinant += np.log(squared_diagonal[:-1]).sum()
         return float(freedom * np.log(2 * np.pi * within) + log_determinant + residual_squares / within)
 
+    def deviance_slope(self, ratio: float, restricted: bool) -> float:
+        """The derivative in the ratio of the deviance at the best unit variance."""
+        weights = self.sizes / (1 + self.sizes * ratio)
+        # A weight's derivative is minus its square, so each log of R's squared diagonal falls by this much.
+        whitened = solve_triangular(self.triangle(ratio), self.means.T * weights, trans="T")
+        falls = (whitened**2).sum(axis=1)
+        slope = weights.sum() - self.freedom(restricted) * falls[-1]
+        if restricted:
+            slope -= falls[:-1].sum()
+        return float(slope)
+
 
 def by_constants(sample: UnitSample) -> Components:
     """Estimate the variances by Henderson's method 3, with their covariance from Prasad and Rao (1990)."""
@@ -88,6 +101,17 @@ def by_constants(sample: UnitSample) -> Components:
     return Components(between, within, np.array([[of_between, of_both], [of_both, of_within]]))
 
 
+def _polished(sample: UnitSample, ratio: float, restricted: bool) -> float:
+    """The ratio at which the deviance's slope is 0, from one near it."""
+    unit = ratio + 1 / sample.sizes.max()
+
+    def objective(point: Floats) -> tuple[float, Floats]:
+        slope = sample.deviance_slope(point[0] * unit, restricted)
+        return sample.deviance(point[0] * unit, restricted), np.array([slope * unit])
+
+    return float(polish(objective, np.array([ratio / unit]), lower=0)[0] * unit)
+
+
 def by_likelihood(sample: UnitSample, restricted: bool) -> Components:
     """Estimate the variances at the likelihood's highest peak, with their inverse information."""
     sizes = sample.sizes
@@ -100,7 +124,7 @@ def by_likelihood(sample: UnitSample, restricted: bool) -> Components:
         sample.deviance, bounds=(low, high), args=(restricted,), options={"xatol": 1e-10 * high}
     )
     is_better_than_zero = search.fun < deviances[0] - 1e-10
-    ratio = float(search.x) if is_better_than_zero else 0.0
+    ratio = _polished(sample, float(search.x), restricted) if is_better_than_zero else 0.0
     within = float(sample.triangle(ratio)[-1, -1] ** 2 / sample.freedom(restricted))
     weight = 1 / (1 + sizes * ratio) ** 2
     information = np.array(
