@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 from sae_platform import __version__
-from sae_platform.errors import InputError, RunError, explain
+from sae_platform.errors import InputError, RunError
+from sae_platform.errors import explain as as_sentence
 from sae_platform.garbage import collect_rarely
 
-from . import evaluate, fit, inputs, ledger, projects, query, revisions, runs, serving
+from . import evaluate, explain, fit, inputs, ledger, projects, query, revisions, runs, serving
 
 app = typer.Typer(
     help="Small area estimation, from raw survey extracts to published county tables. Start with: sae demo",
@@ -30,6 +31,7 @@ for command in (
     runs.backfill,
     runs.status,
     revisions.diff,
+    explain.explain,
     revisions.verify,
     revisions.approve,
     ledger.ledger,
@@ -70,5 +72,5 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="sae")
     except (InputError, RunError, OSError) as error:
-        print(f"Error: {explain(error)}", file=sys.stderr)
+        print(f"Error: {as_sentence(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

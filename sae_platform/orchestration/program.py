@@ -13,6 +13,7 @@ from sae_platform.releases import Wording
 from sae_platform.simulation import Nation
 from sae_platform.warehouse.store import Store
 
+from .explaining import Explainer
 from .graph import chosen_steps, require_declared
 from .input_file import Input, with_input_settings
 from .step import Injected, Step
@@ -44,6 +45,7 @@ class Program:
     simulation: Simulation | None = None
     base: Callable[[Store], pd.DataFrame] | None = None
     shortfalls: Injected[Iterable[str]] | None = None
+    explain: Explainer | None = None
 
     @property
     def reads_earlier_release(self) -> bool:
@@ -61,6 +63,7 @@ def define_program(
     base: Callable[[Store], pd.DataFrame] | None = None,
     shortfalls: Callable[..., Iterable[str]] | None = None,
     without: Sequence[str] = (),
+    explain: Explainer | None = None,
 ) -> Program:
     """Make a program from its steps. Its inputs, their settings and its graph all follow from them.
 
@@ -71,6 +74,7 @@ def define_program(
         if its files hold many years and no input's ``unfit`` looks for the year. It is called like a step,
         without tables, and ``sae status`` calls it for every year, so it should read a file only once.
     without : the optional tables that a shared step can read and that this program never makes
+    explain : gives ``sae explain`` the steps of one area. Without it, its rows of each table are shown.
     """
     inputs = list({wanted.name: wanted for step in steps for wanted in step.inputs}.values())
     require_declared(name, steps, without)
@@ -80,5 +84,13 @@ def define_program(
         simulation = replace(simulation, settings=settings(**dict(simulation.settings)))
     find_shortfalls = Injected(shortfalls) if shortfalls else None
     return Program(
-        name, wording, settings, partial(chosen_steps, steps), inputs, simulation, base, find_shortfalls
+        name,
+        wording,
+        settings,
+        partial(chosen_steps, steps),
+        inputs,
+        simulation,
+        base,
+        find_shortfalls,
+        explain,
     )

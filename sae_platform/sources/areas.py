@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sae_platform.geography import NATION, STATES, Level, level_of, state_code, state_of
 from sae_platform.geography.hierarchy import DIGITS, within_state
 
-from .decoder import Cells, Need, Reader
+from .decoder import Cells, Need, Reader, tracing
 from .decoder.cells import Cell, as_text, restore_code
 
 _FULL_ID = Need("GEO_ID", r"geo[._ ]?id(fq)?|id|ucgid|geography|(county|area|geo)?[_ ]?fips([_ ]code)?")
@@ -105,6 +105,11 @@ class AreaColumns:
 
     def geoids(self, cells: Cells) -> NDArray[np.object_]:
         """``00``, a state's 2 digits, a county's 5, or the empty string for any other kind of area."""
+        geoids = self._geoids(cells)
+        tracing.report(cells, geoids)
+        return geoids
+
+    def _geoids(self, cells: Cells) -> NDArray[np.object_]:
         if self.full is not None:
             texts = cells.text(self.full)
             index = cells.distinct(self.full)[1]

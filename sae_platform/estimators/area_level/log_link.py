@@ -22,6 +22,11 @@ def dispersion(fit: FayHerriotFit, relative_variance: Floats) -> Floats:
     return relative_variance * expected
 
 
+def longest_step(direct_weight: Floats) -> Floats:
+    """How far above an area's estimate its working value may lie."""
+    return _LONGEST_STEP / np.maximum(direct_weight, 0.01)
+
+
 def with_log_link(fit: FayHerriotFit, direct: Floats, relative_variance: Floats) -> FayHerriotFit:
     """Refit a model of ``log y`` so that its estimates are unbiased for y, by quasi-likelihood.
 
@@ -45,7 +50,7 @@ def with_log_link(fit: FayHerriotFit, direct: Floats, relative_variance: Floats)
     for _ in range(200):
         estimate = np.exp(fit.estimate + fit.conditional_variance / 2)
         # A step is limited, so that one sample far above its estimate cannot throw the fit.
-        step = np.minimum(direct / estimate - 1, _LONGEST_STEP / np.maximum(fit.direct_weight, 0.01))
+        step = np.minimum(direct / estimate - 1, longest_step(fit.direct_weight))
         working = np.where(is_linked, fit.estimate + step, start.direct)
         variance = np.where(is_linked, dispersion(fit, relative_variance) / estimate, start.sampling_variance)
         previous = fit

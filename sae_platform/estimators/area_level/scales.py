@@ -169,6 +169,11 @@ def _logit_moments(centre: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return mean, (proportions - mean[:, None]) ** 2 @ weights
 
 
+def mean_proportion(centre: Floats, variance: Floats, scale: Scale) -> Floats:
+    """The mean of a proportion that is normal on the arcsine or the logit scale."""
+    return _mean_proportion(centre, variance) if scale == "arcsine" else _logit_moments(centre, variance)[0]
+
+
 def back_transform(
     fit: FayHerriotFit | ModelFit, *, scale: Scale, correction: Correction = "conditional", level: float = 0.9
 ) -> Prediction:

@@ -1,9 +1,11 @@
 """The user's own indicators. Each block of sae.toml is a whole program, on the steps that poverty runs on."""
 
+from functools import partial
+
 from sae_platform.orchestration import Program, define_program
 from sae_platform.steps import area_level
 
-from . import areas, raw, release
+from . import areas, explain, raw, release
 from .settings import IndicatorSettings
 
 
@@ -15,4 +17,5 @@ def program(name: str, settings: IndicatorSettings) -> Program:
         IndicatorSettings,
         [*raw.steps(name, settings), areas.direct_areas, *area_level.STEPS, release.step(name, settings)],
         without=["model_updates"],
+        explain=partial(explain.explain, name),
     )

@@ -35,7 +35,7 @@ RELEASE = estimates_contract(
 )
 
 
-def _measures(name: str, settings: IndicatorSettings) -> tuple[str, str]:
+def measure_names(name: str, settings: IndicatorSettings) -> tuple[str, str]:
     """The names of the two measures: the numerator, and the numerator over the denominator."""
     if settings.is_proportion:
         return f"{name}_count", f"{name}_rate"
@@ -44,7 +44,7 @@ def _measures(name: str, settings: IndicatorSettings) -> tuple[str, str]:
 
 def wording(name: str, settings: IndicatorSettings) -> Wording:
     """The release's terms, in the user's own formulas."""
-    count, rate = _measures(name, settings)
+    count, rate = measure_names(name, settings)
     count_formula = settings.numerator or f"({settings.rate}) * ({settings.denominator})"
     rate_formula = settings.rate or f"({settings.numerator}) / ({settings.denominator})"
     measures = {count: f"An estimate of {count_formula}", rate: f"An estimate of {rate_formula}"}
@@ -109,7 +109,7 @@ def states_have_all_their_counties(release: Table, settings: IndicatorSettings) 
 
 def step(name: str, settings: IndicatorSettings) -> Step:
     """The last step of an indicator, whose measures are named after it."""
-    count, rate = _measures(name, settings)
+    count, rate = measure_names(name, settings)
 
     @table_asset(
         RELEASE,

@@ -3,7 +3,19 @@
 from sae_platform.orchestration import Simulation, define_program, steps_in
 from sae_platform.steps import area_level
 
-from . import areas, counties, direct, direct_states, raw, release, simulated, states, universes, updates
+from . import (
+    areas,
+    counties,
+    direct,
+    direct_states,
+    explain,
+    raw,
+    release,
+    simulated,
+    states,
+    universes,
+    updates,
+)
 from .settings import PovertyModel, PovertySettings
 
 PROGRAM = define_program(
@@ -20,4 +32,5 @@ PROGRAM = define_program(
         PovertySettings(source="microdata", tax_predictors=False, model=PovertyModel(allow_imprecise=True)),
     ),
     base=release.base_figures,
+    explain=explain.explain,
 )

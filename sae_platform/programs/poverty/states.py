@@ -37,7 +37,7 @@ _COUNTS_OF_RATE = {
 }
 
 
-def _state_predictors(raw_state_taxes: Table, predictors: Table) -> pd.DataFrame:
+def state_predictors(raw_state_taxes: Table, predictors: Table) -> pd.DataFrame:
     """A column for each predictor, and a row for each state that has them all."""
     counts = predictors.by_area()
     members = Hierarchy.of_states(counts.index, has_nation=False).members
@@ -87,7 +87,7 @@ def model_states(
     figures = {}
     # One year's tax returns are no model of totals for five years.
     if raw_state_taxes is not None and years_of(direct_controls) == 1:
-        rates = _state_predictors(raw_state_taxes, predictors)
+        rates = state_predictors(raw_state_taxes, predictors)
         modelled = rates.index[rates.index.isin(states.index[states.rate_variance > 0])]
         if len(modelled) >= _FEWEST_STATES:
             direct = states.loc[modelled]

@@ -37,7 +37,7 @@ UPDATES = Contract(
 )
 
 
-def _snap_change(predictors: Table, is_fitted: pd.Series) -> pd.DataFrame:
+def snap_change(predictors: Table, is_fitted: pd.Series) -> pd.DataFrame:
     """The log of the year's SNAP recipients over their 5-year mean. Without that mean, there is no column."""
     counts = predictor_counts(predictors).replace(0, np.nan)
     design = pd.DataFrame(index=is_fitted.index)
@@ -71,7 +71,7 @@ def model_updates(
     is_fitted = (one_year.poor_children > 0) & (five_year.numerator > 0) & (variance > 0)
     change = np.log((one_year.poor_children / five_year.numerator).where(is_fitted))
     try:
-        fit = fay_herriot(change, variance, _snap_change(predictors, is_fitted), method="amrl_yl")
+        fit = fay_herriot(change, variance, snap_change(predictors, is_fitted), method="amrl_yl")
     except EstimationError as error:
         raise InputError(
             f"The change from five years to one cannot be fitted. {error} Or set poverty.acs_period to 5."

@@ -11,7 +11,17 @@ import pandas as pd
 
 from sae_platform.errors import InputError
 from sae_platform.geography import NATION, STATES, state_of
-from sae_platform.sources.decoder import Cells, Location, Need, Reader, head_text, normal, open_table, parts
+from sae_platform.sources.decoder import (
+    Cells,
+    Location,
+    Need,
+    Reader,
+    head_text,
+    normal,
+    open_table,
+    parts,
+    tracing,
+)
 from sae_platform.sources.extract import Extract, notes_of
 from sae_platform.sources.folder import DataFolder
 
@@ -177,6 +187,7 @@ def _read_file(where: Location, years: range) -> Extract:
     names = [name.rstrip("* ") for name in cells.text(name_column)]
     is_other_area = np.array([bool(_OTHER_AREA.search(name)) for name in names])
     is_used = (items != "") & is_known_area & ~is_other_area
+    tracing.report(cells, geoids[is_used], cells.rows[is_used])
     # An unused row is keyed by its position, so that it is no row's duplicate.
     keys = [f"{items[row]} of {geoids[row]}" if is_used[row] else row for row in range(len(cells))]
     cells.refuse_repeats(keys, code_column, "the line")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.sources.decoder import Cells, Location, Need, Reader, head_text, open_table
+from sae_platform.sources.decoder import Cells, Location, Need, Reader, head_text, open_table, tracing
 from sae_platform.sources.extract import Extract
 from sae_platform.sources.folder import DataFolder
 
@@ -96,6 +96,8 @@ def read(where: Location) -> Extract:
             "row": cells.rows,
         }
     )
+    tracing.report(cells, flows.home)
+    tracing.report(cells, flows.work)
     is_uncounted = flows.workers.isna().to_numpy()
     cells.refuse(is_uncounted, workers, "is no count of workers. Give one, or remove the row.")
     key = ["home", "work", "industry"]

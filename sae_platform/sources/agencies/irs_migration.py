@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError
-from sae_platform.sources.decoder import Cells, Location, head_text, normal, open_table, parts
+from sae_platform.sources.decoder import Cells, Location, head_text, normal, open_table, parts, tracing
 from sae_platform.sources.decoder.cells import Style, restore_code
 from sae_platform.sources.decoder.containers import kind_of
 from sae_platform.sources.decoder.text import Row
@@ -128,6 +128,7 @@ def _county_totals(cells: Cells) -> Iterator[tuple[str, float, float]]:
     # Any other row is keyed by its own number, so that it is no row's duplicate.
     keys = np.where(is_total, geoids + " " + other_geoids, cells.rows)
     cells.refuse_repeats(list(keys), "county", "flow")
+    tracing.report(cells, frame.geoid[is_total], cells.rows[is_total])
     totals = frame[is_total].pivot(index="geoid", columns="stayed", values="value")
     totals = totals.reindex(columns=[False, True]).set_axis(["moved", "stayed"], axis="columns")
     return zip(totals.index, totals.moved, totals.stayed, strict=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from sae_platform.errors import InputError
 from sae_platform.files import stamp
 from sae_platform.geography import STATES
-from sae_platform.sources.decoder import Location, Need, Reader, head_text, normal, open_table
+from sae_platform.sources.decoder import Location, Need, Reader, head_text, normal, open_table, tracing
 from sae_platform.sources.extract import Extract, notes_of
 from sae_platform.sources.folder import DataFolder, own_name
 
@@ -100,6 +100,7 @@ def read_states(where: Location) -> Extract:
         }
     )
     cells.refuse(~frame.month.between(1, 12).to_numpy(), "month", "is not a month from 1 to 12.")
+    tracing.report(cells, frame.geoid)
     states = frame[frame.geoid != ""]
     Extract(states).refuse_repeats(where, ["geoid", "year", "month"])
     return Extract(states.drop(columns="row"), notes_of(reader, len(frame) - len(states)))
@@ -123,6 +124,7 @@ def read_counties(where: Location, year: int) -> Extract:
     cells.refuse(cells.codes("year", 4) != str(year), "year", f"is not {year}.")
     geoids = [match[1] for match in matches if match]
     cells.refuse_repeats(geoids, "laus code", "county")
+    tracing.report(cells, geoids)
     frame = pd.DataFrame(
         {
             "geoid": geoids,

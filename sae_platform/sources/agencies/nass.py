@@ -9,7 +9,7 @@ import pandas as pd
 from sae_platform.errors import InputError, listing
 from sae_platform.geography import level_of
 from sae_platform.sources.areas import state_codes
-from sae_platform.sources.decoder import Location, Need, Reader, head_text, open_table
+from sae_platform.sources.decoder import Location, Need, Reader, head_text, open_table, tracing
 from sae_platform.sources.extract import Extract, notes_of
 from sae_platform.sources.folder import DataFolder, own_name
 from sae_platform.sources.user.answers import labels
@@ -108,6 +108,7 @@ def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract
             "row": cells.rows,
         }
     )
+    tracing.report(cells, rows.geoid)
     # Forecasts and size classes would repeat the year's total.
     is_annual_total = (text["period"] == "YEAR") & (text["domain"] == "TOTAL")
     used = rows[

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sae_platform.geography import STATES, state_of
 from sae_platform.geography.hierarchy import within_state
-from sae_platform.sources.decoder import Cells, Location, Need, Reader, open_table
+from sae_platform.sources.decoder import Cells, Location, Need, Reader, open_table, tracing
 from sae_platform.sources.decoder.cells import restore_code
 from sae_platform.sources.extract import Extract, notes_of
 from sae_platform.sources.folder import DataFolder
@@ -76,7 +76,9 @@ def _county_rows(reader: Reader, cells: Cells, years: range) -> pd.DataFrame:
     cells.refuse(is_unreadable.to_numpy(), area_column, "is not an area's code.")
     # Codes from 995 are wages with no county. Allocation spreads them over the state.
     is_county = state_of(rows.geoid).isin(list(STATES)) & within_state(rows.geoid).between("001", "994")
-    return rows[is_county & rows.estimate_year.isin(years)]
+    wanted = rows[is_county & rows.estimate_year.isin(years)]
+    tracing.report(cells, wanted.geoid, wanted.row)
+    return wanted
 
 
 def _over_owners(rows: pd.DataFrame) -> pd.DataFrame:

@@ -46,6 +46,13 @@ MODEL_ESTIMATES = Contract(
         Column("method", "text", "The estimator"),
         FLAGS,
         amount("direct_variance", "The sampling variance of the direct numerator, as the model takes it"),
+        Column("scale_direct", "number", "The direct estimate that a normal fit took", optional=True),
+        amount("scale_variance", "Its sampling variance, on the model's scale"),
+        amount("extra_variance", "What chance and uncertain predictors add to the model variance"),
+        Column(
+            "scale_estimate", "number", "The fit's estimate, before it is transformed back", optional=True
+        ),
+        amount("conditional_variance", "Its variance if the model's parameters were known"),
     ),
 )
 MODEL_SUMS = Contract(
@@ -112,6 +119,11 @@ def _estimates(model: AreaModel, settings: AreaModelSettings) -> pd.DataFrame:
         "method": np.where(is_modelled, method, "direct"),
         "flags": raise_flags({flag: mask & is_modelled for flag, mask in raised.items()}, after=mark),
         "direct_variance": model.sampling_variance * universe**2,
+        "scale_direct": model.plain.direct if model.plain else np.nan,
+        "scale_variance": model.plain.sampling_variance if model.plain else np.nan,
+        "extra_variance": model.plain.extra_variance if model.plain else np.nan,
+        "scale_estimate": fit.estimate,
+        "conditional_variance": fit.conditional_variance,
     }
     return pd.DataFrame(columns, index=problem.areas.index)[problem.serves]
 

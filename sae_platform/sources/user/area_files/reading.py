@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sae_platform.sources.decoder import Cells
+from sae_platform.sources.decoder import Cells, tracing
 from sae_platform.sources.user import long_form
 from sae_platform.sources.user.arrays import Texts
 from sae_platform.sources.user.formulas import spellings_of
@@ -148,6 +148,8 @@ def read_file(
     keep_years(file, year, layout)
     drop_totals(file, total_clues, known_areas, layout)
     _mark_coded_medians(file, margins)
+    if not headings.variables:  # a table in long form has lost all but the first of an area's rows
+        tracing.report(cells, file.rows.geoid, file.rows.row)
     return file
 
 
