@@ -27,7 +27,7 @@ def _require_released_year(opened: Opened, program: str, year: int) -> None:
         return bool(shelf.releases() or shelf.waiting())
 
     if not has_release(year):
-        years = listing(filter(has_release, project.years_of(name)), 30)
+        years = listing([each for each in project.years_of(name) if has_release(each)], 30)
         advice = f"The years that have one are {years}." if years else "Make one with sae run."
         raise InputError(f"{name} {year} has no release. {advice}")
 

@@ -189,7 +189,7 @@ def _steps(document: Document) -> None:
         _table(["", ""], ([fact["label"], fact["value"]] for fact in facts), figures=(1,))
     if len(document["chains"]) > 1:
         print()
-        _say("Each step acts on the result above it. A figure that needs working out has its own table.")
+        _say("Each step acts on the result above it. Longer workings have their own tables.")
     published = {each["chain"]: each for each in document["figures"]}
     for chain in document["chains"]:
         figure = published.get(chain["number"])
@@ -199,7 +199,7 @@ def _steps(document: Document) -> None:
     print()
     if any(step["operation"] == "fitted" for chain in document["chains"] for step in chain["steps"]):
         _say(
-            'A step marked "model gives" has no closed form, and cannot be repeated by hand. It is the stored '
+            'A step marked "model gives" has no closed form, so it cannot be repeated by hand. It is the '
             "result of the fit, which sae verify repeats."
         )
     checked = [each["multiplies_out"] for each in document["figures"] if each["multiplies_out"] is not None]

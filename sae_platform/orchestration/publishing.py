@@ -1,10 +1,8 @@
 """Turning a year's tables into a release, approving one, and rebuilding one."""
 
-import tempfile
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
-from pathlib import Path
 
 import pandas as pd
 
@@ -21,6 +19,7 @@ from sae_platform.warehouse.records import CheckResult
 from . import building, exhibits
 from .plan import Plan, code_hash, year_lock
 from .program import Program
+from .rebuilding import as_released, stage_all
 
 JUMPS = building.Audit(
     "release",
@@ -181,19 +180,8 @@ class Verification:
 def verify(project: Project, program: Program, release: Release) -> Verification:
     """Rebuild a release from its manifest and the kept inputs alone, in a scratch folder."""
     manifest = release.manifest
-    as_made = with_settings(project, manifest.settings, release.folder / "manifest.json")
-    given: dict[str, list[Location]] = {}
-    for record in manifest.inputs:
-        where = Location(
-            archive.kept(project.archive, record), record.file, record.part, as_made.settings.decimal
-        )
-        given.setdefault(record.name, []).append(where)
-    # The scratch tables may hold microdata, so they stay within the project.
-    project.state.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="verify-", dir=project.state) as scratch:
-        plan = Plan(as_made, program, manifest.year, given=given, warehouse=Path(scratch))
-        if failed := building.rehearse(plan):
-            raise RunError(building.failures(building.staged(plan, failed)))
+    with as_released(project, program, release) as plan:
+        stage_all(plan)
         rebuilt = plan.store.staging.table("release")
         altered = [*release.altered_files(), *release.written_off]
         published = Table(release.good_copy(ESTIMATES) or rebuilt.path).frame()

@@ -87,6 +87,18 @@ class Case:
         """The same, indexed by ``geoid``."""
         return self.frame(name).set_index("geoid")
 
+    def row(self, table: str, **keys: object) -> Any:
+        """A table's one row for the area, or for another ``geoid``, and for any other keys.
+
+        If there is none, each of its columns is empty.
+        """
+        rows = self.frame(table)
+        for column, value in ({"geoid": self.area} | keys).items():
+            rows = rows[rows[column] == value]
+        if len(rows) > 1:
+            raise ValueError(f"{table} has {len(rows)} rows for {self.area} and {keys}.")
+        return rows.reset_index(drop=True).reindex([0]).astype(object).iloc[0]
+
     def key_figures(self, step: str) -> Mapping[str, Any]:
         """The key figures that a step recorded, such as its coefficients."""
         record = self.tables.stores[step].record(step)

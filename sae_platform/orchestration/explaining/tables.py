@@ -9,6 +9,7 @@ from pathlib import Path
 from sae_platform.orchestration.plan import Plan
 from sae_platform.orchestration.rebuilding import as_released, stage_all
 from sae_platform.releases import Release
+from sae_platform.warehouse.store import Store
 
 from .case import Tables
 
@@ -35,7 +36,7 @@ def tables_of(plan: Plan, release: Release) -> Iterator[Tables]:
                     stored = plan.store.table(name).path.with_suffix(suffix)
                     _borrow(stored, own.store.table(name).path.with_suffix(suffix))
         stage_all(own)
-        stores = {}
+        stores: dict[str, Store] = {}
         for step in own.steps:
             store = own.store if own.is_built(step, own.store) else own.store.staging
             stores |= dict.fromkeys(step.tables, store)

@@ -28,17 +28,12 @@ def _has_two_periods(case: Case) -> bool:
     return case.has("direct_five_year") and case.table("direct_five_year").rows > 0
 
 
-def _placed(case: Case, table: str) -> pd.Series:
-    """The county's row of a table of direct estimates, which is empty if it has none."""
-    return case.by_area(table).query("placed").reindex([case.area]).iloc[0]
-
-
 def _update(case: Case, chain: Chain) -> None:
     """Add the step from the five years to the last of them."""
     if not _has_two_periods(case):
         return
     updates = case.by_area("model_updates")
-    row = updates.loc[case.area]
+    row = case.row("model_updates")
     design = snap_change(case.table("predictors"), updates.direct_change.notna())
     synthetic = regression(
         "The regression, for the logarithm of the change from five years to one",
@@ -50,8 +45,8 @@ def _update(case: Case, chain: Chain) -> None:
         factor.start("The regression's figure, since the county has no 1-year estimate to use", synthetic)
     else:
         change = Chain("The survey's change from five years to one")
-        change.start("The 1-year estimate", _placed(case, "direct_estimates").poor_children)
-        change.divide("The 5-year estimate", _placed(case, "direct_five_year").poor_children)
+        change.start("The 1-year estimate", case.row("direct_estimates", placed=True).poor_children)
+        change.divide("The 5-year estimate", case.row("direct_five_year", placed=True).poor_children)
         change.then("log", "The logarithm of their ratio").check(row.direct_change)
         blend(factor, synthetic, change, row.direct_weight)
     left = (1 - row.direct_weight) * case.key_figures("model_updates")["model_variance"]
@@ -73,7 +68,7 @@ def _survey_facts(title: str, row: pd.Series) -> Facts:
 def _county(case: Case) -> tuple[Account, Chain]:
     account, unrounded = shared.smallest_area(case, _update)
     tables = ["direct_estimates", *(["direct_five_year"] if _has_two_periods(case) else [])]
-    surveys = [_survey_facts("The survey's own estimate", _placed(case, table)) for table in tables]
+    surveys = [_survey_facts("The survey's own estimate", case.row(table, placed=True)) for table in tables]
     counts = case.frame("predictors").query("geoid == @case.area")
     predictors = Facts(
         "The counts whose logarithms are the predictors", dict(counts[["predictor", "value"]].values)
@@ -130,7 +125,7 @@ def _state(case: Case) -> tuple[Account, Chain]:
         to_whole_units(chain, case.area, scaled, total, "the nation")
     else:
         chain.round("To whole children")
-    facts = [_survey_facts("The survey's own estimate", case.by_area("direct_controls").loc[case.area])]
+    facts = [_survey_facts("The survey's own estimate", case.row("direct_controls"))]
     return Account(facts=facts, notes=["The state's counties are made to add up to this total."]), chain
 
 

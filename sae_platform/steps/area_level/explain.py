@@ -30,7 +30,7 @@ def hidden_areas(case: Case, respondents: pd.Series) -> set[str]:
 
 def _benchmark(case: Case, chain: Chain) -> None:
     areas = smallest_areas(case)
-    own = areas.loc[case.area]
+    own = case.row("direct_areas", lag=0)
     if pd.notna(own.mark):
         return
     totals = case.by_area("direct_totals").total.dropna()

@@ -25,24 +25,21 @@ _WITHOUT_CLOSED_FORM = {
 }
 
 
-def _of_the_year(case: Case, table: str) -> pd.DataFrame:
-    rows = case.frame(table)
-    return rows[(rows.geoid == case.area) & (rows.lag == 0)]
-
-
 class ModelledArea:
     """One of the smallest areas, with its rows of the shared tables."""
 
     def __init__(self, case: Case) -> None:
         self.settings = case.settings
-        self.area = _of_the_year(case, "direct_areas").iloc[0]
-        self.smoothed = _of_the_year(case, "smoothed_variances").reset_index().reindex([0]).iloc[0]
-        self.row = case.by_area("model_estimates").loc[case.area]
+        self.area = case.row("direct_areas", lag=0)
+        self.smoothed = case.row("smoothed_variances", lag=0)
+        self.row = case.row("model_estimates")
         terms = case.frame("model_coefficients")
         terms = terms[terms.model == self.row.model]
         self.coefficients = dict(zip(terms.term, terms.coefficient, strict=True))
         self.kind = case.frame("model_diagnostics").set_index("model").kind.get(self.row.model)
-        predictors = _of_the_year(case, "direct_predictors").query("role == 'model'")
+        predictors = case.frame("direct_predictors").query(
+            "geoid == @case.area and lag == 0 and role == 'model'"
+        )
         self.predictors = {
             name: value
             for name, value in zip(predictors.predictor, predictors.value, strict=True)
@@ -99,7 +96,8 @@ class ModelledArea:
             return chain.check(self.row.scale_direct)
         chain.divide("The estimate at which the fit settled", self.row.estimate)
         chain.minus("One, which leaves the survey's relative gap from the fit", 1)
-        chain.within("The longest step that the fit takes", -np.inf, longest_step(self.row.direct_weight))
+        longest = float(longest_step(self.row.direct_weight))
+        chain.within("The longest step that the fit takes", -np.inf, longest)
         chain.plus("The logarithm at which the fit settled", self.row.scale_estimate)
         return chain.check(self.row.scale_direct)
 
