@@ -90,6 +90,8 @@ def _summary(document: Document) -> None:
     standing = "It is the current one." if document["is_current"] else "It is not the current one."
     if document["is_waiting"]:
         standing = "It waits for approval, and is not yet published."
+    if document["withdrawn"] is not None:
+        standing = f"IT WAS WITHDRAWN: {document['withdrawn']}"
     made = f"made on {document['created_at'][:10]} by sae-platform {document['version']}"
     _say(f"This explains release {document['release']} of {document['program']}, {made}. {standing}")
     if document["simulated"]:
@@ -238,6 +240,8 @@ def _changes(document: Document) -> None:
         _say(f"It revises {revision['release']}" + (f", because of {causes}." if causes else "."))
         if revision["reason"]:
             _say(f"The reason given: {revision['reason']}")
+        if revision["withdrawn"] is not None:
+            _say(f"{revision['release']} was withdrawn: {revision['withdrawn']}")
         _list(revision["details"])
         _comparison(revision)
     earlier = document["since_last_year"]

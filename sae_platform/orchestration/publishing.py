@@ -12,7 +12,6 @@ from sae_platform.project import Project
 from sae_platform.project.reading import with_settings
 from sae_platform.releases import Manifest, Release, Shelf, archive, compare, suppression
 from sae_platform.releases.release import ESTIMATES
-from sae_platform.sources.decoder import Location
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.records import CheckResult
 

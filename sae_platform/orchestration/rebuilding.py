@@ -16,9 +16,8 @@ from .plan import Plan
 from .program import Program
 
 
-@contextmanager
-def as_released(project: Project, program: Program, release: Release) -> Iterator[Plan]:
-    """A plan with a release's own settings and inputs, and an empty warehouse that lasts for the context."""
+def plan_of(project: Project, program: Program, release: Release, warehouse: Path | None = None) -> Plan:
+    """A plan with a release's own settings, and the archive's copies of its inputs."""
     manifest = release.manifest
     as_made = with_settings(project, manifest.settings, release.folder / "manifest.json")
     given: dict[str, list[Location]] = {}
@@ -27,10 +26,16 @@ def as_released(project: Project, program: Program, release: Release) -> Iterato
             archive.kept(project.archive, record), record.file, record.part, as_made.settings.decimal
         )
         given.setdefault(record.name, []).append(where)
+    return Plan(as_made, program, manifest.year, given=given, warehouse=warehouse)
+
+
+@contextmanager
+def as_released(project: Project, program: Program, release: Release) -> Iterator[Plan]:
+    """The same, with an empty warehouse that lasts as long as the context."""
     # The scratch tables may hold microdata, so they stay within the project.
     project.state.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="verify-", dir=project.state) as scratch:
-        yield Plan(as_made, program, manifest.year, given=given, warehouse=Path(scratch))
+        yield plan_of(project, program, release, Path(scratch))
 
 
 def stage_all(plan: Plan) -> None:

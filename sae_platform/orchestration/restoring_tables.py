@@ -6,34 +6,25 @@ from datetime import UTC, datetime
 from sae_platform import files
 from sae_platform.errors import InputError, RunError, explain
 from sae_platform.project.reading import with_settings
-from sae_platform.releases import Release, archive, compare
+from sae_platform.releases import Release, compare
 from sae_platform.releases.in_warehouse import release_in
 from sae_platform.releases.mending import Account
 from sae_platform.releases.release import ESTIMATES, MANIFEST
-from sae_platform.sources.decoder import Location
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.records import Record
 from sae_platform.warehouse.store import Store
 
 from . import building
 from .plan import Plan
+from .rebuilding import plan_of, stage_all
 
 # As for sae verify, figures that differ by less than this share are the same but for rounding noise.
 _TOLERANCE = 1e-6
 
 
-def _with_settings_of(today: Plan, release: Release, given: dict[str, list[Location]] | None = None) -> Plan:
+def _with_settings_of(today: Plan, release: Release) -> Plan:
     project = with_settings(today.project, release.manifest.settings, release.folder / MANIFEST)
-    return Plan(project, today.program, today.year, given=given)
-
-
-def _with_inputs_of(today: Plan, release: Release) -> Plan:
-    decimal = _with_settings_of(today, release).project.settings.decimal
-    given: dict[str, list[Location]] = {}
-    for record in release.manifest.inputs:
-        path = archive.kept(today.project.archive, record)
-        given.setdefault(record.name, []).append(Location(path, record.file, record.part, decimal))
-    return _with_settings_of(today, release, given)
+    return Plan(project, today.program, today.year)
 
 
 def _is_whole(plan: Plan) -> bool:
@@ -83,9 +74,8 @@ def _record_from_manifest(today: Plan, release: Release) -> Record:
 
 def _rebuild(today: Plan, release: Release, account: Account) -> None:
     """Whatever the rebuilding gives, the table ``release`` gets the figures that were published."""
-    plan = _with_inputs_of(today, release)
-    if failed := building.rehearse(plan):
-        raise RunError(building.failures(building.staged(plan, failed)))
+    plan = plan_of(today.project, today.program, release)
+    stage_all(plan)
     store = plan.store.staging if plan.store.staging.record("release") else plan.store
     rebuilt = store.table("release")
     if not release.holds(rebuilt):

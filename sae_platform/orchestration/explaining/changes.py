@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_platform.errors import InputError, RunError
 from sae_platform.releases import Release, Shelf, compare
+from sae_platform.releases.release import ESTIMATES
 from sae_platform.releases.suppression import COMBINED_IN, SUPPRESSED
 
 from .case import Case
@@ -21,7 +22,7 @@ def suppressing(releases: Sequence[Release], like: pd.DataFrame) -> list[pd.Data
     """The tables of some releases, if they are of a program that suppresses. A damaged one is refused."""
     if COMBINED_IN not in like and not (like.method == SUPPRESSED).any():
         return []
-    return [release.estimates() for release in releases]
+    return [release.estimates() for release in releases if ESTIMATES not in release.written_off]
 
 
 def _members(rows: pd.DataFrame, area: str) -> set[tuple[str, str]]:
@@ -73,12 +74,14 @@ def since_last_release(
     now = release.manifest
     found = _against(case, earlier[-1], shelf.releases(), rows)
     details = []
-    if earlier[-1].folder.joinpath("manifest.json").exists():
+    if earlier[-1].is_readable:
         was = earlier[-1].manifest
         details += compare.input_changes(was.inputs, now.inputs)
         details += compare.setting_changes(was.settings, now.settings)
         if was.code != now.code:
             details.append(f"sae-platform changed ({was.version} to {now.version})")
+    withdrawal = earlier[-1].withdrawal
+    found["withdrawn"] = withdrawal.reason if withdrawal else None
     return found | {"causes": list(now.causes), "reason": now.reason, "details": details}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError, RunError, listing, suggestion
+from sae_platform.errors import InputError, listing, suggestion
 from sae_platform.orchestration.plan import Plan
 from sae_platform.releases import Release, Wording, compare
 from sae_platform.releases.suppression import COMBINED_IN, SUPPRESSED
@@ -197,6 +197,7 @@ class OpenRelease:
             "release": self.release.name,
             "is_current": self.release == self.plan.shelf.current(),
             "is_waiting": self.release.is_waiting,
+            "withdrawn": self.release.withdrawal.reason if self.release.withdrawal else None,
             "created_at": manifest.created_at,
             "version": manifest.version,
             "simulated": manifest.simulated,
@@ -223,18 +224,10 @@ class OpenRelease:
         return dict(_as_json(document))
 
 
-def _whole(plan: Plan, release: Release) -> pd.DataFrame:
-    """A release's table. A damaged release is refused, whichever of its files has changed."""
-    published = release.estimates()
-    if altered := release.altered_files():
-        raise RunError(f"{plan} {release.name} is damaged: {listing(altered)} is not as it was published.")
-    return published
-
-
 @contextmanager
 def open_release(plan: Plan, release: Release) -> Iterator[OpenRelease]:
-    """A release with its tables, which last as long as the context."""
-    published = _whole(plan, release)
+    """A release with its tables, which last as long as the context. A damaged one is refused."""
+    published = release.estimates()
     others = plan.shelf.releases()
     later = [each for each in others if int(each.name[1:]) > int(release.name[1:])]
     since = changes.suppressed_in(changes.suppressing(later, published))
@@ -247,6 +240,6 @@ def explain(
     plan: Plan, release: Release, area: str, measure: str | None = None, period: str | None = None
 ) -> dict[str, Any]:
     """The document for the area that has a code or a name. That is looked up before any table is built."""
-    code = find_area(_whole(plan, release), area, f"{plan} {release.name}")
+    code = find_area(release.estimates(), area, f"{plan} {release.name}")
     with open_release(plan, release) as opened:
         return opened.explain(code, measure, period)
