@@ -55,12 +55,14 @@ nav:
           - examples/literacy/README.md
           - examples/rent/README.md
           - examples/library/README.md
+          - examples/grants/README.md
   - How to:
       - indicators.md
       - tables-of-your-own.md
       - inputs.md
       - geography.md
       - operations.md
+      - extending.md
   - Methods:
       - model.md
       - poverty.md

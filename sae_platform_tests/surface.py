@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from collections import defaultdict
 from functools import cache
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import typer.main
 
 from docs.generate import choices, programs, settings_of, steps_of, tables_of
-from sae_platform import estimators
+from sae_platform import estimators, extend
 from sae_platform.cli import app
 from sae_platform.project import ProjectSettings
 from sae_platform_tests.json_keys import json_keys
@@ -33,6 +34,28 @@ def _python():
         for key, member in members.items():
             if inspect.isfunction(member):
                 yield f"function {name}.{key}", _parameters(member)
+
+
+def _extension_api():
+    """Of a class, only what docs/extending.md shows is promised."""
+    shown = {
+        "Column": ["name", "kind", "description", "unit", "optional", "minimum", "maximum", "pattern"],
+        "Contract": ["name", "description", "key", "columns", "may_be_empty", "confidential"],
+        "Geography": ["year", "states"],
+        "Location": ["path"],
+        "Output": ["tables", "notes", "figures", "stand_ins"],
+        "Table": ["path", "frame", "by_area"],
+        "Wording": ["title", "measures", "methods", "flags", "cautions"],
+    }
+    for name in extend.__all__:
+        thing = getattr(extend, name)
+        if inspect.isclass(thing):
+            fields = list(inspect.signature(thing).parameters) if name in shown else []
+            members = [each for each in shown.get(name, []) if each in [*fields, *dir(thing)]]
+            places = [f"{fields.index(each)}:{each}" if each in fields else each for each in members]
+            yield f"class extend.{name}", members if name in ("Geography", "Location") else places
+        else:
+            yield f"function extend.{name}", (re.sub(r"=<class.*", "=", each) for each in _parameters(thing))
 
 
 def _parameters(function):
@@ -69,7 +92,7 @@ def _projects():
 @cache
 def offered():
     """Pairs such as ("command run", "--year"). A thing itself is paired with the empty text."""
-    things = [*_python(), *_commands(), *_projects(), *json_keys()]
+    things = [*_python(), *_extension_api(), *_commands(), *_projects(), *json_keys()]
     return {(thing, part) for thing, parts in things for part in ["", *parts]}
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from sae_platform_tests.docs import ROOT, blocks_in, follow
+from sae_platform_tests.world import sae
 
 EXAMPLES = ROOT / "examples"
 # What is left behind when someone has run an example in place.
@@ -37,7 +38,7 @@ def flagged(rows, flag):
 
 def test_every_example_has_a_test():
     names = {path.parent.name for path in EXAMPLES.glob("*/README.md")}
-    assert names == {"literacy", "rent", "library"}
+    assert names == {"literacy", "rent", "library", "grants"}
 
 
 def test_a_proportion_with_control_totals(tmp_path):
@@ -92,3 +93,17 @@ def test_the_script_and_the_indicator_agree(tmp_path):
     assert script.direct_weight.idxmax() == script.direct_se.idxmin()
     sampled = script.drop("Z20")
     assert (sampled.se < sampled.direct_se).all()
+
+
+def test_a_teams_own_table_and_checks(tmp_path):
+    folder = run_example("grants", tmp_path)
+
+    counts = published(folder, "jobless_count").query("level == 'town'").estimate
+    grants = pd.read_parquet(folder / "warehouse/jobless/grants/2024.parquet").set_index("geoid").dollars
+    assert grants.sum() == 1_000_000
+    assert (grants - 1_000_000 * counts / counts.sum()).abs().max() < 1
+
+    module = folder / "team.py"
+    module.write_text(module.read_text().replace("LARGEST_SHARE = 0.25", "LARGEST_SHARE = 0.1"))
+    refused = sae("run", "jobless", "--year", 2024, "--project", folder)
+    assert refused.status == 1 and "no_town_takes_too_much" in refused.err

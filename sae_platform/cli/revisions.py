@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import getpass
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -129,6 +130,8 @@ def verify(
         result = publishing.verify(plan.project, plan.program, chosen)
     if chosen.withdrawal:
         print(f"{plan} {chosen.name} was withdrawn: {chosen.withdrawal.reason}")
+    for warning in result.warnings:
+        print(f"Note: {warning}", file=sys.stderr)
     if result.passed:
         how = "identical" if result.is_identical else "the same within one part in a million"
         print(

@@ -34,9 +34,10 @@ def worker(
     """Take steps from Celery's queue, for a project whose execution.executor is celery."""
     from sae_platform.orchestration.dagster.instance import environment
 
-    os.environ.update(environment(Opened.at(project, None).project))
+    opened = Opened.at(project, None).project
+    os.environ.update(environment(opened))
     try:
         from sae_platform.orchestration.dagster.workers import work
     except ImportError:
         raise InputError("Workers need the extra: pip install 'sae-platform[celery]'") from None
-    work(name, processes)
+    work(opened.root, name, processes)

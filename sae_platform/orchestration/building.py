@@ -180,7 +180,7 @@ def _up_to_date(plan: Plan, steps: Iterable[Step]) -> Iterator[Record]:
 
 def notes(plan: Plan) -> list[str]:
     """What the steps that are up to date have set aside or assumed."""
-    return [note for record in _up_to_date(plan, plan.steps) for note in record.notes]
+    return [note for record in _up_to_date(plan, plan.all_steps) for note in record.notes]
 
 
 def stand_ins(plan: Plan) -> list[str]:
@@ -203,15 +203,41 @@ def rehearse(
     plan: Plan,
     announce: Callable[[str], None] = lambda name: None,
     passed: Callable[[Step], None] = lambda step: None,
+    *,
+    with_team_tables: bool = True,
 ) -> Step | None:
     """Stage every step that is out of date. Returns the step that failed a blocking check, if one did."""
-    for step in plan.steps:
+    for step in plan.all_steps if with_team_tables else plan.steps:
         if not plan.is_built(step, plan.store):
             announce(step.name)
             if failures(stage(plan, step)):
                 return step
             passed(step)
     return None
+
+
+def require_team_tables(plan: Plan) -> None:
+    """A team's tables are stored after the release. They are tried first, so that they can stop it."""
+    for step in plan.team_steps:
+        if plan.is_built(step, plan.store):
+            continue
+        records = staged(plan, step) if plan.is_built(step, plan.store.staging) else stage(plan, step)
+        if failed := failures(records):
+            raise RunError(failed)
+
+
+def later_warnings(plan: Plan, released: Iterable[CheckResult]) -> list[str]:
+    """The warnings that a release's manifest lacks: those of newer checks, and of a team's tables."""
+    known = {(check.table, check.name) for check in released if check.faults}
+    checks = []
+    for step in plan.all_steps:
+        records = stored(plan, step) or staged(plan, step)
+        checks += [check for record in records.values() for check in record.checks]
+    return [
+        f"The check {check.name} of {check.table} warns: {listing(check.faults, 3, check.count)}."
+        for check in checks
+        if check.faults and (check.table, check.name) not in known
+    ]
 
 
 def advance(plan: Plan, step: Step) -> dict[str, Record]:

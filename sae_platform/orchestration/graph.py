@@ -9,7 +9,7 @@ from sae_platform.project import ProgramSettings
 from .step import Step
 
 # What any step may ask for, besides tables and inputs.
-_ALWAYS_GIVEN = {"year", "settings", "geography"}
+ALWAYS_GIVEN = {"year", "settings", "geography"}
 
 
 def steps_in(*modules: ModuleType) -> list[Step]:
@@ -20,7 +20,7 @@ def steps_in(*modules: ModuleType) -> list[Step]:
 
 def require_declared(program: str, steps: Sequence[Step], without: Sequence[str] = ()) -> None:
     """Refuse a parameter that names no table or input. A misspelt optional one would silently stay None."""
-    declared = {*_ALWAYS_GIVEN, *without}
+    declared = {*ALWAYS_GIVEN, *without}
     for step in steps:
         declared.update(step.tables)
         declared.update(wanted.name for wanted in step.inputs)
@@ -33,8 +33,12 @@ def require_declared(program: str, steps: Sequence[Step], without: Sequence[str]
 
 
 def chosen_steps(steps: Sequence[Step], settings: ProgramSettings) -> list[Step]:
-    """The steps that some settings bring in, each after those whose tables it reads. The release is last."""
-    chosen = [step for step in steps if step.when(settings)]
+    """The steps that some settings bring in, in order."""
+    return in_order([step for step in steps if step.when(settings)])
+
+
+def in_order(chosen: Sequence[Step]) -> list[Step]:
+    """Some steps, each after those whose tables it reads. The release is last."""
     makers: dict[str, Step] = {}
     for step in chosen:
         for table in step.tables:

@@ -1,6 +1,7 @@
 """One program and year: its files, and the fingerprint that each of its tables should have."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -23,6 +24,7 @@ from sae_platform.warehouse.sql import sql_folder
 from sae_platform.warehouse.store import Store
 
 from .code_versions import StepCode, step_code
+from .extensions import extensions_of
 from .input_file import Input, Search
 from .inputs import Resolution, resolve, resolve_release
 from .program import Program
@@ -58,6 +60,7 @@ class Plan:
     """Files are found and hashed when first needed, and are then taken as fixed.
 
     ``given`` files and a ``warehouse`` take the place of the project's, to rebuild a release elsewhere.
+    ``steps`` end with the release. ``team_steps`` make a team's own tables from theirs, and come after them.
     """
 
     def __init__(
@@ -71,11 +74,22 @@ class Plan:
         warehouse: Path | None = None,
     ) -> None:
         project.require_year(year, program.name)
+        self._extensions = extensions_of(project)
+        if self._extensions:
+            program = self._extensions.programs.get(program.name, program)  # a sensor may hold an older one
         self.project = project
         self.program = program
         self.year = year
         self.settings = project.programs[program.name]
         self.steps = list(program.steps(self.settings))
+        self.team_steps: list[Step] = []
+        if self._extensions:
+            # What the team added after a release must not keep it from being verified or explained.
+            graph = self._extensions.graph(program, self.steps, blocking=warehouse is None)
+            self.steps = graph.steps
+            self.team_steps = graph.team_steps if warehouse is None else []
+        self.is_extended = self._extensions is not None and self._extensions.adds_to(program.name)
+        self.all_steps = [*self.steps, *self.team_steps]
         self.store = Store(warehouse or project.warehouse, program.name, year)
         self.shelf = Shelf(project, program.name, year)
         self.search = Search(
@@ -88,7 +102,7 @@ class Plan:
         self._has_crosswalk = (
             bool(project.settings.geography.crosswalk) if given is None else CROSSWALK.name in given
         )
-        self._makers = {table: step for step in self.steps for table in step.tables}
+        self._makers = {table: step for step in self.all_steps for table in step.tables}
         self._inputs = {wanted.name: wanted for wanted in (*program.inputs, CROSSWALK)}
         self._resolutions: dict[str, Resolution] = {}
         self._records: dict[str, list[InputRecord]] = {}
@@ -168,7 +182,8 @@ class Plan:
     def code(self, step: Step) -> StepCode:
         """The code that a step's tables depend on."""
         reads_files = any(name in self._inputs for name in step.needs)
-        return step_code(step, type(self.settings), reads_files=reads_files)
+        with self._extensions.modules.active() if self._extensions else nullcontext():
+            return step_code(step, type(self.settings), reads_files=reads_files)
 
     def code_version(self, step: Step) -> str:
         """A hash of that code."""

@@ -1,5 +1,6 @@
 """Turning a year's tables into a release, approving one, and rebuilding one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -109,6 +110,7 @@ def publish(plan: Plan) -> Release:
         raise RunError(
             f"{plan} cannot be released, because {listing(stale)} is out of date. Run the whole program."
         )
+    building.require_team_tables(plan)
     if same := matching_release(plan):
         plan.shelf.tidy(keep_waiting=same.is_waiting)
         return same
@@ -142,6 +144,12 @@ def publish(plan: Plan) -> Release:
     return plan.shelf.add(table, manifest, plan.program.wording, shown, wait=wait)
 
 
+def _require_team_checks_run(plan: Plan) -> None:
+    """A check that the team added while a release waited must pass before the release goes out."""
+    if plan.is_extended and not all(plan.is_built(step, plan.store) for step in plan.all_steps):
+        raise RunError(f"{plan} has not passed your own checks as they are now. Run the year again first.")
+
+
 def approve(plan: Plan, by: str) -> Release:
     """Publish the waiting release, unless its inputs have been revised since it was made."""
     with plan.lock():
@@ -158,6 +166,7 @@ def approve(plan: Plan, by: str) -> Release:
             raise RunError(
                 f"{plan} {waiting.name} is out of date: {listing(revised)}. Run the year again first."
             )
+        _require_team_checks_run(today)
         return plan.shelf.approve(waiting, by)
 
 
@@ -169,6 +178,7 @@ class Verification:
     is_identical: bool
     changes: pd.DataFrame
     same_code: bool
+    warnings: Sequence[str] = ()
 
     @property
     def passed(self) -> bool:
@@ -185,4 +195,5 @@ def verify(project: Project, program: Program, release: Release) -> Verification
         altered = [*release.altered_files(), *release.written_off]
         published = Table(release.good_copy(ESTIMATES) or rebuilt.path).frame()
         changes = compare.estimate_changes(published, rebuilt.frame(), tolerance=1e-6)
-        return Verification(altered, release.holds(rebuilt), changes, manifest.code == code_hash())
+        warnings = building.later_warnings(plan, manifest.checks)
+        return Verification(altered, release.holds(rebuilt), changes, manifest.code == code_hash(), warnings)

@@ -39,6 +39,6 @@ def as_released(project: Project, program: Program, release: Release) -> Iterato
 
 
 def stage_all(plan: Plan) -> None:
-    """Build in staging every table that a plan's warehouse lacks. A failed blocking check is an error."""
-    if failed := building.rehearse(plan):
+    """Stage what the warehouse lacks, as far as the release. A failed blocking check is an error."""
+    if failed := building.rehearse(plan, with_team_tables=False):
         raise RunError(building.failures(building.staged(plan, failed)))

@@ -93,6 +93,18 @@ def _rebuild(today: Plan, release: Release, account: Account) -> None:
         for name in building.staged(plan, step):
             plan.store.promote(name)
     account.done.append(f"Rebuilt the warehouse's tables for {release.name}.")
+    try:
+        for step in plan.team_steps:
+            if failures := building.failures(building.advance(plan, step)):
+                raise RunError(failures)
+    except (InputError, RunError) as error:
+        account.warnings.append(f"Your own tables are not all back in the warehouse. {error}")
+
+
+def _remove_team_tables(plan: Plan) -> None:
+    """They must not outlast the figures that they were made from."""
+    for step in plan.team_steps:
+        plan.store.remove(step.name)
 
 
 def restore_tables(today: Plan, account: Account) -> None:
@@ -103,6 +115,7 @@ def restore_tables(today: Plan, account: Account) -> None:
     current = today.shelf.current()
     if current is None:
         if (held := release_in(today.store, today.shelf)) and held.withdrawal:
+            _remove_team_tables(today)
             today.store.remove("release")
             account.done.append(f"Took the figures of {held.name} out of the warehouse's table release.")
         return
@@ -111,6 +124,7 @@ def restore_tables(today: Plan, account: Account) -> None:
     if release is None:
         return
     try:
+        _remove_team_tables(today)
         today.store.clear_staging()
         _rebuild(today, release, account)
     except (InputError, RunError) as error:

@@ -42,7 +42,9 @@ class Outcome:
 
 
 def _is_done(plan: Plan) -> bool:
-    return all(plan.is_built(step, plan.store) for step in plan.steps) and matching_release(plan) is not None
+    return (
+        all(plan.is_built(step, plan.store) for step in plan.all_steps) and matching_release(plan) is not None
+    )
 
 
 def _build(plan: Plan, announce: Announce, notes: list[str]) -> None:
@@ -93,6 +95,7 @@ def _run(plan: Plan, announce: Announce, notes: list[str]) -> tuple[Result, Path
         if release is None:
             raise RunError(f"The run of {plan} ended without a release.")
         notes[:0] = release.manifest.map_warnings  # first, as the terminal shows only a program's first notes
+        notes[:0] = building.later_warnings(plan, release.manifest.checks)
         plan.store.clear_staging()
         plan.shelf.tidy(keep_waiting=release.is_waiting)
         notes[:0] = refresh_catalog(plan.store.root)

@@ -41,13 +41,17 @@ def _failure_path(plan: Plan) -> Path:
     return plan.project.state / f"{plan.program.name}-{plan.year}.failure.json"
 
 
+def _circumstances(plan: Plan) -> str:
+    return "".join(plan.fingerprint(step) for step in [plan.steps[-1], *plan.team_steps])
+
+
 def record_failure(plan: Plan, message: str) -> None:
     """Remember a failure for as long as the inputs and settings that met it stay the same."""
     try:
         if plan.shelf.damage():
             return  # that is a state of its own, which must end when it is put right
         files.write_text(
-            _failure_path(plan), json.dumps({"fingerprint": plan.fingerprint(), "message": message})
+            _failure_path(plan), json.dumps({"fingerprint": _circumstances(plan), "message": message})
         )
     except (InputError, OSError):
         return  # missing inputs are their own status, and a full disk must not hide the failure itself
@@ -63,7 +67,7 @@ def _failure(plan: Plan) -> str | None:
         failure = json.loads(_failure_path(plan).read_bytes())
     except FileNotFoundError:
         return None
-    return str(failure["message"]) if failure["fingerprint"] == plan.fingerprint() else None
+    return str(failure["message"]) if failure["fingerprint"] == _circumstances(plan) else None
 
 
 def _before_first_release(plan: Plan) -> tuple[State, list[str]]:
@@ -143,7 +147,10 @@ def _status_of_intact(plan: Plan, current: Release | None) -> Status:
         missing = [f"{found.input.name} is missing" for found in lacking if found.state == "missing"]
         return result("inputs missing" if missing else "failed", [*missing, *broken])
     stale = {
-        name: reasons for step in plan.steps if (reasons := plan.stale_reasons(step)) for name in step.tables
+        name: reasons
+        for step in plan.all_steps
+        if (reasons := plan.stale_reasons(step))
+        for name in step.tables
     }
     same = matching_release(plan)
     if same and not stale:

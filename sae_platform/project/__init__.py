@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sae_platform.errors import InputError
@@ -27,6 +27,8 @@ class Project:
 
     root: Path
     settings: ProjectSettings
+    # What a team's modules add. It comes before the settings, which pickle can load only after those modules.
+    extensions: object = field(default=None, kw_only=True, compare=False)
     programs: Mapping[str, ProgramSettings]
     indicators: frozenset[str] = frozenset()
 

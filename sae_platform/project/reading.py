@@ -2,7 +2,7 @@
 
 import keyword
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,6 +23,12 @@ _TAKEN = (
     r"main|temp|system|memory|warehouse|information_schema|pg_catalog|context|conf|config|meta|arg_dict|"
     r"dict|input|output|result|type|int|float|str|bool|list|con|prn|aux|nul|(com|lpt)\d"
 )
+
+
+def can_name_a_program(name: str) -> bool:
+    """The name becomes a folder, a schema and a job."""
+    is_taken = keyword.iskeyword(name) or re.fullmatch(_TAKEN, name)
+    return re.fullmatch(r"[a-z](_?[a-z0-9]){0,39}", name) is not None and not is_taken
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -94,17 +100,27 @@ def read_project(
     root: Path,
     models: Mapping[str, type[ProgramSettings]],
     own: type[ProgramSettings],
-    overrides: Sequence[str] = (),
+    overrides: Sequence[str],
+    extend: Callable[[Sequence[str]], tuple[object, Mapping[str, type[ProgramSettings]]]],
 ) -> Project:
     """Open the project in ``root``. A program that sae.toml does not mention has its defaults.
 
-    ``own`` is the model of each table under ``indicators``.
+    ``own`` is the model of each table under ``indicators``. ``extend`` runs the modules that sae.toml names,
+    and returns what they add with the model of each of their programs.
     """
     path = root / "sae.toml"
     document = _parse(path)
     require_readable(path, document.get("format_version"), SETTINGS_FORMAT)
     overridden = [_override(document, assignment) for assignment in overrides]
     indicators = document.pop(INDICATORS, {})
+    extensions = None
+    team_models: Mapping[str, type[ProgramSettings]] = {}
+    if document.get("extensions"):
+        known = {key: value for key, value in document.items() if key in ProjectSettings.model_fields}
+        extensions, team_models = extend(
+            _validate(ProjectSettings, known, [], path, overridden, ()).extensions
+        )
+    models = {**models, **team_models}
     top = {key: value for key, value in document.items() if key not in models}
     settings = _validate(ProjectSettings, top, [], path, overridden, [*models, INDICATORS])
     programs = {
@@ -114,13 +130,7 @@ def read_project(
     if not isinstance(indicators, dict):
         raise InputError(f"{path}: write each indicator as a table, such as [{INDICATORS}.smoking].")
     for name, values in indicators.items():
-        # The name becomes a folder, a schema and a job.
-        if (
-            not re.fullmatch(r"[a-z](_?[a-z0-9]){0,39}", name)
-            or keyword.iskeyword(name)
-            or name in models
-            or re.fullmatch(_TAKEN, name)
-        ):
+        if name in models or not can_name_a_program(name):
             raise InputError(
                 f"{path}: an indicator cannot be called {name!r}. Use up to 40 lower-case letters, digits "
                 "and single underscores, and not a program's name or a reserved word."
@@ -133,9 +143,9 @@ def read_project(
                 raise InputError(
                     f"{where}: programs names {name!r}, which is no program. {suggestion(name, programs)}"
                 )
-        kept = {*settings.programs, *indicators}
+        kept = {*settings.programs, *team_models, *indicators}
         programs = {name: each for name, each in programs.items() if name in kept}
-    project = Project(root, settings, programs, frozenset(indicators))
+    project = Project(root, settings, programs, frozenset(indicators), extensions=extensions)
     _require_some_years(project, path)
     return project
 

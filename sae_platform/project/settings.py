@@ -60,8 +60,17 @@ def _are_owners(owners: tuple[str, ...]) -> tuple[str, ...]:
     return owners
 
 
+def _are_modules(names: tuple[str, ...]) -> tuple[str, ...]:
+    for name in names:
+        _without_control_characters(name)
+        if not name.endswith(".py") and not all(part.isidentifier() for part in name.split(".")):
+            raise ValueError(f"{name!r} is neither a file that ends in .py nor a module's name")
+    return names
+
+
 PathText = Annotated[str, AfterValidator(_without_control_characters)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_split_commas)]
+ModuleNames = Annotated[Names, AfterValidator(_are_modules)]
 Owners = Annotated[Names, AfterValidator(_are_owners)]
 # A file's name, which may hold {year}; or a name for each of some years.
 FileChoice = Annotated[str | dict[int, str], AfterValidator(_without_control_characters)]
@@ -153,6 +162,11 @@ class ProjectSettings(Section):
     programs: Names | None = Field(
         default=None,
         description="The built-in programs that the project has. Without this setting it has them all.",
+    )
+    extensions: ModuleNames = Field(
+        default=(),
+        description="Your own modules, which add checks, tables and programs: files such as checks.py, "
+        "relative to this one, or names that Python can import.",
     )
     owners: Owners = Field(
         default=(), description="Who the UI names as the tables' owners: email addresses, or team:name."

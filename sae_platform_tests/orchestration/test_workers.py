@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.projects import SAE
+from sae_platform_tests.project.test_extensions import DOUBLED, VISITS, checking, set_up
 from sae_platform_tests.servers import free_port, is_listening, require, running, wait_for
 
 
@@ -66,3 +67,19 @@ def test_two_workers_give_the_same_estimates_as_one_process(services, world, pub
     assert bad.returncode == 1 and "counties_cover_their_states" in bad.stderr
     assert not list(world.root.glob("warehouse/poverty/model_estimates/2022.*")) and not world.releases(2022)
     assert not (tmp_path / "home/history").exists()
+
+
+@pytest.mark.study
+def test_a_worker_takes_up_an_edit_of_the_teams_module(services, tmp_path):
+    team = set_up(tmp_path / "project", VISITS + DOUBLED, "execution.executor = 'celery'")
+    log = tmp_path / "worker.log"
+    command = [*SAE, "run", "visits", "--year", "2021", "--project", team.root]
+    with running([*SAE, "worker", "--project", team.root], log, env=services):
+        wait_for(lambda: "ready." in log.read_text())
+        subprocess.run(command, env=services, timeout=600, check=True)
+        (team.root / "team.py").write_text(VISITS + DOUBLED + checking("doubled"))
+        bad = subprocess.run(command, env=services, capture_output=True, text=True, timeout=600, check=False)
+    assert team.root.joinpath("warehouse/visits/doubled/2021.parquet").exists()
+    assert bad.returncode == 1 and "ours of doubled failed" in bad.stderr
+    # Had the worker passed the year with its old code, the command would have built it again by itself.
+    assert "ours of doubled failed" in log.read_text()

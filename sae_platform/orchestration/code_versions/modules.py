@@ -108,6 +108,8 @@ def team_module(name: str, installed: Collection[str]) -> Module | None:
         return None
     if top not in installed and {"site-packages", "dist-packages"} & set(path.parts):
         return None
+    if (source := getattr(sys.modules.get(name), "__sae_source__", None)) is not None:
+        return Module(name, path, source)  # as it was when sae.toml had it run, whatever the file has now
     spec = getattr(sys.modules.get(name), "__spec__", None)
     if spec is None:
         return _read(name, path)

@@ -180,7 +180,7 @@ def build_assets(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dg.PreviewWarning)
         warnings.simplefilter("ignore", dg.BetaWarning)
-        tables = [_asset(outline, step, plans, rehearsed, observer, skipper) for step in outline.steps]
+        tables = [_asset(outline, step, plans, rehearsed, observer, skipper) for step in outline.all_steps]
         if rehearsed:
             return tables
         return [*tables, *observing.source_assets(outline)]

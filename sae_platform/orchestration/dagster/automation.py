@@ -58,6 +58,8 @@ def _tick(
     context: dg.SensorEvaluationContext, project: Project, program: Program, years: range, *, only_due: bool
 ) -> dg.SensorResult:
     """Look at each year once, and ask for a run of those that call for one."""
+    if program.name not in project.programs:
+        return dg.SensorResult(skip_reason=f"The project no longer has the program {program.name}.")
     memory = json.loads(context.cursor or "{}")
     started = time.monotonic()
     folder = DataFolder(project.data, project.settings.decimal)

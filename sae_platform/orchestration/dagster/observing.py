@@ -16,6 +16,7 @@ from sae_platform.project import Project
 from sae_platform.releases import Shelf
 from sae_platform.sources.folder import DataFolder
 
+from ..extensions import extensions_of
 from ..plan import Plan, code_hash
 from ..program import Program
 from . import skipping, sources, staleness
@@ -107,6 +108,8 @@ def sweep(
     started = time.monotonic()
     folder = DataFolder(project.data, project.settings.decimal)
     shared = [_stamps([project.data, project.root / "sae.toml"]), code_hash()]
+    if extensions := extensions_of(project):
+        shared.append(extensions.version)
     said: list[str] = []
     for program in programs.values():
         for year in reversed(project.years_of(program.name)):

@@ -57,7 +57,7 @@ class Skipper:
             return Skip()
         name = plan.program.name
         is_whole = dg.AssetKey([name, "release"]) in selected
-        steps = [step for step in look.steps if is_whole or empty_years.lacks_files(look, step)]
+        steps = [step for step in look.all_steps if is_whole or empty_years.lacks_files(look, step)]
         keys = frozenset(dg.AssetKey([name, table]) for step in steps for table in step.tables)
         return Skip(keys & selected, f"{plan} was skipped, because its inputs have not come: {reason}.")
 

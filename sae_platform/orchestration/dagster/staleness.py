@@ -119,10 +119,10 @@ def mirror(instance: dg.DagsterInstance, plan: Plan) -> int:
     year = str(plan.year)
     targets = {
         table: _target(instance, dg.AssetKey([plan.program.name, table]), year)
-        for step in plan.steps
+        for step in plan.all_steps
         for table in step.tables
     }
-    findings = list(_findings(plan, plan.steps, {table for table, target in targets.items() if target}))
+    findings = list(_findings(plan, plan.all_steps, {table for table, target in targets.items() if target}))
     latest = instance.event_log_storage.get_latest_asset_check_execution_by_key(
         [finding.key for finding in findings], PartitionKeyFilter(key=year)
     )
