@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import create_model
 
 from sae_platform import orchestration
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, NothingToTest
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Input, Output, Step, own_input
 from sae_platform.orchestration.extensions import additions, guarding
@@ -27,6 +27,7 @@ __all__ = [
     "Geography",
     "InputError",
     "Location",
+    "NothingToTest",
     "Output",
     "ProgramSettings",
     "Table",

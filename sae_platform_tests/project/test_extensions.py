@@ -12,6 +12,7 @@ import pytest
 
 from sae_platform import extend
 from sae_platform.errors import InputError
+from sae_platform.orchestration import building
 from sae_platform.orchestration.dagster.definitions import build_definitions
 from sae_platform.orchestration.plan import Plan
 from sae_platform.programs import load_project, programs_of
@@ -109,6 +110,14 @@ def test_a_later_check_is_run_against_the_built_year(built):
     result = built.run()
     assert result.status == 0 and "ours of release warns: too few" in result.err
     assert releases(built) == ["r001"]
+
+
+def test_a_check_with_nothing_to_test_neither_passes_nor_blocks(tmp_path):
+    team = set_up(tmp_path, VISITS + checking("release", body="raise extend.NothingToTest('no rows')"))
+    plan = team.plan()
+    assert building.rehearse(plan) is None
+    result = plan.store.staging.record("release").checks[-1]
+    assert (result.name, result.passed, result.not_tested) == ("ours", False, "no rows")
 
 
 def test_a_check_added_while_a_release_waits_holds_it_back(tmp_path):

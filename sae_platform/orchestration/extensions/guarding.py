@@ -9,24 +9,22 @@ from typing import Any
 
 import pandas as pd
 
-from sae_platform.errors import InputError, RunError, listing
+from sae_platform.errors import InputError, NothingToTest, RunError, listing
 from sae_platform.warehouse import Contract
 
 from ..step import Output
 
-# What a team's function may raise on purpose.
-_PASSED_ON = (InputError, RunError)
-
 
 @contextmanager
-def _located(function: Callable[..., Any]) -> Iterator[None]:
+def _located(function: Callable[..., Any], *allowed: type[Exception]) -> Iterator[None]:
+    """The platform's own errors, and any that are ``allowed``, are raised on purpose and pass as they are."""
     original = inspect.unwrap(function)
     code = original.__code__
     if modules := original.__globals__.get("__sae_modules__"):
         modules.activate()  # for any import within the function
     try:
         yield
-    except _PASSED_ON:
+    except (InputError, RunError, *allowed):
         raise
     except (Exception, SystemExit) as error:
         frames = traceback.walk_tb(error.__traceback__)
@@ -48,7 +46,7 @@ def guarded_check(function: Callable[..., Iterable[str]]) -> Callable[..., Itera
 
     @wraps(function)
     def guarded(**values: Any) -> Iterator[str]:
-        with _located(function):
+        with _located(function, NothingToTest):
             faults = function(**values)
             if not isinstance(faults, Iterator | list | tuple):
                 raise TypeError("a check must yield a phrase for each fault, or return a list of them")
