@@ -24,7 +24,9 @@ def _located(function: Callable[..., Any], *allowed: type[Exception]) -> Iterato
         modules.activate()  # for any import within the function
     try:
         yield
-    except (InputError, RunError, *allowed):
+    except (InputError, RunError):
+        raise
+    except allowed:
         raise
     except (Exception, SystemExit) as error:
         frames = traceback.walk_tb(error.__traceback__)
