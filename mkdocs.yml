@@ -63,6 +63,7 @@ nav:
       - geography.md
       - operations.md
       - extending.md
+      - ledger.md
   - Methods:
       - model.md
       - poverty.md

@@ -27,9 +27,23 @@ def _with_settings_of(today: Plan, release: Release) -> Plan:
     return Plan(project, today.program, today.year)
 
 
+def _has_its_sources(store: Store, table: str) -> bool:
+    """Whether a table is there, with all those that its record says it was made from."""
+    record = store.record(table)
+    return record is not None and all(_has_its_sources(store, name) for name in record.upstream)
+
+
 def _is_whole(plan: Plan) -> bool:
     """Whether every table is there as it was stored, however long ago."""
-    return all(plan.store.record(table) for step in plan.steps for table in step.tables)
+    lacking = [table for step in plan.steps for table in step.tables if plan.store.record(table) is None]
+    if not lacking:
+        return True
+    # An earlier version may have had other tables than today's. Then only the records can tell.
+    last = plan.store.record("release")
+    if last is None or not last.upstream or last.code == plan.code_version(plan.steps[-1]):
+        return False
+    is_torn = any(plan.store.table(table).path.exists() for table in lacking)
+    return not is_torn and _has_its_sources(plan.store, "release")
 
 
 def _to_rebuild(today: Plan, current: Release) -> Release | None:

@@ -103,6 +103,11 @@ def test_a_revision_may_not_give_away_what_the_last_release_hid(tmp_path):
         and "would give away 27003" in result.err
         and "also_suppress: 27003,27005" in result.err
     )
+    # Its readers still have a release that is withdrawn.
+    assert (
+        world.sae("withdraw", "crops", "--year", 2022, "--release", "r001", "--reason", "Wrong.").status == 0
+    )
+    assert "would give away 27003" in world.run(2022, "crops.disclosure.also_suppress=27003,27001").err
     assert world.run(2022, "crops.disclosure.also_suppress=27003,27005,27001").status == 0
 
 
