@@ -10,6 +10,7 @@ from sae_platform.errors import InputError
 from sae_platform.sources.agencies import bea, commuting, nass
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import DataFolder
+from sae_platform.sources.inspection import summarise
 from sae_platform_tests.world import as_csv
 
 YEAR = range(2023, 2024)
@@ -95,6 +96,21 @@ def test_the_less_rounded_figure_is_kept(tmp_path):
         read(tmp_path, CAINC1=table((*VERMONT, *THOUSANDS, 41_290)))
 
 
+def test_the_date_is_found_under_many_footnotes(tmp_path):
+    footnotes = [[f"{number}/ A footnote on one of the lines."] for number in range(1, 31)]
+    older = table((*VERMONT, *PEOPLE, 9), *footnotes, updated="September 27, 2024")
+    extract = read(tmp_path, SAINC1=older, CAINC1=table((*VERMONT, *PEOPLE, 8)))
+    assert extract.frame.set_index("released").value.to_dict() == {"2024-09-27": 9, "2024-11-14": 8}
+
+
+def test_a_table_with_moved_columns_and_a_retyped_line_is_still_beas(tmp_path):
+    rows = [["Description", "GeoName", "GeoFIPS", "2023"], ["Population.", "Vermont", "50000", 9]]
+    (tmp_path / "CAINC1.csv").write_text(as_csv(rows))
+    summary = summarise(Location.parse("CAINC1.csv", tmp_path))
+    assert summary.product.startswith("BEA table CAINC1")
+    assert summary.totals.total.tolist() == [9]
+
+
 def test_beas_real_zip(shared):
     rows = bea.read([Location.parse("bea/CAINC1.zip", shared / "recent")], YEAR).frame
     income = rows[rows["item"] == "personal_income"].set_index("geoid").value
@@ -113,6 +129,38 @@ def test_the_json_of_quick_stats(tmp_path):
     (tmp_path / "error.json").write_text(json.dumps({"error": ["exceeds limit"]}))
     with pytest.raises(InputError, match="may be a service's error reply"):
         nass.read([Location.parse("error.json", tmp_path)], ["corn"], YEAR)
+
+
+def export(folder, *areas, item="CORN - ACRES PLANTED"):
+    """Each area is its level, its state's and its county's codes, its name and its value."""
+    header = ["Program", "Year", "Period", "Domain", "Data Item", "Ag District", "Ag District Code"]
+    header += ["Geo Level", "State ANSI", "County ANSI", "County", "Value"]
+    rows = [["SURVEY", 2023, "YEAR", "TOTAL", item, "", "", *area] for area in areas]
+    (folder / "export.csv").write_text(as_csv([header, *rows]), encoding="utf-8")
+    return nass.read([Location.parse("export.csv", folder)], ["corn"], YEAR)
+
+
+def test_a_county_without_its_state_is_refused(tmp_path):
+    with pytest.raises(InputError, match="row 2, column State ANSI: the empty cell leaves a county without"):
+        export(tmp_path, ("COUNTY", "", "003", "ADAMS", 5))
+
+
+def test_states_without_a_code_are_counted_and_left_out(tmp_path):
+    extract = export(tmp_path, ("STATE", "19", "", "", 70), ("STATE", "", "", "", 5))
+    assert extract.frame.geoid.tolist() == ["19"]
+    assert "1 row(s) are for other kinds of area" in extract.notes[0]
+
+
+def test_a_named_county_without_a_code_is_named_in_a_note(tmp_path):
+    extract = export(tmp_path, ("COUNTY", "19", "", "ADAMS", 5), ("COUNTY", "27", "", "OTHER COUNTIES", 7))
+    (note,) = extract.notes
+    assert "no county code for Adams (row 2), whose figures" in note
+
+
+@pytest.mark.parametrize("item", ["CORN \u2013 ACRES PLANTED", "Corn - acres planted."])
+def test_retyped_labels_are_read(tmp_path, item):
+    rows = export(tmp_path, ("County.", "19", "003", "ADAMS", 5), item=item).frame
+    assert rows[["measure", "value"]].to_numpy().tolist() == [["corn_planted", 5]]
 
 
 def test_the_commuting_table_is_found_under_the_bureaus_name(tmp_path):

@@ -11,6 +11,7 @@ from sae_platform.errors import InputError
 from sae_platform.sources.agencies import census_housing, housing_rates, irs_migration, laus, pep, pep_ages
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import DataFolder
+from sae_platform.sources.inspection import summarise
 from sae_platform.steps.raw.postcensal import estimates_file
 from sae_platform_tests.world import as_csv
 
@@ -103,6 +104,13 @@ def test_a_damaged_workbook_is_refused(tmp_path, rows, message):
         pep.require_readable(housing_workbook(tmp_path, rows), "housing", 2020, 2021)
 
 
+def test_the_workbook_is_read_as_pandas_saves_it(tmp_path):
+    header = ["Geographic Area", "April 1, 2020 Estimates Base", "Housing Unit Estimate (as of July 1)", ""]
+    where = write(tmp_path, "units.csv", as_csv([header, ["", "", "2020.0", "2021.0"], *UNITS]))
+    rows = pep.read_housing(where, components(tmp_path), 2020, 2021).frame
+    assert rows.query("estimate_year == 2021").value.sum() == 1040
+
+
 def test_other_tables_under_the_same_header_are_not_taken_for_it(tmp_path):
     assert not pep.span(housing_workbook(tmp_path, title="Intercensal Estimates of Housing"), "housing")
     assert not pep.span(housing_workbook(tmp_path, [UNITS[0], ["Northeast", 1, 1, 1]]), "housing")
@@ -142,6 +150,15 @@ def test_a_misnamed_or_edited_file_of_ages_is_refused(tmp_path):
         pep_ages.read([where], 2021)
 
 
+def test_a_row_of_dashes_under_the_header_of_ages_is_no_county(tmp_path):
+    where = ages_file(tmp_path, "cc-est2021-agesex-10.csv", {"10001": 1}, 3)
+    header, *rows = where.path.read_text().splitlines()
+    dashes = ",-,,,," + ",".join("-" * (1 + 2 * len(AGE_COLUMNS)))
+    where.path.write_text("\n".join([header, dashes, *rows]))
+    with pytest.raises(InputError, match="row 2, column YEAR: the empty cell"):
+        pep_ages.read([where], 2021)
+
+
 def test_each_state_comes_from_its_latest_vintage(tmp_path):
     ages_file(tmp_path, "cc-est2021-agesex-all.csv", {"10001": 1, "11001": 1}, 3)
     ages_file(tmp_path, "cc-est2022-agesex-10.csv", {"10001": 5}, 4)
@@ -158,6 +175,12 @@ def test_the_irs_older_headings_are_read_in_both_directions(tmp_path):
     write(tmp_path, "stateinflow0910.csv", f"{to},{start},{rows.format(70)}")
     files = irs_migration.find(DataFolder(tmp_path), range(2010, 2011))
     assert irs_migration.read(files).frame.to_numpy().tolist() == [["10003", 2010, 30, 50, 800]]
+
+
+def test_inspect_says_that_a_file_of_migration_needs_its_name(tmp_path):
+    text = "y2_statefips,y2_countyfips,y1_statefips,y1_countyfips,n2\n10,3,97,0,30\n"
+    with pytest.raises(InputError, match="does not say which years and direction it holds"):
+        summarise(write(tmp_path, "movers.csv", text))
 
 
 def test_the_apis_answers_are_found_and_read(tmp_path):

@@ -12,6 +12,7 @@ import pandas as pd
 from sae_platform.errors import InputError
 from sae_platform.geography import NATION, STATES, state_of
 from sae_platform.sources.decoder import Cells, Location, Need, Reader, head_text, normal, open_table, parts
+from sae_platform.sources.decoder.cells import plain_label
 from sae_platform.sources.extract import Extract, notes_of
 from sae_platform.sources.folder import DataFolder
 
@@ -115,7 +116,7 @@ def _item(description: str, industry: str) -> str:
     """The item that a line holds, or the empty string if no program uses it."""
     if re.fullmatch(_SECTOR, industry):
         return INDUSTRY + industry
-    text = re.sub(r"^(less|plus|equals): ", "", description.casefold())
+    text = re.sub(r"^(less|plus|equals): ", "", plain_label(description))
     for item, start in _LINES.items():
         # Only a unit in brackets or a footnote's number may follow.
         if re.match(rf"({start})( *\(| *\d+/|$)", text):
@@ -189,7 +190,9 @@ def _read_file(where: Location, years: range) -> Extract:
     wide["last_digit"] = np.where(scales == 1e6, _LAST_DIGIT_OF_MILLIONS, scales)
     long = wide[is_used].melt(["geoid", "name", "item", "last_digit"], var_name="estimate_year")
     long = long.astype({"estimate_year": int}).assign(vintage=max(year_columns))
-    long["released"] = bea_releases.date_in(reader.notes)
+    # The notes quote only the first footnotes, and the date is in the last.
+    around = map(normal, chain.from_iterable([*reader.above, *reader.below]))
+    long["released"] = bea_releases.date_in([*around, *reader.notes])
     return Extract(long, notes_of(reader, int((~is_used).sum())))
 
 

@@ -15,9 +15,9 @@ _UPDATED = re.compile(r"last updated:?\s*([a-z]+ \d{1,2},? \d{4})", re.IGNORECAS
 _ROUNDING = 0.75
 
 
-def date_in(notes: Iterable[str]) -> str:
+def date_in(texts: Iterable[str]) -> str:
     """The date of a table's line "Last updated", such as 2024-11-14, or the empty string."""
-    for written in _UPDATED.findall(" ".join(notes)):
+    for written in _UPDATED.findall(" ".join(texts)):
         date = pd.to_datetime(written, errors="coerce")
         if not pd.isna(date):
             return f"{date:%Y-%m-%d}"

@@ -43,13 +43,23 @@ def _is_state_to_state(where: Location) -> bool:
     return bool(re.search(rf"state_?({_DIRECTION})", own_name(where)))
 
 
+def _is_national_file(where: Location) -> bool:
+    has_headings = re.search("y1_countyfips|county_code_origin", head_text(where))
+    return bool(has_headings) and not _is_state_to_state(where)
+
+
+def looks_right(where: Location) -> bool:
+    """Whether a file is one of migration, even if it has lost the name that gives its years."""
+    return _is_national_file(where) or year_of(where) is not None
+
+
 def year_of(where: Location) -> int | None:
     """The second of a file's two filing years, or None if it is not a file of migration."""
     head = head_text(where)
     if re.search(_TITLE, head):
         in_title = re.search(r"\b(?:19|20)\d\d ?- ?((?:19|20)\d\d)\b", head)
         return int(in_title[1]) if in_title else None
-    if re.search("y1_countyfips|county_code_origin", head) and not _is_state_to_state(where):
+    if _is_national_file(where):
         in_name = re.search(r"flow_?\d\d(\d\d)", str(where).lower())
         return 2000 + int(in_name[1]) if in_name else None
     return None

@@ -10,6 +10,7 @@ from sae_platform.errors import InputError, listing
 from sae_platform.geography import level_of
 from sae_platform.sources.areas import state_codes
 from sae_platform.sources.decoder import Location, Need, Reader, head_text, open_table
+from sae_platform.sources.decoder.cells import plain_label
 from sae_platform.sources.extract import Extract, notes_of
 from sae_platform.sources.folder import DataFolder, own_name
 from sae_platform.sources.user.answers import labels
@@ -59,7 +60,7 @@ def crops_in(where: Location) -> list[str]:
     """The crops that an export has any item for, as the settings would name them."""
     reader = open_table(where, [*_COLUMNS.values(), "Value"], whole=True)
     column = str(reader.find(_COLUMNS["item"]))
-    items = set(reader.read([column], ["value"]).text(column))
+    items = set(map(plain_label, reader.read([column], ["value"]).text(column)))
     return sorted({_crop_of(item.partition(" - ")[0]).removesuffix("_grain") for item in items})
 
 
@@ -68,7 +69,7 @@ def _measure(item: str, crops: Sequence[str]) -> str:
 
     The crop ``corn`` stands for CORN and for CORN, GRAIN; ``corn_silage`` stands for CORN, SILAGE.
     """
-    commodity, _, statistic = item.casefold().partition(" - ")
+    commodity, _, statistic = plain_label(item).partition(" - ")
     crop = _crop_of(commodity)
     if crop not in crops:
         crop = crop.removesuffix("_grain")
@@ -84,6 +85,19 @@ def _is_state(rows: pd.DataFrame) -> np.ndarray:
     return np.array([level_of(geoid) != "county" for geoid in rows.geoid], dtype=bool)
 
 
+def _notes_on_uncoded(where: Location, rows: pd.DataFrame) -> list[str]:
+    """Only the combined counties, whose names start with Other, are expected to have no code."""
+    uncoded = rows[rows.geoid.str.endswith(OTHERS) & ~rows["name"].str.startswith("Other")]
+    if uncoded.empty:
+        return []
+    first_rows = uncoded.drop_duplicates(["geoid", "name"])
+    names = [f"{name} (row {row})" for name, row in zip(first_rows["name"], first_rows.row, strict=True)]
+    return [
+        f"{where} has no county code for {listing(names, 4)}, whose figures are taken as those of combined "
+        "counties. Fill in the code to keep them as a county's own."
+    ]
+
+
 def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract:
     def is_wanted(item: str) -> bool:
         return _measure(item, crops) != ""
@@ -92,13 +106,18 @@ def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract
     columns = {name: str(reader.find(need)) for name, need in _COLUMNS.items()}
     cells = reader.read(list(columns.values()), ["value"], keep=(columns["item"], is_wanted))
     text = {name: pd.Series(cells.text(column), dtype=str).str.upper() for name, column in columns.items()}
+    for name in ("program", "period", "level", "domain"):
+        text[name] = pd.Series([plain_label(label).upper() for label in text[name]], dtype=str)
+    state = cells.codes(columns["state"], 2, blank=True)
     county = cells.codes(columns["county"], 3, blank=True)
-    county = np.where((text["level"] == "COUNTY") & (county == ""), OTHERS, county)
+    is_county = (text["level"] == "COUNTY").to_numpy()
+    cells.refuse(is_county & (state == ""), columns["state"], "leaves a county without its state.")
+    county = np.where(is_county & (county == ""), OTHERS, county)
     rows = pd.DataFrame(
         {
             "program": text["program"].str.lower(),
             "estimate_year": cells.codes(columns["year"], 4).astype(int),
-            "geoid": cells.codes(columns["state"], 2, blank=True) + county,
+            "geoid": state + county,
             "district": labels(cells, columns["district"]),
             "measure": [_measure(item, crops) for item in text["item"]],
             "name": text["name"].str.title(),
@@ -108,16 +127,18 @@ def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract
             "row": cells.rows,
         }
     )
-    # Forecasts and size classes would repeat the year's total.
+    # Forecasts and size classes would repeat the year's total. OTHER STATES has no code.
     is_annual_total = (text["period"] == "YEAR") & (text["domain"] == "TOTAL")
     used = rows[
         is_annual_total
         & text["level"].isin(["STATE", "COUNTY"])
+        & (state != "")
         & rows.estimate_year.isin(years)
         & rows.program.isin(["survey", "census"])
     ]
     Extract(used).refuse_repeats(where, KEY)
-    return Extract(used, notes_of(reader, reader.passed_over + len(rows) - len(used)))
+    notes = notes_of(reader, reader.passed_over + len(rows) - len(used))
+    return Extract(used, [*notes, *_notes_on_uncoded(where, used)])
 
 
 def _with_unused_emptied(extract: Extract, year: int) -> Extract:

@@ -98,10 +98,10 @@ def read_file(where: Location, year: int | None = None) -> Extract:
     }
     numeric = ["popestimate", *(column for parts in columns.values() for column in parts)]
     reader = open_table(where, [AREA, "YEAR", "CTYNAME", *map(str.upper, numeric)], whole=True)
-    codes = reader.read(["year"], ["popestimate"]).codes("year", 2)
-    code = _code_of(year, vintage, int(max(codes)), where)
     area = AreaColumns.of(reader)
     cells = reader.read([*area.names, "year", "ctyname"], numeric)
+    codes = cells.codes("year", 2)
+    code = _code_of(year, vintage, int(max(codes)), where)
     counts = {column: cells.counts(column) for column in numeric}
     is_wanted = codes == f"{code:02d}"
     for column, values in counts.items():

@@ -68,7 +68,7 @@ def read(where: Location, census: int, last: int) -> Extract:
     base = Need(f"April 1, {census} Estimates Base", rf"april 1, {census} estimates base")
     needs = {("base", census): base}
     for year in range(census, last + 1):
-        needs["units", year] = Need(str(year))
+        needs["units", year] = Need(str(year), rf"{year}(\.0)?")  # pandas saves a row of years as 2021.0
     reader = open_table(where, ["Geographic Area", *needs.values()], whole=True)
     columns = {key: str(reader.find(need)) for key, need in needs.items()}
     cells = reader.read([_AREA], list(columns.values()))

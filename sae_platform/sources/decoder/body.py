@@ -71,6 +71,7 @@ class Body:
     notes: list[str]
     policy: Policy
     labels: list[list[Cell]] = field(default_factory=list)
+    below: list[list[Cell]] = field(default_factory=list)
     rows_passed: int = 0
     _wordy: list[Row] = field(default_factory=list)
     _held: list[Row] = field(default_factory=list)
@@ -101,6 +102,7 @@ class Body:
         """The rows that still wait. Those that are held are set aside, since nothing came after them."""
         yield from self._settle_labels([])
         if self._held:
+            self.below.extend(cells for _, cells in self._held)
             self._note(self._held, ", under the table, taken as a total or notes and not as data")
 
     @property

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -36,6 +37,13 @@ def as_text(cell: Cell) -> str:
 def normal(name: Cell) -> str:
     """A column's name without its case and padding."""
     return as_text(name).casefold()
+
+
+@lru_cache(maxsize=4096)
+def plain_label(label: str) -> str:
+    """An agency's label in lower case, without the long dashes, wide letters or full stop of retyping."""
+    letters = unicodedata.normalize("NFKC", label).casefold()
+    return re.sub(r"[\u2010-\u2015]", "-", letters).removesuffix(".")
 
 
 @dataclass

@@ -35,6 +35,7 @@ class Reader:
     header : the columns' lower-case names. A header of several rows adds further names at the end
     above : the rows over the header
     labels : the rows of labels under it, once reading has begun
+    below : the totals and footnotes under the table, once it has been read
     notes : a sentence for each row that held something and was not data
     passed_over : the number of rows that ``keep`` did not want
     """
@@ -53,6 +54,7 @@ class Reader:
         self._titles.extend(found.other_names)
         self.header = [title.casefold() for title in self._titles]
         self.labels: list[list[Cell]] = []
+        self.below: list[list[Cell]] = []
         self.notes: list[str] = []
         self.passed_over = 0
         self._policy = policy
@@ -151,6 +153,7 @@ class Reader:
         key = places[0] if places else 0
         body = Body(where, self._width, headers, key, numeric, self.notes, self._policy)
         self.labels = body.labels
+        self.below = body.below
         if found.form == "separated":
             with open_text(where) as stream:
                 yield from self._separated_runs(stream, body, places)

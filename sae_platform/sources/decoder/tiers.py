@@ -10,7 +10,7 @@ from . import signs
 from .cells import Cell, as_text, normal
 
 MOST_ROWS = 3
-_YEAR = re.compile(r"(19|20)\d\d")
+_YEAR = re.compile(r"(19|20)\d\d(\.0)?")
 _THOUSANDS = re.compile(r"\W*000s?\W*|\(1[,. ]?000s?\)|1[,. ]?000s")
 # Under these, a column holds just what the heading of its group says.
 _THE_FIGURE_ITSELF = ("estimate", "est", "est.", "value", "total")

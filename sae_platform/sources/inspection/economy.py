@@ -17,12 +17,13 @@ from sae_platform.sources.folder import own_name
 from .summary import EVERY_YEAR, Summary, is_found_by, kind_of_area, of_long, of_wide, years_label
 
 _BEA_TABLE = r"(?<![a-z])[cs]ainc\d+[a-z]?(?![0-9a-z])"
+_BEA_HEADER = re.compile(r"geo[_ ]?fips.*description|description.*geo[_ ]?fips")
 
 
 def personal_income(where: Location) -> Summary | None:
     """The last year of one of BEA's tables, or of a zip of them."""
     heads = (head_text(part) for part in parts(where))
-    if not any(re.search(r"geo[_ ]?fips.*description", head) for head in heads):
+    if not any(_BEA_HEADER.search(head) for head in heads):
         return None
     tables = bea.tables_in([where])
     if not tables:
@@ -68,7 +69,7 @@ def quick_stats(where: Location) -> Summary | None:
 
 def migration(where: Location) -> Summary | None:
     """The last year of the IRS's county-to-county migration."""
-    files = [part for part in parts(where) if irs_migration.year_of(part)]
+    files = [part for part in parts(where) if irs_migration.looks_right(part)]
     if not files:
         return None
     rows = irs_migration.read(files).frame
