@@ -66,6 +66,15 @@ def test_crops_needs_the_years_total_and_last_years_counties(tmp_path):
     assert ready_years(world, "geography.states=DE,VT") == []
 
 
+def test_crops_needs_counties_for_each_measure_that_has_a_total(tmp_path):
+    world = project(tmp_path, "crops")
+    put_quick_stats(world, 2023)
+    put(world, "crop_totals.csv", "state,year,corn_harvested", "DE,2023,120000")
+    assert ready_years(world) == []
+    assert "corn_harvested in state 10" in status(world.plan(2023)).reasons[0]
+    assert ready_years(world, "crops.measures=planted") == [2023]
+
+
 def test_a_sample_without_its_frame_is_a_missing_input(tmp_path):
     world = project(tmp_path, "crops")
     put_quick_stats(world, 2023)

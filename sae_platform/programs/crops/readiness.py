@@ -33,12 +33,15 @@ def _published(quick_stats: list[Location], year: int, settings: CropsSettings) 
     return nass.merge({where: each for where, each in extracts.items() if len(each.frame)}, year).frame
 
 
-def _states_with_earlier_figures(published: pd.DataFrame, year: int) -> set[str]:
-    """The states with counties in last year's survey, or in a recent census."""
+def _earlier_figures(published: pd.DataFrame, year: int) -> set[tuple[str, str]]:
+    """Each state and measure that has counties in last year's survey, or in a recent census."""
     earlier = published[published.estimate_year < year]
     used = earlier[(earlier.estimate_year == year - 1) | (earlier.program == "census")]
-    counties = {code for code in used.geoid if level_of(code) == "county"}
-    return {state_of(code) for code in counties if not code.endswith(nass.OTHERS)}
+    return {
+        (state_of(code), measure)
+        for code, measure in zip(used.geoid, used.measure, strict=True)
+        if level_of(code) == "county" and not code.endswith(nass.OTHERS)
+    }
 
 
 def _totals(
@@ -68,8 +71,10 @@ def shortfalls(
         return
     published = _published(quick_stats, year, settings)
     wanted = set(geography.states)
-    if not any([last_release, county_figures, list_frame, segment_frame]):
-        wanted &= _states_with_earlier_figures(published, year)
+    earlier = _earlier_figures(published, year)
+    has_own_figures = any([last_release, county_figures, list_frame, segment_frame])
+    if not has_own_figures:
+        wanted &= {state for state, _ in earlier}
     if not wanted:
         yield "no input has county figures from the year before or from a recent census"
         return
@@ -89,3 +94,8 @@ def shortfalls(
         yield f"no state has a total of {listing(absent)} for the year"
     elif settings.measures and (lacking := sorted(set(settings.published_measures) - set(totals.measure))):
         yield f"no state has a total of {listing(lacking)} for the year (see crops.measures)"
+    if not has_own_figures:
+        unshared = set(zip(totals.geoid, totals.measure, strict=True)) - earlier
+        if unshared:
+            names = [f"{measure} in state {state}" for state, measure in sorted(unshared)]
+            yield f"no input has county figures of {listing(names, 3)} (see crops.measures)"

@@ -114,6 +114,7 @@ ACS_COUNTIES = Input(
     lambda where, search: _mismatch(where, search, search.settings.sample_years),
     lambda search: _survey_download(search, search.settings.sample_years, "county"),
     unless=_FIVE_YEAR,
+    has_every_state=True,
 )
 ACS_FIVE_YEAR = Input(
     "acs_five_year",
@@ -123,6 +124,7 @@ ACS_FIVE_YEAR = Input(
     lambda where, search: _mismatch(where, search, 5),
     lambda search: _survey_download(search, 5, "county"),
     optional=True,
+    has_every_state=True,
 )
 ACS_STATES = Input(
     "acs_states",
@@ -132,6 +134,7 @@ ACS_STATES = Input(
     lambda where, search: _mismatch(where, search, _state_years(search)),
     lambda search: _survey_download(search, search.settings.control_period, "state"),
     unless=_FIVE_YEAR,
+    has_every_state=True,
 )
 STATE_TAXES = Input(
     "state_taxes",

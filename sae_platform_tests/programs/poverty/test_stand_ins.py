@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from sae_platform.errors import InputError
+from sae_platform.orchestration.status import status
 from sae_platform_tests import world as made
 from sae_platform_tests.world import LINES, POOR, World, sae
 
@@ -210,3 +211,11 @@ def test_california_2019_has_its_own_universes_despite_their_title(on_merged):
     assert counties.estimate.sum() == 1_001_299
     assert tables["raw_universes"].children.sum() == 52_324_759
     assert not counties["flags"].str.contains("provisional").any()
+
+
+@pytest.mark.parametrize("overrides", [[], ["poverty.acs_period=5"]])
+def test_a_table_of_some_states_makes_only_those_ready(early, overrides):
+    put(early, {geoid: cells for geoid, cells in TABLE.items() if geoid.startswith("37")}, 5)
+    found = status(early.plan(YEAR, *overrides))
+    assert found.state == "inputs missing" and "no rows for state" in found.reasons[0]
+    assert status(early.plan(YEAR, *overrides, "geography.states=NC")).state == "ready"
