@@ -16,6 +16,7 @@ from sae_platform.sources.decoder import Location, limits
 from sae_platform.sources.downloads.download import SERVICES
 from sae_platform.sources.downloads.transfer import KeyRefused, Patience, RateLimited, WrongFile
 from sae_platform.sources.fetch import NotReleased, fetch
+from sae_platform_tests.programs.crops.test_forecasts import export
 from sae_platform_tests.servers import web_server
 
 KEY = "not/a real+key-0123"
@@ -122,6 +123,16 @@ def test_a_wrong_partial_or_older_file_replaces_nothing(serve, tmp_path, reply):
     with pytest.raises(RunError):
         get(downloads.snap(2023), tmp_path, good.path)
     assert contents(tmp_path) == before
+
+
+def test_a_crop_forecast_gives_way_to_the_final_figure(serve, tmp_path):
+    wanted = downloads.quick_stats(["corn"], ["10"], range(2016, 2024))
+    serve(lambda path: (200, {}, export(130_000).encode()))
+    in_season = get(wanted, tmp_path)
+    assert in_season.year == 2022
+    serve(lambda path: (200, {}, export(125_000).encode()))
+    final = get(wanted, tmp_path, in_season.path)
+    assert final.year == 2023 and final.path.read_text() == export(125_000)
 
 
 def test_an_edited_download_is_not_replaced(serve, tmp_path):

@@ -1,9 +1,11 @@
 """The published figures and the user's county figures, each as a tidy table."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.geography import is_county
+from sae_platform.geography import Geography, is_county
 from sae_platform.orchestration import Input, Output, Search, own_input, table_asset
 from sae_platform.releases.suppression import COMBINED_IN
 from sae_platform.sources import downloads
@@ -13,7 +15,7 @@ from sae_platform.sources.user import records
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 
-from .settings import INDICATIONS, CropsSettings
+from .settings import INDICATIONS, KINDS, CropsSettings
 
 # A census is taken every five years, and published two years later.
 YEARS_BACK = 7
@@ -139,6 +141,26 @@ def _released_counties(last_release: Location | None, settings: CropsSettings) -
     )[LAST_RELEASE.names]
 
 
+def _forecasts(
+    quick_stats: list[Location], taken: pd.DataFrame, settings: CropsSettings, geography: Geography
+) -> Iterator[str]:
+    """A sentence for each crop whose totals, as ``taken`` from Quick Stats, are not yet final."""
+    for crop in settings.crops:
+        of_crop = taken[taken.measure.isin([f"{crop}_{kind}" for kind in KINDS])]
+        states = geography.states.intersection(of_crop.geoid)
+        if not states:
+            continue
+        forecast = set[str]()
+        for where in quick_stats:
+            forecast |= states & nass.forecast_states(where, crop, geography.year)
+        if forecast:
+            yield (
+                f"The totals of {crop} for {geography.year} in state {listing(sorted(forecast))} all equal "
+                "NASS's forecasts, which stand in for the final ones. If they are final, give them in the "
+                "input state_totals."
+            )
+
+
 @table_asset(QUICK_STATS, TOTALS, LAST_RELEASE, inputs=[TOTALS_FILES, QUICK_STATS_FILES, LAST_RELEASE_FILE])
 def raw_quick_stats(
     quick_stats: list[Location],
@@ -146,6 +168,7 @@ def raw_quick_stats(
     last_release: Location | None,
     year: int,
     settings: CropsSettings,
+    geography: Geography,
 ) -> Output:
     """Reads what has been published. NASS's county figures for the year itself are never an input."""
     export = nass.read(quick_stats, settings.crops, _years(year), for_year=year)
@@ -154,14 +177,18 @@ def raw_quick_stats(
     states = export.frame[~is_county(export.frame.geoid)]
     official = states[(states.estimate_year == year) & (states.program == "survey")]
     # The user's own totals come first, and so override those of Quick Stats.
-    totals = pd.concat([given_totals.frame, official[TOTALS.names]]).dropna()
+    sources = [given_totals.frame.assign(is_own=True), official[TOTALS.names].assign(is_own=False)]
+    totals = pd.concat(sources).dropna().drop_duplicates(["geoid", "measure"])
     totals = totals[totals.measure.isin(settings.published_measures)]
+    stand_ins = []
+    if settings.late_is_provisional and settings.controls == "state":
+        stand_ins = list(_forecasts(quick_stats, totals[~totals.is_own], settings, geography))
     tables = [
         counties[counties.estimate_year < year],
-        totals.drop_duplicates(["geoid", "measure"]),
+        totals[TOTALS.names],
         _released_counties(last_release, settings),
     ]
-    return Output(tables, [*export.notes, *given_totals.notes])
+    return Output(tables, [*export.notes, *given_totals.notes], stand_ins=stand_ins)
 
 
 @table_asset(COUNTY_FIGURES, inputs=[COUNTY_FIGURES_FILE])

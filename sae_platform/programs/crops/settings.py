@@ -118,6 +118,11 @@ class CropsSettings(ProgramSettings):
         description="state composites all indications to the state's totals. none publishes the satellite "
         "estimate alone, as for part of a state.",
     )
+    late_is_provisional: bool = Field(
+        default=True,
+        description="Whether a release is provisional while a state's totals are still NASS's forecasts.",
+        json_schema_extra={"before": False},
+    )
     auxiliary: str = Field(
         default=LAST_YEAR,
         pattern=r"^[a-z][a-z0-9_]*$",

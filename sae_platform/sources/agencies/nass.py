@@ -98,7 +98,9 @@ def _notes_on_uncoded(where: Location, rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract:
+def _every_period(where: Location, crops: Sequence[str], years: range) -> tuple[pd.DataFrame, Reader, int]:
+    """The rows of every ``period``, forecasts included, with their reader and the number of all rows."""
+
     def is_wanted(item: str) -> bool:
         return _measure(item, crops) != ""
 
@@ -125,20 +127,40 @@ def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract
             # (Z) is less than half of the unit shown. (D) and the other marks are missing.
             "value": np.where(cells.text("value") == "(Z)", 0, cells.counts("value")),
             "row": cells.rows,
+            "period": text["period"],
         }
     )
-    # Forecasts and size classes would repeat the year's total. OTHER STATES has no code.
-    is_annual_total = (text["period"] == "YEAR") & (text["domain"] == "TOTAL")
+    # Size classes would repeat the total. OTHER STATES has no code.
     used = rows[
-        is_annual_total
+        (text["domain"] == "TOTAL")
         & text["level"].isin(["STATE", "COUNTY"])
         & (state != "")
         & rows.estimate_year.isin(years)
         & rows.program.isin(["survey", "census"])
     ]
+    return used, reader, reader.passed_over + len(rows)
+
+
+def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract:
+    rows, reader, row_count = _every_period(where, crops, years)
+    used = rows[rows.period == "YEAR"].drop(columns="period")
     Extract(used).refuse_repeats(where, KEY)
-    notes = notes_of(reader, reader.passed_over + len(rows) - len(used))
+    notes = notes_of(reader, row_count - len(used))
     return Extract(used, [*notes, *_notes_on_uncoded(where, used)])
+
+
+def forecast_states(where: Location, crop: str, year: int) -> set[str]:
+    """The states whose figures for a year are still forecasts.
+
+    Until the final figure is out, NASS repeats its latest forecast under the period YEAR. Final acres often
+    equal a forecast too, so a state counts only if all its measures do.
+    """
+    rows, _, _ = _every_period(where, [crop], range(year, year + 1))
+    rows = rows[_is_state(rows) & (rows.program == "survey")].dropna(subset="value")
+    figure = ["geoid", "measure", "value"]
+    forecasts = rows.loc[rows.period.str.endswith(("FORECAST", "ACREAGE")), figure].drop_duplicates()
+    annual = rows[rows.period == "YEAR"].merge(forecasts, on=figure, how="left", indicator="match")
+    return set(annual.geoid) - set(annual.geoid[annual.match == "left_only"])
 
 
 def _with_unused_emptied(extract: Extract, year: int) -> Extract:

@@ -139,9 +139,10 @@ def _crop_downloads(crop: str, states: Collection[str], years: range) -> list[Do
 
     @cache
     def last_years(where: Location) -> dict[str, int]:
-        """The last year of each state for which a file has the crop."""
+        """The last year of each state for which a file has the crop. A forecast does not count."""
         rows = nass.read([where], [crop], years).frame
         latest = rows.estimate_year.groupby(state_of(rows.geoid)).max()
+        latest = latest.mask(latest.index.isin(nass.forecast_states(where, crop, year)), year - 1)
         return {str(state): int(last) for state, last in latest.items()}
 
     def last_year(where: Location, state: str) -> int | None:
