@@ -12,7 +12,10 @@ import typer.main
 
 from docs.generate import PAGES
 from sae_platform.cli import app
+from sae_platform.sources.downloads.download import SERVICES
+from sae_platform_tests import agency_server
 from sae_platform_tests.docs import ROOT, blocks, follow
+from sae_platform_tests.servers import web_server
 from sae_platform_tests.world import sae
 
 MANUAL = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")])
@@ -87,17 +90,30 @@ def test_the_rows_that_the_manual_quotes_are_the_tutorials(tutorial_releases):
 
 
 def test_the_readme_on_real_files(shared, tmp_path, monkeypatch):
-    """``sae ui`` never returns, and has tests of its own."""
-    start, *lines, last = blocks("README.md", "sh")[1].splitlines()[1:]
-    assert last == "sae ui"
+    """A local server has the files. ``sae ui`` never returns, and has tests of its own."""
+    key, start, *lines, last = blocks("README.md", "sh")[1].splitlines()[1:]
+    assert (key, last) == ("export CENSUS_API_KEY=...", "sae ui")
+    monkeypatch.setenv("CENSUS_API_KEY", "made-up")
     follow(start, tmp_path)
     monkeypatch.chdir(tmp_path / "my-project")
-    for name in ("acs", "decennial", "geography", "irs", "saipe", "snap/cntysnap.csv"):
-        Path("raw", Path(name).name).symlink_to(shared / "data" / name)
-    for line in [*lines, *blocks("commands.md", "sh")[0].splitlines()]:
-        result = sae(*shlex.split(line, comments=True)[1:])
-        assert result.status == 0, result.err
-    assert "intercept" in result.out and Path("published/poverty/2016/r001/report.html").exists()
+
+    def answer(address):
+        """The only real boundaries at hand are those of 2018."""
+        return agency_server.answer(shared, address.replace("GENZ2024/shp/cb_2024", "GENZ2018/shp/cb_2018"))
+
+    with web_server(answer) as (address, _):
+        for service in SERVICES:
+            monkeypatch.setenv(service.mirror_variable, address)
+        for line in [*lines, *blocks("commands.md", "sh")[0].splitlines()]:
+            result = sae(*shlex.split(line, comments=True)[1:])
+            assert result.status == 0, result.err
+    assert "intercept" in result.out
+    release = Path("published/poverty/2024/r001")
+    counties = pd.read_csv(release / "estimates.csv").query(
+        "level == 'county' and measure == 'poor_children'"
+    )
+    assert (len(counties), counties.estimate.sum()) == (3_144, 8_485_118)
+    assert "The boundaries are from geography/" in (release / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_command_and_the_library_examples_agree(tmp_path):

@@ -15,6 +15,8 @@ from rich.text import Text
 
 # Wrapping takes about a second for each thousand rows.
 _MOST_WRAPPED = 200
+# In a log, one long cell would otherwise draw a rule that wraps many times.
+_WIDEST_RULE = 100
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
@@ -53,7 +55,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     console = Console(width=None if sys.stdout.isatty() else 10_000)
     with console.capture() as captured:
         console.print(grid)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    head, rule, *lines = (line.rstrip() for line in captured.get().splitlines())
+    if not sys.stdout.isatty():
+        rule = rule[: max(cell_len(head), _WIDEST_RULE)]
+    print("\n".join([head, rule, *lines]))
 
 
 def frame(rows: Any) -> None:

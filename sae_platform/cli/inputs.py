@@ -53,6 +53,7 @@ def fetch(
     Keys are taken from CENSUS_API_KEY and NASS_API_KEY.
     """
     from sae_platform.orchestration.fetching import afresh, fetch_all
+    from sae_platform.orchestration.readiness import shortfalls
     from sae_platform.sources.downloads.transfer import Patience
 
     plan = Opened.at(project, overrides).plan(program, year)
@@ -65,7 +66,13 @@ def fetch(
         summary = f"{len(errors)} download(s) for {plan} failed. Whatever was saved is kept."
         is_for_the_user_to_mend = any(isinstance(error, InputError) for error in errors)
         raise InputError(summary) if is_for_the_user_to_mend else RunError(summary)
-    afresh(plan).require_inputs()
+    fetched = afresh(plan)
+    fetched.require_inputs()
+    if lacking := shortfalls(fetched):
+        raise InputError(
+            f"{plan} cannot run yet, because {'; '.join(lacking)}. A file of your own is never replaced: "
+            "if one is only part of a public table, move it out of the data folder and fetch again."
+        )
     if any(outcome.state == "late" for outcome in outcomes):
         print(f"Every input that {plan} cannot do without is there. Fetch again later for the rest.")
     else:

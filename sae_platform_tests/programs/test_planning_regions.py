@@ -100,6 +100,8 @@ def test_crops_are_published_on_one_set_of_codes(farms):
     crops.put(farms, "crop_counties", geoid=NEW, corn_planted=700)
     assert crops.published(farms).to_dict() == {"09": 7200} | dict.fromkeys(NEW, 800)
     assert crops.published(farms, column="flags")[NEW[0]] == "changed_code"
+    with pytest.raises(InputError, match="has no district, as others in its state do"):
+        crops.published(farms, "crops.redrawn_counties=ignore")
     moved = crops.published(farms, CROSSWALK, *crops.weights(census=1))
     assert moved[NEW].tolist() == [450, *[900] * 7, 450]
     crops.put(farms, "crop_counties", geoid=[OLD[0], NEW[0]], corn_planted=700)

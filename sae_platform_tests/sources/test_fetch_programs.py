@@ -1,6 +1,7 @@
 """sae fetch for every program, against a server of the tests' own that has the real files."""
 
 import logging
+import shutil
 from functools import partial
 
 import pytest
@@ -13,6 +14,7 @@ from sae_platform_tests.servers import web_server
 from sae_platform_tests.world import World
 
 KEY = "not-a-real-key-0123"
+TAXES = ("county_taxes", "state_taxes")
 # The files that no agency publishes. Neighbours may also come from the boundaries fetched for the map.
 USERS_OWN = {
     "poverty": {"households", "own_predictors", "neighbours"},
@@ -58,19 +60,29 @@ def fetch(shared, tmp_path, monkeypatch, caplog):
     ("program", "year", "settings", "not_served"),
     [
         ("poverty", 2017, [], {"county_list"}),
-        ("poverty", 2024, [], {"acs_counties", "acs_states", "universes", "county_list"}),
+        ("poverty", 2024, [], {"acs_counties", "acs_states", "universes", "county_list", *TAXES}),
         ("housing", 2024, [], set()),
-        ("population", 2024, [], {"migration"}),
-        ("income", 2023, [], set()),
+        ("population", 2024, [], set()),
+        ("income", 2023, [], {"qcew"}),
         ("crops", 2024, ['geography.states = "IL"'], set()),
         ("median_income", 2018, [], set()),
         ("labor", 2024, [], set()),
-        ("health", 2018, [], set()),
+        ("health", 2018, [], {"county_ages"}),
     ],
 )
 def test_the_public_inputs_are_found_after_fetching(fetch, program, year, settings, not_served):
+    """What is ``not_served`` is optional, and there is no real file of it for that year."""
     result, plan = fetch(program, year, *settings)
-    print(result.out, result.err)
     public = [found for found in plan.resolutions() if found.input.download]
     assert {found.input.name for found in public if found.state != "found"} == not_served
     assert "failed" not in result.err
+
+
+def test_a_table_of_one_state_is_not_called_the_nations(fetch, shared, tmp_path):
+    (california,) = shared.glob("recent/acs/ACSDT1Y2019.B17001*")
+    (tmp_path / "raw").mkdir()
+    shutil.copy(california, tmp_path / "raw")
+    result, _ = fetch("poverty", 2019)
+    assert result.status == 2
+    assert "has no rows for state 01" in result.err
+    assert "Every input" not in result.out

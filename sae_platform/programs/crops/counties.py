@@ -165,9 +165,12 @@ def counties(
     list_frame = raw_list_frame.frame()
     segment_frame = raw_segment_frame.frame()
     users_codes = {*figures.geoid, *list_frame.geoid, *segment_frame.geoid}
-    quick_stats, last_release, recoded, notes = redrawn.on_one_set(
-        quick_stats, last_release, users_codes, geography
-    )
+    recoded = frozenset[str]()
+    notes: list[str] = []
+    if settings.redrawn_counties == "move":
+        quick_stats, last_release, recoded, notes = redrawn.on_one_set(
+            quick_stats, last_release, users_codes, geography
+        )
     _require_real(users_codes, _county_codes(quick_stats), geography)
     census = earlier.last_census(quick_stats)
     survey = earlier.last_survey(quick_stats, last_release, geography.year)

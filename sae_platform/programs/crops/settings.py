@@ -123,6 +123,12 @@ class CropsSettings(ProgramSettings):
         description="Whether a release is provisional while a state's totals are still NASS's forecasts.",
         json_schema_extra={"before": False},
     )
+    redrawn_counties: Literal["move", "ignore"] = Field(
+        default="move",
+        description="Whether Connecticut's earlier figures are kept to the set of codes that is published. "
+        "ignore takes its old counties and its planning regions as different ground.",
+        json_schema_extra={"before": "ignore"},
+    )
     auxiliary: str = Field(
         default=LAST_YEAR,
         pattern=r"^[a-z][a-z0-9_]*$",
