@@ -10,6 +10,7 @@ from sae_platform.errors import InputError, listing
 from sae_platform.geography import level_of
 from sae_platform.sources.areas import state_codes
 from sae_platform.sources.decoder import Location, Need, Reader, head_text, open_table, tracing
+from sae_platform.sources.decoder.cells import plain_label
 from sae_platform.sources.extract import Extract, notes_of
 from sae_platform.sources.folder import DataFolder, own_name
 from sae_platform.sources.user.answers import labels
@@ -59,7 +60,7 @@ def crops_in(where: Location) -> list[str]:
     """The crops that an export has any item for, as the settings would name them."""
     reader = open_table(where, [*_COLUMNS.values(), "Value"], whole=True)
     column = str(reader.find(_COLUMNS["item"]))
-    items = set(reader.read([column], ["value"]).text(column))
+    items = set(map(plain_label, reader.read([column], ["value"]).text(column)))
     return sorted({_crop_of(item.partition(" - ")[0]).removesuffix("_grain") for item in items})
 
 
@@ -68,7 +69,7 @@ def _measure(item: str, crops: Sequence[str]) -> str:
 
     The crop ``corn`` stands for CORN and for CORN, GRAIN; ``corn_silage`` stands for CORN, SILAGE.
     """
-    commodity, _, statistic = item.casefold().partition(" - ")
+    commodity, _, statistic = plain_label(item).partition(" - ")
     crop = _crop_of(commodity)
     if crop not in crops:
         crop = crop.removesuffix("_grain")
@@ -84,7 +85,22 @@ def _is_state(rows: pd.DataFrame) -> np.ndarray:
     return np.array([level_of(geoid) != "county" for geoid in rows.geoid], dtype=bool)
 
 
-def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract:
+def _notes_on_uncoded(where: Location, rows: pd.DataFrame) -> list[str]:
+    """Only the combined counties, whose names start with Other, are expected to have no code."""
+    uncoded = rows[rows.geoid.str.endswith(OTHERS) & ~rows["name"].str.startswith("Other")]
+    if uncoded.empty:
+        return []
+    first_rows = uncoded.drop_duplicates(["geoid", "name"])
+    names = [f"{name} (row {row})" for name, row in zip(first_rows["name"], first_rows.row, strict=True)]
+    return [
+        f"{where} has no county code for {listing(names, 4)}, whose figures are taken as those of combined "
+        "counties. Fill in the code to keep them as a county's own."
+    ]
+
+
+def _every_period(where: Location, crops: Sequence[str], years: range) -> tuple[pd.DataFrame, Reader, int]:
+    """The rows of every ``period``, forecasts included, with their reader and the number of all rows."""
+
     def is_wanted(item: str) -> bool:
         return _measure(item, crops) != ""
 
@@ -92,13 +108,18 @@ def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract
     columns = {name: str(reader.find(need)) for name, need in _COLUMNS.items()}
     cells = reader.read(list(columns.values()), ["value"], keep=(columns["item"], is_wanted))
     text = {name: pd.Series(cells.text(column), dtype=str).str.upper() for name, column in columns.items()}
+    for name in ("program", "period", "level", "domain"):
+        text[name] = pd.Series([plain_label(label).upper() for label in text[name]], dtype=str)
+    state = cells.codes(columns["state"], 2, blank=True)
     county = cells.codes(columns["county"], 3, blank=True)
-    county = np.where((text["level"] == "COUNTY") & (county == ""), OTHERS, county)
+    is_county = (text["level"] == "COUNTY").to_numpy()
+    cells.refuse(is_county & (state == ""), columns["state"], "leaves a county without its state.")
+    county = np.where(is_county & (county == ""), OTHERS, county)
     rows = pd.DataFrame(
         {
             "program": text["program"].str.lower(),
             "estimate_year": cells.codes(columns["year"], 4).astype(int),
-            "geoid": cells.codes(columns["state"], 2, blank=True) + county,
+            "geoid": state + county,
             "district": labels(cells, columns["district"]),
             "measure": [_measure(item, crops) for item in text["item"]],
             "name": text["name"].str.title(),
@@ -106,19 +127,41 @@ def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract
             # (Z) is less than half of the unit shown. (D) and the other marks are missing.
             "value": np.where(cells.text("value") == "(Z)", 0, cells.counts("value")),
             "row": cells.rows,
+            "period": text["period"],
         }
     )
     tracing.report(cells, rows.geoid)
-    # Forecasts and size classes would repeat the year's total.
-    is_annual_total = (text["period"] == "YEAR") & (text["domain"] == "TOTAL")
+    # Size classes would repeat the total. OTHER STATES has no code.
     used = rows[
-        is_annual_total
+        (text["domain"] == "TOTAL")
         & text["level"].isin(["STATE", "COUNTY"])
+        & (state != "")
         & rows.estimate_year.isin(years)
         & rows.program.isin(["survey", "census"])
     ]
+    return used, reader, reader.passed_over + len(rows)
+
+
+def _read_export(where: Location, crops: Sequence[str], years: range) -> Extract:
+    rows, reader, row_count = _every_period(where, crops, years)
+    used = rows[rows.period == "YEAR"].drop(columns="period")
     Extract(used).refuse_repeats(where, KEY)
-    return Extract(used, notes_of(reader, reader.passed_over + len(rows) - len(used)))
+    notes = notes_of(reader, row_count - len(used))
+    return Extract(used, [*notes, *_notes_on_uncoded(where, used)])
+
+
+def forecast_states(where: Location, crop: str, year: int) -> set[str]:
+    """The states whose figures for a year are still forecasts.
+
+    Until the final figure is out, NASS repeats its latest forecast under the period YEAR. Final acres often
+    equal a forecast too, so a state counts only if all its measures do.
+    """
+    rows, _, _ = _every_period(where, [crop], range(year, year + 1))
+    rows = rows[_is_state(rows) & (rows.program == "survey")].dropna(subset="value")
+    figure = ["geoid", "measure", "value"]
+    forecasts = rows.loc[rows.period.str.endswith(("FORECAST", "ACREAGE")), figure].drop_duplicates()
+    annual = rows[rows.period == "YEAR"].merge(forecasts, on=figure, how="left", indicator="match")
+    return set(annual.geoid) - set(annual.geoid[annual.match == "left_only"])
 
 
 def _with_unused_emptied(extract: Extract, year: int) -> Extract:
