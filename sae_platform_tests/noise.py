@@ -74,7 +74,10 @@ _TOWNS = [
     "model.kind=spatial model.method=ml",
     "model.kind=rao_yu",
     "model.kind=robust",
-    'model.kind=ybarra_lohr predictor_se={"log(claims/labour_force)"="0.05"}',
+    'model.kind=ybarra_lohr predictors=["log(claims/labour_force)"] '
+    'predictor_se={"log(claims/labour_force)"="1/sqrt(claims)"}',
+    "model.kind=fay_herriot controls=direct control_level=total benchmark=mse_weighted",
+    "model.kind=fay_herriot controls=direct model.mse=bootstrap model.replicates=20",
 ]
 CASES = [
     *(case for case in COMPARED if case.inputs != "own"),

@@ -9,6 +9,7 @@ import pytest
 from scipy.special import expit
 
 from sae_platform import estimators
+from sae_platform.estimators.area_level.selection import forward_selection
 from sae_platform.estimators.demography import best_weights
 from sae_platform.estimators.time_series.signal_noise import Noise, signal_plus_noise
 from sae_platform.estimators.totals.compositing import common_sizes
@@ -215,3 +216,31 @@ def test_noise_in_the_inputs_stays_in_the_last_digits(case):
 @pytest.mark.parametrize("case", CASES)
 def test_it_stays_there_in_many_data_sets(case):
     assert max(move_in(case, seed) for seed in range(20 * CASES[case])) < ALLOWED
+
+
+def test_an_area_that_is_all_of_an_exact_total_has_no_error_at_all():
+    random = np.random.default_rng(1)
+    share = 1 + random.uniform(-1e-13, 1e-13, 50)
+    groups = np.arange(50)
+    mse = estimators.benchmarked_mse(random.uniform(1, 9, 50), share, dict.fromkeys(groups, 0.0), groups)
+    assert not mse.any()
+
+
+def test_of_two_candidates_that_are_the_same_the_first_is_chosen():
+    random = np.random.default_rng(1)
+    term = random.normal(size=AREAS)
+    twins = np.c_[term, 3 * term + 1]
+    response = random.normal(term)
+    for _ in range(10):
+        assert forward_selection(response, disturbed(twins, random), np.ones(AREAS), most=2) == [0]
+
+
+def test_of_two_variance_functions_that_are_the_same_the_first_is_chosen():
+    random = np.random.default_rng(1)
+    size = random.uniform(20, 2000, AREAS)
+    mean = random.lognormal(size=AREAS)
+    raw = mean / size * random.chisquare(10, AREAS)
+    for _ in range(10):
+        twin = {"log_mean": disturbed(np.log(mean), random)}
+        best, _ = estimators.compare_variance_functions(raw, size, mean=mean, predictors=twin)
+        assert best.form == "mean"

@@ -16,6 +16,7 @@ from sae_platform.estimators.arguments import (
     require_choice,
     vector,
 )
+from sae_platform.estimators.cancellation import variance_left
 from sae_platform.estimators.labels import in_one_order
 
 from .groups import Totals, match_groups
@@ -296,4 +297,4 @@ def benchmarked_mse(
     reduction = np.sqrt(np.minimum(1, variance / np.where(least_variance > 0, least_variance, np.inf)))
     with_total = with_total * reduction[group]
     gap_variance = np.bincount(group, area_mse - 2 * with_total) + variance
-    return np.maximum(area_mse - 2 * shares * (area_mse - with_total) + shares**2 * gap_variance[group], 0)
+    return variance_left(area_mse + shares**2 * gap_variance[group], 2 * shares * (area_mse - with_total))

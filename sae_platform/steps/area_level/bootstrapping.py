@@ -6,6 +6,7 @@ import pandas as pd
 from sae_platform.estimators import FayHerriotFit, back_transform, bootstrap_mse
 from sae_platform.estimators.area_level.scales import invert, slope
 from sae_platform.estimators.arguments import Floats
+from sae_platform.estimators.cancellation import variance_left
 
 from .adjusting import adjust, limits
 from .fitted import AreaModel
@@ -51,15 +52,17 @@ def bootstrapped_mse(
     ).to_numpy()
     rate = back_transform(fit, scale=model_scale)
     count_slope = slope(rate.estimate, model_scale) * count_per_rate
-    unmodelled_variance = areas.mse.fillna(0).to_numpy() - published(rate.mse * count_per_rate**2)
-    unmodelled_sd = np.sqrt(unmodelled_variance.clip(0))
+    unmodelled_variance = variance_left(
+        areas.mse.fillna(0).to_numpy(), published(rate.mse * count_per_rate**2)
+    )
+    unmodelled_sd = np.sqrt(unmodelled_variance)
 
     # A total's error is a multiple of its areas' sampling errors, plus an independent remainder.
     shared_variance = by_control(published(np.where(fit.in_fit, count_slope**2 * fit.sampling_variance, 0)))
     total_variance = controls.variance.to_numpy(dtype=float)
     greatest_multiple = np.sqrt(total_variance / np.where(shared_variance > 0, shared_variance, np.inf))
     multiple = np.minimum(controls.overlap.to_numpy(dtype=float), greatest_multiple)
-    remainder_sd = np.sqrt(np.maximum(total_variance - multiple**2 * shared_variance, 0))
+    remainder_sd = np.sqrt(variance_left(total_variance, multiple**2 * shared_variance))
     least_total, most_total = map(by_control, limits(areas.universe, settings))
 
     def error(refit: FayHerriotFit, truth: Floats) -> Floats:
