@@ -5,18 +5,17 @@ half-way answer it gives depends on the processor. The slope crosses 0 steeply t
 a search only finds the right peak, and ``polish`` then solves for its place.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import Floats, Mask
+from .last_digits import is_loose, is_no_worse
 
 # The loss, which is minus the log-likelihood, and its gradient.
 Objective = Callable[[Floats], tuple[float, Floats]]
 
-# Losses that differ by less than this share are equal but for rounding error.
-_SAME_LOSS = 1e-9
 # The step of the differences of the gradient. Their error slows Newton's method, and does not move its limit.
 _DIFFERENCE = 1e-6
 # A direction with less than this share of the greatest curvature is flat, and is not searched.
@@ -25,22 +24,6 @@ _EXACT = 1e-12
 # A step this short that is no shorter than the last is the gradient's rounding error.
 _NOISE = 1e-8
 _MOST_STEPS = 40
-
-
-def _is_no_worse(loss: float, other: float) -> bool:
-    return loss <= other + _SAME_LOSS * (1 + abs(other))
-
-
-def first_best(losses: Sequence[float]) -> int:
-    """The place of the least loss. Among losses that are equal but for rounding error, the first wins.
-
-    Examples
-    --------
-    >>> first_best([3.0, 2.0 + 1e-14, 2.0])
-    1
-    """
-    least = min(losses)
-    return next((place for place, loss in enumerate(losses) if _is_no_worse(loss, least)), 0)
 
 
 def _curvature(objective: Objective, point: Floats, gradient: Floats, upper: Floats) -> Floats:
@@ -92,6 +75,8 @@ def polish(
     >>> polish(objective, np.array([2.01, 0.99]), upper=[9, 1]).round(12)
     array([2., 1.])
     """
+    if is_loose():
+        return start
     lower = np.full(start.size, lower, dtype=np.float64)
     upper = np.full(start.size, upper, dtype=np.float64)
     point = start.clip(lower, upper)
@@ -109,7 +94,7 @@ def polish(
         while True:
             following = _within_bounds(point, step, lower, upper)
             following_loss, gradient = objective(following)
-            if _is_no_worse(following_loss, loss):
+            if is_no_worse(following_loss, loss):
                 break
             if np.abs(step).max() < _EXACT:
                 return point

@@ -75,6 +75,17 @@ class Injected(Generic[T]):
 
 
 @dataclass(frozen=True)
+class Build(Injected[Output]):
+    """A step's own function."""
+
+    def __call__(self, values: Mapping[str, Any]) -> Output:
+        if "settings" not in self.parameters:
+            return super().__call__(values)
+        with values["settings"].while_building():
+            return super().__call__(values)
+
+
+@dataclass(frozen=True)
 class Check(Injected[Iterable[str]]):
     """Yields a phrase for each fault. It is shown on the table that its first parameter names."""
 
@@ -166,6 +177,6 @@ def table_asset(
     """
 
     def make_step(function: Callable[..., Output]) -> Step:
-        return Step(Injected(function), contracts, tuple(checks), tuple(pictures), tuple(inputs), when)
+        return Step(Build(function), contracts, tuple(checks), tuple(pictures), tuple(inputs), when)
 
     return make_step

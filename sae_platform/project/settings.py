@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -260,6 +261,10 @@ class ProgramSettings(Section):
     owners: Owners = Field(default=(), description="The program's owners, if they are not the project's.")
     require_approval: bool = Field(default=False, description="Whether a new release waits for sae approve.")
     schedule: ScheduleSettings = ScheduleSettings()
+
+    def while_building(self) -> AbstractContextManager[None]:
+        """What surrounds each step that reads these settings."""
+        return nullcontext()
 
     @property
     def smallest_level(self) -> str:

@@ -14,7 +14,8 @@ from sae_platform.estimators.arguments import (
     require_estimable,
 )
 from sae_platform.estimators.labels import in_one_order
-from sae_platform.estimators.peaks import first_best, polish
+from sae_platform.estimators.last_digits import first_best
+from sae_platform.estimators.peaks import polish
 
 from .joint_likelihood import JointAt, JointData, joint_mse
 from .model_fit import Areas, ModelFit

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sae_platform.estimators.arguments import Floats
-from sae_platform.estimators.peaks import first_best, polish
+from sae_platform.estimators.last_digits import first_best
+from sae_platform.estimators.peaks import polish
 
 
 class JointData(NamedTuple):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sae_platform.estimators.arguments import Floats
+from sae_platform.estimators.last_digits import first_best
 
 
 def term_cost(areas: int, candidates: int) -> float:
@@ -40,7 +41,7 @@ def forward_selection(response: Floats, candidates: Floats, weights: Floats, mos
         products = residuals[:, -1] @ residuals[:, :-1]
         gain = products**2 / np.where(is_unexplained[:-1], squares[:-1], np.inf)
         # Two candidates can be the same among these areas, and rounding error must not choose between them.
-        best = int(np.argmax(gain >= gain.max() * (1 - 1e-9)))
+        best = first_best((-gain / (gain.max() or 1)).tolist())
         least_gain = squares[-1] * -np.expm1(-term_cost(areas, candidate_count) / areas)
         if not is_unexplained[-1] or gain[best] <= least_gain:
             break

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sae_platform.estimators.arguments import Floats, first_aliased, refuse, vector
 from sae_platform.estimators.labels import in_one_order
-from sae_platform.estimators.peaks import first_best
+from sae_platform.estimators.last_digits import first_best
 
 from .variance_function import SPARE_AREAS, VarianceFit, smooth_variances
 

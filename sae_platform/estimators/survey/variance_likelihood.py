@@ -8,11 +8,14 @@ from scipy.optimize import minimize
 from scipy.special import betaln, digamma
 
 from sae_platform.estimators.arguments import Floats, Mask
-from sae_platform.estimators.peaks import first_best, polish
+from sae_platform.estimators.last_digits import first_best, is_loose
+from sae_platform.estimators.peaks import polish
 
 # Past this alpha the likelihood cannot be told from its limit, and alpha is reported as infinite.
 _MOST_PRECISION = 1e5
 _LEAST_PRECISION = 1e-2
+# Past this alpha, subtracting two digammas would lose the digits of the slope in it.
+_LARGE_PRECISION = 200
 # Kinks that are closer than this in log kappa are one.
 _SAME_KINK = 1e-9
 
@@ -27,9 +30,7 @@ class _Data(NamedTuple):
 
 
 def _digamma_rise(start: float, rise: Floats) -> Floats:
-    """``digamma(start + rise) - digamma(start)``. Subtracting would lose digits when ``start`` is large."""
-    if start < 200:
-        return np.asarray(digamma(start + rise) - digamma(start))
+    """``digamma(start + rise) - digamma(start)``. It is the asymptotic series, for a large ``start``."""
     end = start + rise
     series = rise / (2 * start * end) + (start**-2 - end**-2) / 12 - (start**-4 - end**-4) / 120
     return np.asarray(np.log1p(rise / start) + series)
@@ -52,9 +53,11 @@ def _objective(point: Floats, data: _Data, capped: Mask | None = None) -> tuple[
     softplus = np.logaddexp(0, log_scaled)
     shape = half_df + precision + 1
     by_log_scaled = half_df - shape * np.exp(log_scaled - softplus)
-    rise = _digamma_rise(precision + 1, half_df)
-    shared = digamma(precision + 1) + rise - softplus
-    by_precision = np.mean(rise - softplus - by_log_scaled / precision)
+    shared = digamma(shape) - softplus
+    if precision < _LARGE_PRECISION or is_loose():
+        by_precision = np.mean(shared - by_log_scaled / precision) - digamma(precision + 1)
+    else:
+        by_precision = np.mean(_digamma_rise(precision + 1, half_df) - softplus - by_log_scaled / precision)
     by_log_df = by_log_scaled + half_df * (log_scaled + shared - digamma(half_df))
     by_coefficients = -(by_log_scaled @ basis) / half_df.size
     by_spread = -by_precision * precision * (precision + 1)

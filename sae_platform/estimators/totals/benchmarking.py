@@ -16,8 +16,8 @@ from sae_platform.estimators.arguments import (
     require_choice,
     vector,
 )
-from sae_platform.estimators.cancellation import variance_left
 from sae_platform.estimators.labels import in_one_order
+from sae_platform.estimators.last_digits import without_residue
 
 from .groups import Totals, match_groups
 
@@ -297,4 +297,5 @@ def benchmarked_mse(
     reduction = np.sqrt(np.minimum(1, variance / np.where(least_variance > 0, least_variance, np.inf)))
     with_total = with_total * reduction[group]
     gap_variance = np.bincount(group, area_mse - 2 * with_total) + variance
-    return variance_left(area_mse + shares**2 * gap_variance[group], 2 * shares * (area_mse - with_total))
+    left = area_mse - 2 * shares * (area_mse - with_total) + shares**2 * gap_variance[group]
+    return without_residue(left, area_mse)

@@ -6,7 +6,8 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from sae_platform.estimators.unit_level.nested_error import UnitMethod
-from sae_platform.project.settings import Names, ProgramSettings, Section
+from sae_platform.project.settings import Names, Section
+from sae_platform.steps.convergence import SearchingSettings
 from sae_platform.steps.disclosure import DisclosureSettings
 
 # In the order of estimation: each is bounded by, or worked out from, the one before.
@@ -102,7 +103,7 @@ class SatelliteSettings(Section):
         return delta
 
 
-class CropsSettings(ProgramSettings):
+class CropsSettings(SearchingSettings):
     """County crop estimates."""
 
     crops: Names = Field(

@@ -7,7 +7,8 @@ from pydantic import Field, field_validator, model_validator
 from sae_platform.errors import suggestion
 from sae_platform.estimators.survey.occupancy import Formula
 from sae_platform.geography import state_code
-from sae_platform.project.settings import Names, ProgramSettings, Section
+from sae_platform.project.settings import Names, Section
+from sae_platform.steps.convergence import SearchingSettings
 
 PUBLIC_PREDICTORS = ("hispanic", "white", "density", "census_occupancy", "census_size", "housing_growth")
 
@@ -37,7 +38,7 @@ class SmoothingSettings(Section):
     enabled: bool = Field(default=True, description="Whether to smooth the variances of the changes.")
 
 
-class HousingSettings(ProgramSettings):
+class HousingSettings(SearchingSettings):
     """Occupancy, household size and household population."""
 
     source: Literal["tables", "microdata"] = Field(

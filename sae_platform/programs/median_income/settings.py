@@ -4,15 +4,15 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from sae_platform.project.settings import ProgramSettings
 from sae_platform.sources.agencies.bea import OVERLAP, Overlap
+from sae_platform.steps.convergence import SearchingSettings
 
 # The family sizes that are read, with their shares of the combined median.
 SIZES = (3, 4, 5)
 COMBINED = {3: 0.75, 5: 0.25}
 
 
-class MedianIncomeSettings(ProgramSettings):
+class MedianIncomeSettings(SearchingSettings):
     """State median family income."""
 
     accounts_overlap: Overlap = Field(

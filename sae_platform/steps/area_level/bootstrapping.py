@@ -6,7 +6,7 @@ import pandas as pd
 from sae_platform.estimators import FayHerriotFit, back_transform, bootstrap_mse
 from sae_platform.estimators.area_level.scales import invert, slope
 from sae_platform.estimators.arguments import Floats
-from sae_platform.estimators.cancellation import variance_left
+from sae_platform.estimators.last_digits import without_residue
 
 from .adjusting import adjust, limits
 from .fitted import AreaModel
@@ -52,17 +52,15 @@ def bootstrapped_mse(
     ).to_numpy()
     rate = back_transform(fit, scale=model_scale)
     count_slope = slope(rate.estimate, model_scale) * count_per_rate
-    unmodelled_variance = variance_left(
-        areas.mse.fillna(0).to_numpy(), published(rate.mse * count_per_rate**2)
-    )
-    unmodelled_sd = np.sqrt(unmodelled_variance)
+    analytic = areas.mse.fillna(0).to_numpy()
+    unmodelled_sd = np.sqrt(without_residue(analytic - published(rate.mse * count_per_rate**2), analytic))
 
     # A total's error is a multiple of its areas' sampling errors, plus an independent remainder.
     shared_variance = by_control(published(np.where(fit.in_fit, count_slope**2 * fit.sampling_variance, 0)))
     total_variance = controls.variance.to_numpy(dtype=float)
     greatest_multiple = np.sqrt(total_variance / np.where(shared_variance > 0, shared_variance, np.inf))
     multiple = np.minimum(controls.overlap.to_numpy(dtype=float), greatest_multiple)
-    remainder_sd = np.sqrt(variance_left(total_variance, multiple**2 * shared_variance))
+    remainder_sd = np.sqrt(without_residue(total_variance - multiple**2 * shared_variance, total_variance))
     least_total, most_total = map(by_control, limits(areas.universe, settings))
 
     def error(refit: FayHerriotFit, truth: Floats) -> Floats:

@@ -8,7 +8,8 @@ from sae_platform.estimators.area_level.model_variance import Method
 from sae_platform.estimators.area_level.scales import Scale
 from sae_platform.estimators.totals.benchmarking import Adjustment
 from sae_platform.project.choices import OneOf
-from sae_platform.project.settings import ProgramSettings, Section
+from sae_platform.project.settings import Section
+from sae_platform.steps.convergence import SearchingSettings
 
 from .kinds import KINDS, ModelKind
 
@@ -133,7 +134,7 @@ class ModelSettings(Section):
         return self
 
 
-class AreaModelSettings(ProgramSettings):
+class AreaModelSettings(SearchingSettings):
     """What the shared steps read."""
 
     benchmark: Adjustment = Field(
