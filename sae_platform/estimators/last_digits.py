@@ -1,7 +1,7 @@
 """Keeping rounding error from choosing between equals, or from passing for a variance.
 
-Releases were once made without this care, and without ``peaks.polish``. ``convergence("loose")`` turns both
-off, so that those releases can be made again.
+Releases were once made without this care, ``peaks.polish`` or ``all_months``. ``convergence("loose")`` turns
+them off, so that those releases can be made again.
 """
 
 from collections.abc import Iterator, Sequence
@@ -33,7 +33,7 @@ def convergence(chosen: Convergence) -> Iterator[None]:
 
 
 def is_loose() -> bool:
-    """Whether fits stop where their searches do."""
+    """Whether fits are to be made as those releases' were."""
     return _CONVERGENCE.get() == "loose"
 
 

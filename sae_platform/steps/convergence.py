@@ -13,8 +13,8 @@ class SearchingSettings(ProgramSettings):
 
     convergence: last_digits.Convergence = Field(
         default="exact",
-        description="exact solves each fit to the last digits. loose stops where the search does, so that "
-        "figures can differ between processors.",
+        description="exact keeps rounding error in the last digits of each fit. loose fits as the first "
+        "version did, whose figures can differ between processors.",
         json_schema_extra={"before": "loose"},
     )
 

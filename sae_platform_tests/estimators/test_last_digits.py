@@ -11,6 +11,7 @@ from scipy.special import expit
 from sae_platform import estimators
 from sae_platform.estimators.area_level.selection import forward_selection
 from sae_platform.estimators.demography import best_weights
+from sae_platform.estimators.last_digits import convergence
 from sae_platform.estimators.time_series.signal_noise import Noise, signal_plus_noise
 from sae_platform.estimators.totals.compositing import common_sizes
 from sae_platform.estimators.unit_level.hierarchical import hierarchical_logistic
@@ -210,6 +211,12 @@ def move_in(case, seed):
 @pytest.mark.parametrize("case", CASES)
 def test_noise_in_the_inputs_stays_in_the_last_digits(case):
     assert max(move_in(case, seed) for seed in range(CASES[case])) < ALLOWED
+
+
+@pytest.mark.parametrize("case", [spatial, variance_function, monthly_series])
+def test_loose_fits_let_it_through(case):
+    with convergence("loose"):
+        assert any(move_in(case, seed) > ALLOWED for seed in range(30))
 
 
 @pytest.mark.study

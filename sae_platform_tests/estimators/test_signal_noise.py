@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
+from sae_platform.estimators.last_digits import convergence
 from sae_platform.estimators.time_series.monthly import (
     annual_factors,
     autoregression,
@@ -71,6 +72,23 @@ def test_a_jump_is_followed_at_once_and_leaves_the_months_before_alone():
     y = true + np.random.default_rng(1).normal(size=96)
     fit = signal_plus_noise(y, np.ones(96), np.empty((96, 0)), Noise.of([], []), outliers=NONE)
     assert list(np.flatnonzero(fit.outliers)) == [70] and np.abs(fit.smoothed.signal - true).max() < 1.5
+
+
+def test_the_regression_on_all_months_agrees_with_the_kalman_smoother():
+    random = np.random.default_rng(2)
+    x = random.normal(size=(96, 1)).cumsum(axis=0)
+    y = random.normal(0, 0.5, 96).cumsum() + x[:, 0] + np.sin(MONTHS * np.pi / 6) + random.normal(size=96)
+    y[[0, 50]] = np.nan
+    given = (y, random.uniform(0.7, 1.4, 96), x, Noise.of([0.6], [0.2]))
+    fit = signal_plus_noise(*given, outliers=MONTHS == 70)
+    with convergence("loose"):
+        kalman = signal_plus_noise(*given, outliers=MONTHS == 70)
+    assert fit.log_likelihood == pytest.approx(kalman.log_likelihood, abs=1e-6)
+    # The smoother's variances lose their digits while it starts up.
+    for name in ("signal", "variance", "seasonal", "adjusted_variance"):
+        ours, theirs = (getattr(each.smoothed, name)[24:] for each in (fit, kalman))
+        np.testing.assert_allclose(ours, theirs, atol=1e-6)
+    assert not np.array_equal(fit.smoothed.variance, kalman.smoothed.variance)
 
 
 def test_the_rotations_autocorrelations_are_those_of_its_simulated_panels():

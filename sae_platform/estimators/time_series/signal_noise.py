@@ -11,15 +11,22 @@ import numpy as np
 from scipy import stats
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 from scipy.optimize import minimize
-from statsmodels.tsa.statespace.kalman_filter import FilterResults, KalmanFilter
+from statsmodels.tsa.statespace.kalman_smoother import (
+    SMOOTHER_DISTURBANCE,
+    SMOOTHER_DISTURBANCE_COV,
+    KalmanSmoother,
+    SmootherResults,
+)
 
 from sae_platform.estimators.arguments import EstimationError, Floats, Mask
+from sae_platform.estimators.last_digits import is_loose
 
 from .all_months import DIFFUSE, SEASONAL_STATES, SHOCK, AllMonths
 
 VARIANCES = ("level", "slope", "seasonal", "irregular")
 _STARTS = {"level": 0.15, "slope": 0.01, "seasonal": 0.01, "irregular": 0.1}
 _MOST_OUTLIERS = 12
+_NO_SMOOTHING = 0
 
 
 @dataclass(frozen=True)
@@ -91,7 +98,8 @@ def _seasonal() -> tuple[Floats, Floats]:
 class StateSpace:
     """The states are level, slope, seasonal, irregular, coefficients and noise.
 
-    An empty month goes before the first, so that no variance enters through the starting state.
+    An empty month goes before the first, so that no variance enters through the starting state. Only a loose
+    fit takes its likelihood and its smoothed signal from here, and ``all_months`` says why.
     """
 
     def __init__(self, survey: Floats, se: Floats, regressors: Floats, noise: Noise) -> None:
@@ -111,7 +119,7 @@ class StateSpace:
         design[0, signal_states, 1:] = se
         trend_transition = [[1.0, 1], [0, 1]]
         irregular_transition = [[0.0]]
-        model = KalmanFilter(1, states, signal_states + 1)
+        model = KalmanSmoother(1, states, signal_states + 1)
         model.bind(np.r_[np.nan, survey].reshape(-1, 1))
         model["design"] = design
         model["transition"] = block_diag(
@@ -127,15 +135,24 @@ class StateSpace:
         model.initialize_known(np.zeros(states), starting_covariance)
         self.model = model
 
-    def run(self, deviations: Floats, outliers: Mask) -> FilterResults:
-        """Filter, given the disturbances' standard deviations."""
+    def run(self, deviations: Floats, outliers: Mask, output: int | None) -> SmootherResults:
+        """Filter, given the disturbances' standard deviations, and smooth what ``output`` asks for."""
         covariance = self.model["state_cov"]
         diagonal = np.arange(self.signal_states + 1)
         covariance[diagonal, diagonal] = np.r_[deviations[self.variance_of_state] ** 2, 1][:, None]
         # The level may jump on the way into an outlier month.
         covariance[0, 0, np.flatnonzero(outliers)] += SHOCK
         self.model["state_cov"] = covariance
-        return self.model.filter()
+        return self.model.smooth(smoother_output=output)
+
+    def objective(self, deviations: Floats, outliers: Mask) -> tuple[float, Floats]:
+        """Minus the log-likelihood, and its gradient from one pass of the smoother (Koopman and Shephard)."""
+        results = self.run(deviations, outliers, SMOOTHER_DISTURBANCE | SMOOTHER_DISTURBANCE_COV)
+        signal = slice(self.signal_states)
+        squares = (results.scaled_smoothed_estimator[signal] ** 2).sum(axis=1)
+        expected_squares = np.einsum("iit->i", results.scaled_smoothed_estimator_cov[signal, signal])
+        by_variance = np.bincount(self.variance_of_state, squares - expected_squares)
+        return -float(results.llf_obs.sum()), -deviations * by_variance
 
     def path(self, states: Floats, covariances: Floats, centre: float, unit: float) -> Path:
         """The signal that some estimates of the states give, in the data's own units."""
@@ -170,7 +187,7 @@ def _smoothed(series: AllMonths, deviations: Floats, centre: float, unit: float)
     )
 
 
-def _innovations(results: FilterResults) -> Floats:
+def _innovations(results: SmootherResults) -> Floats:
     """Each month's forecast error, in standard deviations."""
     errors = results.forecasts_error[0, 1:]
     variance = results.forecasts_error_cov[0, 0, 1:]
@@ -215,26 +232,33 @@ def signal_plus_noise(
     starts = np.array([*_STARTS.values(), *drift_starts])
 
     def objective(relative: Floats, series: AllMonths) -> tuple[float, Floats]:
-        loss, gradient = series.objective(relative * starts)
+        if is_loose():
+            loss, gradient = space.objective(relative * starts, jumps)
+        else:
+            loss, gradient = series.objective(relative * starts)
         return loss, gradient * starts
 
     for _ in range(_MOST_OUTLIERS + 1):
         series = AllMonths.of(*scaled, autocorrelations, jumps)
         options = {"gtol": 0.02, "maxiter": 200}
         best = minimize(objective, np.ones(starts.size), (series,), jac=True, method="BFGS", options=options)
-        results = space.run(best.x * starts, jumps)
+        results = space.run(best.x * starts, jumps, None if is_loose() else _NO_SMOOTHING)
         innovations = np.where(is_seen, _innovations(results), np.nan)
         wild_months = np.flatnonzero(np.abs(np.nan_to_num(innovations)) > threshold)
         added_outliers = (jumps & ~outliers).sum()
         if wild_months.size == 0 or added_outliers == _MOST_OUTLIERS:
             break
         jumps[wild_months[0]] = True
+    if is_loose():
+        smoothed = space.path(results.smoothed_state, results.smoothed_state_cov, centre, unit)
+    else:
+        smoothed = _smoothed(series, best.x * starts, centre, unit)
     return SignalFit(
         variances=(best.x * starts * unit) ** 2,
         log_likelihood=-float(best.fun) - is_seen.sum() * np.log(unit),
         converged=bool(np.abs(best.jac).max() < 0.5),
         filtered=space.path(results.filtered_state, results.filtered_state_cov, centre, unit),
-        smoothed=_smoothed(series, best.x * starts, centre, unit),
+        smoothed=smoothed,
         innovations=innovations,
         outliers=jumps,
     )

@@ -8,8 +8,9 @@ from pydantic import Field, field_validator, model_validator
 from scipy.linalg import toeplitz
 
 from sae_platform.estimators.time_series.monthly import rotation_autocorrelations
-from sae_platform.project.settings import Names, ProgramSettings, Section
+from sae_platform.project.settings import Names, Section
 from sae_platform.simulation.rotation import PERSISTENCE
+from sae_platform.steps.convergence import SearchingSettings
 
 from .measures import EMPLOYMENT, RATE, SERIES
 
@@ -64,7 +65,7 @@ class EmploymentSettings(RateSettings):
     )
 
 
-class LaborSettings(ProgramSettings):
+class LaborSettings(SearchingSettings):
     """State and county labor force."""
 
     source: Literal["survey", "weakened_laus"] = Field(
