@@ -1,3 +1,3 @@
 """Small area estimation from raw extracts to published county tables."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

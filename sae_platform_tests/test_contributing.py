@@ -24,7 +24,7 @@ def test_the_program_is_built_from_the_text_and_publishes(tmp_path, monkeypatch)
     monkeypatch.setitem(PROGRAMS, "visits", importlib.import_module("visits").PROGRAM)
     project = tmp_path / "project"
     assert sae("init", project).status == 0
-    assert "[visits.inputs]" in (project / "sae.toml").read_text(encoding="utf-8")
+    assert "visits.inputs.counts" in sae("settings", "--project", project).out
     (project / "raw" / "visits.csv").write_text(blocks("csv")[0], encoding="utf-8")
 
     result = sae(*shlex.split(blocks("sh")[0])[1:], "--project", project)

@@ -24,6 +24,7 @@ app = typer.Typer(
 for command in (
     projects.demo,
     projects.init,
+    projects.settings,
     inputs.inputs,
     inputs.fetch,
     inputs.inspect,
@@ -49,7 +50,9 @@ for command in (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"sae-platform {__version__}")
+        from sae_platform.origin import commit
+
+        print(f"sae-platform {__version__}" + (f" (commit {commit()})" if commit() else ""))
         raise typer.Exit
 
 

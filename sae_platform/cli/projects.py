@@ -1,4 +1,4 @@
-"""demo and init."""
+"""demo, init and settings."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from sae_platform.errors import InputError, listing
 
 from . import display
 from .evaluate import show_scores
-from .options import Opened, program_named
+from .options import Folder, Opened, Overrides, program_named
 from .runs import end_with, summarise
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def init(
         str, typer.Option(help="Its programs, with commas between, or none; by default all.")
     ] = "",
 ) -> None:
-    """Start a project, with a sae.toml that explains every setting."""
+    """Start a project, with a short sae.toml."""
     from sae_platform.project import Project, ProjectSettings
     from sae_platform.project.writing import write_project
 
@@ -84,6 +84,19 @@ def init(
     write_project(Project(root, settings, {n: _with_twins_decided(p, bare) for n, p in chosen.items()}))
     print(f"Wrote {root / 'sae.toml'}. Inputs are looked for in {place}.")
     print(f"Next: sae inputs --year YEAR --project {shlex.quote(str(folder))}")
+
+
+def settings(
+    program: Annotated[str | None, typer.Argument(help="A program; by default the project and all.")] = None,
+    project: Folder = None,
+    overrides: Overrides = None,
+) -> None:
+    """Print every setting with its meaning, as lines for sae.toml. One at its default is a comment."""
+    from sae_platform.project.writing import every_setting
+
+    opened = Opened.at(project, overrides).project
+    names = [program_named(program, opened).name] if program else opened.programs
+    print(every_setting(opened, names, with_project=not program))
 
 
 def _require_demo_folder(root: Path) -> None:

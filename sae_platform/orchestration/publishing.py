@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from sae_platform import __version__
+from sae_platform import __version__, origin
 from sae_platform.errors import DamageError, InputError, RunError, listing
 from sae_platform.project import Project
 from sae_platform.project.reading import with_settings
@@ -128,6 +128,7 @@ def publish(plan: Plan) -> Release:
         created_at=datetime.now(UTC).isoformat(timespec="seconds"),
         simulated=plan.project.settings.simulated,
         version=__version__,
+        commit=origin.commit(),
         code=code_hash(),
         fingerprint=plan.fingerprint(),
         libraries={name: version(name) for name in _LIBRARIES},

@@ -105,6 +105,11 @@ def read_document(path: Path) -> dict[str, Any]:
         lines = text.split("\n")
         place = _PLACE.search(str(error))
         hint = _hint(lines[int(place[1]) - 1], int(place[2]) - 1) if place else ""
+        if "Cannot declare" in str(error):
+            hint = (
+                "An earlier line has a setting of that table, such as poverty.acs_period for [poverty]. "
+                "Put the table's settings together, either all with dotted names or all under its heading."
+            )
         if not place and (curly := next((each for each in text if each in _CURLY_QUOTES), None)):
             hint = _named(curly)
         raise InputError(f"{path} is not valid TOML: {error}. {hint}".strip()) from None

@@ -35,7 +35,7 @@ def test_init_writes_only_the_programs_that_it_is_told(tmp_path):
     assert sae("init", tmp_path / "two", "--programs", "poverty, labor").status == 0
     text = (tmp_path / "two/sae.toml").read_text()
     assert tomllib.loads(text)["programs"] == ["poverty", "labor"]
-    assert "[labor]" in text and "[housing" not in text
+    assert "labor.schedule" in text and "housing" not in text
     assert sae("init", tmp_path / "none", "--programs", "none").status == 0
     assert not load_project(tmp_path / "none").programs
     assert sae("status", "--project", tmp_path / "none").status == 0
