@@ -30,7 +30,8 @@ def digest(rows):
     rows = rows.sort_values(list(KEY), ignore_index=True)
     words = rows[[*KEY, "method", "flags"]].assign(empty=rows[list(FIGURES)].isna().sum(axis=1))
     scaled = np.arcsinh(100 * rows[list(FIGURES)].astype(float))
-    sums = scaled.mul(1 + (rows.index * 0.618034) % 1, axis=0).groupby(rows.level).sum()
+    levels = scaled.mul(1 + (rows.index * 0.618034) % 1, axis=0).groupby(rows.level)
+    sums = levels.sum().div(np.sqrt(levels.size()), axis=0)  # as noise grows with the rows
     return {"words": value_hash(words.to_csv(lineterminator="\n"))[:16]} | {
         f"{level} {column}": float(f"{value:.12g}")
         for (level, column), value in sums.stack().items()
@@ -49,7 +50,7 @@ def differences(recorded, found):
 
     def agree(one, other):
         if isinstance(one, float) and isinstance(other, float):
-            return np.isclose(one, other, rtol=0, atol=1e-4)
+            return np.isclose(one, other, rtol=0, atol=1e-5)
         return one == other
 
     return [name for name in recorded | found if not agree(recorded.get(name), found.get(name))]
