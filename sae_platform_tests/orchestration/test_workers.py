@@ -81,5 +81,5 @@ def test_a_worker_takes_up_an_edit_of_the_teams_module(services, tmp_path):
         bad = subprocess.run(command, env=services, capture_output=True, text=True, timeout=600, check=False)
     assert team.root.joinpath("warehouse/visits/doubled/2021.parquet").exists()
     assert bad.returncode == 1 and "ours of doubled failed" in bad.stderr
-    # Had the worker passed the year with its old code, the command would have built it again by itself.
-    assert "ours of doubled failed" in log.read_text()
+    # The worker itself stopped the second run at the release, and was never sent its third step.
+    assert log.read_text().count("] received") == 3 + 2

@@ -54,6 +54,7 @@ def guarded_check(function: Callable[..., Iterable[str]]) -> Callable[..., Itera
                 raise TypeError("a check must yield a phrase for each fault, or return a list of them")
             yield from map(str, faults)
 
+    guarded.__doc__ = function.__doc__ or "It finds no fault."
     return guarded
 
 
