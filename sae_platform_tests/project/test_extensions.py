@@ -172,6 +172,23 @@ def test_the_sensor_waits_on_the_program_that_the_module_has_now(tmp_path):
     assert "no longer" in sensor(dg.build_sensor_context()).skip_reason.skip_message
 
 
+COPY = """
+@extend.table_asset(RELEASE, inputs=[extend.release_input("source", "visits")])
+def copied(source):
+    return extend.Table(source.path).frame()
+
+extend.add_program("copies", WORDING, [copied], VisitsSettings)
+"""
+
+
+def test_a_second_program_shares_the_settings_class_and_reads_the_firsts_release(built):
+    set_up(built.root, VISITS + COPY)
+    plan = World(built.root, "copies").plan()
+    assert building.rehearse(plan) is None
+    assert list(plan.store.staging.table("release").frame().estimate) == [90, 360]
+    assert list(pickle.loads(pickle.dumps(plan.project)).programs) == ["visits", "copies"]
+
+
 def test_a_table_made_from_a_confidential_one_is_confidential(tmp_path):
     module = VISITS.replace('key=("geoid",),', 'key=("geoid",), confidential=True,')
     team = set_up(tmp_path, module + DOUBLED.replace("(release)", "(release, raw_counts)"))
