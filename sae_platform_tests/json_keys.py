@@ -7,7 +7,7 @@ from pathlib import Path
 from sae_platform_tests.world import World, counties_of, sae
 
 # The keys under these come from the data, and are recorded as *.
-_OPEN = {"coefficients", "coefficient_se", "stale_tables", "measures", "by_state", "by_size"}
+_OPEN = {"coefficients", "coefficient_se", "stale_tables", "files", "measures", "by_state", "by_size"}
 
 
 def _keys(value, path=()):
@@ -34,6 +34,7 @@ def _examples(folder):
     year = ["poverty", "--year", 2021, "--project", world.root]
     return {
         "status": ["--project", world.root],
+        "ledger": ["--project", world.root],
         "diff": year,
         "evaluate": [*year, "--against", folder / "truth.csv"],
         "compare": [*year, "--area", "37001", "--other-area", "37003"],

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sae_platform.errors import DamageError
+from sae_platform.errors import DamageError, listing
 
 from . import display
 from .options import AsJson, Folder, Opened, Overrides, ProgramName, Year, program_named
@@ -37,7 +37,7 @@ def ledger(
     overrides: Overrides = None,
 ) -> None:
     """List what was published, approved, withdrawn and restored, by whom and why."""
-    from sae_platform.releases import Shelf, adoption
+    from sae_platform.releases import Shelf, adoption, mending
     from sae_platform.releases.ledger import years_on_disk
 
     opened = Opened.at(project, overrides).project
@@ -55,7 +55,15 @@ def ledger(
         )
     else:
         print("The ledger has no entries.")
-    if shelves and not adoption.has_ledger(opened):
+    if adoption.has_ledger(opened):
+        for shelf in shelves:
+            if names := mending.lacking_in_archive(shelf):
+                print(
+                    f"Warning: {shelf}: the archive has no good copy of {listing(names, 3)}. "
+                    "Run sae restore.",
+                    file=sys.stderr,
+                )
+    elif shelves:
         print(
             "Note: releases from before the ledger are entered by the next sae run or sae restore.",
             file=sys.stderr,

@@ -144,6 +144,9 @@ def restore_tables(today: Plan, account: Account) -> None:
     except (InputError, RunError) as error:
         release.require_intact()
         if release_in(today.store, today.shelf) != release:
+            if today.store.record("release"):  # the tables before it lead to other figures than the release
+                for name in [table for step in today.steps for table in step.tables]:
+                    today.store.remove(name)
             _stage_as_published(today.store, release, _record_from_manifest(today, release))
             today.store.promote("release")
         account.left.append(

@@ -41,10 +41,11 @@ def with_notices(folder: Path) -> list[str]:
 
 def notice_text(withdrawal: Entry) -> str:
     """What that file says."""
+    by = " ".join(withdrawal.by.split())
     return (
         f"{withdrawal.program} {withdrawal.year} {withdrawal.release} is withdrawn. Do not use its figures.\n"
         "The release that stands is the highest in this folder that is not withdrawn, if there is one.\n\n"
-        f"When: {withdrawal.at}\nBy: {withdrawal.by}\nReason: {withdrawal.reason}\n"
+        f"When: {withdrawal.at}\nBy: {by}\nReason: {withdrawal.reason}\n"
     )
 
 

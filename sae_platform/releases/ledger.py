@@ -151,6 +151,8 @@ class Ledger:
         reading = self.read()
         if reading.is_broken:
             raise ValueError(f"A broken ledger cannot be added to: {listing(reading.faults)}.")
+        # A name or a reason from the command line may hold bytes that are no text, and could not be written.
+        details = json.loads(json.dumps(details, ensure_ascii=False).encode(errors="replace"))
         entry = Entry(
             program=self.program,
             year=self.year,

@@ -131,6 +131,16 @@ def fill_archive(shelf: Shelf, release: Release) -> list[str]:
     return [name for name, sha256 in lacking.items() if files.has_hash(root / sha256, sha256)]
 
 
+def lacking_in_archive(shelf: Shelf) -> list[str]:
+    """The files of a year's releases that the archive could not put back."""
+    return [
+        f"{release.name}/{name}"
+        for release in shelf.releases()
+        for name, sha256 in release.hashes.items()
+        if name not in release.written_off and not files.has_hash(shelf.project.archive / sha256, sha256)
+    ]
+
+
 def lost_files(release: Release) -> list[str]:
     """The files of a release that have no good copy anywhere."""
     return [name for name in release.hashes if release.good_copy(name) is None]

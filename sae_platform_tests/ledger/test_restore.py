@@ -97,6 +97,7 @@ def test_the_archive_is_mended_from_the_releases_and_the_data_folder(revised):
     kept = hashes(revised, "archive/*")
     for name in kept:
         (revised.root / name).write_text("rot")
+    assert "the archive has no good copy of r001/" in revised.sae("ledger").err
     (revised.data / "cntysnap.csv").rename(revised.data / "county_snap.csv")
     result = revised.sae("restore")
 

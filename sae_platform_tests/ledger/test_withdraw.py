@@ -31,6 +31,16 @@ def test_the_release_before_stands_and_a_person_can_publish_again(revised, publi
     assert events(revised)[2:] == [("withdrawn", "r002"), ("published", "r003")]
 
 
+def test_withdrawn_tables_leave_the_warehouse_even_if_the_earlier_ones_cannot_be_rebuilt(revised):
+    (revised.root / "archive" / file_hash(revised.data / "cntysnap.csv")).unlink()
+    result = withdraw(revised, "r002")
+    assert result.status == 1 and "Withdrew r002" in result.out and "could not be rebuilt" in result.err
+    published = file_hash(revised.root / "published/poverty/2021/r001/estimates.parquet")
+    assert hashes(revised, "warehouse/poverty/*/*.parquet") == {
+        "warehouse/poverty/release/2021.parquet": published
+    }
+
+
 def test_after_the_only_release_none_stands(published):
     assert "No release stands" in withdraw(published, "r001").out
     assert standing(published) == ("ready", None)
@@ -46,6 +56,12 @@ def test_a_withdrawal_needs_a_release_and_a_reason(revised, release, reason, mes
     before = hashes(revised)
     result = withdraw(revised, release, reason=reason)
     assert result.status == 2 and message in result.err and hashes(revised) == before
+
+
+def test_any_text_can_be_a_reason_or_a_name(revised):
+    arguments = ["--release", "r001", "--reason", "Año\r\nequivocado \udcff", "--by", "the\ranalyst"]
+    assert revised.sae("withdraw", "poverty", "--year", 2021, *arguments).status == 0
+    assert standing(revised) == ("published", "r002") and "Año equivocado ?" in revised.sae("ledger").out
 
 
 @pytest.mark.parametrize("lost", [["archive"], [NOTICE], ["archive/ledger", "published/_ledger"]])
