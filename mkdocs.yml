@@ -64,6 +64,7 @@ nav:
       - operations.md
       - extending.md
       - ledger.md
+      - ui.md
   - Methods:
       - model.md
       - poverty.md

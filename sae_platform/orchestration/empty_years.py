@@ -22,7 +22,8 @@ def why_empty(plan: Plan, coming: Collection[str] = ()) -> str:
     coming : the programs that are about to release this year, so that their releases are not yet missed
     """
     problems = [found for found in plan.resolutions() if found.problem]
-    if plan.shelf.releases() or plan.shelf.waiting() or any(found.state != "missing" for found in problems):
+    has_history = plan.shelf.releases() or plan.shelf.waiting() or plan.shelf.damage()
+    if has_history or any(found.state != "missing" for found in problems):
         return ""
     if problems:
         lacking = [

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import dagster as dg
@@ -12,7 +13,7 @@ from sae_platform.project import Project
 from sae_platform.warehouse.catalog import refresh_catalog
 from sae_platform.warehouse.records import CheckResult
 
-from .. import building, publishing, status, watching
+from .. import building, publishing, secrecy, status, watching
 from ..plan import Plan
 from ..program import Program
 from . import metadata, observing, skipping, sources, staleness
@@ -58,6 +59,7 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -
         extra: dict[str, Any] = {}
         if is_last:
             extra, jumps = _release(plan, is_unasked)
+            extra["source files"] = sources.of_release(plan)
             checks += jumps
             status.clear_failure(plan)
         if (is_last or owns_staging) and (put_off := refresh_catalog(plan.store.root)):
@@ -69,7 +71,7 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -
                 metadata=extra
                 | metadata.of_untested([c for c in checks if c.table == contract.name])
                 | metadata.of_table(
-                    contract,
+                    replace(contract, confidential=not secrecy.may_preview(plan, step, contract)),
                     plan.store.table(contract.name),
                     records[contract.name],
                     [picture for table, picture in pictures if table == contract.name],
@@ -90,6 +92,11 @@ def _run_step(context: dg.AssetExecutionContext, plan: Plan, step: Step, rehears
     except (InputError, RunError, OSError) as error:
         events = []
         failed = explain(error)
+    except Exception as error:
+        if rehearsed or not secrecy.has_secrets(plan):
+            raise
+        events = []
+        failed = secrecy.without_values(error)
     with kept_open(context.instance):
         yield from events
         if failed:

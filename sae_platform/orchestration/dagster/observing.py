@@ -21,9 +21,13 @@ from ..plan import Plan, code_hash
 from ..program import Program
 from . import skipping, sources, staleness
 from .connections import kept_open
+from .instance import COMMAND_TAG
 
 # A tick is cut off after a minute; the years that are left over wait for the next one.
 _TICK_SECONDS = 20
+_RECENT_RUNS = 50
+_YEAR_TAG = "dagster/partition"
+_UNENDED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
 
 
 def look_at(instance: dg.DagsterInstance, plan: Plan) -> int:
@@ -39,7 +43,7 @@ def before_each_run(plans: Callable[[str, int], Plan]) -> dg.ResourceDefinition:
         if context.run is None or context.instance is None:
             return
         tags = context.run.tags
-        year = tags.get("dagster/partition") or tags["dagster/asset_partition_range_start"]
+        year = tags.get(_YEAR_TAG) or tags["dagster/asset_partition_range_start"]
         # The step that needs the file meets the same fault, and reports it in its proper place.
         with kept_open(context.instance), suppress(InputError, RunError):
             sources.observe(context.instance, plans(context.run.run_id, int(year)), is_run=True)
@@ -92,13 +96,18 @@ def _own_paths(plan: Plan) -> list[Path]:
     for wanted in plan.inputs():
         if wanted.release_of:
             shelves.append(Shelf(project, wanted.release_of, plan.year - wanted.years_before))
-    tables = project.warehouse.glob(f"{plan.program.name}/*/{plan.year}.*")
-    places = [
-        top / shelf.program / str(shelf.year)
-        for shelf in shelves
-        for top in (project.published, project.pending)
-    ]
-    return [*tables, *places]
+    paths = list(project.warehouse.glob(f"{plan.program.name}/*/{plan.year}.*"))
+    for shelf in shelves:
+        paths += [shelf.folder, *shelf.ledger.copies, project.pending / shelf.program / str(shelf.year)]
+    return paths
+
+
+def _runs_by_year(instance: dg.DagsterInstance) -> tuple[dict[str, str], set[str]]:
+    """Each year's latest run, among the recent ones, and the years that the daemon has yet to finish."""
+    recent = reversed(instance.get_runs(limit=_RECENT_RUNS))
+    latest = {run.tags.get(_YEAR_TAG, ""): run.run_id for run in recent}
+    unended = instance.get_runs(dg.RunsFilter(statuses=_UNENDED))
+    return latest, {run.tags.get(_YEAR_TAG, "") for run in unended if COMMAND_TAG not in run.tags}
 
 
 def sweep(
@@ -110,20 +119,27 @@ def sweep(
     shared = [_stamps([project.data, project.root / "sae.toml"]), code_hash()]
     if extensions := extensions_of(project):
         shared.append(extensions.version)
+    latest_runs, busy = _runs_by_year(instance)
     said: list[str] = []
     for program in programs.values():
         for year in reversed(project.years_of(program.name)):
             if time.monotonic() - started > _TICK_SECONDS:
                 return [*said, "The other years wait for the next tick."]
+            if str(year) in busy:
+                continue  # a result from here would hide the one that the run is about to give
             plan = Plan(project, program, year, folder=folder)
             before = memory.get(str(plan), {})
             elsewhere = before.get("elsewhere", [])
-            look = files.value_hash([shared, _stamps([*_own_paths(plan), *map(Path, elsewhere)])])[:16]
+            own = _stamps([*_own_paths(plan), *map(Path, elsewhere)])
+            look = files.value_hash([shared, own, latest_runs.get(str(year))])[:16]
             if before.get("look") == look:
                 continue
             try:
                 if count := look_at(instance, plan):
                     said.append(f"{plan}: {count} change(s) recorded.")
+                if plan.shelf.damage():
+                    memory.pop(str(plan), None)
+                    continue  # and look again each time, as another year's run may hide the damage
             except (InputError, RunError, OSError) as error:
                 said.append(f"{plan} could not be looked at: {explain(error)}")
                 continue

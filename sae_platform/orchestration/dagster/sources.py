@@ -62,6 +62,20 @@ def source_specs(plan: Plan) -> list[dg.AssetSpec]:
     ]
 
 
+def of_release(plan: Plan) -> dg.MetadataValue:
+    """Every file that a year's tables were made from, each with a link to its asset."""
+    lines = []
+    for wanted in plan.inputs():
+        is_source = _is_source(plan, wanted)
+        asset = (
+            source_key(plan, wanted.name).to_user_string() if is_source else f"{wanted.release_of}/release"
+        )
+        for record in plan.records_of(wanted.name):
+            link = f"[{plain(wanted.name)}](/assets/{asset})"
+            lines.append(f"- {link}: {plain(record.file)}, SHA-256 {record.sha256}")
+    return dg.MetadataValue.md("\n".join(lines))
+
+
 def _origin(plan: Plan, wanted: Input, where: Location) -> str:
     if wanted.release_of:
         return f"Published by the program {wanted.release_of}."

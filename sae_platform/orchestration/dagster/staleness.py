@@ -64,11 +64,9 @@ def _findings(plan: Plan, steps: Sequence[Step], shown: set[str]) -> Iterator[Fi
         for table in step.tables:
             key = dg.AssetKey([plan.program.name, table])
             if table == "release" and (table in shown or plan.shelf.releases()):
-                state = status(plan)
-                faults = freshness.causes(plan, step, known) or freshness.unreleased(state)
+                faults = freshness.causes(plan, step, known) or freshness.unreleased(status(plan))
                 yield Finding(dg.AssetCheckKey(key, UP_TO_DATE), faults)
-                damage = state.reasons if str(state.state) == "damaged" else []
-                yield Finding(dg.AssetCheckKey(key, INTACT), damage)
+                yield Finding(dg.AssetCheckKey(key, INTACT), plan.shelf.damage())
             elif table in shown:
                 yield Finding(dg.AssetCheckKey(key, UP_TO_DATE), freshness.causes(plan, step, known))
 
@@ -114,6 +112,24 @@ def unplanned_results(
         yield _evaluation(finding, year, _target(instance, finding.key.asset_key, year))
 
 
+def _last_results(
+    instance: dg.DagsterInstance, keys: Sequence[dg.AssetCheckKey], year: str | None = None
+) -> dict[dg.AssetCheckKey, dg.AssetCheckEvaluation]:
+    """Those of one year, or of any. A check that a run planned and did not reach has none."""
+    of_year = PartitionKeyFilter(key=year) if year else None
+    records = instance.event_log_storage.get_latest_asset_check_execution_by_key(keys, of_year)
+    found = {key: record.evaluation for key, record in records.items()}
+    return {key: result for key, result in found.items() if isinstance(result, dg.AssetCheckEvaluation)}
+
+
+def _is_hidden_damage(instance: dg.DagsterInstance, finding: Finding) -> bool:
+    """The graph turns a table red only while the last result of a check, for whatever year, is a failure."""
+    if finding.key.name != INTACT or not finding.faults:
+        return False
+    last = _last_results(instance, [finding.key]).get(finding.key)
+    return last is not None and last.passed
+
+
 def mirror(instance: dg.DagsterInstance, plan: Plan) -> int:
     """Report each result of a year that the UI does not have yet. Returns their number."""
     year = str(plan.year)
@@ -123,16 +139,15 @@ def mirror(instance: dg.DagsterInstance, plan: Plan) -> int:
         for table in step.tables
     }
     findings = list(_findings(plan, plan.all_steps, {table for table, target in targets.items() if target}))
-    latest = instance.event_log_storage.get_latest_asset_check_execution_by_key(
-        [finding.key for finding in findings], PartitionKeyFilter(key=year)
-    )
+    latest = _last_results(instance, [finding.key for finding in findings], year)
     count = 0
     for finding in findings:
         target = targets[finding.key.asset_key.path[-1]]
         now = _evaluation(finding, year, target)
-        before = latest[finding.key].evaluation if finding.key in latest else None
+        before = latest.get(finding.key)
         is_same_table = before is not None and before.target_materialization_data == target
-        if before and is_same_table and before.description == now.description:
+        is_known = before is not None and is_same_table and before.description == now.description
+        if is_known and not _is_hidden_damage(instance, finding):
             continue
         check_history.report(instance, now)
         count += 1

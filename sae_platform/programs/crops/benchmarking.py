@@ -106,7 +106,7 @@ def _final(state: State, measure: str, made: Composite) -> pd.DataFrame:
     if not least.sum() <= total_units <= most.sum():
         side = "lower bounds add up to more" if least.sum() > total_units else "upper bounds add up to less"
         raise InputError(
-            f"The bounds of {measure} cannot meet the total of state {state.code}, {total:,}: the counties' "
+            f"The bounds of {measure} cannot meet the total of state {state.code}: the counties' "
             f"{side}. They come from the input county_figures, and harvested acres are also bounded by "
             "planted ones."
         )

@@ -109,6 +109,7 @@ def raw_segments(
         required=["segments"],
         numbers=lambda name: name in {*pixels, "segments"},
         codes=codes | {"district": ""},
+        confidential=True,
     )
     # A county's stratum may have one row within the scenes and one, with no pixels, outside them.
     covered = frame.frame.filter(regex="_pixels$").notna().any(axis=1)
@@ -157,6 +158,7 @@ def raw_list_survey(
         required=["operations"],
         numbers=lambda name: name == "operations",
         codes={"stratum": "1", "district": ""},
+        confidential=True,
     )
     frame.refuse_repeats(list_frame, ["geoid", "stratum"])
     tables = [one_row_per_item(reports, LIST_SURVEY), frame.frame[LIST_FRAME.names]]

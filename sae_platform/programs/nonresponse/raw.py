@@ -69,7 +69,7 @@ STUDY_ROSTER = Contract(
 )
 COVARIATES = Contract(
     "raw_block_covariates",
-    "One row per block and covariate.",
+    "One row per block and covariate. Confidential.",
     ("district", "block", "covariate"),
     (
         DISTRICT,
@@ -78,6 +78,7 @@ COVARIATES = Contract(
         Column("value", "number", "Its value", optional=True),
     ),
     may_be_empty=True,
+    confidential=True,
 )
 
 

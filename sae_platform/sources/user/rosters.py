@@ -17,6 +17,7 @@ from sae_platform.sources.extract import Extract
 from .answers import MOST_DIGITS, yes_no
 
 VACANT = "vacant"
+_FEWEST_ALIKE = 10
 _PLACES = ("district", "area", "block")
 
 
@@ -45,8 +46,8 @@ def _categories(cells: Cells, column: str, allowed: Sequence[str], occupied: np.
         position = int(is_unknown.argmax())
         text = texts[index[position]][:30]
         rows_alike = (index == index[position]).sum()
-        # Free text that few rows have may be a name or an address from a shifted column.
-        may_be_personal = " " in text and rows_alike <= 2
+        # A text that few rows have is a household's own answer, or a name from a shifted column.
+        may_be_personal = rows_alike < _FEWEST_ALIKE
         shown = "the value" if may_be_personal else repr(text)
         raise InputError(
             f"{cells.where}, row {cells.rows[position]}, column {column}: {shown} "
@@ -135,7 +136,7 @@ def read_covariates(where: Location) -> Extract:
     -------
     One row per ``district``, ``block`` and ``covariate``, with its ``value``.
     """
-    reader = open_table(where, ["district", "block"])
+    reader = open_table(where, ["district", "block"], confidential=True)
     candidates = [name for name in reader.header if name and name not in (*_PLACES, "geoid", "name")]
     cells = reader.read(["district", "block"], candidates)
     districts = _place_codes(cells, "district")

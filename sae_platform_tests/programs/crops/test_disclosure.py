@@ -7,7 +7,7 @@ import zipfile
 
 import pandas as pd
 import pytest
-from dagster import DagsterInstance
+from dagster import DagsterEventType, DagsterInstance
 
 from benchmarks.projects import simulate
 from sae_platform.orchestration import building
@@ -19,6 +19,7 @@ from sae_platform_tests.programs.crops.test_program import COUNTIES, project, pu
 from sae_platform_tests.world import World
 
 YEAR = 2024
+CHECKED = DagsterEventType.ASSET_CHECK_EVALUATION
 # Unrounded figures are distinctive enough to be searched for.
 EXACT = ("crops.acres_rounding=1", "crops.production_rounding=1")
 
@@ -68,18 +69,13 @@ def test_no_suppressed_figure_is_in_any_released_file_or_in_the_ui(usual):
     with DagsterInstance.from_config(str(world.root / ".dagster")) as instance:
         events = [event for run in instance.get_runs() for event in instance.all_logs(run.run_id)]
     described = [e.asset_materialization for e in events if e.asset_materialization]
+    checked = [e.dagster_event.event_specific_data for e in events if e.dagster_event_type == CHECKED]
+    texts += [str(value.value) for each in checked for value in each.metadata.values()]
     texts += [str(value.value) for each in described for value in each.metadata.values()] + [
         e.message for e in events
     ]
     previews = {each.asset_key.path[-1] for each in described if "preview" in each.metadata}
-    assert previews == {
-        "raw_quick_stats",
-        "raw_state_totals",
-        "raw_last_release",
-        "counties",
-        "model_fits",
-        "release",
-    }
+    assert previews == {"model_fits", "release"}
 
     def numbers(text):
         text = re.sub(r"base64,[\w+/=]+|[0-9a-f-]{12,}|pid: \d+|\(\d+\)", "", html.unescape(text))

@@ -193,7 +193,7 @@ def test_bounds_hold_after_rounding_and_impossible_ones_are_named(small):
     found = bounded(corn_planted_min=[2410, None, None, None], corn_planted_max=[None, None, 3000, 7099])
     assert list(found[[*COUNTIES, "27-d10", "27"]]) == [2500, 7500, 3000, 7000, 10_000, 20_000]
     with pytest.raises(
-        InputError, match="corn_planted cannot meet the total of state 27, 20,000: the counties' upper"
+        InputError, match="corn_planted cannot meet the total of state 27: the counties' upper"
     ):
         bounded(corn_planted_max=4000)
     with pytest.raises(InputError, match="the counties' lower bounds add up to more"):
