@@ -5,7 +5,7 @@ from __future__ import annotations
 import getpass
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
@@ -17,6 +17,7 @@ from .options import AsJson, Folder, Opened, Overrides, ProgramName, Year
 if TYPE_CHECKING:
     from sae_platform.orchestration.plan import Plan
     from sae_platform.releases import Release
+    from sae_platform.releases.manifest import Cause
 
 _ROWS_SHOWN = 15
 
@@ -55,6 +56,21 @@ def _growth_revisions(plan: Plan, before: Release, after: Release) -> list[dict[
     return compare.growth_revisions(with_last_year(before), with_last_year(after))
 
 
+def _causes(releases: list[Release], before: Release, after: Release) -> list[Cause] | None:
+    """Those of each revision between two releases. None if some manifest is too early to say."""
+    from sae_platform.releases.manifest import Cause
+
+    first, last = sorted([before, after], key=releases.index)
+    by_name = {release.name: release for release in releases}
+    found: set[Cause] = set()
+    while last != first:
+        if not last.is_readable or last.manifest.revises not in by_name:
+            return None
+        found.update(last.manifest.causes)
+        last = by_name[last.manifest.revises]
+    return [cause for cause in get_args(Cause) if cause in found]
+
+
 def diff(
     program: ProgramName,
     year: Year,
@@ -66,8 +82,9 @@ def diff(
     project: Folder = None,
     overrides: Overrides = None,
 ) -> None:
-    """Show which inputs, settings and areas a revision changed."""
+    """Show which inputs, settings and areas a revision changed, and what moved the figures."""
     from sae_platform.releases import compare
+    from sae_platform.releases.manifest import causes_in_words
 
     plan = Opened.at(project, overrides).plan(program, year)
     releases = _releases(plan)
@@ -82,10 +99,13 @@ def diff(
     settings = compare.setting_changes(was.settings, now.settings)
     rows = compare.estimate_changes(before.estimates(), after.estimates())
     growth = _growth_revisions(plan, before, after)
+    causes = _causes(releases, before, after)
+    steps = [name for name, code in now.step_code.items() if was.step_code.get(name, code) != code]
     if as_json:
         display.as_json(
             {"from": before.name, "to": after.name, "inputs": inputs, "settings": settings}
-            | {"code_changed": was.code != now.code, "revisions": growth}
+            | {"code_changed": was.code != now.code or bool(steps), "steps_changed": steps}
+            | {"causes": causes, "made_by": now.made_by, "reason": now.reason, "revisions": growth}
             | {"rows": rows.astype(object).where(rows.notna(), None).to_dict("records")}
         )
     elif before == after and not old:
@@ -96,11 +116,19 @@ def diff(
         for release in dict.fromkeys([before, after]):
             if release.withdrawal:
                 print(f"  {release.name} was withdrawn: {release.withdrawal.reason}")
-        causes = [*inputs, *settings]
+        if now.made_by:
+            print(f"  {after.name} was made by {now.made_by}" + (f": {now.reason}" if now.reason else ""))
+        # Only the manifest can tell a new default from a setting that the user changed.
+        is_next = now.revises == before.name
+        lines = list(now.changes) if is_next else [*inputs, *settings]
+        if steps and not is_next:
+            lines.append(f"the code of {listing(steps)} changed")
         if was.code != now.code:
-            causes.append(f"sae-platform changed ({was.version} to {now.version})")
-        for line in causes:
+            lines.append(f"sae-platform changed ({was.version} to {now.version})")
+        for line in lines:
             print(f"  {line}")
+        if causes and len(rows):
+            print(causes_in_words(causes))
         print(f"{len(rows):,} row(s) changed, in {rows.geoid.nunique():,} area(s).")
         if len(rows):
             display.frame(rows.head(_ROWS_SHOWN))

@@ -20,16 +20,41 @@ from .options import AsJson, Folder, Opened, Overrides, ProgramNames, Year, prog
 if TYPE_CHECKING:
     from sae_platform.orchestration.plan import Plan
     from sae_platform.orchestration.running import Outcome
+    from sae_platform.orchestration.starters import Starter
+    from sae_platform.releases import Release
 
 _EXIT_STATUS = {"failed": 1, "inputs missing": 2, "bad input": 2}
 # A built-in program reads many agencies' files, whose notes are routine. A user's own table's are not.
 _MOST_NOTES_OF_A_PROGRAM = 15
+
+Reason = Annotated[str, typer.Option(help="Why the release is made. It is kept, and the report shows it.")]
+Unattended = Annotated[
+    bool, typer.Option("--unattended", help="Publish only what a schedule or a sensor would, as from cron.")
+]
 
 
 def end_with(outcomes: Sequence[Outcome]) -> None:
     """Exit with the worst status."""
     if worst := max(_EXIT_STATUS.get(outcome.result, 0) for outcome in outcomes):
         raise typer.Exit(worst)
+
+
+def _history(plan: Plan, release: Release, outcome: Outcome) -> list[str]:
+    """What changed, and whether that moved the figures."""
+    from sae_platform.orchestration import changes
+    from sae_platform.releases.manifest import causes_in_words
+
+    manifest = release.manifest
+    if outcome.result != "published" and (phrases := changes.since(release, plan).phrases):
+        return [
+            *(f"Since {release.name}: {phrase}" for phrase in phrases),
+            "The figures are the same, so no release was made.",
+        ]
+    if outcome.result == "unchanged" or not manifest.revises:
+        return []
+    lines = [f"Since {manifest.revises}: {phrase}" for phrase in manifest.changes]
+    lines.append(causes_in_words(manifest.causes))
+    return lines + [note for note in manifest.notes if note.startswith(f"{manifest.revises} could not be")]
 
 
 def summarise(plan: Plan, outcome: Outcome) -> None:
@@ -39,6 +64,10 @@ def summarise(plan: Plan, outcome: Outcome) -> None:
     if outcome.message:
         print(f"Error: {plan}, {outcome.result}: {outcome.message}", file=sys.stderr)
         return
+    if outcome.held:
+        print(f"{plan}: {outcome.result}")
+        print(f"  {outcome.held}")
+        return
     waits = outcome.result == "waiting for approval"
     release = plan.shelf.waiting() if waits else plan.shelf.current()
     if release is None:
@@ -47,6 +76,8 @@ def summarise(plan: Plan, outcome: Outcome) -> None:
     simulated = " (simulated)" if manifest.simulated else ""
     provisional = " (provisional)" if manifest.stand_ins else ""
     print(f"{plan}{simulated}: {outcome.result}, {release.name}{provisional}, in {outcome.seconds:.1f} s")
+    for line in _history(plan, release, outcome):
+        print(f"  {line}")
     for stand_in in manifest.stand_ins:
         print(f"  Stand-in: {stand_in}")
     if figures := manifest.figures.get("release"):
@@ -84,23 +115,33 @@ def _say_notes_once(outcomes: Sequence[Outcome], indicators: Collection[str]) ->
             said.update(new)
 
 
-def run_one(plan: Plan) -> Outcome:
+def run_one(plan: Plan, starter: Starter | None = None) -> Outcome:
     """Run a year with progress, and say how it ended."""
     from sae_platform.orchestration.running import run_year
 
     with display.progress(f"Running {plan}") as announce:
-        outcome = run_year(plan, announce)
+        outcome = run_year(plan, announce, starter)
     _say_notes(outcome.notes, plan.program.name in plan.project.indicators)
     summarise(plan, outcome)
     return outcome
 
 
-def run(programs: ProgramNames, year: Year, project: Folder = None, overrides: Overrides = None) -> None:
-    """Build one year, and publish it if anything has changed."""
+def run(
+    programs: ProgramNames,
+    year: Year,
+    reason: Reason = "",
+    unattended: Unattended = False,
+    project: Folder = None,
+    overrides: Overrides = None,
+) -> None:
+    """Build one year, and publish it if its figures have changed."""
+    from sae_platform.orchestration.starters import Starter
+
+    starter = Starter.of_command(reason, unattended=unattended)
     opened = Opened.at(project, overrides)
     opened.require_runnable()
     plans = [opened.plan(name, year) for name in dict.fromkeys(programs)]
-    end_with([run_one(plan) for plan in plans])
+    end_with([run_one(plan, starter) for plan in plans])
 
 
 def _parse_years(text: str) -> list[int]:
@@ -129,13 +170,17 @@ def backfill(
     programs: ProgramNames,
     years: Annotated[str, typer.Option(help="Such as 2012-2017, or 2012,2015-2017.")],
     jobs: Annotated[int | None, typer.Option(min=1, help="Years at a time; by default one per core.")] = None,
+    reason: Reason = "",
+    unattended: Unattended = False,
     project: Folder = None,
     overrides: Overrides = None,
 ) -> None:
     """Run many years side by side. Run it again to resume."""
     from sae_platform.orchestration import running
+    from sae_platform.orchestration.starters import Starter
     from sae_platform.releases import Release
 
+    starter = Starter.of_command(reason, unattended=unattended, in_backfill=True)
     opened = Opened.at(project, overrides)
     wanted = _parse_years(years)
     opened.require_runnable()
@@ -144,7 +189,9 @@ def backfill(
     outcomes = []
     with display.progress(f"Backfilling {sum(map(len, chosen.values()))} year(s)") as announce:
         for name, own_years in chosen.items():
-            for outcome in running.backfill(opened.plan, [name], own_years, jobs or os.cpu_count() or 1):
+            for outcome in running.backfill(
+                opened.plan, [name], own_years, jobs or os.cpu_count() or 1, starter
+            ):
                 outcomes.append(outcome)
                 announce(f"{len(outcomes)} done")
     outcomes.sort(key=lambda each: (names.index(each.program), each.year))
@@ -154,7 +201,12 @@ def backfill(
         [(o.program, o.year, o.result, o.folder and o.folder.name, round(o.seconds, 1)) for o in outcomes],
     )
     for outcome in outcomes:
-        if outcome.folder:
+        if outcome.held:
+            print(f"Note, {outcome.program} {outcome.year}: {outcome.held}")
+        elif outcome.folder:
+            plan = opened.plan(outcome.program, outcome.year)
+            for line in _history(plan, Release(outcome.folder), outcome):
+                print(f"{plan}: {line}")
             for stand_in in Release(outcome.folder).manifest.stand_ins:
                 print(f"Provisional, {outcome.program} {outcome.year}: {stand_in}")
         if outcome.message:
@@ -183,16 +235,18 @@ def status(as_json: AsJson = False, project: Folder = None, overrides: Overrides
         return
     rows = []
     for same, group in groupby(
-        found, lambda s: (s.program, s.state, s.release, s.reasons, len(s.stale_tables), s.stand_ins)
+        found,
+        lambda s: (s.program, s.state, s.release, s.reasons, len(s.stale_tables), s.stand_ins, s.frozen),
     ):
-        program, state, release, reasons, stale, stand_ins = same
+        program, state, release, reasons, stale, stand_ins, is_frozen = same
         years = [each.year for each in group]
         span = f"{years[0]}-{years[-1]}" if len(years) > 1 else str(years[0])
         why = list(reasons)
         if state == "stale" and stale > 0:
             why.append(f"{stale} table(s) out of date")
-        if stand_ins:
-            release = f"{release} (provisional)"
-            why.extend(stand_ins)
+        why.extend(stand_ins)
+        marks = [mark for mark, is_so in (("provisional", stand_ins), ("frozen", is_frozen)) if is_so]
+        if marks:
+            release = f"{release or 'none'} ({', '.join(marks)})"
         rows.append((program, span, state, release, "; ".join(why)))
     display.table(["program", "year", "state", "release", "why"], rows)

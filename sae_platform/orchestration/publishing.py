@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from importlib.metadata import version
 
 import pandas as pd
 
@@ -16,10 +15,11 @@ from sae_platform.releases.release import ESTIMATES
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.records import CheckResult
 
-from . import building, exhibits
+from . import building, causes, changes, exhibits
 from .plan import Plan, code_hash, year_lock
 from .program import Program
 from .rebuilding import as_released, stage_all
+from .starters import Starter
 
 JUMPS = building.Audit(
     "release",
@@ -28,34 +28,39 @@ JUMPS = building.Audit(
     blocking=False,
     find=lambda values: compare.jumps(values["last_year"], values["this_year"]),
 )
-_LIBRARIES = ("duckdb", "numpy", "pandas", "pyarrow", "scipy")
 
 
-def differences(plan: Plan, release: Release) -> list[str]:
-    """How today's inputs and settings differ from a release's."""
-    manifest = release.manifest
-    return [
-        *compare.input_changes(manifest.inputs, plan.input_records()),
-        *compare.setting_changes(manifest.settings, plan.result_settings()),
-    ]
+def matching_release(plan: Plan, table: Table | None = None) -> Release | None:
+    """The current or waiting release, if today's figures would only repeat it, whatever else has changed.
 
-
-def matching_release(plan: Plan) -> Release | None:
-    """The current or waiting release, if today's inputs and settings would only repeat it.
-
-    A new version of the platform makes no new release unless it changes the estimates.
+    The figures are those of ``table``, or else the warehouse's if they are up to date.
     """
-    last = plan.steps[-1]
+    if table is None and plan.is_built(plan.steps[-1], plan.store):
+        table = plan.store.table("release")
     waiting = plan.shelf.waiting() if plan.settings.require_approval else None
     for release in filter(None, [plan.shelf.current(), waiting]):
         if release.altered_files():
             continue
-        if release.manifest.fingerprint == plan.fingerprint():
-            return release
-        rebuilt = plan.is_built(last, plan.store) and release.holds(plan.store.table(last.name))
-        if rebuilt and not differences(plan, release):
+        if release.has_figures(table) if table else release.manifest.fingerprint == plan.fingerprint():
             return release
     return None
+
+
+def is_done(plan: Plan) -> bool:
+    """Whether the year's tables are up to date, and a release has their figures."""
+    is_built = all(plan.is_built(step, plan.store) for step in plan.all_steps)
+    return is_built and matching_release(plan) is not None
+
+
+def _revision(plan: Plan) -> tuple[str, causes.Attribution]:
+    """The release that a new one revises, and why they differ. If none stands, it is the last withdrawn."""
+    earlier = plan.shelf.current() or next(reversed(plan.shelf.releases()), None)
+    if earlier is None or not earlier.is_readable:
+        return "", causes.Attribution([], [])
+    table = plan.store.table("release")
+    if earlier.has_figures(table):
+        return earlier.name, causes.Attribution([], changes.since(earlier, plan).phrases)
+    return earlier.name, causes.attribute(plan, earlier, table)
 
 
 def against_last_year(plan: Plan) -> tuple[CheckResult, list[str]]:
@@ -103,8 +108,9 @@ def _require_still_hidden(plan: Plan) -> list[str]:
     ]
 
 
-def publish(plan: Plan) -> Release:
+def publish(plan: Plan, starter: Starter | None = None) -> Release:
     """Release the year's stored tables, unless that would repeat a release. The caller holds the lock."""
+    starter = starter or Starter.of_command()
     plan.shelf.prepare()
     if stale := [step.name for step in plan.steps if not plan.is_built(step, plan.store)]:
         raise RunError(
@@ -121,19 +127,30 @@ def publish(plan: Plan) -> Release:
     scratch = archive.scratch_for(plan.project, plan.program.name, plan.year)
     for source, record in zip(sources, plan.input_records(), strict=True):
         archive.keep(plan.project.archive, source, record, scratch)
+    revises, why = _revision(plan)
+    if why.doubt:
+        notes.append(why.doubt)
     shown = exhibits.gather(plan)
     manifest = Manifest(
         program=plan.program.name,
         year=plan.year,
         created_at=datetime.now(UTC).isoformat(timespec="seconds"),
         simulated=plan.project.settings.simulated,
+        made_by=starter.made_by,
+        reason=starter.reason,
+        revises=revises,
+        causes=why.causes,
+        changes=why.changes,
         version=__version__,
         commit=origin.commit(),
         code=code_hash(),
+        step_code=changes.step_code(plan),
         fingerprint=plan.fingerprint(),
-        libraries={name: version(name) for name in _LIBRARIES},
+        libraries=changes.libraries(),
         settings=plan.result_settings(),
+        written_settings=changes.written_settings(plan),
         inputs=plan.input_records(),
+        sought_inputs=plan.input_names(),
         figures={name: record.figures for name, record in records.items() if record.figures},
         checks=[*(check for record in records.values() for check in record.checks), jumps],
         notes=[*(note for record in records.values() for note in record.notes), *notes, *unchecked],
@@ -152,7 +169,7 @@ def _require_team_checks_run(plan: Plan) -> None:
 
 
 def approve(plan: Plan, by: str) -> Release:
-    """Publish the waiting release, unless its inputs have been revised since it was made."""
+    """Publish the waiting release, unless revised inputs may have moved its figures."""
     with plan.lock():
         waiting = plan.shelf.waiting()
         plan.shelf.prepare()
@@ -163,7 +180,9 @@ def approve(plan: Plan, by: str) -> Release:
             return plan.shelf.releases()[-1]
         as_made = with_settings(plan.project, waiting.manifest.settings, waiting.folder / "manifest.json")
         today = Plan(as_made, plan.program, plan.year)
-        if revised := compare.input_changes(waiting.manifest.inputs, today.input_records()):
+        revised = compare.input_changes(waiting.manifest.inputs, today.input_records())
+        is_built = today.is_built(today.steps[-1], today.store) or plan.is_built(plan.steps[-1], plan.store)
+        if revised and not (is_built and waiting.has_figures(plan.store.table("release"))):
             raise RunError(
                 f"{plan} {waiting.name} is out of date: {listing(revised)}. Run the year again first."
             )

@@ -8,7 +8,7 @@ from pathlib import Path
 from sae_platform.errors import RunError
 from sae_platform.project import Project
 from sae_platform.project.reading import with_settings
-from sae_platform.releases import Release, archive
+from sae_platform.releases import Manifest, Release, archive
 from sae_platform.sources.decoder import Location
 
 from . import building
@@ -16,16 +16,21 @@ from .plan import Plan
 from .program import Program
 
 
+def kept_inputs(project: Project, manifest: Manifest) -> dict[str, list[Location]]:
+    """A release's inputs, from the archive."""
+    given: dict[str, list[Location]] = {}
+    for record in manifest.inputs:
+        path = archive.kept(project.archive, record)
+        where = Location(path, record.file, record.part, project.settings.decimal)
+        given.setdefault(record.name, []).append(where)
+    return given
+
+
 def plan_of(project: Project, program: Program, release: Release, warehouse: Path | None = None) -> Plan:
     """A plan with a release's own settings, and the archive's copies of its inputs."""
     manifest = release.manifest
     as_made = with_settings(project, manifest.settings, release.folder / "manifest.json")
-    given: dict[str, list[Location]] = {}
-    for record in manifest.inputs:
-        where = Location(
-            archive.kept(project.archive, record), record.file, record.part, as_made.settings.decimal
-        )
-        given.setdefault(record.name, []).append(where)
+    given = kept_inputs(as_made, manifest)
     return Plan(as_made, program, manifest.year, given=given, warehouse=warehouse)
 
 

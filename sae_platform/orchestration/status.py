@@ -9,22 +9,24 @@ from sae_platform import files
 from sae_platform.errors import InputError, MissingInputError
 from sae_platform.releases import Release, Shelf
 
-from . import building, readiness
+from . import building, changes, holding, readiness
 from .inputs import release_read_as
 from .plan import Plan
-from .publishing import differences, matching_release
+from .publishing import matching_release
 
 State = Literal["published", "waiting for approval", "stale", "failed", "ready", "inputs missing", "damaged"]
 
 # Reading is tried for every year that might be ready, so only files of up to this size are worth the wait.
 _MOST_BYTES_TRIED = 100_000
+_MISSING = "tables are missing from the warehouse"
 
 
 @dataclass(frozen=True)
 class Status:
     """One program and year. ``release`` is the one that stands published, whatever the state.
 
-    That release is ``provisional`` if it has ``stand_ins``.
+    That release is ``provisional`` if it has ``stand_ins``. ``held_back`` says why automation leaves a year
+    that is not up to date to a person.
     """
 
     program: str
@@ -35,6 +37,8 @@ class Status:
     stale_tables: dict[str, list[str]] = field(default_factory=dict)
     provisional: bool = False
     stand_ins: list[str] = field(default_factory=list)
+    frozen: bool = False
+    held_back: str = ""
 
 
 def _failure_path(plan: Plan) -> Path:
@@ -116,6 +120,7 @@ def status(plan: Plan) -> Status:
             "damaged",
             current.name if current else None,
             [*damage, "put it right with sae restore"],
+            frozen=holding.is_frozen(plan),
             provisional=bool(stand_ins),
             stand_ins=stand_ins,
         )
@@ -123,7 +128,12 @@ def status(plan: Plan) -> Status:
     if found.state != "published" and (built_on := _withdrawn_inputs(plan, current)):
         state = "stale" if found.state == "inputs missing" else found.state
         found = replace(found, state=state, reasons=[*built_on, *found.reasons])
-    return replace(found, reasons=[*_withdrawn_since(plan, current), *found.reasons])
+    is_frozen = holding.is_frozen(plan)
+    held_back = ""
+    if found.state in ("stale", "ready") and not any(each.problem for each in plan.resolutions()):
+        held_back = holding.why_frozen(plan) if is_frozen else holding.foreseen(plan)
+    reasons = [*_withdrawn_since(plan, current), *found.reasons, *filter(None, [held_back])]
+    return replace(found, reasons=reasons, frozen=is_frozen, held_back=held_back)
 
 
 def _status_of_intact(plan: Plan, current: Release | None) -> Status:
@@ -162,9 +172,11 @@ def _status_of_intact(plan: Plan, current: Release | None) -> Status:
     if failure := _failure(plan):
         return result("failed", failure.splitlines(), stale)
     causes = [reason for reasons in stale.values() for reason in reasons if not reason.startswith("upstream")]
-    causes = [reason.replace("not built", "tables are missing from the warehouse") for reason in causes]
-    reasons = differences(plan, current) or [
+    causes = [reason.replace("not built", _MISSING) for reason in causes]
+    reasons = changes.since(current, plan).phrases or [
         f"in the warehouse, {cause}" if cause.startswith(("input", "setting")) else cause
         for cause in dict.fromkeys(causes)
     ]
+    if _MISSING in causes and _MISSING not in reasons:
+        reasons.append(_MISSING)
     return result("stale", reasons or ["the rebuilt tables have not been released"], stale)

@@ -8,8 +8,9 @@ from sae_platform import files
 from sae_platform.errors import DamageError, InputError, MissingInputError, listing
 from sae_platform.releases.compare import input_changes
 
-from . import building, readiness
+from . import building, holding, readiness
 from .plan import Plan
+from .publishing import is_done
 
 # A file that is still unreadable after this many settling times is damaged, not arriving: its run is
 # started so that the failure is reported.
@@ -21,6 +22,7 @@ class Verdict(NamedTuple):
 
     run: bool = False
     waiting_for: str = ""
+    needs_a_person: bool = False
 
 
 def waiting_for_late_inputs(plan: Plan, stand_ins: Sequence[str]) -> str:
@@ -53,9 +55,13 @@ def _due_marker(plan: Plan) -> Path:
 
 def come_due(plan: Plan) -> Verdict:
     """The schedule's date has come. The year stays due until it has a release that need wait for nothing."""
+    if holding.is_frozen(plan):
+        return Verdict(waiting_for=holding.why_frozen(plan), needs_a_person=True)
     files.write_text(_due_marker(plan), "")
     try:
         awaited = _awaited(plan)
+        if not awaited and not is_done(plan) and (held := holding.foreseen(plan)):
+            return Verdict(waiting_for=held, needs_a_person=True)
     except InputError:
         return Verdict(run=True)  # so that the failure is reported
     return Verdict(run=not awaited, waiting_for=awaited)
@@ -74,6 +80,8 @@ def settle_due(plan: Plan, stand_ins: Sequence[str]) -> None:
 
 def _has_new_inputs(plan: Plan) -> bool:
     """They differ from the latest release's, or from those that the stored tables were last made from."""
+    if is_done(plan):
+        return False  # any new ones have been run, and moved no figure
     latest = plan.shelf.waiting() or plan.shelf.current()
     if latest is None or input_changes(latest.manifest.inputs, plan.input_records()):
         return True
@@ -107,7 +115,10 @@ def watch(plan: Plan, memory: dict[str, Any], now: float) -> Verdict:
     settle = plan.settings.schedule.settle_seconds
     if still < settle:
         return Verdict(waiting_for="the files to stay unchanged for a while")
-    settings = files.value_hash([plan.result_settings(), plan.settings.schedule.publish_provisional])
+    is_frozen = holding.is_frozen(plan)
+    settings = files.value_hash(
+        [plan.result_settings(), plan.settings.schedule.publish_provisional, is_frozen]
+    )
     # A change of settings starts no run by itself, but it can end a wait.
     if memory.get("awaited") and memory.get("settings") != settings:
         memory.pop("handled", None)
@@ -115,18 +126,21 @@ def watch(plan: Plan, memory: dict[str, Any], now: float) -> Verdict:
     if memory.get("handled") == occasion:
         if memory.get("was_run") and not problems:
             # A stand-in of a later step shows only in the run, which then holds the release back.
-            awaited = waiting_for_late_inputs(plan, building.stand_ins(plan))
+            awaited = waiting_for_late_inputs(plan, building.stand_ins(plan)) or holding.why_held(plan)
             memory.update(awaited=awaited, settings=settings)
         return Verdict(waiting_for=memory.get("awaited", ""))
     try:
         plan.require_inputs()
         run = _has_new_inputs(plan)
-        awaited = _awaited(plan) if run else ""
+        if run and is_frozen:
+            awaited = holding.why_frozen(plan)
+        else:
+            awaited = (holding.foreseen(plan) or _awaited(plan)) if run else ""
     except InputError as error:
         if still < _PATIENCE * settle:
             return Verdict(waiting_for=str(error))
         run = True
-        awaited = ""
+        awaited = holding.why_frozen(plan) if is_frozen else ""
     verdict = Verdict(run and not awaited, awaited)
     memory.update(handled=occasion, was_run=verdict.run, awaited=awaited, settings=settings)
     return verdict

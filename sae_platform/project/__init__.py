@@ -31,6 +31,8 @@ class Project:
     extensions: object = field(default=None, kw_only=True, compare=False)
     programs: Mapping[str, ProgramSettings]
     indicators: frozenset[str] = frozenset()
+    # The dotted name of each setting that sae.toml or --set gives. Any other has its default.
+    written: frozenset[str] = frozenset()
 
     def section(self, program: str) -> str:
         """The dotted name of a program's table in sae.toml."""

@@ -2,7 +2,7 @@
 
 import keyword
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,7 +14,7 @@ from sae_platform.errors import InputError, suggestion
 from sae_platform.formats import SETTINGS_FORMAT, require_readable
 
 from . import INDICATORS, Project
-from .settings import ProgramSettings, ProjectSettings, Section
+from .settings import ProgramSettings, ProjectSettings, Section, flatten
 from .toml_text import read_document, read_value
 
 S = TypeVar("S", bound=Section)
@@ -112,6 +112,7 @@ def read_project(
     document = _parse(path)
     require_readable(path, document.get("format_version"), SETTINGS_FORMAT)
     overridden = [_override(document, assignment) for assignment in overrides]
+    written = frozenset(flatten(document))
     indicators = document.pop(INDICATORS, {})
     extensions = None
     team_models: Mapping[str, type[ProgramSettings]] = {}
@@ -145,7 +146,7 @@ def read_project(
                 )
         kept = {*settings.programs, *team_models, *indicators}
         programs = {name: each for name, each in programs.items() if name in kept}
-    project = Project(root, settings, programs, frozenset(indicators), extensions=extensions)
+    project = Project(root, settings, programs, frozenset(indicators), written=written, extensions=extensions)
     _require_some_years(project, path)
     return project
 
@@ -176,14 +177,33 @@ def _as_released(model: type[Section], recorded: Mapping[str, Any]) -> dict[str,
     return values
 
 
-def with_settings(project: Project, recorded: Mapping[str, Any], source: Path) -> Project:
-    """The project with the settings that a manifest recorded, so that its release can be made again."""
+def _chosen(values: Mapping[str, Any], prefix: Sequence[str], names: Collection[str]) -> dict[str, Any]:
+    """Those of some nested settings that have one of some dotted names."""
+    chosen = {}
+    for key, value in values.items():
+        if ".".join([*prefix, key]) in names:
+            chosen[key] = value
+        elif isinstance(value, Mapping) and (inner := _chosen(value, [*prefix, key], names)):
+            chosen[key] = inner
+    return chosen
+
+
+def with_settings(
+    project: Project, recorded: Mapping[str, Any], source: Path, only: Collection[str] | None = None
+) -> Project:
+    """The project with the settings that a manifest recorded, so that its release can be made again.
+
+    With ``only``, the settings that have other names get today's defaults.
+    """
 
     def merged(section: S, values: Mapping[str, Any], prefix: list[str]) -> S:
         today = section.model_dump()
         counted = section.affecting_results()
         kept = {name: value for name, value in today.items() if name not in counted}
-        return _validate(type(section), kept | _as_released(type(section), values), prefix, source, (), ())
+        values = _as_released(type(section), values)
+        if only is not None:
+            values = _chosen(values, prefix, only)
+        return _validate(type(section), kept | values, prefix, source, (), ())
 
     recorded = {name: value for name, value in recorded.items() if name != INDICATORS} | recorded.get(
         INDICATORS, {}

@@ -77,6 +77,16 @@ Owners = Annotated[Names, AfterValidator(_are_owners)]
 FileChoice = Annotated[str | dict[int, str], AfterValidator(_without_control_characters)]
 
 
+def _is_year_or_past(value: Any) -> Any:
+    if value is None or value == "past" or (type(value) is int and (value == 0 or 1900 <= value <= 2200)):
+        return value
+    raise ValueError("write a year, or 'past', or 0 for none")
+
+
+FrozenThrough = Annotated[int | str | None, BeforeValidator(_is_year_or_past)]
+Years = Annotated[tuple[Annotated[int, Field(ge=1900, le=2200)], ...], BeforeValidator(_split_commas)]
+
+
 def choose(choice: FileChoice, year: int) -> str | None:
     """The file that a choice names for a year, if any."""
     text = choice.get(year, "") if isinstance(choice, dict) else choice
@@ -172,6 +182,11 @@ class ProjectSettings(Section):
     owners: Owners = Field(
         default=(), description="Who the UI names as the tables' owners: email addresses, or team:name."
     )
+    frozen_through: FrozenThrough = Field(
+        default=None,
+        description="The last year that only a person may revise. 'past' is every year before a program's "
+        "latest released one.",
+    )
     data: PathText = Field(
         default="raw", description="The folder of input files, absolute or relative to this file."
     )
@@ -259,6 +274,10 @@ class ProgramSettings(Section):
         default=None, ge=1900, le=2200, description="The program's last year, if it is not the project's."
     )
     owners: Owners = Field(default=(), description="The program's owners, if they are not the project's.")
+    frozen_through: FrozenThrough = Field(
+        default=None, description="The program's last frozen year, if it is not the project's. 0 is none."
+    )
+    frozen_years: Years = Field(default=(), description="More years that only a person may revise.")
     require_approval: bool = Field(default=False, description="Whether a new release waits for sae approve.")
     schedule: ScheduleSettings = ScheduleSettings()
 

@@ -15,8 +15,9 @@ def release_in(store: Store, shelf: Shelf) -> Release | None:
     waiting = shelf.waiting()
     if waiting and not waiting.is_readable:
         waiting = None
+    table = store.table("release")
     for release in [shelf.current(), waiting, *reversed(shelf.releases())]:
-        if release and release.holds(store.table("release")):
+        if release and (release.has_figures(table) or release.holds(table)):
             return release
     return None
 

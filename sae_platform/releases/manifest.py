@@ -1,6 +1,7 @@
 """manifest.json: everything needed to say where a release came from, and to rebuild it."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -11,6 +12,14 @@ from sae_platform.formats import RELEASE_FORMAT, require_readable
 from sae_platform.warehouse.records import CheckResult, InputRecord
 
 Cause = Literal["inputs", "settings", "code"]
+
+
+def causes_in_words(causes: Sequence[Cause]) -> str:
+    """A sentence on what moved a revision's figures."""
+    if not causes:
+        return "The figures are the same."
+    *others, last = (f"the {cause}" for cause in causes)
+    return f"The figures were moved by {', '.join(others)}{' and ' if others else ''}{last}."
 
 
 class Approval(BaseModel):
@@ -27,7 +36,12 @@ class Manifest(BaseModel):
     in sae.toml. ``files`` has the SHA-256 of each other file of the release. ``stand_ins`` says what took
     the place of each late input, and a release that has any is provisional. ``map_warnings`` says what was
     wrong with the boundaries for the report's map. ``made_by`` is the person, schedule or sensor that
-    started the run, and ``reason`` is what they gave. A revision's ``causes`` say what moved its figures.
+    started the run, and ``reason`` is what they gave.
+
+    A revision ``revises`` an earlier release. Its ``changes`` are all that differs from that one, and its
+    ``causes`` are those that moved the figures. ``step_code`` is a hash of each step's own code.
+    ``written_settings`` names the settings that the user gave, and ``sought_inputs`` the inputs that were
+    looked for, found or not. Early manifests have none of these.
     """
 
     FILES: ClassVar = ("estimates.csv", "estimates.parquet", "estimates.xlsx", "report.html")
@@ -40,14 +54,19 @@ class Manifest(BaseModel):
     simulated: bool
     made_by: str = ""
     reason: str = ""
+    revises: str = ""
     causes: list[Cause] = []
+    changes: list[str] = []
     version: str
     commit: str | None = None
     code: str
+    step_code: dict[str, str] = {}
     fingerprint: str
     libraries: dict[str, str]
     settings: dict[str, Any]
+    written_settings: list[str] | None = None
     inputs: list[InputRecord]
+    sought_inputs: list[str] | None = None
     figures: dict[str, dict[str, float | int | str]]
     checks: list[CheckResult]
     notes: list[str]

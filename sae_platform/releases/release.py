@@ -14,6 +14,7 @@ from sae_platform.warehouse import Table
 
 from .ledger import Entry
 from .manifest import Manifest
+from .sameness import same_tables
 from .sheets import csv_bytes
 
 MANIFEST = "manifest.json"
@@ -120,6 +121,11 @@ class Release:
         """Its table, if the whole release is still as it was written."""
         self.require_intact()
         return Table(self.folder / ESTIMATES).frame()
+
+    def has_figures(self, table: Table) -> bool:
+        """Whether a table would only repeat its figures, but for noise in their last digits."""
+        published = self.good_copy(ESTIMATES)
+        return published is not None and same_tables(Table(published), table)
 
     def holds(self, table: Table) -> bool:
         """Whether its estimates are the table's."""

@@ -13,7 +13,7 @@ from sae_platform.project.settings import flatten
 from sae_platform.sources.boundaries import Shapes
 
 from . import maps
-from .manifest import Manifest
+from .manifest import Manifest, causes_in_words
 from .pictures import Picture
 from .table import INDIRECT_CAUTIONS, PROVISIONAL, SIMULATED, Wording, count_flags, headline_rows, is_indirect
 
@@ -114,6 +114,7 @@ def render(frame: pd.DataFrame, manifest: Manifest, wording: Wording, exhibits: 
     periods = sorted(frame.period.unique())
     return environment.get_template("report.html").render(
         manifest=manifest,
+        causes=causes_in_words(manifest.causes),
         interval_percent=f"{100 * _interval_level(manifest):g}",
         wording=wording,
         exhibits=exhibits,

@@ -1,5 +1,6 @@
 """Two Celery workers, with Redis and PostgreSQL on loopback."""
 
+import getpass
 import os
 import shutil
 import subprocess
@@ -49,6 +50,7 @@ def test_two_workers_give_the_same_estimates_as_one_process(services, world, pub
 
     def run(year):
         command = [*SAE, "run", "poverty", "--year", str(year), "--project", world.root]
+        command += ["--reason", "The first run"]
         return subprocess.run(command, env=services, capture_output=True, text=True, timeout=600, check=False)
 
     with ExitStack() as stack:
@@ -64,6 +66,8 @@ def test_two_workers_give_the_same_estimates_as_one_process(services, world, pub
         bad = run(2022)
     name = "published/poverty/2021/r001/estimates.csv"
     assert (world.root / name).read_bytes() == (published_once.root / name).read_bytes()
+    manifest = world.plan().shelf.current().manifest
+    assert (manifest.made_by, manifest.reason) == (getpass.getuser(), "The first run")
     assert bad.returncode == 1 and "counties_cover_their_states" in bad.stderr
     assert not list(world.root.glob("warehouse/poverty/model_estimates/2022.*")) and not world.releases(2022)
     assert not (tmp_path / "home/history").exists()

@@ -13,9 +13,10 @@ from sae_platform.project import Project
 from sae_platform.warehouse.catalog import refresh_catalog
 from sae_platform.warehouse.records import CheckResult
 
-from .. import building, publishing, secrecy, status, watching
+from .. import building, holding, publishing, secrecy, status, watching
 from ..plan import Plan
 from ..program import Program
+from ..starters import Starter
 from . import metadata, observing, skipping, sources, staleness
 from .connections import kept_open
 from .instance import COMMAND_TAG
@@ -24,24 +25,22 @@ from .years import years_of
 # The plan for a run's id and year.
 Plans = Callable[[str, int], Plan]
 Event = dg.MaterializeResult | dg.AssetCheckResult | dg.AssetCheckEvaluation | dg.Output[None]
-# Marks a run that a schedule or a sensor started, and no person.
-UNASKED_TAG = "sae/unasked"
 
 
-def _release(plan: Plan, is_unasked: bool) -> tuple[dict[str, Any], list[CheckResult]]:
+def _release(plan: Plan, starter: Starter) -> tuple[dict[str, Any], list[CheckResult]]:
     """Publish, and give the release's metadata and check. An unasked run may have to wait for late inputs."""
     stand_ins = building.stand_ins(plan)
     awaited = watching.waiting_for_late_inputs(plan, stand_ins)
-    if is_unasked and awaited:
+    if starter.unattended and awaited:
         result, _ = publishing.against_last_year(plan)
         return {"release": f"None was made. {awaited}"}, [result]
-    release = publishing.publish(plan)
+    release = publishing.publish(plan, starter)
     watching.settle_due(plan, stand_ins)
     jumps = [check for check in release.manifest.checks if check.name == publishing.JUMPS.name]
     return metadata.of_release(release), jumps
 
 
-def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -> tuple[list[Event], str]:
+def _materialize(plan: Plan, step: Step, owns_staging: bool, starter: Starter) -> tuple[list[Event], str]:
     """The events of one step, and what failed if anything did."""
     name = plan.program.name
     is_last = step.name == plan.steps[-1].name
@@ -49,6 +48,7 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -
         try:
             if owns_staging:
                 plan.store.clear_staging()
+                holding.require_free(plan, step, starter)
             records = building.advance(plan, step)
         finally:
             if owns_staging:
@@ -58,7 +58,7 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -
             return [*metadata.of_checks(name, checks)], failed
         extra: dict[str, Any] = {}
         if is_last:
-            extra, jumps = _release(plan, is_unasked)
+            extra, jumps = _release(plan, starter)
             extra["source files"] = sources.of_release(plan)
             checks += jumps
             status.clear_failure(plan)
@@ -87,8 +87,14 @@ def _materialize(plan: Plan, step: Step, owns_staging: bool, is_unasked: bool) -
 def _run_step(context: dg.AssetExecutionContext, plan: Plan, step: Step, rehearsed: bool) -> Iterator[Event]:
     try:
         events, failed = _materialize(
-            plan, step, owns_staging=not rehearsed, is_unasked=UNASKED_TAG in context.run.tags
+            plan, step, owns_staging=not rehearsed, starter=Starter.of_run(context.run.tags)
         )
+    except holding.Held as reason:
+        keys = frozenset(dg.AssetKey([plan.program.name, table]) for table in step.tables)
+        label = skipping.FROZEN if isinstance(reason, holding.Frozen) else skipping.HELD_BACK
+        yield from skipping.pass_over(context, skipping.Skip(keys, str(reason), label))
+        staleness.mirror(context.instance, plan)
+        return
     except (InputError, RunError, OSError) as error:
         events = []
         failed = explain(error)

@@ -13,8 +13,8 @@ from sae_platform.sources.folder import DataFolder
 from ..notices import notify
 from ..plan import Plan
 from ..program import Program
+from ..starters import UNASKED_TAG
 from ..watching import come_due, is_due, watch
-from .assets import UNASKED_TAG
 from .instance import COMMAND_TAG, failure_message
 
 # A tick is cut off after a minute; the years that are left over wait for the next one.
@@ -45,6 +45,8 @@ def annual_schedule(project: Project, program: Program, job: Any) -> dg.Schedule
             verdict = come_due(Plan(project, program, year))
             if verdict.run:
                 return _request(year)
+            if verdict.needs_a_person:
+                return dg.SkipReason(verdict.waiting_for)
             message = f"{year} is due, and will be run when its inputs arrive. {verdict.waiting_for}"
         else:
             setting = project.year_setting(program.name, "last_year")

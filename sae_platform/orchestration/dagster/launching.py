@@ -14,6 +14,7 @@ from sae_platform.errors import RunError
 from sae_platform.orchestration import Step
 
 from ..plan import Plan
+from ..starters import Starter
 from .assets import build_assets
 from .connections import kept_open
 from .instance import COMMAND_TAG, environment, failure_message, home_of, open_instance
@@ -49,7 +50,7 @@ def _require_success(result: dg.ExecuteInProcessResult | dg.JobExecutionResult) 
         raise RunError(failure_message(result.get_step_failure_events()) or "The run was interrupted.")
 
 
-def launch(plan: Plan, failed: Step | None) -> None:
+def launch(plan: Plan, failed: Step | None, starter: Starter) -> None:
     """Store what was rehearsed, or record the step that ``failed``, here. The caller holds the lock."""
     name = plan.program.name
     tags = {COMMAND_TAG: str(plan.project.root)}
@@ -58,6 +59,7 @@ def launch(plan: Plan, failed: Step | None) -> None:
     selection = [dg.AssetKey([name, table]) for table in failed.tables] if failed else None
     with _instance(plan) as instance:
         _close_killed_runs(instance, plan, tags)
+        tags |= starter.tags()
         _require_success(
             job.execute_in_process(
                 _QUIET, instance, str(plan.year), raise_on_error=False, asset_selection=selection, tags=tags
@@ -65,10 +67,10 @@ def launch(plan: Plan, failed: Step | None) -> None:
         )
 
 
-def launch_on_workers(plan: Plan) -> None:
+def launch_on_workers(plan: Plan, starter: Starter) -> None:
     """Have Celery's workers build the year. They take the lock a step at a time."""
     os.environ.update(environment(plan.project))
     job = dg.build_reconstructable_job("sae_platform.definitions", "job_named", (plan.program.name,))
-    tags = {COMMAND_TAG: "workers", "dagster/partition": str(plan.year)}
+    tags = {COMMAND_TAG: "workers", "dagster/partition": str(plan.year)} | starter.tags()
     with _instance(plan) as instance, dg.execute_job(job, instance, _QUIET, tags) as result:
         _require_success(result)

@@ -12,13 +12,17 @@ import dagster as dg
 from dagster._core.definitions.assets.graph.asset_graph_subset import AssetGraphSubset
 from dagster._core.execution.backfill import BulkActionsFilter, BulkActionStatus
 
-from .. import empty_years
+from .. import empty_years, holding
 from ..plan import Plan
 from ..program import Program
+from ..starters import Starter
 from . import check_history
 
 # On a run that passed over some program's year.
 SKIPPED_TAG = "sae/skipped"
+NO_INPUTS = "inputs missing"
+FROZEN = "frozen"
+HELD_BACK = "held back"
 _BACKFILL_TAG = "dagster/backfill"
 _RECENT_BACKFILLS = 10
 
@@ -28,6 +32,7 @@ class Skip(NamedTuple):
 
     keys: frozenset[dg.AssetKey] = frozenset()
     reason: str = ""
+    label: str = NO_INPUTS
 
 
 class Skipper:
@@ -49,7 +54,10 @@ class Skipper:
                 coming.append(name)
         return coming
 
-    def _decide(self, plan: Plan, selected: Set[dg.AssetKey]) -> Skip:
+    def _decide(self, plan: Plan, selected: Set[dg.AssetKey], starter: Starter) -> Skip:
+        if not starter.names_the_year and holding.is_frozen(plan):
+            own = frozenset(key for key in selected if key.path[0] == plan.program.name)
+            return Skip(own, holding.why_frozen(plan), FROZEN)
         # The run's own plan must not yet look for a release that the same run is about to make.
         look = Plan(plan.project, plan.program, plan.year, folder=plan.search.folder)
         reason = empty_years.why_empty(look, self._coming(look, selected))
@@ -66,7 +74,9 @@ class Skipper:
         if self._last[0] != context.run.run_id:
             self._last = (
                 context.run.run_id,
-                self._decide(plan, context.job_def.asset_layer.selected_asset_keys),
+                self._decide(
+                    plan, context.job_def.asset_layer.selected_asset_keys, Starter.of_run(context.run.tags)
+                ),
             )
         return self._last[1]
 
@@ -104,7 +114,7 @@ def _leave_out(instance: dg.DagsterInstance, run: dg.DagsterRun, keys: Collectio
 def pass_over(context: dg.AssetExecutionContext, skip: Skip) -> Iterator[dg.Output[None]]:
     """End a step well, with no table materialized and no check evaluated."""
     context.log.warning(skip.reason)
-    context.instance.add_run_tags(context.run.run_id, {SKIPPED_TAG: "inputs missing"})
+    context.instance.add_run_tags(context.run.run_id, {SKIPPED_TAG: skip.label})
     check_history.unplan(context.instance, context.run.run_id, skip.keys)
     _leave_out(context.instance, context.run, skip.keys)
     for name in context.assets_def.check_specs_by_output_name:
@@ -115,7 +125,7 @@ def mend_backfills(instance: dg.DagsterInstance) -> None:
     """The daemon rewrites a backfill on each of its turns, and so may have put a skipped year back."""
     unsettled = BulkActionsFilter(statuses=[BulkActionStatus.REQUESTED, BulkActionStatus.COMPLETED_FAILED])
     for backfill in instance.get_backfills(unsettled, limit=_RECENT_BACKFILLS):
-        tags = {_BACKFILL_TAG: backfill.backfill_id, SKIPPED_TAG: "inputs missing"}
+        tags = {_BACKFILL_TAG: backfill.backfill_id, SKIPPED_TAG: [NO_INPUTS, FROZEN, HELD_BACK]}
         for run in instance.get_runs(dg.RunsFilter(tags=tags, statuses=[dg.DagsterRunStatus.SUCCESS])):
             events = instance.all_logs(run.run_id, dg.DagsterEventType.ASSET_MATERIALIZATION)
             made = {event.dagster_event.asset_key for event in events if event.dagster_event}

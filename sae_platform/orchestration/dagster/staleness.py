@@ -64,7 +64,10 @@ def _findings(plan: Plan, steps: Sequence[Step], shown: set[str]) -> Iterator[Fi
         for table in step.tables:
             key = dg.AssetKey([plan.program.name, table])
             if table == "release" and (table in shown or plan.shelf.releases()):
-                faults = freshness.causes(plan, step, known) or freshness.unreleased(status(plan))
+                state = status(plan)
+                faults = freshness.causes(plan, step, known) or freshness.unreleased(state)
+                if state.held_back:
+                    faults = list(dict.fromkeys([state.held_back, *faults]))
                 yield Finding(dg.AssetCheckKey(key, UP_TO_DATE), faults)
                 yield Finding(dg.AssetCheckKey(key, INTACT), plan.shelf.damage())
             elif table in shown:

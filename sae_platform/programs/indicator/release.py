@@ -109,12 +109,11 @@ def states_have_all_their_counties(release: Table, settings: IndicatorSettings) 
 
 def step(name: str, settings: IndicatorSettings) -> Step:
     """The last step of an indicator, whose measures are named after it."""
-    count, rate = measure_names(name, settings)
 
     @table_asset(
         RELEASE,
         checks=[publishing.figures_are_possible, states_have_all_their_counties],
-        pictures=[direct_picture(rate), precision_picture],
+        pictures=[direct_picture(measure_names(name, settings)[1]), precision_picture],
     )
     def release(
         benchmarked_estimates: Table,
@@ -127,6 +126,7 @@ def step(name: str, settings: IndicatorSettings) -> Step:
         geography: Geography,
     ) -> Output:
         """Publishes each estimate beside its error, the survey's own figure and every caution."""
+        count, rate = measure_names(name, settings)
         rows = benchmarked_estimates.by_area()
         model = model_estimates.by_area()
         survey = _survey(this_year(direct_areas).query("is_published"), model.direct_variance, rows.parent)
