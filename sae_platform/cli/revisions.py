@@ -123,12 +123,12 @@ def diff(
         lines = list(now.changes) if is_next else [*inputs, *settings]
         if steps and not is_next:
             lines.append(f"the code of {listing(steps)} changed")
-        if was.code != now.code:
+        if was.version != now.version or (was.code != now.code and not is_next):
             lines.append(f"sae-platform changed ({was.version} to {now.version})")
         for line in lines:
             print(f"  {line}")
         if causes and len(rows):
-            print(causes_in_words(causes))
+            print(causes_in_words(causes), *now.revision_notes)
         print(f"{len(rows):,} row(s) changed, in {rows.geoid.nunique():,} area(s).")
         if len(rows):
             display.frame(rows.head(_ROWS_SHOWN))

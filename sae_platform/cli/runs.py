@@ -53,8 +53,7 @@ def _history(plan: Plan, release: Release, outcome: Outcome) -> list[str]:
     if outcome.result == "unchanged" or not manifest.revises:
         return []
     lines = [f"Since {manifest.revises}: {phrase}" for phrase in manifest.changes]
-    lines.append(causes_in_words(manifest.causes))
-    return lines + [note for note in manifest.notes if note.startswith(f"{manifest.revises} could not be")]
+    return [*lines, causes_in_words(manifest.causes), *manifest.revision_notes]
 
 
 def summarise(plan: Plan, outcome: Outcome) -> None:
@@ -248,5 +247,13 @@ def status(as_json: AsJson = False, project: Folder = None, overrides: Overrides
         marks = [mark for mark, is_so in (("provisional", stand_ins), ("frozen", is_frozen)) if is_so]
         if marks:
             release = f"{release or 'none'} ({', '.join(marks)})"
-        rows.append((program, span, state, release, "; ".join(why)))
+        rows.append(
+            (
+                program,
+                span,
+                state,
+                release,
+                "; ".join([*(text.removesuffix(".") for text in why[:-1]), *why[-1:]]),
+            )
+        )
     display.table(["program", "year", "state", "release", "why"], rows)

@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 import pandas as pd
 
 from sae_platform import files
-from sae_platform.errors import RunError, explain
+from sae_platform.errors import RunError
 from sae_platform.project import Project
 from sae_platform.releases import Release
 from sae_platform.releases.manifest import Cause
@@ -31,7 +31,7 @@ from .rebuilding import kept_inputs, stage_all
 
 @dataclass(frozen=True)
 class Attribution:
-    """If the causes could not be told apart, ``doubt`` says why, and they are all that differs."""
+    """If the causes could not be told apart, ``doubt`` says so, and they are all that differs."""
 
     causes: list[Cause]
     changes: list[str]
@@ -92,8 +92,9 @@ def _attribute(plan: Plan, release: Release, table: Table) -> Attribution:
         return Attribution(_by_rebuilding(plan, release, table.frame(), found), found.phrases)
     except OSError:
         raise
-    except Exception as error:  # whatever today's code makes of old inputs, today's own run has succeeded
-        doubt = f"{release.name} could not be rebuilt to tell the causes apart. {explain(error)}"
+    except Exception:  # whatever today's code makes of old inputs, today's own run has succeeded
+        # This goes into a release, and the error itself could quote a confidential figure.
+        doubt = f"{release.name} could not be rebuilt to tell the causes apart. sae verify may say why."
         return Attribution(found.kinds, found.phrases, doubt)
 
 

@@ -130,7 +130,9 @@ def require_publishable(plan: Plan, starter: Starter, table: Table) -> None:
 
 def require_free(plan: Plan, step: Step, starter: Starter) -> None:
     """All of the above, for a run that goes a step at a time. Its last step is judged in staging."""
-    require_not_frozen(plan, starter)
+    # A team's tables follow the release, which may be the first of a year that is frozen from then on.
+    if step not in plan.team_steps or plan.store.record(step.name):
+        require_not_frozen(plan, starter)
     if starter.names_the_year or step.name != plan.steps[-1].name:
         return
     plan.shelf.prepare()

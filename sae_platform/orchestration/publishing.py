@@ -128,8 +128,10 @@ def publish(plan: Plan, starter: Starter | None = None) -> Release:
     for source, record in zip(sources, plan.input_records(), strict=True):
         archive.keep(plan.project.archive, source, record, scratch)
     revises, why = _revision(plan)
-    if why.doubt:
-        notes.append(why.doubt)
+    table = plan.store.table("release")
+    revived = [release.name for release in plan.shelf.withdrawn() if release.has_figures(table)]
+    revision_notes = [why.doubt] if why.doubt else []
+    revision_notes += [f"The figures are those of {name}, which was withdrawn." for name in revived]
     shown = exhibits.gather(plan)
     manifest = Manifest(
         program=plan.program.name,
@@ -141,6 +143,7 @@ def publish(plan: Plan, starter: Starter | None = None) -> Release:
         revises=revises,
         causes=why.causes,
         changes=why.changes,
+        revision_notes=revision_notes,
         version=__version__,
         commit=origin.commit(),
         code=code_hash(),
@@ -157,7 +160,6 @@ def publish(plan: Plan, starter: Starter | None = None) -> Release:
         stand_ins=building.stand_ins(plan),
         map_warnings=list(shown.map_warnings),
     )
-    table = plan.store.table("release")
     wait = plan.settings.require_approval
     return plan.shelf.add(table, manifest, plan.program.wording, shown, wait=wait)
 

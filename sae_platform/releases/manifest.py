@@ -39,7 +39,8 @@ class Manifest(BaseModel):
     started the run, and ``reason`` is what they gave.
 
     A revision ``revises`` an earlier release. Its ``changes`` are all that differs from that one, and its
-    ``causes`` are those that moved the figures. ``step_code`` is a hash of each step's own code.
+    ``causes`` are those that moved the figures. ``revision_notes`` say if those could not be told apart, or
+    if the figures had once been withdrawn. ``step_code`` is a hash of each step's own code.
     ``written_settings`` names the settings that the user gave, and ``sought_inputs`` the inputs that were
     looked for, found or not. Early manifests have none of these.
     """
@@ -57,6 +58,7 @@ class Manifest(BaseModel):
     revises: str = ""
     causes: list[Cause] = []
     changes: list[str] = []
+    revision_notes: list[str] = []
     version: str
     commit: str | None = None
     code: str

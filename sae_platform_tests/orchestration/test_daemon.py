@@ -56,6 +56,8 @@ def test_a_schedule_tick_publishes_a_year_and_an_asset_backfill_two_others(world
         assert ask(address, BACKFILL_STATUS, id=backfill)["status"] == "COMPLETED_SUCCESS"
         wait_for(lambda: world.releases(2022), 420)
     assert [world.status(year)["state"] for year in (2021, 2022, 2023)] == ["published"] * 3
+    makers = [world.plan(year).shelf.current().manifest.made_by for year in (2021, 2022)]
+    assert makers == [f"the UI (backfill {backfill})", "schedule poverty_annual"]
 
 
 def test_a_revised_file_gives_r002_and_a_failed_run_is_posted(published):
@@ -74,6 +76,7 @@ def test_a_revised_file_gives_r002_and_a_failed_run_is_posted(published):
     assert (notice["program"], notice["year"]) == ("poverty", 2021)
     assert "counties_cover_their_states" in notice["message"]
     assert published.releases() == ["r001", "r002"]
+    assert published.plan().shelf.current().manifest.made_by == "sensor poverty_inputs"
 
 
 def test_a_read_only_ui_starts_nothing(world):

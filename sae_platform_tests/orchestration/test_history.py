@@ -211,7 +211,7 @@ def test_only_a_person_brings_back_withdrawn_figures(published):
     with upgrade_that_moves_figures():
         assert "r002, which was withdrawn" in run(published, "--unattended")
     assert published.stored() == before
-    run(published)
+    assert "The figures are those of r002, which was withdrawn." in run(published)
     assert (manifest(published).release, manifest(published).revises) == ("r003", "r001")
 
 

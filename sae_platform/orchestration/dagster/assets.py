@@ -7,13 +7,13 @@ from typing import Any
 
 import dagster as dg
 
-from sae_platform.errors import InputError, RunError, explain
+from sae_platform.errors import InputError, RunError, explain, listing
 from sae_platform.orchestration import Step
 from sae_platform.project import Project
 from sae_platform.warehouse.catalog import refresh_catalog
 from sae_platform.warehouse.records import CheckResult
 
-from .. import building, holding, publishing, secrecy, status, watching
+from .. import building, changes, holding, publishing, secrecy, status, watching
 from ..plan import Plan
 from ..program import Program
 from ..starters import Starter
@@ -37,7 +37,10 @@ def _release(plan: Plan, starter: Starter) -> tuple[dict[str, Any], list[CheckRe
     release = publishing.publish(plan, starter)
     watching.settle_due(plan, stand_ins)
     jumps = [check for check in release.manifest.checks if check.name == publishing.JUMPS.name]
-    return metadata.of_release(release), jumps
+    about = metadata.of_release(release)
+    if differences := changes.since(release, plan).phrases:
+        about["no new release"] = f"The figures are the same, although {listing(differences)}."
+    return about, jumps
 
 
 def _materialize(plan: Plan, step: Step, owns_staging: bool, starter: Starter) -> tuple[list[Event], str]:

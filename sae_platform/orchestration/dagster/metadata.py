@@ -8,6 +8,7 @@ import dagster as dg
 import pyarrow.parquet as pq
 
 from sae_platform.releases import Release
+from sae_platform.releases.manifest import causes_in_words
 from sae_platform.releases.pictures import Picture
 from sae_platform.releases.report import show
 from sae_platform.releases.table import SIMULATED
@@ -86,8 +87,16 @@ def of_release(release: Release) -> dict[str, Any]:
     """What the last asset adds."""
     name = f"{release.name} (waiting for approval)" if release.is_waiting else release.name
     metadata = {"release": name, "report": dg.MetadataValue.path(release.folder / "report.html")}
-    if release.manifest.stand_ins:
-        metadata["provisional"] = _bullets(release.manifest.stand_ins)
+    manifest = release.manifest
+    if manifest.made_by:
+        metadata["made by"] = manifest.made_by
+    if manifest.reason:
+        metadata["reason"] = manifest.reason
+    if manifest.revises:
+        about = [causes_in_words(manifest.causes), *manifest.revision_notes, *manifest.changes]
+        metadata[f"since {manifest.revises}"] = _bullets(about)
+    if manifest.stand_ins:
+        metadata["provisional"] = _bullets(manifest.stand_ins)
     return metadata
 
 
