@@ -18,7 +18,7 @@ _LEFT_OUT = {".dagster", ".staging", ".catalog.lock", "catalog.json", "warehouse
 def _anonymous(member):
     if Path(member.name).name in _LEFT_OUT:
         return None
-    return member.replace(uid=0, gid=0, uname="", gname="")
+    return member.replace(uid=0, gid=0, uname="", gname="", deep=False)
 
 
 def store(target):
