@@ -160,7 +160,7 @@ def moves(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def make_project(root: Path, case: Case, seed: int, counties: int = 150) -> None:
+def make_project(root: Path, case: Case, seed: int) -> None:
     """Write a project with the case's inputs. The seed chooses the simulated nation or the towns."""
     if case.inputs == "real":
         sae("init", root, "--data", DATA)
@@ -169,6 +169,8 @@ def make_project(root: Path, case: Case, seed: int, counties: int = 150) -> None
     if case.inputs == "towns":
         towns.towns(seed).to_csv(towns.make(root).data / "jobless.csv", index=False)
     else:
+        # Health's regression needs a sample in three regions.
+        counties = 150 if case.program == "health" else 60
         simulate(root, draw_nation(counties, 100 * counties, seed), PROGRAMS[case.program])
 
 

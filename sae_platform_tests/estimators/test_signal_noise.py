@@ -11,7 +11,8 @@ from sae_platform.estimators.time_series.monthly import (
     autoregression,
     rotation_autocorrelations,
 )
-from sae_platform.estimators.time_series.signal_noise import Noise, diagnose, signal_plus_noise
+from sae_platform.estimators.time_series.signal_noise import Noise, signal_plus_noise
+from sae_platform.estimators.time_series.white_noise import diagnose
 from sae_platform.simulation.rotation import PERSISTENCE, rotation_error
 
 MONTHS = np.arange(96)

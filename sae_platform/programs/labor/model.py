@@ -139,7 +139,8 @@ def _fit(
 ) -> tuple[pd.DataFrame, dict[str, object]]:
     """One series' rows of ``model_signal``, and its row of ``model_fits``."""
     # statsmodels takes a second to load, which no other program should pay.
-    from sae_platform.estimators.time_series.signal_noise import VARIANCES, diagnose, signal_plus_noise
+    from sae_platform.estimators.time_series.signal_noise import VARIANCES, signal_plus_noise
+    from sae_platform.estimators.time_series.white_noise import diagnose
 
     adjusted = np.array([without_season(regressor.to_numpy()) for regressor in regressors])
     fit = signal_plus_noise(
