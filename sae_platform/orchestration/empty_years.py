@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sae_platform.errors import InputError, MissingInputError
+from sae_platform.errors import MissingInputError
 
 from . import readiness
 from .plan import Plan
@@ -38,7 +38,7 @@ def why_empty(plan: Plan, coming: Collection[str] = ()) -> str:
             readiness.read_through(plan, _MOST_BYTES_TRIED)
     except MissingInputError as error:
         return str(error).rstrip(".")
-    except (InputError, OSError):
+    except Exception:
         return ""  # the run will meet the same fault, and report it
     return "; ".join(lacking)
 

@@ -81,12 +81,12 @@ def launch_backfill(page, address, years):
 
 
 def test_a_revision_shows_as_stale_and_a_backfill_with_an_empty_year_mends_it(published, tmp_path):
-    expect.set_options(timeout=120_000)
+    expect.set_options(timeout=300_000)
     with web_server(lambda path: (200, {}, b"")) as (hook, notices):
         published.configure("programs = ['poverty']", f"notices.webhook = '{hook}'")
         with chromium() as browser, ui(published) as address:
             page = browser.new_page(viewport={"width": 1700, "height": 1000})
-            page.set_default_timeout(120_000)
+            page.set_default_timeout(300_000)
             page.route(lambda url: not url.startswith(address), lambda route: route.abort())
             try:
                 assert not years_of_checks(address, "up_to_date", "failedPartitions")

@@ -5,6 +5,7 @@ import pytest
 from dagster._core.execution.backfill import BulkActionStatus, PartitionBackfill
 
 from benchmarks.projects import simulate
+from sae_platform.orchestration import readiness
 from sae_platform.orchestration.empty_years import why_empty
 from sae_platform.programs import PROGRAMS
 from sae_platform.simulation import draw_nation
@@ -42,6 +43,11 @@ def test_a_run_skips_an_empty_year_and_leaves_no_trace_on_its_tables(world):
         # A table whose own file is there can still be asked for.
         assert len(history.run(2024, "raw_census").get_asset_materialization_events()) == 1
     assert world.status(2024)["state"] == "inputs missing"
+
+
+def test_a_fault_in_the_first_look_is_left_for_the_run_to_report(world, monkeypatch):
+    monkeypatch.setattr(readiness, "read_through", lambda *_: 1 / 0)
+    assert why_empty(world.plan(2021)) == ""
 
 
 def test_a_year_with_a_bad_input_fails(world):

@@ -1,6 +1,7 @@
 """Source assets, and whether the run history agrees with sae status on what is stale."""
 
 import json
+import re
 
 import dagster as dg
 import pytest
@@ -36,6 +37,14 @@ def test_the_release_leads_back_to_the_files_that_a_command_observed(history):
     assert (facts(seen)["files"], facts(seen)["bytes"]) == ("cntysnap.csv", path.stat().st_size)
     assert facts(seen)["origin"] == f"Placed by hand. {plan.resolution('snap').input.source}"
     assert history.observed("inputs/county_taxes", 2021)[0].data_version == "absent"
+
+
+def test_the_selections_in_the_manual_select_something(history, request):
+    page = (request.config.rootpath / "docs/ui.md").read_text(encoding="utf-8")
+    selections = re.findall(r"`(key:.*?)`", page)
+    assert selections and all(
+        dg.AssetSelection.from_string(each, True).resolve(history.graph) for each in selections
+    )
 
 
 def test_a_download_names_its_address_and_says_if_it_was_edited(history):
