@@ -59,18 +59,18 @@ def plan_of(root, program, year):
     return Plan(project, programs_of(project)[program], year)
 
 
-def explain_all(root, program, year, *, every=1, period=None):
+def explain_all(root, program, year, *, areas=None, period=None):
     """Each area's document, once every figure is seen to follow from its steps or to have them withheld."""
     plan = plan_of(root, program, year)
     documents = {}
     with open_release(plan, plan.shelf.current()) as opened:
         rows = opened.published if period is None else opened.published[opened.published.period == period]
         published = rows.set_index(["geoid", "measure", "period"]).estimate.to_dict()
-        for area in rows.geoid.unique()[::every]:
+        for area in rows.geoid.unique() if areas is None else areas:
             document = json.loads(
                 json.dumps(opened.explain(area, period=period, with_rows=False), allow_nan=False)
             )
-            assert document["faults"] == [], area
+            assert document["faults"] == [], (area, document["faults"])
             for figure in document["figures"]:
                 if figure["estimate"] is None:
                     continue

@@ -111,12 +111,19 @@ class ComponentEstimate(NamedTuple):
     uses_returns : it is from tax returns, and not from the Census Bureau's component
     lacks_a_flow : it is from tax returns, but the Bureau's figure stood in for some year
     pools_over_65 : it is from tax returns, whose rate was applied to people over 65 too
+    by_returns : (counties, years) that year's is from tax returns
+    rates, apart : (counties, years) the returns' net migration rate, and the people that it does not move
+    migration : (counties, years) the migration that is counted and not taken from that rate
     """
 
     estimate: Floats
     uses_returns: Mask
     lacks_a_flow: Mask
     pools_over_65: Mask
+    by_returns: Mask
+    rates: Floats
+    apart: Floats
+    migration: Floats
 
 
 def component(decade: Decade, *, prefer_returns: bool) -> ComponentEstimate:
@@ -146,14 +153,18 @@ def component(decade: Decade, *, prefer_returns: bool) -> ComponentEstimate:
         + decade.at("international")
         + decade.at("domestic")
     )
-    estimate = component_method(
-        first_july, counted + migration, np.where(by_returns, rate, 0), quarters[:, :-1] + old.people
-    )
+    rates = np.where(by_returns, rate, 0)
+    apart = quarters[:, :-1] + old.people
+    estimate = component_method(first_july, counted + migration, rates, apart)
     return ComponentEstimate(
         estimate,
         uses_returns,
         lacks_a_flow=uses_returns & ~has_rate.all(axis=1),
         pools_over_65=uses_returns & ~old.is_known,
+        by_returns=by_returns,
+        rates=rates,
+        apart=apart,
+        migration=migration,
     )
 
 
@@ -170,7 +181,7 @@ def at_next_census(decade: Decade) -> Floats:
     return last * (1 + 0.75 * decade.state_total(change) / np.maximum(decade.state_total(last), 1))
 
 
-def _school_migration(decade: Decade) -> Floats:
+def school_migration(decade: Decade) -> Floats:
     """The net migration rate of school-age children: those implied by enrollment over those expected.
 
     The expected are the census's children and the births since, grown older. Few of them die.
@@ -187,7 +198,7 @@ def _school_migration(decade: Decade) -> Floats:
     return implied / _positive(expected) - 1
 
 
-def _without_migrants(decade: Decade) -> tuple[Floats, Floats]:
+def without_migrants(decade: Decade) -> tuple[Floats, Floats]:
     """The population had nobody in households under 65 moved, and how many of those the census counted."""
     old = _over_65(decade)
     stayed = decade.households + decade.total("births") - decade.total("deaths") + old.migration.sum(axis=1)
@@ -200,14 +211,14 @@ def migration_gap(decade: Decade, counted: Floats) -> Floats:
 
     ``counted`` is the true population in the decade's last year, as the next census showed it.
     """
-    stayed, under_65 = _without_migrants(decade)
-    return ((counted - stayed) / under_65 - _school_migration(decade)) / len(decade.years)
+    stayed, under_65 = without_migrants(decade)
+    return ((counted - stayed) / under_65 - school_migration(decade)) / len(decade.years)
 
 
 def component_ii(decade: Decade, gap: Floats | float) -> Floats:
     """(counties,) component method II: all move as schoolchildren do, and by the last decade's ``gap``."""
-    stayed, under_65 = _without_migrants(decade)
-    return stayed + under_65 * (_school_migration(decade) + gap * len(decade.years))
+    stayed, under_65 = without_migrants(decade)
+    return stayed + under_65 * (school_migration(decade) + gap * len(decade.years))
 
 
 def housing_unit(decade: Decade) -> Floats:
@@ -216,7 +227,7 @@ def housing_unit(decade: Decade) -> Floats:
     return decade.households * growth + decade.at("group_quarters", decade.last)
 
 
-def _indicator_ratios(decade: Decade, indicators: Sequence[str]) -> Floats:
+def indicator_ratios(decade: Decade, indicators: Sequence[str]) -> Floats:
     """(counties, indicators) each county's share of its state at the decade's end over that at its start."""
     ratios = np.empty((len(decade.states), len(indicators)))
     for column, name in enumerate(indicators):
@@ -258,8 +269,8 @@ def by_regression(
     by_state : whether a state with enough counties has its own regression, in place of the nation's
     """
     outcome = share_ratios(before.at("base"), counted, before.state_number)
-    earlier = _indicator_ratios(before, indicators)
-    later = _indicator_ratios(now, indicators)
+    earlier = indicator_ratios(before, indicators)
+    later = indicator_ratios(now, indicators)
     is_usable = ~np.isnan(outcome) & ~np.isnan(earlier).any(axis=1)
     regions: dict[str | None, Mask] = {None: np.ones(len(outcome), dtype=bool)}
     if by_state:

@@ -32,7 +32,7 @@ def sum_of(case: Case, title: str, parts: pd.Series) -> Chain:
     return chain
 
 
-def regression(title: str, coefficients: Mapping[str, float], values: Mapping[Any, float | Chain]) -> Chain:
+def regression(title: str, coefficients: Mapping[Any, float], values: Mapping[Any, float | Chain]) -> Chain:
     """The intercept, plus each coefficient times the area's value of that predictor."""
     chain = Chain(title).start("The intercept", coefficients["intercept"])
     for name, value in values.items():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .chain import Chain
 
@@ -17,7 +17,7 @@ class Facts:
     """Some figures under a heading, each with its label. One that is empty is not shown."""
 
     title: str
-    figures: Mapping[str, object]
+    figures: Mapping[Any, object]
 
 
 @dataclass

@@ -41,13 +41,13 @@ OPERATIONS: dict[str, Callable[[float, float], float]] = {
 }
 
 
-def agree(computed: float, stored: float) -> bool:
-    """Whether two figures are the same. Whole numbers must be equal, and others equal to seven digits."""
+def agree(computed: float, stored: float, tolerance: float = _TOLERANCE) -> bool:
+    """Whether two figures are the same. Whole numbers must be equal, and others nearly so."""
     if math.isnan(computed) or math.isnan(stored):
         return math.isnan(computed) and math.isnan(stored)
     if computed.is_integer() and stored.is_integer():
         return computed == stored
-    return math.isclose(computed, stored, rel_tol=_TOLERANCE, abs_tol=1e-10)
+    return math.isclose(computed, stored, rel_tol=tolerance, abs_tol=1e-10)
 
 
 @dataclass

@@ -22,6 +22,8 @@ from .choosing import find_area, find_rows
 from .respondents import TOO_FEW
 from .tables import tables_of
 
+# Tables that are built again may differ from a release by this share, as in sae verify.
+_AS_VERIFIED = 1e-6
 _SUPPRESSED = "This area is suppressed, so no figure of it is shown, and nothing that it was made from."
 _SUPPRESSED_ELSEWHERE = (
     "The inputs and steps are not shown, because they could give away a suppressed figure."
@@ -86,7 +88,7 @@ def _faults(measure: str, chain: Chain, published: float, *, is_shown: bool) -> 
         f"For {measure}, the step {link.label!r} gives {link.value:,.9g}, and the run had {link.stored:,.9g}."
         for link in chain.slips()
     ]
-    if not agree(chain.value, published):
+    if not agree(chain.value, published, _AS_VERIFIED):
         faults.append(
             f"For {measure}, the steps end at {chain.value:,.9g}, and {published:,.9g} is published."
         )
@@ -138,7 +140,7 @@ class OpenRelease:
         differences = compare.estimate_changes(
             self.published[self.published.geoid == case.area],
             rebuilt[rebuilt.geoid == case.area],
-            tolerance=1e-6,
+            tolerance=_AS_VERIFIED,
         )
         if differences.empty:
             return []

@@ -86,7 +86,8 @@ def _area_rows(case: Case, contracts: list[Contract]) -> Iterator[dict[str, Any]
 def values_read(case: Case) -> list[dict[str, Any]]:
     """The area's rows of the tables that the input files became, each with the inputs that it is from."""
     return [
-        table | {"inputs": _files_of(case, step)}
+        table
+        | {"inputs": [name for name in _files_of(case, step) if case.tables.plan.resolution(name).files]}
         for step in _reading_steps(case)
         for table in _area_rows(case, list(step.contracts))
     ]

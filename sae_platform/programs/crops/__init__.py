@@ -2,7 +2,18 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import benchmarking, counties, raw, raw_samples, readiness, release, satellite, simulated, survey
+from . import (
+    benchmarking,
+    counties,
+    explain,
+    raw,
+    raw_samples,
+    readiness,
+    release,
+    satellite,
+    simulated,
+    survey,
+)
 from .settings import CropsSettings
 
 PROGRAM = define_program(
@@ -12,4 +23,5 @@ PROGRAM = define_program(
     steps_in(raw, raw_samples, counties, survey, satellite, benchmarking, release),
     simulation=Simulation(simulated.write, CropsSettings()),
     shortfalls=readiness.shortfalls,
+    explain=explain.explain,
 )

@@ -37,6 +37,9 @@ BENCHMARKED = Contract(
             "is_guess", "boolean", "Whether no indication has the county, so that it must not stand alone"
         ),
         FLAGS,
+        amount("unit", "The unit that it is rounded to", optional=False),
+        amount("least", "Its lower bound", optional=False),
+        amount("most", "Its upper bound, if it has one"),
     ),
     may_be_empty=True,
     confidential=True,
@@ -130,6 +133,9 @@ def _final(state: State, measure: str, made: Composite) -> pd.DataFrame:
             "estimate": unit * rounded.astype(float),
             "is_guess": False if kind == "production" else made.is_unknown,
             "flags": raise_flags(raised),
+            "unit": unit,
+            "least": unit * least,
+            "most": unit * most.replace(np.inf, np.nan),
         },
         index=state.counties,
     )

@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import county_ages, direct, hierarchical, model, raw, release, simulated
+from . import county_ages, direct, explain, hierarchical, model, raw, release, simulated
 from .settings import HealthSettings
 
 PROGRAM = define_program(
@@ -11,4 +11,5 @@ PROGRAM = define_program(
     HealthSettings,
     steps_in(raw, county_ages, direct, model, hierarchical, release),
     simulation=Simulation(simulated.write, simulated.SETTINGS),
+    explain=explain.explain,
 )

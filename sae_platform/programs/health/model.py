@@ -22,17 +22,17 @@ from .settings import HealthSettings
 from .survey import samples_of
 
 # The methods that do not scale the synthetic rates to the regions' direct ones.
-_UNADJUSTED = ("synthetic", "nearly_unbiased", "woodruff")
+UNADJUSTED = ("synthetic", "nearly_unbiased", "woodruff")
 # A line through a few regions can run wild in a county.
 _MOST_FACTOR = 3
 
 
-def _adjusted(
+def _adjustments(
     plain: pd.DataFrame, direct: pd.DataFrame, raw_covariates: Table, settings: HealthSettings
 ) -> tuple[pd.DataFrame, dict[HealthFlag, pd.Series]]:
-    """The smallest areas' indirect rates, from their plain synthetic ones, and the areas that are flagged."""
-    if settings.method in _UNADJUSTED:
-        return plain, {}
+    """The factors on the smallest areas' plain synthetic rates, and the areas that are flagged."""
+    if settings.method in UNADJUSTED:
+        return pd.DataFrame(1.0, plain.index, plain.columns), {}
     areas = plain.index
     regions = Hierarchy.of_groups(areas, region_of(areas, settings))
     expected = weighted_means(plain, direct.population, regions)
@@ -45,16 +45,36 @@ def _adjusted(
         of_regions = weighted_means(covariates, direct.population, regions)
         factors = 1 + regression_adjustment(biases.to_numpy(), of_regions.to_numpy(), covariates.to_numpy())
         held = factors.clip(1 / _MOST_FACTOR, _MOST_FACTOR)
-        return plain * held, {HealthFlag.BOUNDED_ADJUSTMENT: pd.Series(held[:, 0] != factors[:, 0], areas)}
+        is_held = pd.Series(held[:, 0] != factors[:, 0], areas)
+        return pd.DataFrame(held, areas, plain.columns), {HealthFlag.BOUNDED_ADJUSTMENT: is_held}
     area_biases = biases.loc[region_of(areas, settings)].set_axis(areas)
-    return plain * (1 + area_biases.fillna(0)), {HealthFlag.UNADJUSTED: area_biases.rate.isna()}
+    return 1 + area_biases.fillna(0), {HealthFlag.UNADJUSTED: area_biases.rate.isna()}
+
+
+def _plain(people: pd.DataFrame, classes: pd.DataFrame) -> pd.DataFrame:
+    """The smallest areas' synthetic rates."""
+    rates = samples_of(classes, "rate")
+    return pd.DataFrame(synthetic(people.to_numpy(), rates.to_numpy()), people.index, rates.columns)
+
+
+def indirect_rates(
+    people: pd.DataFrame,
+    classes: pd.DataFrame,
+    direct: pd.DataFrame,
+    covariates: Table,
+    settings: HealthSettings,
+) -> tuple[pd.Series, pd.Series]:
+    """The smallest areas' indirect rates in the full sample, and the factors on their synthetic ones."""
+    plain = _plain(people, classes)
+    factors, _ = _adjustments(plain, direct, covariates, settings)
+    return plain.rate * factors.rate, factors.rate
 
 
 def _states(indirect: pd.DataFrame, direct: pd.DataFrame, settings: HealthSettings) -> pd.DataFrame:
     """The states' rows, from their indirect rates."""
     regions = region_of(indirect.index, settings)
     larger = pd.DataFrame({"area": regions, "variance": 0.0, "weight": 0.0}, indirect.index)
-    if settings.method not in _UNADJUSTED:
+    if settings.method not in UNADJUSTED:
         of_region = direct.loc[regions].set_axis(indirect.index)
         variance = np.fmax(of_region.variance, steady_variance(of_region, indirect.rate))
         larger["variance"] = np.nan_to_num(variance)
@@ -115,9 +135,9 @@ def model_estimates(
     classes = direct_classes.frame().set_index("class")
     people = direct_cells.frame().pivot(index="geoid", columns="class", values="population")[classes.index]
     areas = people.index
-    class_rates = samples_of(classes, "rate")
-    plain = pd.DataFrame(synthetic(people.to_numpy(), class_rates.to_numpy()), areas, class_rates.columns)
-    indirect, marked = _adjusted(plain, direct, raw_covariates, settings)
+    plain = _plain(people, classes)
+    factors, marked = _adjustments(plain, direct, raw_covariates, settings)
+    indirect = plain * factors
 
     of_states = weighted_means(indirect, direct.population, Hierarchy.of_groups(areas, state_of(areas)))
     states = _states(of_states, direct, settings)

@@ -61,7 +61,7 @@ def published_counts_add_up(release: Table) -> Iterator[str]:
     yield from unequal_sums(release.frame().query("measure.str.endswith('_count')"), may_lack_parts=True)
 
 
-def _hidden_areas(records: pd.Series, fewest: int) -> list[object]:
+def hidden_areas(records: pd.Series, fewest: int) -> list[object]:
     """The areas whose direct rate is not published, from each area's number of records.
 
     Those are the areas with under ``fewest``. If an area's hidden parts have that few even together, then
@@ -98,7 +98,7 @@ def release(
     """Publishes rates, and whole persons that add up. A direct rate from few records is left out."""
     rows = model_estimates.by_area()
     survey = direct_estimates.by_area().loc[rows.index]
-    is_shown = ~survey.index.isin(_hidden_areas(survey.records, settings.min_records))
+    is_shown = ~survey.index.isin(hidden_areas(survey.records, settings.min_records))
     rates = rows.assign(
         measure=f"{settings.outcome}_rate",
         universe=rows.population.round(),

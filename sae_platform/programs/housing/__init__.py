@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import benchmarking, counties, direct, model, raw, release, simulated, smoothing
+from . import benchmarking, counties, direct, explain, model, raw, release, simulated, smoothing
 from .settings import HousingSettings
 
 PROGRAM = define_program(
@@ -12,4 +12,5 @@ PROGRAM = define_program(
     steps_in(raw, direct, counties, smoothing, model, benchmarking, release),
     simulation=Simulation(simulated.write, simulated.SETTINGS),
     base=release.base_figures,
+    explain=explain.explain,
 )

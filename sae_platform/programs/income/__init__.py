@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import benchmarking, components, counties, raw, readiness, release, residence, simulated
+from . import benchmarking, components, counties, explain, raw, readiness, release, residence, simulated
 from .settings import IncomeSettings
 
 PROGRAM = define_program(
@@ -12,4 +12,5 @@ PROGRAM = define_program(
     steps_in(raw, counties, components, residence, benchmarking, release),
     simulation=Simulation(simulated.write, IncomeSettings()),
     shortfalls=readiness.shortfalls,
+    explain=explain.explain,
 )

@@ -149,9 +149,15 @@ class Allocation:
             IncomeFlag.GAINS_AND_LOSSES: np.full(len(parts), not is_second_form and has_both_signs(values)),
         }
         known = np.where((origin == 0) & is_second_form, values, np.nan)
-        return pd.DataFrame(
-            {"value": shares, "direct": known, "shares_year": shares_year, "flags": raise_flags(flags)}, parts
-        )
+        columns = {
+            "value": shares,
+            "direct": known,
+            "shares_year": shares_year,
+            "flags": raise_flags(flags),
+            "indicator": values,
+            "remainder_by": np.nan if remainder is None else remainder,
+        }
+        return pd.DataFrame(columns, parts)
 
     def _states(self, component: str, indicators: list[_Indicator]) -> pd.DataFrame:
         """Each state's share of the nation, by BEA's own rows or by the indicators."""

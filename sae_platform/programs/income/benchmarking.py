@@ -53,12 +53,19 @@ def income_is_positive(benchmarked_estimates: Table) -> Iterator[str]:
     yield from rows.geoid[rows[TOTAL] <= 0]
 
 
+def rounded_amounts(dollars: pd.DataFrame) -> pd.DataFrame:
+    """The components and the adjustment for residence in whole thousands, with their total."""
+    amounts = dollars.apply(_rounded)
+    amounts[TOTAL] = amounts.mul(pd.Series(SIGNS | {ADJUSTMENT: 1})).sum(axis=1, skipna=False)
+    return amounts
+
+
 def _gaps(totals: pd.Series, stated: pd.Series) -> pd.Series:
     """BEA's personal income less the counties', in each state that has both."""
     return (stated - totals.groupby(state_of(totals.index)).sum(skipna=False)).dropna()
 
 
-def _rounding_gain(amounts: pd.DataFrame, stated: pd.Series) -> pd.Series:
+def rounding_gain(amounts: pd.DataFrame, stated: pd.Series) -> pd.Series:
     """Each county's part, by its wages, of what BEA's rounded lines lack of its personal income."""
     gaps = _gaps(amounts[TOTAL], stated)
     thousands = (gaps[gaps.abs() <= _BEA_ROUNDING] / 1000).round()
@@ -92,10 +99,9 @@ def benchmarked_estimates(
     """Rounds each component within its state, and adds them up to personal income."""
     amounts = components_in(model_components, year)
     amounts[ADJUSTMENT] = model_residence.by_area().adjustment
-    amounts = amounts.apply(_rounded)
-    amounts[TOTAL] = amounts.mul(pd.Series(SIGNS | {ADJUSTMENT: 1})).sum(axis=1, skipna=False)
+    amounts = rounded_amounts(amounts)
     stated = state_totals.stated(SeriesLookup(direct_series), TOTAL, amounts.index, year, settings)
-    gain = _rounding_gain(amounts, stated)
+    gain = rounding_gain(amounts, stated)
     amounts[ADJUSTMENT] += gain
     amounts[TOTAL] += gain
     return Output([amounts.reset_index()])

@@ -32,6 +32,8 @@ MODEL_COMPONENTS = Contract(
         Column("direct", "number", "In the second form, the part that was known", "dollars", optional=True),
         Column("shares_year", "integer", "The year that its indicator describes", optional=True),
         FLAGS,
+        Column("indicator", "number", "What it was shared out by, with any gap filled", optional=True),
+        Column("remainder_by", "number", "In the second form, what the rest was shared by", optional=True),
     ),
 )
 MODEL_STATES = Contract(

@@ -79,7 +79,7 @@ def commuting_picture(release: Table) -> Picture:
     )
 
 
-def _published_groups(raw_groupings: Table, counties: pd.Index, geography: Geography) -> pd.DataFrame:
+def published_groups(raw_groupings: Table, counties: pd.Index, geography: Geography) -> pd.DataFrame:
     """Every county of each group that reaches into a published state, with the group's code in ``group``."""
     members = group_members(raw_groupings.frame(), counties, geography, "groupings")
     members["group"] = members.grouping + "-" + members.code
@@ -103,7 +103,7 @@ def release(
     amounts = benchmarked_estimates.by_area()[list(AMOUNTS)]
     amounts[POPULATION] = areas[POPULATION].round()
     published = amounts[state_of(amounts.index).isin(geography.states)]
-    members = _published_groups(raw_groupings, areas.index, geography)
+    members = published_groups(raw_groupings, areas.index, geography)
     groups = members.groupby("group").agg(level=("grouping", "first"), name=("name", "first"))
     states = roll_up(published, Hierarchy.of_states(published.index, has_nation=geography.has_nation))
     # A group can have counties in states that are modelled but not published.

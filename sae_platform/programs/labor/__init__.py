@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import benchmarking, counties, direct, model, raw, release, simulated
+from . import benchmarking, counties, direct, explain, model, raw, release, simulated
 from .settings import LaborSettings
 
 PROGRAM = define_program(
@@ -11,4 +11,5 @@ PROGRAM = define_program(
     LaborSettings,
     steps_in(raw, direct, model, benchmarking, counties, release),
     simulation=Simulation(simulated.write, simulated.SETTINGS),
+    explain=explain.explain,
 )

@@ -66,10 +66,18 @@ def _long(**tables: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index()
 
 
-def _factors(
-    model: pd.DataFrame, survey: pd.DataFrame, is_counted: pd.DataFrame, settings: LaborSettings
-) -> pd.DataFrame:
+def _counted_months(rows: pd.DataFrame) -> pd.DataFrame:
+    """For each count, the months that the survey has in the finished years that have enough of them."""
+    months = rows.drop_duplicates("period").set_index("period")
+    is_counted = from_series(_wide(rows, "direct"))[COUNTS].where(months.is_finished).notna()
+    return is_counted & (is_counted.groupby(months.year).transform("sum") >= _FEWEST_MONTHS)
+
+
+def monthly_factors(rows: pd.DataFrame, settings: LaborSettings) -> pd.DataFrame:
     """What each month's employment and unemployment are multiplied by, after Denton."""
+    model = from_series(_wide(rows, "signal"))
+    survey = from_series(_wide(rows, "direct"))
+    is_counted = _counted_months(rows)
     factors = pd.DataFrame(1.0, model.index, COUNTS)
     if settings.controls == "annual":
         for name in COUNTS:
@@ -124,9 +132,8 @@ def _state(rows: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, p
     months = rows.drop_duplicates("period").set_index("period")
     model = from_series(_wide(rows, "signal"))
     survey = from_series(_wide(rows, "direct"))
-    is_counted = survey[COUNTS].where(months.is_finished).notna()
-    is_counted &= is_counted.groupby(months.year).transform("sum") >= _FEWEST_MONTHS
-    factors = _factors(model, survey, is_counted, settings)
+    is_counted = _counted_months(rows)
+    factors = monthly_factors(rows, settings)
 
     estimate, se = _scaled(rows, "signal", factors)
     plain = _long(

@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import direct, model, raw, readiness, release, simulated
+from . import direct, explain, model, raw, readiness, release, simulated
 from .settings import MedianIncomeSettings
 
 PROGRAM = define_program(
@@ -13,4 +13,5 @@ PROGRAM = define_program(
     simulation=Simulation(simulated.write, MedianIncomeSettings(source="microdata")),
     base=release.base_figures,
     shortfalls=readiness.shortfalls,
+    explain=explain.explain,
 )

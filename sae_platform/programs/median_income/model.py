@@ -113,6 +113,19 @@ def _limited(rows: pd.DataFrame) -> MedianFit:
     )
 
 
+def carried_covariance(rows: pd.DataFrame, state: str, settings: MedianIncomeSettings) -> np.ndarray:
+    """What the base's own sampling error adds to a state's model covariance, by the slopes of a first fit."""
+    exact = rows.assign(four_base_variance=0.0, combined_base_variance=0.0)
+    own = rows[rows.geoid == state]
+    growth = own.growth.iloc[0]
+    if settings.method != "bivariate":
+        return np.array([[(_limited(exact).coefficients[1] * growth) ** 2 * own.four_base_variance.iloc[0]]])
+    _, on_grown_base, on_base = _bivariate(exact, settings)[0].coefficients.reshape(2, 3).T
+    se = (growth * on_grown_base + on_base) * np.sqrt(_responses(own, "_base_variance")[0])
+    correlation = settings.sampling_correlation
+    return np.outer(se, se) * np.array([[1, correlation], [correlation, 1]])
+
+
 def _parameters(fit: MedianFit, settings: MedianIncomeSettings) -> pd.DataFrame:
     """The rows of ``model_fits``."""
     terms = ["four intercept", "four grown_base"]

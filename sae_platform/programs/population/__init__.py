@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import benchmarking, counties, model, raw, release, simulated
+from . import benchmarking, counties, explain, model, raw, release, simulated
 from .settings import PopulationSettings
 
 PROGRAM = define_program(
@@ -12,4 +12,5 @@ PROGRAM = define_program(
     steps_in(raw, counties, model, benchmarking, release),
     simulation=Simulation(simulated.write, PopulationSettings()),
     base=release.base_figures,
+    explain=explain.explain,
 )

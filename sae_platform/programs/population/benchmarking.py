@@ -76,7 +76,7 @@ def _controlled(estimates: pd.DataFrame, totals: pd.Series) -> pd.DataFrame:
     return controlled.where(estimates.notna())
 
 
-def _average(estimates: pd.DataFrame, weights: pd.Series) -> pd.Series:
+def average_of(estimates: pd.DataFrame, weights: pd.Series) -> pd.Series:
     """The weighted mean of the methods that each county has, or the plain mean if none of them has weight."""
     total_weight = estimates.notna().mul(weights).sum(axis=1)
     weighted = estimates.mul(weights).sum(axis=1) / total_weight.where(total_weight > 0)
@@ -164,12 +164,12 @@ def benchmarked_estimates(
     tried = _controlled(trials[list(METHODS)], state_sums(trials[["bureau"]]).bureau).loc[census.index]
     weights, notes = _weights(by_method, tried.div(census, axis=0) - 1, settings)
 
-    average = _average(by_method, weights)
+    average = average_of(by_method, weights)
     estimate = control(average.fillna(counties.by_area().census), totals, state).rounded()
     span = (by_method.max(axis=1) - by_method.min(axis=1)).where(by_method.count(axis=1) > 1)
     disagreement = span / estimate.where(estimate > 0)
     # The trial says something of this average only where it had every method that has weight.
-    tried_average = _average(tried, weights).where(tried.loc[:, weights > 0].notna().all(axis=1))
+    tried_average = average_of(tried, weights).where(tried.loc[:, weights > 0].notna().all(axis=1))
     # Errors are taken to build up like a random walk, from none at the census to the trial's after ten years.
     elapsed = geography.year - base_census(geography.year)
     spread = _spread(tried_average, census, estimate) * np.sqrt(elapsed / 10)

@@ -66,12 +66,24 @@ def methods_were_tried(model_trials: Table, settings: PopulationSettings) -> Ite
         yield "ratio-correlation lacks one of its indicators for that decade, or has too few counties"
 
 
-def _decade(series: pd.DataFrame, counties: pd.Index, census: int, last: int) -> Decade:
+def decade_of(series: pd.DataFrame, counties: pd.Index, census: int, last: int) -> Decade:
     """One decade of ``direct_series``, as the methods take it."""
     rows = series[series.census_year == census]
     wide = rows.pivot(index="geoid", columns=["item", "estimate_year"], values="value").reindex(counties)
     columns = dict(zip(wide.columns.to_numpy(), wide.to_numpy(dtype=float).T, strict=True))
     return Decade(census, last, state_of(counties).to_numpy(), columns)
+
+
+def _counted(areas: pd.DataFrame) -> np.ndarray:
+    """The last census's count of each county that has kept its shape."""
+    return areas.census.where(areas.is_comparable & (areas.census > 0)).to_numpy()
+
+
+def last_decades_gap(before: Decade, areas: pd.DataFrame) -> np.ndarray:
+    """By how much a year each county's migration rate exceeded that of its schoolchildren."""
+    # The decade ends nine months short of the census, so that much growth is taken off the count.
+    growth = postcensal.at_next_census(before) - before.at("population", before.last)
+    return postcensal.migration_gap(before, _counted(areas) - growth)
 
 
 def _coefficient_rows(regression: postcensal.RegressionEstimate, indicators: tuple[str, ...]) -> pd.DataFrame:
@@ -106,12 +118,11 @@ def model_estimates(
     areas = counties.by_area()
     series = direct_series.frame()
     census = base_census(year)
-    now = _decade(series, areas.index, census, year)
-    before = _decade(series, areas.index, census - 10, census - 1)
-    counted = areas.census.where(areas.is_comparable & (areas.census > 0)).to_numpy()
+    now = decade_of(series, areas.index, census, year)
+    before = decade_of(series, areas.index, census - 10, census - 1)
+    counted = _counted(areas)
     bureau = postcensal.at_next_census(before)
-    # The decade ends nine months short of the census, so that much growth is taken off the count.
-    gap = postcensal.migration_gap(before, counted - (bureau - before.at("population", before.last)))
+    gap = last_decades_gap(before, areas)
 
     regression = postcensal.by_regression(
         now, before, counted, settings.indicators, by_state=settings.state_regressions
