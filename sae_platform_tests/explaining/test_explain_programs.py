@@ -131,12 +131,18 @@ def test_crops_gives_away_no_suppressed_figure(demo):
 
 def test_a_figure_that_is_suppressed_later_is_not_shown_from_any_release(demo):
     root = demo("crops")
+    # Without a survey there is no respondent, and so nothing to withhold at first.
+    for name in ("published", "warehouse", "archive", "ledger"):
+        shutil.rmtree(root / name, ignore_errors=True)
+    for path in (root / "raw" / "crops").glob("*list*"):
+        path.unlink()
+    revise(root, "crops")
     open_counties = [
         area
         for area, document in explain_all(root, "crops", YEAR).items()
         if document["area"]["level"] == "county" and document["chains"]
     ]
-    county = open_counties[0]
+    county = max(open_counties, key=lambda code: sum(other[:2] == code[:2] for other in open_counties))
     before = table(root, "crops", "release")
     secrets = set(before.estimate[before.geoid == county])
     assert secrets <= set(shown(root, "crops", county))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -134,14 +135,13 @@ class OpenRelease:
             account.withheld = account.withheld or _SUPPRESSED_ELSEWHERE
         return account
 
+    @cached_property
+    def _differences(self) -> pd.DataFrame:
+        """The rows that today's code gives otherwise than they were published."""
+        return compare.estimate_changes(self.published, self.tables.frame("release"), tolerance=_AS_VERIFIED)
+
     def _rebuilding_faults(self, case: Case) -> list[str]:
-        """Whether today's code still gives the area's published figures."""
-        rebuilt = self.tables.frame("release")
-        differences = compare.estimate_changes(
-            self.published[self.published.geoid == case.area],
-            rebuilt[rebuilt.geoid == case.area],
-            tolerance=_AS_VERIFIED,
-        )
+        differences = self._differences[self._differences.geoid == case.area]
         if differences.empty:
             return []
         return [

@@ -116,5 +116,13 @@ def explain(case: Case) -> Account:
                 for part in (f"{crop}_production", f"{crop}_harvested")
             )
             chains[name] = Chain(name).start("Production", production).divide("Area harvested", acres)
-    notes = [_METHOD] if case.level == "county" and case.settings.controls != "none" else []
+    notes = []
+    if case.level == "county" and case.settings.controls != "none":
+        usual = [
+            f"{name} {weight:g}" for name, weight in case.settings.weights.model_dump().items() if weight
+        ]
+        notes = [
+            _METHOD,
+            f"Unless a county is given its own, the weights are in the ratios {', '.join(usual)}.",
+        ]
     return Account(chains, notes=notes, withheld=_WITHHELD if _is_withheld(case) else "")

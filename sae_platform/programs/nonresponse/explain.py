@@ -1,6 +1,5 @@
 """How one area's counts of households were made."""
 
-import numpy as np
 import pandas as pd
 
 from sae_platform.orchestration.explaining import Account, Case, Chain, Facts
@@ -8,16 +7,13 @@ from sae_platform.orchestration.explaining.respondents import FEWEST, TOO_FEW
 from sae_platform.steps.explaining import sum_of
 from sae_platform.warehouse.sql import query
 
-from .imputation import rounded_counts
-
 # The level whose published counts each larger level is shown as the sum of.
 _PARTS = {"area": "block", "district": "area", "county": "block"}
 
 
 def _block(case: Case, block: pd.Series) -> Account:
-    district = case.frame("model_counts").query("district == @block.district")
-    district = district.assign(imputed=rounded_counts(district, block.district, case.settings))
-    rows = district[district.block == block.block].set_index("type")
+    counts = case.frame("benchmarked_counts")
+    rows = counts[(counts.district == block.district) & (counts.block == block.block)].set_index("type")
     chains = {}
     for name, row in rows.iterrows():
         chain = Chain(str(name))
@@ -28,7 +24,7 @@ def _block(case: Case, block: pd.Series) -> Account:
         chains[str(name)] = chain.add(
             "The units of this type that responded or were followed up", row.observed
         )
-    units = {"Responded or followed up": rows.observed.sum(), "Imputed": np.round(rows.fitted.sum())}
+    units = {"Responded or followed up": rows.observed.sum(), "Imputed": rows.imputed.sum()}
     return Account(
         chains,
         facts=[Facts("The block's housing units", units)],

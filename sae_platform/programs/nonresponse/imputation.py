@@ -47,18 +47,15 @@ def rounding_keeps_the_totals(benchmarked_counts: Table) -> Iterator[str]:
         yield f"{row['kind']} {row['name']} of district {row['district']}"
 
 
-def rounded_counts(rows: pd.DataFrame, district: str, settings: NonresponseSettings) -> np.ndarray:
-    """The whole number of units for each of a district's rows of model_counts."""
-    fitted = rows.fitted.to_numpy().reshape(-1, len(settings.household_types.names))
-    return controlled_round(fitted, generator(settings, district, "rounding")).ravel()
-
-
 @table_asset(BENCHMARKED_COUNTS, checks=[rounding_keeps_the_totals])
 def benchmarked_counts(model_counts: Table, settings: NonresponseSettings) -> Output:
     """Rounds each district's table by unbiased controlled rounding."""
+    type_count = len(settings.household_types.names)
     parts = []
     for district, rows in model_counts.frame().groupby("district"):
-        parts.append(rows.assign(imputed=rounded_counts(rows, str(district), settings)))
+        fitted = rows.fitted.to_numpy().reshape(-1, type_count)
+        imputed = controlled_round(fitted, generator(settings, str(district), "rounding"))
+        parts.append(rows.assign(imputed=imputed.ravel()))
     return Output([pd.concat(parts)])
 
 
