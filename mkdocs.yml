@@ -62,6 +62,7 @@ nav:
       - inputs.md
       - geography.md
       - operations.md
+      - explain.md
       - extending.md
       - ledger.md
       - ui.md

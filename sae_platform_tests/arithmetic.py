@@ -93,3 +93,14 @@ def numbers(value):
     if isinstance(value, list):
         return [number for inner in value for number in numbers(inner)]
     return [value] if isinstance(value, int | float) and not isinstance(value, bool) else []
+
+
+def rows_by_table(document):
+    """The rows of each table in a document, as dictionaries."""
+    return {
+        table["table"]: [
+            {column["name"]: value for column, value in zip(table["columns"], row, strict=True)}
+            for row in table["rows"]
+        ]
+        for table in document["tables"]
+    }

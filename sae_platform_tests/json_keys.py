@@ -36,6 +36,7 @@ def _examples(folder):
         "status": ["--project", world.root],
         "ledger": ["--project", world.root],
         "diff": year,
+        "explain": [*year, "--area", "37001"],
         "evaluate": [*year, "--against", folder / "truth.csv"],
         "compare": [*year, "--area", "37001", "--other-area", "37003"],
         "fit": [folder / "areas.csv", "--area", "a", "--estimate", "y", "--variance", "v"],

@@ -160,12 +160,13 @@ def _inputs(document: Document) -> None:
         source = f"From {' or '.join(table['inputs'])}, in" if table["inputs"] else "In"
         print()
         _say(f"{source} the table {table['table']}:")
-        rows = table["rows"]
-        columns = [name for name in table["columns"] if any(row[name] not in (None, "") for row in rows)]
+        described = {column["name"]: column["description"] for column in table["columns"]}
+        rows = [dict(zip(described, row, strict=True)) for row in table["rows"]]
+        columns = [name for name in described if any(row[name] not in (None, "") for row in rows)]
         if {row.get("geoid") for row in rows} == {document["area"]["geoid"]}:
             columns = [name for name in columns if name not in ("geoid", "name")] or columns
         if len(rows) == 1:
-            _table(["", ""], ([table["columns"][name], rows[0][name]] for name in columns), figures=(1,))
+            _table(["", ""], ([described[name], rows[0][name]] for name in columns), figures=(1,))
             continue
         numeric = [place for place, name in enumerate(columns) if not isinstance(rows[0][name], str)]
         _table(columns, ([row[name] for name in columns] for row in rows[:_MOST_ROWS]), numeric)

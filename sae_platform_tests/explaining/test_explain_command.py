@@ -9,7 +9,7 @@ from sae_platform.files import file_hash
 from sae_platform.orchestration import building
 from sae_platform.programs.poverty import explain as hook
 from sae_platform.steps.area_level import benchmarking
-from sae_platform_tests.arithmetic import explain_all, numbers, recomputed
+from sae_platform_tests.arithmetic import explain_all, numbers, recomputed, rows_by_table
 from sae_platform_tests.world import cells_of, sae, survey
 
 
@@ -39,7 +39,7 @@ def test_a_county_is_traced_from_its_files_to_its_count(published):
         lines = (published.data / files[name]["file"]).read_text().splitlines()
         wanted = [number for number, line in enumerate(lines, 1) if line.startswith(start)]
         assert files[name]["places"] == [{"part": None, "rows": wanted}]
-    cells = next(table for table in document["tables"] if table["table"] == "raw_acs_counties")["rows"]
+    cells = rows_by_table(document)["raw_acs_counties"]
     assert {row["line"]: (row["estimate"], row["margin"]) for row in cells} == cells_of("37003", 2021)
     text = explain(published, "37003").out
     assert f"{count_of(published, '37003'):,.0f}" in text

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from sae_platform.programs import PROGRAMS
-from sae_platform_tests.arithmetic import explain_all, numbers, operations, plan_of
+from sae_platform_tests.arithmetic import explain_all, numbers, operations, plan_of, rows_by_table
 from sae_platform_tests.world import sae
 
 YEAR = 2024
@@ -150,6 +150,13 @@ def test_a_figure_that_is_suppressed_later_is_not_shown_from_any_release(demo):
     for release in ("r001", "r002"):
         assert_absent(secrets, shown(root, "crops", county, "--release", release))
         assert "suppressed" in explain(root, "crops", county, "--release", release)
+    state = json.loads(explain(root, "crops", county[:2], "--json"))
+    assert state["chains"]
+    assert_absent(secrets - set(before.estimate[before.geoid == county[:2]]), numbers(state))
+
+    revise(root, "crops")
+    shown_again = json.loads(explain(root, "crops", county, "--json"))
+    assert shown_again["since_last_release"]["figures"] == shown_again["chains"] == []
 
 
 def test_a_direct_estimate_from_two_households_is_not_shown(demo):
@@ -183,7 +190,7 @@ def test_a_program_without_steps_shows_its_tables(demo, monkeypatch):
     root = demo("housing")
     county = table(root, "housing", "counties").geoid.iloc[0]
     document = json.loads(explain(root, "housing", county, "--json"))
-    tables = {each["table"]: each["rows"] for each in document["tables"]}
+    tables = rows_by_table(document)
     stored = table(root, "housing", "benchmarked_estimates").set_index("geoid")
     assert tables["benchmarked_estimates"][0]["product"] == stored["product"][county]
     contracts = [each for step in plan_of(root, "housing", YEAR).steps for each in step.contracts]

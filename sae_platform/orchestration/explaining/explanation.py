@@ -122,6 +122,10 @@ class OpenRelease:
     def _account(self, case: Case) -> Account:
         if (case.rows.method == SUPPRESSED).all():
             return Account(withheld=_SUPPRESSED)
+        if not (self.tables.frame("release").geoid == case.area).any():
+            return Account(
+                withheld="Today's code gives no figure for this area, so there are no steps to show."
+            )
         explainer = self.plan.program.explain
         if explainer is not None:
             account = explainer(case)

@@ -78,8 +78,8 @@ def _area_rows(case: Case, contracts: list[Contract]) -> Iterator[dict[str, Any]
         yield {
             "table": contract.name,
             "description": contract.description,
-            "columns": {column.name: column.description for column in columns},
-            "rows": rows[[column.name for column in columns]].to_dict("records"),
+            "columns": [{"name": column.name, "description": column.description} for column in columns],
+            "rows": rows[[column.name for column in columns]].to_dict("split")["data"],
         }
 
 
