@@ -23,9 +23,10 @@ OTHER_METHODS = [
     ("crops", ["controls=none"]),
     ("median_income", ["method=limited"]),
     ("labor", ["controls=none"]),
+    ("health", ["method=regression_adjusted", "regions=division"]),
     *(
         ("health", [f"method={method}"])
-        for method in ("synthetic", "ratio_adjusted", "regression_adjusted", "woodruff", "composite")
+        for method in ("synthetic", "ratio_adjusted", "woodruff", "composite")
     ),
 ]
 
