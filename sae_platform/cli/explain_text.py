@@ -140,6 +140,17 @@ def _summary(document: Document) -> None:
         _list(document["stand_ins"])
 
 
+def _nearest(rows: list[Document], year: int) -> list[Document]:
+    """As many rows as are printed, in their own order. Of a long series, they are those nearest the year."""
+
+    def distance(place: int) -> int:
+        row = rows[place]
+        dates = [str(row[name])[:4] for name in row if name.endswith("year") or name == "period"]
+        return min((abs(int(date) - year) for date in dates if date.isdecimal()), default=0)
+
+    return [rows[place] for place in sorted(sorted(range(len(rows)), key=distance)[:_MOST_ROWS])]
+
+
 def _inputs(document: Document) -> None:
     _heading("The input files")
     if others := document["area"]["codes"][1:]:
@@ -169,7 +180,9 @@ def _inputs(document: Document) -> None:
             _table(["", ""], ([described[name], rows[0][name]] for name in columns), figures=(1,))
             continue
         numeric = [place for place, name in enumerate(columns) if not isinstance(rows[0][name], str)]
-        _table(columns, ([row[name] for name in columns] for row in rows[:_MOST_ROWS]), numeric)
+        _table(
+            columns, ([row[name] for name in columns] for row in _nearest(rows, document["year"])), numeric
+        )
         if len(rows) > _MOST_ROWS:
             _say(f"There are {len(rows) - _MOST_ROWS:,} more rows. The option --json gives them all.", "  ")
 
