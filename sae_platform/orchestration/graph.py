@@ -6,6 +6,7 @@ from types import ModuleType
 from sae_platform.errors import listing
 from sae_platform.project import ProgramSettings
 
+from .lineage import require_columns
 from .step import Step
 
 # What any step may ask for, besides tables and inputs.
@@ -30,6 +31,14 @@ def require_declared(program: str, steps: Sequence[Step], without: Sequence[str]
                 f"The step {step.name} of {program}, or one of its checks, has the parameter "
                 f"{listing(unknown)}, which is none of the program's tables or inputs."
             )
+
+
+def require_lineage(steps: Sequence[Step], settings: ProgramSettings) -> None:
+    """Refuse a step's lineage if it names a table or a column that is not there."""
+    contracts = {contract.name: contract for step in steps for contract in step.contracts}
+    for step in steps:
+        read = {name: contracts.get(name) for name in step.build.parameters}
+        require_columns(step.contracts[0], step.lineage(settings), read)
 
 
 def chosen_steps(steps: Sequence[Step], settings: ProgramSettings) -> list[Step]:

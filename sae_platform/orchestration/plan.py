@@ -25,6 +25,7 @@ from sae_platform.warehouse.store import Store
 
 from .code_versions import StepCode, step_code
 from .extensions import extensions_of
+from .graph import require_lineage
 from .input_file import Input, Search
 from .inputs import Resolution, resolve, resolve_release
 from .program import Program
@@ -90,6 +91,7 @@ class Plan:
             self.team_steps = graph.team_steps if warehouse is None else []
         self.is_extended = self._extensions is not None and self._extensions.adds_to(program.name)
         self.all_steps = [*self.steps, *self.team_steps]
+        require_lineage(self.steps, self.settings)
         self.store = Store(warehouse or project.warehouse, program.name, year)
         self.shelf = Shelf(project, program.name, year)
         self.search = Search(

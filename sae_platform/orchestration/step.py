@@ -23,6 +23,7 @@ from sae_platform.warehouse import Contract, Table
 from sae_platform.warehouse.store import Rows
 
 from .input_file import Input
+from .lineage import Lineage
 
 T = TypeVar("T")
 
@@ -125,6 +126,10 @@ def direct_picture(measure: str) -> Injected[Picture]:
     return Injected(draw)
 
 
+def _undeclared(settings: object) -> Lineage:
+    return {}
+
+
 @dataclass(frozen=True)
 class Step:
     """One or more tables that are built together. The first gives the step its name.
@@ -133,6 +138,7 @@ class Step:
     ----------
     inputs : the files that are declared with it. Any step of the program may read them.
     when : whether some settings bring it into the graph
+    lineage : the columns that those of its first table are made from under some settings, if it says
     """
 
     build: Injected[Output]
@@ -141,6 +147,7 @@ class Step:
     pictures: tuple[Injected[Picture], ...]
     inputs: tuple[Input, ...]
     when: Callable[[Any], object]
+    lineage: Callable[[Any], Lineage] = _undeclared
 
     @property
     def name(self) -> str:
@@ -170,13 +177,16 @@ def table_asset(
     when: Callable[[Any], object] = _always,
     checks: Sequence[Check] = (),
     pictures: Sequence[Injected[Picture]] = (),
+    lineage: Callable[[Any], Lineage] = _undeclared,
 ) -> Callable[[Callable[..., Output]], Step]:
     """Make a step. Its tables also get the checks that follow from their contracts.
 
-    ``when`` is given the program's settings, and says whether the graph has this step.
+    ``when`` is given the program's settings, and says whether the graph has this step. ``lineage`` is given
+    them too, and tells the UI what the first table's columns are made from, as in
+    ``{"rate": {"counts": ["poor", "children"]}}``.
     """
 
     def make_step(function: Callable[..., Output]) -> Step:
-        return Step(Build(function), contracts, tuple(checks), tuple(pictures), tuple(inputs), when)
+        return Step(Build(function), contracts, tuple(checks), tuple(pictures), tuple(inputs), when, lineage)
 
     return make_step

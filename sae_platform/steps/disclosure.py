@@ -15,6 +15,7 @@ from pydantic import Field
 
 from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import Geography
+from sae_platform.orchestration.lineage import Lineage, combined, copied, made_from
 from sae_platform.orchestration.step import Check, Injected, Output, Step, check, table_asset
 from sae_platform.project.settings import Names, Section
 from sae_platform.releases.pictures import Picture
@@ -286,5 +287,20 @@ def protected_release(
         figures = {"areas": len(smallest), SUPPRESSED: len(suppressed)}
         return Output([assemble(contract, protected, geography, own_areas=areas)], figures=figures)
 
+    def lineage(settings: object) -> Lineage:
+        """Each column is the unprotected one, but all that the rule reads decides if a row keeps it."""
+        own = [name for name in contract.names if name not in ("year", COMBINED_IN)]
+        withheld = [name for name in contract.names if name not in ("year", "period", "measure", *kept)]
+        return combined(
+            copied("unprotected_estimates", *own),
+            made_from(
+                withheld,
+                unprotected_estimates=["estimate", "parent", "family", "numerator", "withhold"],
+                respondent_reports=["respondent", "value", "waived"],
+            ),
+            made_from(["estimate"], unprotected_estimates=["denominator"]),
+            made_from(["direct_se"], unprotected_estimates=["direct"]),
+        )
+
     all_checks = [nothing_sensitive_is_shown, largest_areas_are_shown, *checks]
-    return table_asset(contract, checks=all_checks, pictures=pictures)(release)
+    return table_asset(contract, checks=all_checks, pictures=pictures, lineage=lineage)(release)

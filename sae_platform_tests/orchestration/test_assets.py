@@ -120,6 +120,7 @@ def test_microdata_stays_out_of_the_history(tmp_path):
         "path",
         "simulated",
         "inputs",
+        "not tested",
     }
 
 

@@ -17,7 +17,7 @@ from .. import building, changes, holding, publishing, secrecy, status, watching
 from ..plan import Plan
 from ..program import Program
 from ..starters import Starter
-from . import metadata, observing, skipping, sources, staleness
+from . import metadata, observing, skipping, sources, specs, staleness
 from .connections import kept_open
 from .instance import COMMAND_TAG
 from .years import years_of
@@ -134,25 +134,26 @@ def _asset(
     files = {wanted.name: wanted.description for wanted in outline.inputs(step)}
     parents = [dg.AssetDep([program, name]) for name in outline.upstream(step)]
     parents += sources.dependencies(outline, step, alone=rehearsed)
+    tables = [
+        dg.AssetSpec(
+            dg.AssetKey([program, contract.name]),
+            deps=parents,
+            description=simulated + contract.description,
+            group_name=program,
+            code_version=outline.code_version(step),
+            skippable=True,
+            metadata={"dagster/column_schema": metadata.schema(contract)}
+            | {f"input {name}": text for name, text in files.items()},
+        )
+        for contract in step.contracts
+    ]
 
     @dg.multi_asset(
         name=f"{program}__{step.name}",
         description=step.build.description,
         partitions_def=years,
         resource_defs={f"{program}_inputs": observer},
-        specs=[
-            dg.AssetSpec(
-                dg.AssetKey([program, contract.name]),
-                deps=parents,
-                description=simulated + contract.description,
-                group_name=program,
-                code_version=outline.code_version(step),
-                skippable=True,
-                metadata={"dagster/column_schema": metadata.schema(contract)}
-                | {f"input {name}": text for name, text in files.items()},
-            )
-            for contract in step.contracts
-        ],
+        specs=specs.described(outline, step, tables),
         check_specs=[
             dg.AssetCheckSpec(
                 audit.name,

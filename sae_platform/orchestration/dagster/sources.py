@@ -56,6 +56,7 @@ def source_specs(plan: Plan) -> list[dg.AssetSpec]:
             group_name=plan.program.name,
             partitions_def=years_of(plan.project, plan.program.name),
             kinds={"file"},
+            owners=plan.project.owners_of(plan.program.name),
             metadata={"optional": wanted.optional},
         )
         for wanted in _sources(plan)

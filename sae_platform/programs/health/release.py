@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_platform.geography import NATION, Geography, Hierarchy, is_county, state_of
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.lineage import Lineage, combined, copied, made_from
 from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.table import FIGURES
@@ -91,7 +92,22 @@ def _whole_persons(counts: pd.Series) -> pd.Series:
     return pd.concat(levels)
 
 
-@table_asset(RELEASE, checks=[published_counts_add_up], pictures=[direct_picture(WORDING.headline)])
+def _lineage(settings: HealthSettings) -> Lineage:
+    """What the step below makes each column from."""
+    return combined(
+        made_from(["geoid", "level"], model_estimates=["geoid"]),
+        copied("direct_estimates", "name"),
+        copied("model_estimates", "estimate", "se", "lower", "upper", "sampling_se", "method", "flags"),
+        # A count is its rate times the population.
+        made_from([*FIGURES, "sampling_se", "universe"], model_estimates=["population"]),
+        made_from(["direct"], direct_estimates=["rate", "records"]),
+        made_from(["direct_se"], direct_estimates=["variance", "records"]),
+    )
+
+
+@table_asset(
+    RELEASE, checks=[published_counts_add_up], pictures=[direct_picture(WORDING.headline)], lineage=_lineage
+)
 def release(
     model_estimates: Table, direct_estimates: Table, settings: HealthSettings, geography: Geography
 ) -> Output:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_platform.geography import NATION, Geography, Hierarchy
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.lineage import Lineage, combined, copied, flags_of, made_from
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.steps.flags import CommonFlag, has_flag, joined, meanings
 from sae_platform.steps.intervals import with_interval
@@ -112,7 +113,28 @@ def _larger_rows(areas: pd.DataFrame, geography: Geography, settings: HousingSet
     return rows.assign(method=np.where(is_given, "state_estimate", "sum"))
 
 
-@table_asset(RELEASE, checks=[published_counts_add_up, rates_are_possible])
+def _lineage(settings: HousingSettings) -> Lineage:
+    """What the step below makes each column from."""
+    figures = [PEOPLE, OCCUPANCY, SIZE]
+    flags = flags_of(
+        "counties", "direct_changes", "smoothed_variances", "model_changes", "benchmarked_estimates"
+    )
+    return combined(
+        made_from(["geoid", "level"], benchmarked_estimates=["geoid"]),
+        copied("counties", "name"),
+        made_from(["period", "survey_period"], direct_changes=["period"]),
+        made_from(["estimate"], benchmarked_estimates=[*figures, "units", "product"]),
+        # An error is left out if it is as nothing beside its estimate, or if the county has no census.
+        made_from(["se", "lower", "upper"], benchmarked_estimates=[*figures, *(f"{n}_mse" for n in figures)]),
+        made_from(["se", "lower", "upper", "flags"], **flags),
+        made_from(["direct"], direct_changes=["current"]),
+        made_from(["direct_se"], direct_changes=["current_variance"]),
+        made_from(["method"], model_changes=["area"]),
+        made_from(["housing_units"], benchmarked_estimates=["units"]),
+    )
+
+
+@table_asset(RELEASE, checks=[published_counts_add_up, rates_are_possible], lineage=_lineage)
 def release(
     benchmarked_estimates: Table,
     model_changes: Table,

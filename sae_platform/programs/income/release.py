@@ -6,6 +6,7 @@ import pandas as pd
 
 from sae_platform.geography import Geography, Hierarchy, state_of
 from sae_platform.orchestration import Output, check, picture, table_asset
+from sae_platform.orchestration.lineage import Lineage, combined, copied, flags_of, made_from
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, scatter
 from sae_platform.steps.flags import CommonFlag, meanings, raise_flags
@@ -87,7 +88,23 @@ def published_groups(raw_groupings: Table, counties: pd.Index, geography: Geogra
     return members[members.group.isin(published)]
 
 
-@table_asset(RELEASE, checks=[published_amounts_add_up], pictures=[commuting_picture])
+def _lineage(settings: object) -> Lineage:
+    """What the step below makes each column from."""
+    # A group is the sum of its members, some of which may be on another year's codes.
+    members = {"raw_groupings": ["geoid", "grouping", "code"], "redrawn_shares": ["target", "share"]}
+    return combined(
+        made_from(["geoid", "level"], benchmarked_estimates=["geoid"], raw_groupings=["grouping"]),
+        made_from(["geoid"], raw_groupings=["code"]),
+        made_from(["name"], counties=["name"], raw_groupings=["name", "code"]),
+        made_from(["estimate"], benchmarked_estimates=AMOUNTS, counties=[POPULATION], **members),
+        copied("model_components", "direct"),
+        made_from(["flags"], **flags_of("model_components", "model_states", "model_residence")),
+        # A figure that is empty is flagged.
+        made_from(["flags"], benchmarked_estimates=AMOUNTS, counties=[POPULATION, "is_recoded"], **members),
+    )
+
+
+@table_asset(RELEASE, checks=[published_amounts_add_up], pictures=[commuting_picture], lineage=_lineage)
 def release(
     benchmarked_estimates: Table,
     model_components: Table,

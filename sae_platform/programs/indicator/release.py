@@ -11,6 +11,7 @@ from sae_platform.errors import NothingToTest
 from sae_platform.geography import Geography, Hierarchy
 from sae_platform.geography.hierarchy import code_at, is_county, state_of
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.lineage import Lineage, combined, copied, made_from
 from sae_platform.orchestration.step import Step, direct_picture
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.sources.agencies.acs import period_label
@@ -107,6 +108,31 @@ def states_have_all_their_counties(release: Table, settings: IndicatorSettings) 
     yield from states.geoid[has_flag(states["flags"], IndicatorFlag.SOME_COUNTIES)].unique()
 
 
+def _lineage(settings: IndicatorSettings) -> Lineage:
+    """What the step below makes each column from."""
+    # A larger area's direct figures are sums over its parts.
+    sums = ["numerator", "universe", "is_published"]
+    parts = [
+        publishing.lineage(settings, ["smoothed_variances", "model_estimates"], rate_of="estimate"),
+        copied("direct_names", "level", "name"),
+        made_from(["direct"], direct_areas=[*sums, "rate"], benchmarked_estimates=["parent"]),
+        made_from(
+            ["direct_se"],
+            direct_areas=[*sums, "rate_variance"],
+            model_estimates=["direct_variance"],
+            benchmarked_estimates=["parent"],
+        ),
+        made_from(["method"], model_estimates=["method"], benchmarked_estimates=["is_control", "flags"]),
+        made_from(["flags"], direct_areas=["numerator", "is_published"]),
+        copied("benchmarked_estimates", "parent"),
+    ]
+    if settings.has_fips_codes:
+        parts.append(made_from(["flags"], benchmarked_estimates=["parent"]))
+    if settings.denominator:
+        parts.append(copied("benchmarked_estimates", "universe"))
+    return combined(*parts)
+
+
 def step(name: str, settings: IndicatorSettings) -> Step:
     """The last step of an indicator, whose measures are named after it."""
 
@@ -114,6 +140,7 @@ def step(name: str, settings: IndicatorSettings) -> Step:
         RELEASE,
         checks=[publishing.figures_are_possible, states_have_all_their_counties],
         pictures=[direct_picture(measure_names(name, settings)[1]), precision_picture],
+        lineage=_lineage,
     )
     def release(
         benchmarked_estimates: Table,

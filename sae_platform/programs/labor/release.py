@@ -7,6 +7,7 @@ import pandas as pd
 
 from sae_platform.geography import NATION, Geography, Hierarchy
 from sae_platform.orchestration import Output, check, picture, table_asset
+from sae_platform.orchestration.lineage import Lineage, combined, copied, made_from
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, series
 from sae_platform.steps.flags import meanings, raise_flags
@@ -92,7 +93,19 @@ def series_picture(release: Table) -> Picture:
     )
 
 
-@table_asset(RELEASE, checks=[published_counts_add_up], pictures=[series_picture])
+def _lineage(settings: LaborSettings) -> Lineage:
+    """What the step below makes each column from."""
+    return combined(
+        copied("benchmarked_estimates", "geoid", "period", "measure", "estimate", "se"),
+        copied("benchmarked_estimates", "direct", "direct_se", "method", "flags"),
+        copied("benchmarked_counties", "geoid", "name", "period"),
+        made_from(["level"], benchmarked_estimates=["geoid"], benchmarked_counties=["geoid"]),
+        made_from(["estimate", "flags"], benchmarked_counties=COUNTS),
+        made_from(["lower", "upper"], benchmarked_estimates=["estimate", "se"]),
+    )
+
+
+@table_asset(RELEASE, checks=[published_counts_add_up], pictures=[series_picture], lineage=_lineage)
 def release(
     benchmarked_estimates: Table, benchmarked_counties: Table, settings: LaborSettings, geography: Geography
 ) -> Output:

@@ -8,6 +8,7 @@ import pandas as pd
 from sae_platform.estimators.survey.medians import family_share
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.lineage import Lineage, combined, copied, made_from
 from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.steps.flags import meanings
@@ -53,8 +54,23 @@ def larger_families_have_higher_limits(release: Table) -> Iterator[str]:
     yield from sorted(set(rows.geoid[rises <= 0]))
 
 
+def _lineage(settings: MedianIncomeSettings) -> Lineage:
+    """What the step below makes each column from."""
+    return combined(
+        made_from(["geoid", "level", "name"], model_estimates=["geoid"]),
+        copied("model_estimates", "estimate", "flags"),
+        made_from(["se"], model_estimates=["mse"]),
+        made_from(["lower", "upper"], model_estimates=["estimate", "mse"]),
+        made_from(["direct"], direct_estimates=["four"]),
+        made_from(["direct_se"], direct_estimates=["four_variance"]),
+    )
+
+
 @table_asset(
-    RELEASE, checks=[larger_families_have_higher_limits], pictures=[direct_picture(WORDING.headline)]
+    RELEASE,
+    checks=[larger_families_have_higher_limits],
+    pictures=[direct_picture(WORDING.headline)],
+    lineage=_lineage,
 )
 def release(
     model_estimates: Table, direct_estimates: Table, settings: MedianIncomeSettings, geography: Geography

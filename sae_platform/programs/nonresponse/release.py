@@ -6,6 +6,7 @@ import pandas as pd
 
 from sae_platform.geography import Geography, Hierarchy
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.lineage import Lineage, combined, made_from
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.steps.flags import meanings
 from sae_platform.steps.release import assemble
@@ -60,7 +61,26 @@ def every_level_holds_the_roster(release: Table, imputed_roster: Table) -> Itera
         yield f"{level} rows have {total:,.0f} of {imputed_roster.rows:,}"
 
 
-@table_asset(RELEASE, checks=[every_level_holds_the_roster])
+def _lineage(settings: NonresponseSettings) -> Lineage:
+    """What the step below makes each column from."""
+    # These decide which blocks are added up into a row.
+    places = ["geoid", "area"]
+    return combined(
+        made_from(["geoid"], benchmarked_counts=[*places, "district", "block"]),
+        made_from(["name"], benchmarked_counts=["district", "block", *places]),
+        made_from(["measure"], benchmarked_counts=["type"]),
+        made_from(["estimate"], benchmarked_counts=["observed", "imputed", *places]),
+        made_from(["method", "imputed"], benchmarked_counts=["imputed", *places]),
+        made_from(["flags"], benchmarked_counts=["flags", *places]),
+        made_from(
+            ["rmwmse"],
+            benchmarked_counts=["observed", "imputed", "fitted", *places],
+            model_errors=["rmwmse", "is_actual"],
+        ),
+    )
+
+
+@table_asset(RELEASE, checks=[every_level_holds_the_roster], lineage=_lineage)
 def release(
     benchmarked_counts: Table, model_errors: Table, geography: Geography, settings: NonresponseSettings
 ) -> Output:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from sae_platform.geography import Geography, Hierarchy
 from sae_platform.orchestration import Output, check, picture, table_asset
+from sae_platform.orchestration.lineage import Lineage, combined, copied, flags_of, made_from
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, scatter
 from sae_platform.steps.flags import CommonFlag, joined, meanings
@@ -60,7 +61,19 @@ def disagreement_picture(release: Table) -> Picture:
     )
 
 
-@table_asset(RELEASE, checks=[published_counts_add_up], pictures=[disagreement_picture])
+def _lineage(settings: object) -> Lineage:
+    """What the step below makes each column from."""
+    return combined(
+        made_from(["geoid", "level"], benchmarked_estimates=["geoid"]),
+        copied("counties", "name"),
+        copied("benchmarked_estimates", "estimate", "disagreement", *METHODS),
+        made_from(["se"], benchmarked_estimates=["estimate", "relative_se"]),
+        made_from(["lower", "upper"], benchmarked_estimates=["estimate", "relative_margin"]),
+        made_from(["flags"], **flags_of("counties", "model_estimates", "benchmarked_estimates")),
+    )
+
+
+@table_asset(RELEASE, checks=[published_counts_add_up], pictures=[disagreement_picture], lineage=_lineage)
 def release(
     benchmarked_estimates: Table, model_estimates: Table, counties: Table, geography: Geography
 ) -> Output:

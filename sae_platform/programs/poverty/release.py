@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sae_platform.geography import NATION, Geography, Hierarchy, is_county
 from sae_platform.orchestration import Output, check, table_asset
+from sae_platform.orchestration.lineage import Lineage, combined, copied, made_from
 from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.sources.decoder import Location
@@ -79,10 +80,43 @@ def _survey(direct_estimates: Table, direct_controls: Table) -> pd.DataFrame:
     return pd.concat(parts).rename(columns={"poor_children": "numerator"})
 
 
+def _lineage(settings: PovertySettings) -> Lineage:
+    """What the step below makes each column from."""
+    return combined(
+        publishing.lineage(
+            settings, ["direct_estimates", "counties", "smoothed_variances", "model_estimates"]
+        ),
+        made_from(["level"], benchmarked_estimates=["geoid"]),
+        copied("counties", "name"),
+        made_from(["period"], direct_estimates=["period"], direct_controls=["period"]),
+        # In a year without universes of its own, the error grows with the county's share of its state.
+        made_from(["se", "lower", "upper"], benchmarked_estimates=["estimate", "parent"]),
+        made_from(
+            ["direct"],
+            direct_estimates=["placed", "poor_children", "rate"],
+            direct_controls=["poor_children", "rate", "children"],
+        ),
+        made_from(
+            ["direct_se"],
+            direct_estimates=["placed", "variance", "rate_variance"],
+            direct_controls=["variance", "rate_variance", "children"],
+        ),
+        made_from(["method"], model_estimates=["method"], model_states=["method"]),
+        made_from(
+            ["flags"],
+            direct_areas=["numerator"],
+            direct_estimates=["placed", "period", "poor_children"],
+            direct_controls=["period", "poor_children"],
+        ),
+        copied("benchmarked_estimates", "universe"),
+    )
+
+
 @table_asset(
     RELEASE,
     checks=[published_counts_add_up, publishing.figures_are_possible],
     pictures=[direct_picture(RATE), precision_picture],
+    lineage=_lineage,
 )
 def release(
     benchmarked_estimates: Table,

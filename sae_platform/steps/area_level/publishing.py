@@ -1,12 +1,13 @@
 """A release's rows from the benchmarked estimates, and what their methods and flags mean."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from sae_platform.estimators import constrained_bayes
 from sae_platform.orchestration import check
+from sae_platform.orchestration.lineage import Lineage, combined, copied, flags_of, made_from
 from sae_platform.steps.flags import has_flag
 from sae_platform.steps.intervals import with_interval
 from sae_platform.warehouse import Table
@@ -86,6 +87,25 @@ def _constrained(rates: pd.DataFrame, settings: AreaModelSettings) -> pd.DataFra
     return rows.assign(
         lower=smallest.lower.where(is_given, rows.lower), upper=smallest.upper.where(is_given, rows.upper)
     )
+
+
+def lineage(settings: AreaModelSettings, flagged: Sequence[str], rate_of: str = "rounded") -> Lineage:
+    """What :func:`measures` takes from ``benchmarked_estimates``. ``flagged`` are the tables with flags."""
+    # A flag that marks a figure as a bound changes its interval.
+    flags = flags_of("benchmarked_estimates", *flagged)
+    parts = [
+        copied("benchmarked_estimates", "geoid"),
+        # An area with an empty universe has its parent's rate.
+        made_from(["estimate"], benchmarked_estimates=["rounded", rate_of, "universe", "parent"]),
+        made_from(["se"], benchmarked_estimates=["mse", "universe"]),
+        made_from(["lower", "upper"], benchmarked_estimates=["estimate", "rounded", "mse", "universe"]),
+        made_from(["lower", "upper", "flags"], **flags),
+    ]
+    if settings.model.constrained:
+        figures = ["estimate", "se", "lower", "upper"]
+        parts.append(made_from(figures, benchmarked_estimates=[rate_of, "mse", "universe", "parent"]))
+        parts.append(made_from(figures, **flags))
+    return combined(*parts)
 
 
 def measures(

@@ -24,4 +24,5 @@ def renamed(
     copy.__doc__ = description
     parameters = [inspect.Parameter(new, inspect.Parameter.KEYWORD_ONLY) for new in names.values()]
     vars(copy)["__signature__"] = inspect.Signature(parameters)
+    vars(copy)["__wrapped__"] = function  # so that a link to the code leads to it
     return copy

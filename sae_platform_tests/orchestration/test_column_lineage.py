@@ -1,0 +1,139 @@
+"""A release's declared lineage names columns that exist, and they are the ones that can move it."""
+
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+from benchmarks.projects import simulate
+from sae_platform.orchestration import Output, table_asset
+from sae_platform.orchestration.graph import require_lineage
+from sae_platform.orchestration.lineage import sources
+from sae_platform.programs import PROGRAMS
+from sae_platform.simulation import draw_nation
+from sae_platform.warehouse import Column, Contract
+from sae_platform_tests.orchestration.disturbing import effects
+from sae_platform_tests.programs.indicator import towns
+from sae_platform_tests.world import World
+
+COLUMNS = (Column("geoid", "text", "The area"), Column("value", "number", "A figure"))
+
+
+@pytest.mark.parametrize(
+    ("lineage", "message"),
+    [
+        ({"valeu": {"raw": ["value"]}}, "names valeu, which is no column of release. Did you mean 'value'"),
+        ({"value": {"other": ["value"]}}, "names other, which is no table that its step reads"),
+        ({"value": {"raw": ["size"]}}, "names size, which is no column of raw"),
+    ],
+)
+def test_a_lineage_that_names_what_is_not_there_is_refused(lineage, message):
+    @table_asset(Contract("raw", "Rows.", ("geoid",), COLUMNS))
+    def raw():
+        return Output([])
+
+    @table_asset(Contract("release", "Rows.", ("geoid",), COLUMNS), lineage=lambda settings: lineage)
+    def release(raw):
+        return Output([])
+
+    with pytest.raises(ValueError, match=message):
+        require_lineage([raw, release], SimpleNamespace())
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_every_release_says_where_its_estimates_come_from(name):
+    for settings in (PROGRAMS[name].settings(), PROGRAMS[name].simulation.settings):
+        steps = PROGRAMS[name].steps(settings)
+        require_lineage(steps, settings)
+        assert {"geoid", "estimate", "flags"} <= set(steps[-1].lineage(settings))
+
+
+def unexplained(plan, tables, folder, **arguments):
+    """What moves and is not declared, and what is declared and was not seen to move."""
+    declared = set(sources(plan.steps[-1].lineage(plan.settings)))
+    keys = {(each.name, key) for step in plan.steps for each in step.contracts for key in each.key}
+    seen = effects(plan, tables, folder, {(table, column) for _, table, column in declared}, **arguments)
+    unseen = {(own, table, column) for own, table, column in declared - seen if (table, column) not in keys}
+    return sorted(seen - declared), sorted(unseen)
+
+
+def with_an_empty_area(tables):
+    rows = tables["benchmarked_estimates"]
+    return tables | {
+        "benchmarked_estimates": rows.assign(universe=rows.universe.mask(rows.index % 4 == 3, 0))
+    }
+
+
+def with_groups(tables):
+    """Two groups, one of which has a county on another year's code."""
+    counties = list(tables["counties"].geoid[:20])
+    members = pd.DataFrame(
+        {"geoid": counties, "grouping": "metro", "code": ["a", "b"] * 10, "name": counties}
+    )
+    members.loc[0, "geoid"] = "01999"
+    shares = pd.DataFrame({"geoid": counties, "target": "01999", "share": 0.5})
+    return tables | {"raw_groupings": members, "redrawn_shares": shares}
+
+
+def with_controls_and_unknown_variances(tables):
+    """Some towns' variances are only the model's, and some are not known at all."""
+    tables = with_an_empty_area(tables)
+    areas, model, rows = (
+        tables[name] for name in ("direct_areas", "model_estimates", "benchmarked_estimates")
+    )
+    return tables | {
+        "direct_areas": areas.assign(rate_variance=areas.rate_variance.mask(areas.geoid.str.endswith("0"))),
+        "model_estimates": model.assign(direct_variance=model.direct_variance.mask(model.geoid < "T070")),
+        "benchmarked_estimates": rows.assign(is_control=rows.geoid.isin(rows.parent)),
+    }
+
+
+def with_lone_respondents(tables):
+    """A third of the counties have one respondent, whose waiver therefore decides what is published."""
+    reports = tables["respondent_reports"]
+    is_first = reports.respondent == reports.groupby("geoid").respondent.transform("first")
+    return tables | {
+        "respondent_reports": reports[is_first | ~reports.geoid.isin(reports.geoid.unique()[::3])]
+    }
+
+
+PREPARED = {"crops": with_lone_respondents, "poverty": with_an_empty_area, "income": with_groups}
+CASES = [
+    *((name, "") for name in PROGRAMS),
+    ("poverty", "poverty.model.constrained=true"),
+]
+# What is true of the code, but needs a rarer table than the changes make.
+UNSEEN = {
+    # An error is dropped where it is under a billionth of a county's population.
+    "housing": [("se", "benchmarked_estimates", "household_population")],
+    # A name holds its place's code, so the two change together. Moving a few blocks leaves every area with
+    # some imputed unit, and with the flags that it had.
+    "nonresponse": [
+        ("flags", "benchmarked_counts", "area"),
+        ("method", "benchmarked_counts", "area"),
+        ("name", "benchmarked_counts", "area"),
+        ("name", "benchmarked_counts", "geoid"),
+    ],
+}
+
+
+@pytest.mark.study
+@pytest.mark.parametrize(("name", "setting"), CASES)
+def test_exactly_the_declared_columns_move_a_release(tmp_path, name, setting):
+    world = World(tmp_path / "project", name)
+    world.root.mkdir()
+    simulate(world.root, draw_nation(60, 6000, 1), PROGRAMS[name])
+    overrides = [setting] if setting else []
+    tables = PREPARED.get(name, dict)(world.tables(2024, *overrides))
+    arguments = {"universes": None} if name == "poverty" else {}
+    moving, unseen = unexplained(world.plan(2024, *overrides), tables, tmp_path, **arguments)
+    assert (moving, unseen) == ([], UNSEEN.get(name, []))
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("constrained", ["false", "true"])
+def test_the_same_for_an_indicator(tmp_path, constrained):
+    world = towns.make(tmp_path)
+    setting = f"indicators.jobless.model.constrained={constrained}"
+    tables = with_controls_and_unknown_variances(world.tables(2024, setting))
+    assert unexplained(world.plan(2024, setting), tables, tmp_path) == ([], [])
