@@ -41,14 +41,8 @@ def years_of_checks(address, name, *statuses):
     }
 
 
-def ended(address):
-    """The latest backfill's status, once it has one."""
-
-    def status():
-        latest = [each["status"] for each in ask(address, BACKFILLS)["results"]][:1]
-        return latest not in ([], ["REQUESTED"]) and latest[0]
-
-    return wait_for(status, 1200, every=3)
+def statuses(address):
+    return {each["id"]: each["status"] for each in ask(address, BACKFILLS)["results"]}
 
 
 def see_the_stale_year(page, address):
@@ -62,8 +56,7 @@ def see_the_stale_year(page, address):
 
 def follow_the_release_to_a_file(page, address, path):
     page.goto(f"{address}/assets/poverty/release?view=partitions&partition=2021")
-    page.get_by_role("row").filter(has_text="source files").get_by_text("Show Markdown").click()
-    page.get_by_role("dialog").get_by_role("link", name="snap").click()
+    page.get_by_role("link", name="snap", exact=True).click()
     expect(page).to_have_url(re.compile("/assets/poverty/inputs/snap"))
     for text in (path.name, file_hash(path), "Placed by hand"):
         expect(page.get_by_text(text).first).to_be_visible()
@@ -90,18 +83,19 @@ def test_a_revision_shows_as_stale_and_a_backfill_with_an_empty_year_mends_it(pu
             page.route(lambda url: not url.startswith(address), lambda route: route.abort())
             try:
                 assert not years_of_checks(address, "up_to_date", "failedPartitions")
+                of_the_job = ask(address, JOB_BACKFILL, years=["2024"])["backfillId"]
                 published.revise(2021)
                 wait_for(lambda: years_of_checks(address, "up_to_date", "failedPartitions"), every=5)
                 see_the_stale_year(page, address)
                 follow_the_release_to_a_file(page, address, published.data / "cntysnap.csv")
 
                 launch_backfill(page, address, ["2021", "2024"])
-                assert ended(address) == "COMPLETED_SUCCESS"
-                page.goto(f"{address}/runs/b/{ask(address, BACKFILLS)['results'][0]['id']}")
+                (of_the_assets,) = wait_for(lambda: set(statuses(address)) - {of_the_job})
+                wait_for(lambda: "REQUESTED" not in statuses(address).values(), 1200, every=3)
+                assert set(statuses(address).values()) == {"COMPLETED_SUCCESS"}
+                page.goto(f"{address}/runs/b/{of_the_assets}")
                 expect(page.get_by_text("Succeeded", exact=True).first).to_be_visible()
                 page.screenshot(path=tmp_path / "backfill.png")
-                ask(address, JOB_BACKFILL, years=["2021", "2024"])["backfillId"]
-                assert ended(address) == "COMPLETED_SUCCESS"
             finally:
                 page.screenshot(path=tmp_path / "last.png")
             assert years_of_checks(address, None) == {"2021"}
