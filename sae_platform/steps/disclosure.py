@@ -290,11 +290,11 @@ def protected_release(
     def lineage(settings: object) -> Lineage:
         """Each column is the unprotected one, but all that the rule reads decides if a row keeps it."""
         own = [name for name in contract.names if name not in ("year", COMBINED_IN)]
-        withheld = [name for name in contract.names if name not in ("year", "period", "measure", *kept)]
+        withheld = [name for name in contract.names if name not in ("year", *_LABELS, *kept)]
         return combined(
             copied("unprotected_estimates", *own),
             made_from(
-                withheld,
+                ["geoid", *withheld],  # a combined row has a code of its own
                 unprotected_estimates=["estimate", "parent", "family", "numerator", "withhold"],
                 respondent_reports=["respondent", "value", "waived"],
             ),

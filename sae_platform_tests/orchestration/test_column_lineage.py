@@ -91,19 +91,33 @@ def with_controls_and_unknown_variances(tables):
 def with_lone_respondents(tables):
     """A third of the counties have one respondent, whose waiver therefore decides what is published."""
     reports = tables["respondent_reports"]
+    with_errors = tables["unprotected_estimates"].assign(se=1.0, lower=0.0, upper=9.0)
+    tables = tables | {"unprotected_estimates": with_errors}
     is_first = reports.respondent == reports.groupby("geoid").respondent.transform("first")
     return tables | {
         "respondent_reports": reports[is_first | ~reports.geoid.isin(reports.geoid.unique()[::3])]
     }
 
 
-PREPARED = {"crops": with_lone_respondents, "poverty": with_an_empty_area, "income": with_groups}
+def with_sampling_errors(tables):
+    """Only the synthetic methods give them."""
+    return tables | {"model_estimates": tables["model_estimates"].assign(sampling_se=0.01)}
+
+
+PREPARED = {
+    "health": with_sampling_errors,
+    "crops": with_lone_respondents,
+    "poverty": with_an_empty_area,
+    "income": with_groups,
+}
 CASES = [
     *((name, "") for name in PROGRAMS),
     ("poverty", "poverty.model.constrained=true"),
 ]
 # What is true of the code, but needs a rarer table than the changes make.
 UNSEEN = {
+    # The period is part of a county's key, so no row is left in which to see the flag mixed_periods change.
+    "poverty": [("flags", "direct_estimates", "period")],
     # An error is dropped where it is under a billionth of a county's population.
     "housing": [("se", "benchmarked_estimates", "household_population")],
     # A name holds its place's code, so the two change together. Moving a few blocks leaves every area with

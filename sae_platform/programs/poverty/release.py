@@ -82,6 +82,9 @@ def _survey(direct_estimates: Table, direct_controls: Table) -> pd.DataFrame:
 
 def _lineage(settings: PovertySettings) -> Lineage:
     """What the step below makes each column from."""
+    from_error = ["se", "lower", "upper"]
+    if settings.model.constrained:
+        from_error.append("estimate")
     return combined(
         publishing.lineage(
             settings, ["direct_estimates", "counties", "smoothed_variances", "model_estimates"]
@@ -90,7 +93,7 @@ def _lineage(settings: PovertySettings) -> Lineage:
         copied("counties", "name"),
         made_from(["period"], direct_estimates=["period"], direct_controls=["period"]),
         # In a year without universes of its own, the error grows with the county's share of its state.
-        made_from(["se", "lower", "upper"], benchmarked_estimates=["estimate", "parent"]),
+        made_from(from_error, benchmarked_estimates=["estimate", "parent"]),
         made_from(
             ["direct"],
             direct_estimates=["placed", "poor_children", "rate"],
