@@ -133,21 +133,20 @@ def test_crops_gives_away_no_suppressed_figure(demo):
 def test_a_figure_that_is_suppressed_later_is_not_shown_from_any_release(demo):
     root = demo("crops")
     # Without a survey there is no respondent, and so nothing to withhold at first.
-    for name in ("published", "warehouse", "archive", "ledger"):
+    for name in ("published", "warehouse", "archive"):
         shutil.rmtree(root / name, ignore_errors=True)
     for path in (root / "raw" / "crops").glob("*list*"):
         path.unlink()
-    revise(root, "crops")
-    open_counties = [
-        area
-        for area, document in explain_all(root, "crops", YEAR).items()
-        if document["area"]["level"] == "county" and document["chains"]
-    ]
-    county = max(open_counties, key=lambda code: sum(other[:2] == code[:2] for other in open_counties))
+    revise(root, "crops", "measures=harvested")
     before = table(root, "crops", "release")
+    large = before.query("level == 'county'").nlargest(4, "estimate").geoid
+    open_counties = [
+        area for area, document in explain_all(root, "crops", YEAR, areas=large).items() if document["chains"]
+    ]
+    county = open_counties[0]
     secrets = set(before.estimate[before.geoid == county])
     assert secrets <= set(shown(root, "crops", county))
-    revise(root, "crops", f"disclosure.also_suppress={county}")
+    revise(root, "crops", "measures=harvested", f"disclosure.also_suppress={county}")
     for release in ("r001", "r002"):
         assert_absent(secrets, shown(root, "crops", county, "--release", release))
         assert "suppressed" in explain(root, "crops", county, "--release", release)
@@ -155,7 +154,7 @@ def test_a_figure_that_is_suppressed_later_is_not_shown_from_any_release(demo):
     assert state["chains"]
     assert_absent(secrets - set(before.estimate[before.geoid == county[:2]]), numbers(state))
 
-    revise(root, "crops")
+    revise(root, "crops", "measures=harvested")
     shown_again = json.loads(explain(root, "crops", county, "--json"))
     assert shown_again["since_last_release"]["figures"] == shown_again["chains"] == []
 
