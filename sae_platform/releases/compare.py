@@ -5,6 +5,7 @@ from statistics import NormalDist
 from typing import Any, Literal
 
 import pandas as pd
+from pandas.api.types import is_float_dtype
 
 from sae_platform.errors import NothingToTest
 from sae_platform.estimators.accuracy import revisions
@@ -12,7 +13,6 @@ from sae_platform.project.settings import flatten
 from sae_platform.warehouse.records import InputRecord
 
 from .report import show
-from .table import FIGURES
 
 # The chance that a year with no real change gets any warning.
 _FALSE_ALARM = 0.01
@@ -66,7 +66,7 @@ def estimate_changes(old: pd.DataFrame, new: pd.DataFrame, tolerance: float = 0)
         before = both[f"{name}_old"]
         after = both[f"{name}_new"]
         same = (before == after) | (before.isna() & after.isna())
-        if name in FIGURES:
+        if is_float_dtype(before) and is_float_dtype(after):
             same |= (after - before).abs() <= tolerance * before.abs()
         differs = differs.where(same, differs + f";{name}")
     side = both["_merge"].astype(str).map({"left_only": "removed", "right_only": "added"})

@@ -5,7 +5,7 @@ from python_calamine import CalamineWorkbook
 
 from sae_platform import __version__
 from sae_platform.files import file_hash
-from sae_platform.releases import sheets
+from sae_platform.releases import compare, sheets
 
 COLUMNS = "geoid level name year period measure estimate se lower upper direct direct_se method flags"
 
@@ -25,6 +25,13 @@ def test_the_three_tables_agree_and_the_manifest_says_where_they_came_from(publi
     assert manifest["settings"]["poverty"]["acs_period"] == "both"
     assert len(manifest["inputs"]) == 5 and len(manifest["checks"]) > 30
     assert all(each["sha256"] == file_hash(published.data / each["file"]) for each in manifest["inputs"])
+
+
+def test_verifying_allows_the_same_noise_in_every_column_of_figures(published):
+    table = published.plan().shelf.current().estimates()
+    for factor, changed in ((1 + 1e-9, 0), (1 + 1e-5, len(table))):
+        rebuilt = table.assign(universe=table.universe * factor)
+        assert len(compare.estimate_changes(table, rebuilt, tolerance=1e-6)) == changed
 
 
 def test_text_from_a_file_stays_text(world):
