@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import getpass
 import sys
 from typing import TYPE_CHECKING, Annotated
 
@@ -97,10 +96,11 @@ def withdraw(
 ) -> None:
     """Withdraw a release, so that the one before it stands. Its files stay as they are."""
     from sae_platform.orchestration import restoring
+    from sae_platform.orchestration.starters import user_name
 
     plan = Opened.at(project, overrides).plan(program, year)
     name = f"r{release.removeprefix('r'):0>3}"
-    account = restoring.withdraw(plan, name, reason, by or getpass.getuser())
+    account = restoring.withdraw(plan, name, reason, by or user_name())
     _tell([account])
     if account.left:
         raise typer.Exit(1)
@@ -116,6 +116,7 @@ def restore(
 ) -> None:
     """Put back damaged releases and rebuild the warehouse, from sae.toml, published/ and archive/."""
     from sae_platform.orchestration import restoring
+    from sae_platform.orchestration.starters import user_name
     from sae_platform.programs import programs_of
     from sae_platform.releases import adoption
 
@@ -123,7 +124,7 @@ def restore(
     had_ledger = adoption.has_ledger(opened)
     with display.progress("Restoring") as announce:
         years, notes = restoring.restore(
-            opened, programs_of(opened), by or getpass.getuser(), adopt=adopt, announce=announce
+            opened, programs_of(opened), by or user_name(), adopt=adopt, announce=announce
         )
     if not years:
         print(f"There is nothing to restore: {opened.root} has no release and no ledger.")

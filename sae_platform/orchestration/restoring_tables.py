@@ -93,11 +93,12 @@ def _rebuild(today: Plan, release: Release, account: Account) -> None:
     store = plan.store.staging if plan.store.staging.record("release") else plan.store
     rebuilt = store.table("release")
     if not release.holds(rebuilt):
+        is_same = release.has_figures(rebuilt)
         changes = compare.estimate_changes(release.estimates(), rebuilt.frame(), _TOLERANCE)
         has_same_columns = rebuilt.columns == Table(release.folder / ESTIMATES).columns
-        record = store.record("release") if changes.empty and has_same_columns else None
+        record = store.record("release") if is_same and has_same_columns else None
         _stage_as_published(plan.store, release, record or _record_from_manifest(today, release))
-        if not changes.empty:
+        if not is_same and not changes.empty:
             account.warnings.append(
                 f"This version gives other figures than {release.name} in {len(changes):,} row(s). The table "
                 "release has the published figures. The tables before it are this version's, and do not lead "
