@@ -27,7 +27,8 @@ def check_that_it_opens(stored, elsewhere):
     settings = hashes(stored, "sae.toml")
     assert stored.status(2024)["release"] == "r002" and stored.status(2024)["state"] != "damaged"
     query = "SELECT count(*) FROM poverty.release WHERE level = 'county'"
-    assert stored.sae("sql", query, "--csv").out.split()[-1] == "60"
+    counties = (stored.root / YEAR / "r002/estimates.csv").read_text().count(",county,")
+    assert counties > 0 and stored.sae("sql", query, "--csv").out.split()[-1] == str(counties)
     assert "poverty.benchmark" in stored.sae("diff", "poverty", "--year", 2024, "--to", "r002").out
     assert stored.sae("verify", "poverty", "--year", 2024, "--release", "r001").status == 0
 

@@ -27,7 +27,7 @@ def store(target):
         root = Path(scratch) / "project"
         year = ["poverty", "--year", 2024, "--project", root]
         commands = [
-            ["demo", root, "--counties", 30, "--households", 3000, "--programs", "poverty"],
+            ["demo", root, "--counties", 20, "--households", 3000, "--programs", "poverty"],
             ["run", *year, "--set", "poverty.benchmark=difference"],
             ["run", *year, "--set", "poverty.model.method=ml"],
             ["withdraw", *year, "--release", "r003", "--reason", "It was only a trial.", "--by", "a test"],
