@@ -166,31 +166,31 @@ def replicate_table(table, year):
 LAYOUTS = [data_census_gov, factfinder, api, summary_file, tidycensus, replicate_table]
 
 
-def _by_year(values):
+def _by_year(values, years):
     """Rows of a file that has every code, blank in the years when it was not a county."""
     rows = []
     for geoid in sorted(STEADY + OLD_CONNECTICUT + NEW_CONNECTICUT):
-        years = [[v if geoid in counties_of(y) else "" for v in values(geoid, y)] for y in YEARS]
-        rows.append([geoid[:2], geoid[2:], f"County {geoid}", *(value for year in years for value in year)])
+        figures = [[v if geoid in counties_of(y) else "" for v in values(geoid, y)] for y in years]
+        rows.append([geoid[:2], geoid[2:], f"County {geoid}", *(value for year in figures for value in year)])
     return rows
 
 
-def snap_file():
+def snap_file(years=YEARS):
     def recipients(geoid, year):
         population, _, rate = county(geoid)
         return [
             round(0.6 * population * rate * np.random.default_rng([year, int(geoid), 1]).lognormal(0, 0.1))
         ]
 
-    head = ["State FIPS code", "County FIPS code", "Name", *(f"July {year}" for year in YEARS)]
-    return as_csv([["Made-up county SNAP recipients"], head, *_by_year(recipients)])
+    head = ["State FIPS code", "County FIPS code", "Name", *(f"July {year}" for year in years)]
+    return as_csv([["Made-up county SNAP recipients"], head, *_by_year(recipients, years)])
 
 
-def universe_file():
-    titles = ["", "", "", *(text for year in YEARS for text in (f"Universe for {year} Estimates", ""))]
+def universe_file(years=YEARS):
+    titles = ["", "", "", *(text for year in years for text in (f"Universe for {year} Estimates", ""))]
     head = ["State FIPS code", "County FIPS code", "Name"]
-    head += ["Poverty Universe, All Ages", "Poverty Universe, Age 5-17 related"] * len(YEARS)
-    return as_csv([titles, head, *_by_year(lambda geoid, year: county(geoid)[:2])])
+    head += ["Poverty Universe, All Ages", "Poverty Universe, Age 5-17 related"] * len(years)
+    return as_csv([titles, head, *_by_year(lambda geoid, year: county(geoid)[:2], years)])
 
 
 def census_file():
