@@ -169,6 +169,7 @@ def backfill(
     programs: ProgramNames,
     years: Annotated[str, typer.Option(help="Such as 2012-2017, or 2012,2015-2017.")],
     jobs: Annotated[int | None, typer.Option(min=1, help="Years at a time; by default one per core.")] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail for a year that has no inputs.")] = False,
     reason: Reason = "",
     unattended: Unattended = False,
     project: Folder = None,
@@ -211,6 +212,8 @@ def backfill(
         if outcome.message:
             label = "Skipped" if outcome.is_skipped else "Error"
             print(f"{label}: {outcome.program} {outcome.year}: {outcome.message}", file=sys.stderr)
+    if strict:
+        end_with(outcomes)
     # A program with no year to run at all has more likely been given the wrong years or folder.
     were_run = {outcome.program for outcome in outcomes if not outcome.is_skipped}
     end_with([outcome for outcome in outcomes if not outcome.is_skipped or outcome.program not in were_run])

@@ -93,3 +93,5 @@ def test_one_bad_year_does_not_stop_a_backfill_and_it_resumes(world):
     assert [world.status(year)["state"] for year in (2022, 2024)] == ["failed", "inputs missing"]
     world.put_survey(2022)
     assert outcomes("2021,2022-2023") == (0, ["unchanged", "published", "unchanged"])
+    assert outcomes("2023-2024") == (0, ["unchanged", "inputs"])
+    assert world.sae("backfill", "poverty", "--years", "2023-2024", "--strict").status == 2

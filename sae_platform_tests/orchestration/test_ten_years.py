@@ -166,7 +166,7 @@ def damage(office):
     assert "sae restore" in office.does("run", "poverty", "--year", 2016, status=1)
     office.does("restore")
     office.has_newly_published()
-    (kept,) = office.root.glob("damaged/poverty/2017/*/estimates.csv")
+    (kept,) = office.root.glob("damaged/poverty/2017/*/r001/estimates.csv")
     assert "37002" in kept.read_text(encoding="utf-8")
 
     office.gets_administrative_files(2020)
