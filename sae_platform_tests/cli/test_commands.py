@@ -81,3 +81,8 @@ def test_the_demo_publishes_and_says_that_it_is_simulated(tmp_path):
 def test_the_demo_keeps_out_of_other_folders(world):
     assert "real project" in sae("demo", world.root).err
     assert "not an empty folder" in sae("demo", world.data).err
+
+
+def test_a_nation_so_small_that_the_log_link_swings_to_and_fro_is_published(tmp_path):
+    result = sae("demo", tmp_path / "demo", "--counties", 30, "--households", 3000, "--programs", "poverty")
+    assert result.status == 0, result.err

@@ -156,7 +156,7 @@ def test_the_spatial_error_is_right_when_rho_reaches_its_limit():
     assert 0.8 < np.sqrt(np.mean(stated) / np.mean(real)) < 1.4
 
 
-def test_the_log_link_takes_the_bias_out_of_small_samples():
+def test_the_log_link_takes_the_bias_out_of_small_samples(monkeypatch):
     random = np.random.default_rng(1)
     x = random.normal(size=6000)
     truth = np.exp(-2 + 0.4 * x + 0.2 * random.normal(size=x.size))
@@ -172,6 +172,8 @@ def test_the_log_link_takes_the_bias_out_of_small_samples():
     assert found.estimate[small].sum() / truth[small].sum() == pytest.approx(1, abs=0.01)
     assert linked.converged and linked.in_fit.all() and (y == 0).any()
     assert ((found.estimate - truth) ** 2 / found.mse).mean() == pytest.approx(1, abs=0.1)
+    monkeypatch.setattr("sae_platform.estimators.area_level.log_link._PACES", [0.5])
+    assert with_log_link(logs, y, 1 / expected_cases).estimate == pytest.approx(linked.estimate, abs=1e-8)
 
 
 @pytest.mark.parametrize(("is_top", "bound"), [(True, 3.0), (True, -1.0), (False, 0.5)])
