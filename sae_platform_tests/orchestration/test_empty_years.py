@@ -116,7 +116,7 @@ def test_programs_with_different_years_run_and_skip_together(tmp_path):
             result = both.execute_in_process(QUIET, history.instance, year, asset_selection=tables)
             assert len(result.get_asset_materialization_events()) == made
 
-    path.write_text(text.replace("[population]", "[population]\nlast_year = 2026"))
+    path.write_text(f"population.last_year = 2026\n{text}")
     with history_of(world) as history:
         dg.Definitions.validate_loadable(history.definitions)
         years = {

@@ -46,7 +46,8 @@ def agree(computed: float, stored: float, tolerance: float = _TOLERANCE) -> bool
     if math.isnan(computed) or math.isnan(stored):
         return math.isnan(computed) and math.isnan(stored)
     if computed.is_integer() and stored.is_integer():
-        return computed == stored
+        # From here on, a fraction that was cut to nine digits also looks whole.
+        return math.isclose(computed, stored, rel_tol=1e-8) if abs(stored) >= 1e8 else computed == stored
     return math.isclose(computed, stored, rel_tol=tolerance, abs_tol=1e-10)
 
 
