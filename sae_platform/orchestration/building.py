@@ -234,7 +234,7 @@ def later_warnings(plan: Plan, released: Iterable[CheckResult]) -> list[str]:
         records = stored(plan, step) or staged(plan, step)
         checks += [check for record in records.values() for check in record.checks]
     return [
-        f"The check {check.name} of {check.table} warns: {listing(check.faults, 3, check.count)}."
+        f"The check {check.name} of {check.table} warns: {listing(check.faults, 3, check.count).rstrip('.')}."
         for check in checks
         if check.faults and (check.table, check.name) not in known
     ]
