@@ -8,9 +8,6 @@ from . import readiness
 from .plan import Plan
 from .step import Step
 
-# As for ``sae status``, only small files are worth reading before the run itself reads them.
-_MOST_BYTES_TRIED = 100_000
-
 
 def why_empty(plan: Plan, coming: Collection[str] = ()) -> str:
     """Why a year has nothing to be built from. Empty if it should be run, whether it will succeed or not.
@@ -35,7 +32,7 @@ def why_empty(plan: Plan, coming: Collection[str] = ()) -> str:
     try:
         lacking = list(readiness.year_lacking(plan))
         if not lacking:
-            readiness.read_through(plan, _MOST_BYTES_TRIED)
+            readiness.read_through(plan, readiness.MOST_BYTES_TRIED)
     except MissingInputError as error:
         return str(error).rstrip(".")
     except Exception:

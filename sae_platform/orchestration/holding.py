@@ -77,11 +77,8 @@ def why_held(plan: Plan) -> str:
 
 
 def _withdrawn_last(plan: Plan) -> list[Release]:
-    """The withdrawn releases that came after the one that stands."""
-    releases = plan.shelf.releases()
-    current = plan.shelf.current()
-    later = releases[releases.index(current) + 1 :] if current in releases else releases
-    return [release for release in later if release.withdrawal and release.is_readable]
+    """The releases that were withdrawn after the one that stands, and can still be compared with."""
+    return [release for release in plan.shelf.withdrawn_last() if release.is_readable]
 
 
 def _because_withdrawn(plan: Plan, release: Release, what: str) -> str:

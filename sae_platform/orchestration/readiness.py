@@ -19,6 +19,8 @@ from .plan import Plan
 
 # A larger file takes too long to read for a mere look at a year, and is left to the run.
 MOST_BYTES_READ = 32 * 2**20
+# Status and backfills try every year that might be ready, so only files this small are worth the wait.
+MOST_BYTES_TRIED = 100_000
 
 
 @lru_cache(maxsize=256)

@@ -16,8 +16,6 @@ from .publishing import matching_release
 
 State = Literal["published", "waiting for approval", "stale", "failed", "ready", "inputs missing", "damaged"]
 
-# Reading is tried for every year that might be ready, so only files of up to this size are worth the wait.
-_MOST_BYTES_TRIED = 100_000
 _MISSING = "tables are missing from the warehouse"
 
 
@@ -79,7 +77,7 @@ def _before_first_release(plan: Plan) -> tuple[State, list[str]]:
     try:
         if lacking := readiness.shortfalls(plan):
             return "inputs missing", lacking
-        readiness.read_through(plan, _MOST_BYTES_TRIED)
+        readiness.read_through(plan, readiness.MOST_BYTES_TRIED)
     except MissingInputError as error:
         return "inputs missing", str(error).splitlines()
     except InputError as error:
@@ -91,10 +89,9 @@ def _before_first_release(plan: Plan) -> tuple[State, list[str]]:
     return "ready", [f"the inputs are there, and {unreleased}", *held_back]
 
 
-def _withdrawn_since(plan: Plan, current: Release | None) -> list[str]:
+def _withdrawn_since(plan: Plan) -> list[str]:
     """A phrase for each withdrawn release that came after the one that stands."""
-    releases = plan.shelf.releases()
-    later = releases[releases.index(current) + 1 :] if current in releases else releases
+    later = plan.shelf.withdrawn_last()
     return [f"{each.name} was withdrawn: {each.withdrawal.reason}" for each in later if each.withdrawal]
 
 
@@ -132,7 +129,7 @@ def status(plan: Plan) -> Status:
     held_back = ""
     if found.state in ("stale", "ready") and not any(each.problem for each in plan.resolutions()):
         held_back = holding.why_frozen(plan) if is_frozen else holding.foreseen(plan)
-    reasons = [*_withdrawn_since(plan, current), *found.reasons, *filter(None, [held_back])]
+    reasons = [*_withdrawn_since(plan), *found.reasons, *filter(None, [held_back])]
     return replace(found, reasons=reasons, frozen=is_frozen, held_back=held_back)
 
 

@@ -122,6 +122,13 @@ class Shelf:
         """Those that were withdrawn."""
         return [release for release in self.releases() if release.withdrawal]
 
+    def withdrawn_last(self) -> list[Release]:
+        """The withdrawn releases that came after the one that stands."""
+        releases = self.releases()
+        current = self.current()
+        later = releases[releases.index(current) + 1 :] if current in releases else releases
+        return [release for release in later if release.withdrawal]
+
     def current(self) -> Release | None:
         """The latest that is not withdrawn. If it is damaged, no earlier one takes its place."""
         noticed = layout.with_notices(self.folder)

@@ -16,8 +16,8 @@ import shapefile
 
 from sae_platform.errors import InputError, listing
 
-from .decoder import Location, limits, parts
-from .decoder.containers import open_bytes
+from .decoder import Location, parts
+from .decoder.containers import open_bytes, whole_bytes
 
 # The companions that are read: the records, the index of the shapes, the encoding and the projection.
 _COMPANIONS = (".dbf", ".shx", ".cpg", ".prj")
@@ -79,14 +79,8 @@ def regrouped(kept: Sequence[Location]) -> list[Location]:
 
 
 def _bytes(where: Location) -> bytes:
-    with open_bytes(where) as stream:
-        data = stream.read(_MOST_BYTES + 1)
-    if len(data) > _MOST_BYTES:
-        raise InputError(
-            f"{where} is larger than {limits.size(_MOST_BYTES)}, the limit for a shapefile. Use simplified "
-            "outlines, such as the Census Bureau's cartographic boundaries."
-        )
-    return data
+    remedy = "Use simplified outlines, such as the Census Bureau's cartographic boundaries."
+    return whole_bytes(where, _MOST_BYTES, form="a shapefile", remedy=remedy)
 
 
 def _companion(shp: Location, suffix: str) -> bytes | None:

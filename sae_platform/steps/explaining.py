@@ -16,7 +16,9 @@ def fips_parents(areas: pd.Index) -> pd.Series:
     """The state of each county, and the nation for each of its states."""
     counties = areas[is_county(areas)]
     states = sorted(NATION_STATES.intersection(state_of(areas)))
-    return pd.Series([*state_of(counties), *[NATION] * len(states)], [*counties, *states], dtype=str)
+    parents = list(state_of(counties))
+    parents += [NATION for _ in states]
+    return pd.Series(parents, index=[*counties, *states], dtype=str)
 
 
 def parts_of(area: str, figures: pd.Series) -> pd.Series:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sae_platform.geography import NATION, NATION_STATES
+from sae_platform.geography import NATION, NATION_STATES, state_of
 from sae_platform.orchestration.explaining import Account, Case, Chain, Facts
 from sae_platform.orchestration.explaining.respondents import TOO_FEW
 from sae_platform.steps.area_level import explain as shared
@@ -77,7 +77,7 @@ def _county(case: Case) -> tuple[Account, Chain]:
         "The county's own count of children": case.by_area("counties").children[case.area],
         "The denominator": case.by_area("direct_areas").universe[case.area],
     }
-    notes = [f"The state's total is explained by asking for the area {case.area[:2]}."]
+    notes = [f"The state's total is explained by asking for the area {state_of(case.area)}."]
     if case.settings.source == "tables":
         notes.append("A direct estimate is the sum of lines 5 to 9 and 19 to 23 of the ACS's table B17001.")
     if _has_two_periods(case):

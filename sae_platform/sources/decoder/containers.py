@@ -122,15 +122,18 @@ def open_bytes(where: Location) -> Iterator[io.BufferedReader]:
         yield stream
 
 
-def whole_bytes(where: Location, most: int = limits.WHOLE_FILE_BYTES) -> bytes:
+def whole_bytes(
+    where: Location,
+    most: int = limits.WHOLE_FILE_BYTES,
+    *,
+    form: str = "a file of its form",
+    remedy: str = "Save it as CSV or as an unpacked Parquet file.",
+) -> bytes:
     """All the unpacked bytes, for forms that cannot be streamed."""
     with open_bytes(where) as stream:
         data = stream.read(most + 1)
     if len(data) > most:
-        raise InputError(
-            f"{where} is larger than {limits.size(most)}, the limit for a file of its form. "
-            "Save it as CSV or as an unpacked Parquet file."
-        )
+        raise InputError(f"{where} is larger than {limits.size(most)}, the limit for {form}. {remedy}")
     return data
 
 
