@@ -11,7 +11,7 @@ from sae_platform.errors import InputError, RunError
 from sae_platform.errors import explain as as_sentence
 from sae_platform.garbage import collect_rarely
 
-from . import evaluate, explain, fit, inputs, ledger, projects, query, revisions, runs, serving
+from . import compare, evaluate, explain, fit, inputs, ledger, projects, query, revisions, runs, serving
 
 app = typer.Typer(
     help="Small area estimation, from raw survey extracts to published county tables. Start with: sae demo",
@@ -39,7 +39,7 @@ for command in (
     ledger.withdraw,
     ledger.restore,
     evaluate.evaluate,
-    evaluate.compare,
+    compare.compare,
     query.sql,
     serving.ui,
     serving.worker,

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sae_platform.orchestration import Program
     from sae_platform.orchestration.plan import Plan
     from sae_platform.project import Project
+    from sae_platform.releases import Release
 
 Folder = Annotated[
     Path | None, typer.Option("--project", help="The project's folder; else SAE_PROJECT, else this one.")
@@ -70,3 +71,13 @@ class Opened:
                 "--set does not reach Celery's workers. Change sae.toml, or add "
                 "--set execution.executor=in_process."
             )
+
+
+def standing_release(plan: Plan) -> Release:
+    """The year's current release, or else the one that waits for approval."""
+    release = plan.shelf.current() or plan.shelf.waiting()
+    if release is None:
+        plan.shelf.require_intact()
+        raise InputError(f"{plan} has no release. Make one with sae run.")
+    release.require_intact()
+    return release
