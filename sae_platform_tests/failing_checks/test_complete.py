@@ -1,0 +1,68 @@
+"""Every check has a case that makes it fail. The cases are read here, and run in their own files."""
+
+import sys
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import sae_platform
+from docs.generate import OWN, programs, steps_of
+from sae_platform.orchestration.step import Check
+
+PROGRAMS_FOLDER = Path(sae_platform.__file__).parent / "programs"
+
+
+def identity(check):
+    """Its name and its file, since two programs may each write a check of one name."""
+    return check.name, Path(check.function.__code__.co_filename)
+
+
+@cache
+def checks_of(name):
+    program, required = programs()[name]
+    return {identity(check) for step in steps_of(program, required) for check in step.checks}
+
+
+@cache
+def covered():
+    modules = [
+        import_module(f"{__package__}.{path.stem}") for path in Path(__file__).parent.glob("test_*.py")
+    ]
+    found = set()
+    for module in modules:
+        cases = getattr(module, "CASES", [])
+        assert not cases or hasattr(module, "test_a_check_can_fail"), f"{module.__name__} runs no case."
+        for case in cases:
+            program = case.year.program if case.year.program in programs() else OWN
+            found |= {each for each in checks_of(program) if each[0] == case.check}
+    return found
+
+
+def lacking(checks):
+    return sorted(name for name, _ in checks - covered())
+
+
+@pytest.mark.parametrize("program", programs())
+def test_each_of_a_programs_own_checks_has_a_case(program):
+    own = {(name, file) for name, file in checks_of(program) if file.is_relative_to(PROGRAMS_FOLDER)}
+    assert own
+    assert not lacking(own), ", ".join(lacking(own))
+
+
+def test_each_shared_check_has_a_case():
+    every = set().union(*map(checks_of, programs()))
+    shared = {(name, file) for name, file in every if not file.is_relative_to(PROGRAMS_FOLDER)}
+    assert shared
+    assert not lacking(shared), ", ".join(lacking(shared))
+
+
+def test_the_settings_that_are_tried_reach_every_check():
+    """If they do not, add settings that bring the check's step in to ``_ADDING`` in docs/generate.py."""
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith("sae_platform.")]
+    written = {
+        identity(each) for module in modules for each in vars(module).values() if isinstance(each, Check)
+    }
+    reached = set().union(*map(checks_of, programs()))
+    assert sorted(name for name, _ in written - reached) == []
