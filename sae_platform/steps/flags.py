@@ -33,6 +33,11 @@ class CommonFlag(Flag):
     """The flags that mean the same in every program that raises them."""
 
     CHANGED_CODE = "changed_code", "The county's code or boundary differs in some input"
+    FAR_FROM_PREDICTION = (
+        "far_from_prediction",
+        "The area's own data are far from what was predicted for it. Either they are wrong, or the area is "
+        "unusual and its error may be larger than stated",
+    )
     PROVISIONAL = "provisional", PROVISIONAL
     SIMULATED = "simulated", SIMULATED
 
