@@ -111,20 +111,6 @@ def _moved_flows(
     ).to_pandas()
 
 
-def group_members(rows: pd.DataFrame, areas: pd.Index, geography: Geography, input_name: str) -> pd.DataFrame:
-    """A table of groups or clusters on the codes of the year's ``areas``. Any other county keeps its code."""
-    holder = holders(set(rows.geoid), set(areas), geography)
-    rows = rows.assign(geoid=[holder.get(code, code) for code in rows.geoid])
-    rows = rows.astype({"geoid": str}).drop_duplicates()
-    is_divided = rows.duplicated(["geoid", "grouping"] if "grouping" in rows else ["geoid"])
-    if is_divided.any():
-        raise InputError(
-            f"The input {input_name} divides {listing(rows.geoid[is_divided])}, "
-            "which is estimated as one area."
-        )
-    return rows
-
-
 @table_asset(
     COUNTIES, SERIES, FLOWS, UNMATCHED, redrawn.SHARES, checks=[populations_add_up, every_code_is_matched]
 )

@@ -8,12 +8,13 @@ from sae_platform.geography import state_of
 from sae_platform.orchestration.explaining import Account, Case, Chain, Facts
 from sae_platform.steps.controls import whole_units
 from sae_platform.steps.explaining import parts_of, sum_of, to_whole_units
+from sae_platform.steps.groups import published_groups
 from sae_platform.steps.rollup import state_sums
 
 from . import redrawn, state_totals
 from .benchmarking import AMOUNTS, rounded_amounts, rounding_gain
 from .components import components_in
-from .release import PER_CAPITA, published_groups
+from .release import PER_CAPITA
 from .series import SeriesLookup
 from .settings import ADJUSTMENT, COMPONENTS, POPULATION, SIGNS, TOTAL
 

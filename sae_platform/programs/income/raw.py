@@ -14,6 +14,7 @@ from sae_platform.sources.extract import Extract
 from sae_platform.sources.user import groupings as grouping_file
 from sae_platform.sources.user import indicators as indicator_file
 from sae_platform.steps.flags import has_flag
+from sae_platform.steps.groups import GROUPINGS, GROUPINGS_FILE
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 
@@ -48,14 +49,6 @@ COMMUTING_FILE = Input(
     "Download the ACS's commuting flows from the Census Bureau, or put commuting in the name of your own.",
     lambda search: commuting_file.find(search.folder),
     download=lambda search: downloads.commuting(search.settings.commuting_year or search.year),
-)
-GROUPINGS_FILE = Input(
-    "groupings",
-    "groups of counties to publish, such as metropolitan areas",
-    "Use the Census Bureau's delineation file, or put groupings in the name of your own.",
-    lambda search: search.folder.named(r"groupings|delineation|^list1_"),
-    download=lambda search: downloads.delineation(),
-    optional=True,
 )
 CLUSTERS_FILE = own_input(
     "clusters", "clusters of counties that commuting ties together", "income_clusters", optional=True
@@ -118,13 +111,6 @@ COMMUTING = Contract(
     "One row per commuting flow.",
     ("home", "work", "industry"),
     (*FLOW, amount("earnings", "Their mean earnings, if given", "dollars")),
-)
-GROUPINGS = Contract(
-    "raw_groupings",
-    "One row per county and grouping that it is in.",
-    ("geoid", "grouping"),
-    (COUNTY, Column("grouping", "text", "The kind of group"), Column("code", "text", "The group"), NAME),
-    may_be_empty=True,
 )
 CLUSTERS = Contract(
     "raw_clusters",

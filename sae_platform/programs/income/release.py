@@ -10,13 +10,13 @@ from sae_platform.orchestration.lineage import Lineage, combined, copied, flags_
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, scatter
 from sae_platform.steps.flags import CommonFlag, meanings, raise_flags
+from sae_platform.steps.groups import published_groups
 from sae_platform.steps.release import assemble
 from sae_platform.steps.rollup import roll_up, unequal_sums
 from sae_platform.warehouse import Table, query
 
 from . import redrawn
 from .benchmarking import AMOUNTS
-from .counties import group_members
 from .flags import IncomeFlag
 from .settings import ADJUSTMENT, COMPONENTS, POPULATION, TOTAL
 
@@ -78,14 +78,6 @@ def commuting_picture(release: Table) -> Picture:
         log_y=False,
         guide=0,
     )
-
-
-def published_groups(raw_groupings: Table, counties: pd.Index, geography: Geography) -> pd.DataFrame:
-    """Every county of each group that reaches into a published state, with the group's code in ``group``."""
-    members = group_members(raw_groupings.frame(), counties, geography, "groupings")
-    members["group"] = members.grouping + "-" + members.code
-    published = members.group[state_of(members.geoid).isin(geography.states)]
-    return members[members.group.isin(published)]
 
 
 def _lineage(settings: object) -> Lineage:

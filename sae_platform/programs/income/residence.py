@@ -12,12 +12,12 @@ from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.sources.agencies.bea import INDUSTRY
 from sae_platform.sources.agencies.qcew import ALL_INDUSTRIES
 from sae_platform.steps.flags import has_flag, raise_flags
+from sae_platform.steps.groups import group_members
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS
 
 from . import state_totals
 from .components import components_in
-from .counties import group_members
 from .flags import IncomeFlag
 from .series import SeriesLookup
 from .settings import ADJUSTMENT, BY_PLACE_OF_WORK, CENSUS_WAGES, RESIDENT_WAGES, SIGNS, IncomeSettings
