@@ -81,6 +81,7 @@ nav:
       - accuracy.md
   - Reference:
       - commands.md
+      - evaluating.md
       - settings.md
       - meanings.md
       - checks.md

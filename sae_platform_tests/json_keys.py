@@ -7,7 +7,16 @@ from pathlib import Path
 from sae_platform_tests.world import World, counties_of, sae
 
 # The keys under these come from the data, and are recorded as *.
-_OPEN = {"coefficients", "coefficient_se", "stale_tables", "files", "measures", "by_state", "by_size"}
+_OPEN = {
+    "coefficients",
+    "coefficient_se",
+    "stale_tables",
+    "files",
+    "measures",
+    "by_state",
+    "by_size",
+    "baselines",
+}
 
 
 def _keys(value, path=()):
@@ -30,6 +39,7 @@ def _examples(folder):
     assert world.run(2021).status == 0
     truth = "".join(f"{geoid},{1000 + place}\n" for place, geoid in enumerate(counties_of(2021)))
     (folder / "truth.csv").write_text(f"geoid,poor_children\n{truth}")
+    (folder / "2021.csv").write_text(f"geoid,poor_children\n{truth}")
     (folder / "areas.csv").write_text("a,y,v\np,1,1\nq,3,1\nr,2,1\ns,6,1\n")
     year = ["poverty", "--year", 2021, "--project", world.root]
     return {
@@ -38,6 +48,14 @@ def _examples(folder):
         "diff": year,
         "explain": [*year, "--area", "37001"],
         "evaluate": [*year, "--against", folder / "truth.csv"],
+        "evaluate --years": [
+            "poverty",
+            "--years",
+            "2021-2022",
+            *year[3:],
+            "--against",
+            folder / "{year}.csv",
+        ],
         "compare": [*year, "--area", "37001", "--other-area", "37003"],
         "fit": [folder / "areas.csv", "--area", "a", "--estimate", "y", "--variance", "v"],
     }
@@ -47,6 +65,6 @@ def json_keys():
     """Pairs such as ("json status", {"program", ...}). The keys of sae sql are the query's own columns."""
     with tempfile.TemporaryDirectory() as scratch:
         for command, arguments in _examples(Path(scratch)).items():
-            result = sae(command, *arguments, "--json")
+            result = sae(command.split()[0], *arguments, "--json")
             assert result.status == 0, result.err
             yield f"json {command}", _keys(json.loads(result.out))

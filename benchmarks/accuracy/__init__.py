@@ -1,7 +1,7 @@
 """Every program beside its simplest baseline, on real data wherever there is any.
 
-Each program has a module here, with ``scores()`` for its rows of the table in docs/accuracy.md, and ``main()``
-for its other figures.
+Each program has a module here, with ``scores()`` for its rows of the table in docs/accuracy.md, and
+``main()`` for its other figures.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Score:
-    """One row of the table. The errors are mean absolute relative errors, unless ``figure`` says otherwise."""
+    """One row of the table. Its errors are mean absolute relative ones, unless ``figure`` says otherwise."""
 
     program: str
     figure: str

@@ -11,7 +11,7 @@ import typer
 from sae_platform.errors import InputError, listing, suggestion
 
 from . import display
-from .options import AsJson, Folder, Opened, Overrides, ProgramName, Year, standing_release
+from .options import AsJson, Folder, Opened, Overrides, ProgramName, Year
 
 if TYPE_CHECKING:
     from sae_platform.orchestration.plan import Plan
@@ -21,7 +21,7 @@ def _figure(plan: Plan, area: str, measure: str | None, month: int | None) -> An
     from sae_platform.geography.codes import state_code
     from sae_platform.releases.table import headline_rows
 
-    rows = standing_release(plan).estimates()
+    rows = plan.shelf.newest().estimates()
     measure = measure or headline_rows(rows, plan.program.wording.headline).measure.iloc[0]
     if measure not in set(rows.measure):
         raise InputError(f"{plan} has no measure {measure!r}. {suggestion(measure, rows.measure.unique())}")

@@ -2,158 +2,118 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+import sys
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sae_platform.errors import InputError, listing
-from sae_platform.geography import state_of
 
-from . import display
-from .options import AsJson, Folder, Opened, Overrides, ProgramName, Year, standing_release
+from . import display, evaluate_text
+from .options import AsJson, Folder, Opened, Overrides, ProgramName, parse_years
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from sae_platform.orchestration.plan import Plan
-    from sae_platform.releases import Release
-    from sae_platform.sources.decoder import Location
-
-_HEADINGS = {
-    "median_error": "median error",
-    "mean_error": "mean error",
-    "mean_bias": "bias",
-    "coverage": "coverage",
-    "inside_their_interval": "inside theirs",
-    "median_direct_error": "direct error",
-    "median_error_where_direct": "ours there",
-    "median_base_error": "base error",
-    "median_error_where_base": "ours there",
-}
+    from sae_platform.orchestration.evaluating import Comparison
+    from sae_platform.orchestration.track_record import TrackRecord
 
 
-def _yardstick(plan: Plan, against: str | None) -> Location:
-    from sae_platform.sources import yardsticks
-    from sae_platform.sources.decoder import Location
+def _described(program: str, found: Comparison) -> dict[str, Any]:
+    from sae_platform.releases import evaluation
 
-    decimal = plan.project.settings.decimal
-    if against:
-        found = [Location.parse(against, Path(), decimal), plan.search.folder.locate(against)]
-    elif plan.project.settings.simulated:
-        found = [Location.parse(f"truth/simulated_{plan.program.name}.csv", plan.project.root, decimal)]
-    else:
-        found = yardsticks.find_saipe(plan.search.folder, plan.year) * (plan.program.name == "poverty")
-    for where in found:
-        if where.path.is_file():
-            return where
-    raise InputError(
-        f"There is no file {against}."
-        if against
-        else f"Name what {plan} is to be judged against, with --against FILE."
+    return {
+        "program": program,
+        "year": found.year,
+        "release": found.name,
+        "against": str(found.against),
+        "base": found.base,
+        "level": found.rows.level.iloc[0],
+        "unmatched": found.unmatched,
+        "unused": found.unused,
+        "notes": found.notes,
+        "measures": evaluation.scores(found.rows, found.rows.group),
+    }
+
+
+def _show_year(year: dict[str, Any]) -> None:
+    print(
+        f"{year['program']} {year['year']} {year['release']} against {year['against']}, by {year['level']}. "
+        "Errors are relative to that file's figures."
     )
+    if year["base"]:
+        print(f"The base is {year['base']}, held constant.")
+    for note in evaluate_text.year_notes(year):
+        print(note)
+    evaluate_text.show_scores(year["measures"], ("by_size", "by_state"))
+    print()
+    evaluate_text.show_baselines(year["measures"])
 
 
-def _with_base(rows: pd.DataFrame, plan: Plan, release: Release) -> tuple[pd.DataFrame, str | None]:
-    """The census's figures, if the warehouse still has the release's tables, and else last year's release."""
-    from sae_platform.releases import Shelf
-    from sae_platform.releases.compare import paired
+def _show_record(program: str, record: TrackRecord, as_json: bool) -> None:
+    from sae_platform.releases import evaluation
 
-    record = plan.store.record("release")
-    if plan.program.base and record and record.sha256 == release.manifest.files["estimates.parquet"]:
-        wide = plan.program.base(plan.store).rename_axis("geoid")
-        base = wide.melt(var_name="measure", value_name="base", ignore_index=False)
-        base = base.set_index("measure", append=True)
-        return rows.join(base, on=["geoid", "measure"]), "the base year"
-    if earlier := Shelf(plan.project, plan.program.name, plan.year - 1).current():
-        both = paired(earlier.estimates(), release.estimates(), "inner").set_index(
-            ["geoid", "period_new", "measure"]
-        )
-        return rows.join(
-            both.estimate_old.rename("base"), on=["geoid", "period", "measure"]
-        ), f"the release of {plan.year - 1}"
-    return rows, None
-
-
-def show_scores(
-    scores: dict[str, dict[str, Any]], parts: tuple[str, ...], headings: dict[str, str] = _HEADINGS
-) -> None:
-    """Print a row for each measure and group, with the columns that have any figure."""
-    rows = [
-        (measure, group, found)
-        for measure, own in scores.items()
-        for group, found in {
-            "all": own["all"],
-            **{name: each for part in parts for name, each in own[part].items()},
-        }.items()
-    ]
-    shown = [name for name in headings if any(found[name] is not None for *_, found in rows)]
-    display.table(
-        ["measure", "areas", "figures", *(headings[name] for name in shown)],
-        [
-            (
-                *about,
-                found["figures"],
-                *(None if found[name] is None else f"{found[name]:.1%}" for name in shown),
-            )
-            for *about, found in rows
-        ],
-    )
+    years = [_described(program, found) for found in record.scored]
+    rows = record.rows()
+    pooled = evaluation.scores(rows, rows.group)
+    if as_json:
+        not_scored = [{"year": year, "reason": reason} for year, reason in record.not_scored.items()]
+        display.as_json({"program": program, "years": years, "not_scored": not_scored, "measures": pooled})
+        return
+    files = listing(dict.fromkeys(year["against"] for year in years), 3)
+    print(f"{program} against {files}, by {years[0]['level']}. Errors are relative to those figures.")
+    said_of: dict[str, list[int]] = {}
+    for year in years:
+        for note in evaluate_text.year_notes(year):
+            said_of.setdefault(note, []).append(year["year"])
+    for note, its_years in said_of.items():
+        print(f"{'Every year' if len(its_years) == len(years) > 1 else listing(its_years, 20)}: {note}")
+    for number, reason in record.not_scored.items():
+        print(f"{number} is not scored. {reason}")
+    evaluate_text.show_years(years)
+    print("\nAll the years together:")
+    evaluate_text.show_baselines(pooled)
 
 
 def evaluate(
     program: ProgramName,
-    year: Year,
+    year: Annotated[int | None, typer.Option(help="The year that the estimates describe,")] = None,
+    years: Annotated[str | None, typer.Option(help="or several, such as 2002-2009.")] = None,
     against: Annotated[
-        str | None, typer.Option(help="A census, an official series or your own table.")
+        str | None,
+        typer.Option(help="A census, an official series or your own table. It may have {year} or {yy}."),
     ] = None,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Estimate each year again, from only what was known then.")
+    ] = False,
+    from_folder: Annotated[
+        bool, typer.Option("--from-folder", help="Replay from the data folder, and not from archived inputs.")
+    ] = False,
     as_json: AsJson = False,
     project: Folder = None,
     overrides: Overrides = None,
 ) -> None:
-    """Score a release against a census, an official series or the simulated truth."""
-    from sae_platform.releases import evaluation
-    from sae_platform.sources import yardsticks
+    """Score releases, or replayed years, against trusted figures and beside the simplest baselines."""
+    from sae_platform.orchestration import track_record
 
-    plan = Opened.at(project, overrides).plan(program, year)
-    release = standing_release(plan)
-    where = _yardstick(plan, against)
-    estimates = release.estimates()
-    measures = list(estimates.measure.unique())
-    areas = list(estimates.geoid.unique())
-    truth = yardsticks.read(where, year, measures, areas, plan.settings.own_codes)
-    unused = {
-        "areas": sorted(set(truth.geoid) - set(areas)),
-        "measures": sorted(set(truth.measure) - set(measures)),
-    }
-    rows, base = _with_base(evaluation.against_truth(estimates, truth), plan, release)
-    states = (
-        state_of(rows.geoid).where(rows.geoid.str.isdigit()) if plan.settings.has_fips_codes else rows.parent
-    )
-    scores = evaluation.scores(rows, states)
-    level = rows.level.iloc[0]
-    unmatched = sorted(set(estimates.geoid[estimates.level == level]) - set(rows.geoid))
-    if as_json:
-        about = {
-            "program": program,
-            "year": year,
-            "release": release.name,
-            "against": str(where),
-            "base": base,
-        }
-        display.as_json(
-            about | {"level": level, "unmatched": unmatched, "unused": unused, "measures": scores}
-        )
-        return
-    print(f"{plan} {release.name} against {where}, by {level}. Errors are relative to that file's figures.")
-    print(
-        f"The base is {base}, held constant."
-        if base
-        else "There is no base year or earlier release to hold constant."
-    )
-    if unmatched:
-        print(f"The file has no figure for {listing(unmatched, 5)}.")
-    for kind, names in unused.items():
-        if names:
-            print(f"The file has {kind} that the release lacks: {listing(names, 5)}.")
-    show_scores(scores, ("by_size", "by_state"))
+    if (year is None) == (years is None):
+        raise InputError("Give either --year or --years.")
+    if from_folder and not replay:
+        raise InputError("--from-folder is an option of --replay.")
+    opened = Opened.at(project, overrides)
+    numbers = [year] if year is not None else parse_years(years or "")
+    plans = [opened.plan(program, number) for number in numbers]
+    if replay:
+        with display.progress(f"Replaying {program}") as announce:
+            record = track_record.of_replays(plans, against, announce, from_folder=from_folder)
+    else:
+        record = track_record.of_releases(plans, against)
+    if not record.scored:
+        raise next(iter(record.errors.values()))
+    if years is not None:
+        _show_record(program, record, as_json)
+    elif as_json:
+        display.as_json(_described(program, record.scored[0]))
+    else:
+        _show_year(_described(program, record.scored[0]))
+    if record.failed:
+        print(f"Error: {listing(record.failed)} could not be scored.", file=sys.stderr)
+        raise typer.Exit(1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from sae_platform.orchestration import Program
     from sae_platform.orchestration.plan import Plan
     from sae_platform.project import Project
-    from sae_platform.releases import Release
 
 Folder = Annotated[
     Path | None, typer.Option("--project", help="The project's folder; else SAE_PROJECT, else this one.")
@@ -27,6 +27,17 @@ ProgramName = Annotated[str, typer.Argument(help="A program, such as poverty.")]
 ProgramNames = Annotated[list[str], typer.Argument(help="One or more programs, such as poverty.")]
 Year = Annotated[int, typer.Option("--year", help="The year that the estimates describe.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def parse_years(text: str) -> list[int]:
+    """The years of the option ``--years``."""
+    years: set[int] = set()
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{4})(?:\s*-\s*(\d{4}))?\s*", part)
+        if not match or match[1] > (match[2] or match[1]):
+            raise InputError(f"--years {text}: write years in order, as in 2012-2017 or 2012,2015-2017.")
+        years.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return sorted(years)
 
 
 def program_named(name: str, project: Project | None = None) -> Program:
@@ -71,13 +82,3 @@ class Opened:
                 "--set does not reach Celery's workers. Change sae.toml, or add "
                 "--set execution.executor=in_process."
             )
-
-
-def standing_release(plan: Plan) -> Release:
-    """The year's current release, or else the one that waits for approval."""
-    release = plan.shelf.current() or plan.shelf.waiting()
-    if release is None:
-        plan.shelf.require_intact()
-        raise InputError(f"{plan} has no release. Make one with sae run.")
-    release.require_intact()
-    return release

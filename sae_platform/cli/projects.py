@@ -13,7 +13,7 @@ import typer
 from sae_platform.errors import InputError, listing
 
 from . import display
-from .evaluate import show_scores
+from .evaluate_text import show_scores
 from .options import Folder, Opened, Overrides, program_named
 from .runs import end_with, summarise
 

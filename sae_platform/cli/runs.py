@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 from collections.abc import Collection, Sequence
 from dataclasses import asdict
@@ -12,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import listing
 
 from . import display
-from .options import AsJson, Folder, Opened, Overrides, ProgramNames, Year, program_named
+from .options import AsJson, Folder, Opened, Overrides, ProgramNames, Year, parse_years, program_named
 
 if TYPE_CHECKING:
     from sae_platform.orchestration.plan import Plan
@@ -143,16 +142,6 @@ def run(
     end_with([run_one(plan, starter) for plan in plans])
 
 
-def _parse_years(text: str) -> list[int]:
-    years: set[int] = set()
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d{4})(?:\s*-\s*(\d{4}))?\s*", part)
-        if not match or match[1] > (match[2] or match[1]):
-            raise InputError(f"--years {text}: write years in order, as in 2012-2017 or 2012,2015-2017.")
-        years.update(range(int(match[1]), int(match[2] or match[1]) + 1))
-    return sorted(years)
-
-
 def _own_years(opened: Opened, programs: Sequence[str], years: Sequence[int]) -> dict[str, list[int]]:
     """Those of some years that each program has."""
     chosen: dict[str, list[int]] = {name: [] for name in programs}
@@ -182,7 +171,7 @@ def backfill(
 
     starter = Starter.of_command(reason, unattended=unattended, in_backfill=True)
     opened = Opened.at(project, overrides)
-    wanted = _parse_years(years)
+    wanted = parse_years(years)
     opened.require_runnable()
     names = [program_named(name, opened.project).name for name in dict.fromkeys(programs)]
     chosen = _own_years(opened, names, wanted)

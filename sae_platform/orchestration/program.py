@@ -1,7 +1,7 @@
 """What the platform needs to know about a program."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,9 @@ from .explaining import Explainer
 from .graph import chosen_steps, require_declared
 from .input_file import Input, with_input_settings
 from .step import Injected, Step
+
+# Marks some rows of a table.
+RowChoice = Callable[[pd.DataFrame], pd.Series]
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Program:
     base: Callable[[Store], pd.DataFrame] | None = None
     shortfalls: Injected[Iterable[str]] | None = None
     explain: Explainer | None = None
+    answers: Mapping[str, RowChoice] = field(default_factory=dict, compare=False)
 
     @property
     def reads_earlier_release(self) -> bool:
@@ -64,6 +68,7 @@ def define_program(
     shortfalls: Callable[..., Iterable[str]] | None = None,
     without: Sequence[str] = (),
     explain: Explainer | None = None,
+    answers: Mapping[str, RowChoice] | None = None,
 ) -> Program:
     """Make a program from its steps. Its inputs, their settings and its graph all follow from them.
 
@@ -75,6 +80,8 @@ def define_program(
         without tables, and ``sae status`` calls it for every year, so it should read a file only once.
     without : the optional tables that a shared step can read and that this program never makes
     explain : gives ``sae explain`` the steps of one area. Without it, its rows of each table are shown.
+    answers : for each raw table that has an agency's own county figures of what the program estimates, a
+        function that marks those rows. A replay of a year withholds that year's.
     """
     inputs = list({wanted.name: wanted for step in steps for wanted in step.inputs}.values())
     require_declared(name, steps, without)
@@ -93,4 +100,5 @@ def define_program(
         base,
         find_shortfalls,
         explain,
+        answers or {},
     )

@@ -35,12 +35,18 @@ def plan_of(project: Project, program: Program, release: Release, warehouse: Pat
 
 
 @contextmanager
-def as_released(project: Project, program: Program, release: Release) -> Iterator[Plan]:
-    """The same, with an empty warehouse that lasts as long as the context."""
-    # The scratch tables may hold microdata, so they stay within the project.
+def scratch_folder(project: Project, purpose: str) -> Iterator[Path]:
+    """An empty folder that lasts as long as the context. It may hold microdata, so it is in the project."""
     project.state.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="verify-", dir=project.state) as scratch:
-        yield plan_of(project, program, release, Path(scratch))
+    with tempfile.TemporaryDirectory(prefix=f"{purpose}-", dir=project.state) as scratch:
+        yield Path(scratch)
+
+
+@contextmanager
+def as_released(project: Project, program: Program, release: Release) -> Iterator[Plan]:
+    """A release's plan, with an empty warehouse that lasts as long as the context."""
+    with scratch_folder(project, "verify") as scratch:
+        yield plan_of(project, program, release, scratch)
 
 
 def stage_all(plan: Plan) -> None:

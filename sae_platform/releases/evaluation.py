@@ -7,9 +7,13 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 
+from .baselines import size_column
 from .table import KEY
 
 _THIRDS = ["smallest third", "middle third", "largest third"]
+# A column that starts with this has a simpler estimate, whose name follows.
+BASELINE = "baseline: "
+DIRECT = "the direct estimate"
 
 
 def against_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
@@ -20,7 +24,8 @@ def against_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     with.
     """
     own = estimates if "period" in truth else estimates[estimates.period.str.len() != 7]
-    size = estimates.get("universe", estimates.get("housing_units", pd.Series(np.nan, estimates.index)))
+    column = size_column(estimates)
+    size = estimates[column] if column else pd.Series(np.nan, estimates.index)
     own = own.assign(size=size.fillna(estimates.estimate.abs().groupby(estimates.geoid).transform("max")))
     truth = truth.dropna(subset="value").rename(columns={"lower": "true_lower", "upper": "true_upper"})
     rows = own.merge(truth, on=list(truth.columns.intersection(list(KEY))))
@@ -72,15 +77,36 @@ def _summary(rows: pd.DataFrame) -> dict[str, float | None]:
     return {"figures": int(rows.estimate.count())} | found
 
 
+def _beside_baselines(rows: pd.DataFrame) -> dict[str, dict[str, float]]:
+    """Each simpler estimate's errors, beside the release's in just the figures that both have."""
+    simple = {DIRECT: rows.direct}
+    simple |= {name.removeprefix(BASELINE): rows[name] for name in rows.columns if name.startswith(BASELINE)}
+    unit = rows.value.abs().where(rows.value != 0)
+    found = {}
+    for name, figures in simple.items():
+        both = pd.DataFrame(
+            {"theirs": (figures - rows.value).abs() / unit, "ours": rows.model_error}
+        ).dropna()
+        if not both.empty:
+            found[name] = {
+                "figures": len(both),
+                "mean_error": float(both.theirs.mean()),
+                "median_error": float(both.theirs.median()),
+                "our_mean_error": float(both.ours.mean()),
+                "our_median_error": float(both.ours.median()),
+            }
+    return found
+
+
 def scores(rows: pd.DataFrame, groups: pd.Series) -> dict[str, dict[str, Any]]:
-    """Each measure's scores on :func:`against_truth`'s rows: in all, by size and by ``groups``."""
-    return {
-        str(measure): {
+    """Each measure's scores on :func:`against_truth`'s rows: in all, by size, by group and by baseline."""
+    found = {}
+    for measure, own in rows.groupby("measure"):
+        thirds = own.groupby("third", observed=True)
+        found[str(measure)] = {
             "all": _summary(own),
-            "by_size": {
-                name: _summary(part) for name, part in own.groupby("third", observed=True) if len(own) >= 20
-            },
+            "by_size": {name: _summary(part) for name, part in thirds if len(own) >= 20},
             "by_state": {name: _summary(part) for name, part in own.groupby(groups)},
+            "baselines": _beside_baselines(own),
         }
-        for measure, own in rows.groupby("measure")
-    }
+    return found

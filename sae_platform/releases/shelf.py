@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sae_platform import files
-from sae_platform.errors import DamageError, RunError, listing
+from sae_platform.errors import DamageError, MissingInputError, RunError, listing
 from sae_platform.project import Project
 from sae_platform.warehouse import Table
 
@@ -141,6 +141,15 @@ class Shelf:
             return None
         folder = self._pending / self.stock().next_name
         return Release(folder, is_waiting=True) if folder.is_dir() else None
+
+    def newest(self) -> Release:
+        """The current release, or else the one that waits for approval. It must be there, and intact."""
+        release = self.current() or self.waiting()
+        if release is None:
+            self.require_intact()
+            raise MissingInputError(f"{self} has no release. Make one with sae run.")
+        release.require_intact()
+        return release
 
     def damage(self) -> list[str]:
         """A phrase for each thing that is wrong with the year's ledger or with any of its releases."""

@@ -10,7 +10,7 @@ from sae_platform.errors import InputError, listing
 from .agencies import bea, census_housing, laus, nass, pep, saipe
 from .areas import AREA, AreaColumns
 from .boundaries import plain_code
-from .decoder import Location, Need, head_text, normal, open_table
+from .decoder import Location, Need, Reader, head_text, normal, open_table
 from .folder import DataFolder
 from .user.records import word
 
@@ -20,15 +20,20 @@ def find_saipe(folder: DataFolder, year: int) -> list[Location]:
     return folder.named(rf"^est{year % 100:02d}all\.")
 
 
-def _own(
-    where: Location, year: int, measures: Sequence[str], areas: Sequence[str], column: str
-) -> pd.DataFrame:
-    """A column for each measure, or ``measure`` with ``value``, as a release has with ``estimate``."""
+def _open_own(where: Location, column: str) -> tuple[Reader, Need]:
+    """A user's table, and how its column of codes is known. ``column`` is the name that the settings give."""
     code_names = ["geoid", "area"]
     if column:
         code_names.append(re.escape(normal(column)))
     need = Need("geoid", "|".join(code_names))
-    reader = open_table(where, [Need("geoid", f"{need.pattern}|{AREA.pattern}")])
+    return open_table(where, [Need("geoid", f"{need.pattern}|{AREA.pattern}")]), need
+
+
+def _own(
+    where: Location, year: int, measures: Sequence[str], areas: Sequence[str], column: str
+) -> pd.DataFrame:
+    """A column for each measure, or ``measure`` with ``value``, as a release has with ``estimate``."""
+    reader, need = _open_own(where, column)
     spelt = {word(name): name for name in reader.header}
     code = reader.find(need)
     area = AreaColumns.of(reader)
@@ -59,6 +64,36 @@ def _own(
     return rows if "value" in rows else rows.melt(list(rows.columns.intersection(key)), var_name="measure")
 
 
+def _is_accounts(head: str) -> bool:
+    return bool(re.search(r"geo[_ ]?fips", head)) and "description" in head
+
+
+def _is_census_housing(head: str) -> bool:
+    return bool(re.search(r"\b(h0010002|h001002|h1_002n)\b", head))
+
+
+def has_many_years(where: Location, column: str = "") -> bool:
+    """Whether a file tells its years apart, so that it can serve for more than one."""
+    head = head_text(where)
+    if _is_accounts(head) or nass.is_quick_stats(head) or pep.span(where, "components"):
+        return True
+    if saipe.looks_right(head) or laus.is_counties(where) or _is_census_housing(head):
+        return False
+    reader, _ = _open_own(where, column)
+    return any(word(name) in ("year", "period") for name in reader.header)
+
+
+def _of_population_estimates(where: Location, census: int, year: int) -> pd.DataFrame:
+    """In a census year, the base is the census's own count."""
+    rows = pep.read(where, "components", census, year).frame.query("estimate_year == @year")
+    wide = rows.pivot(index="geoid", columns="item", values="value")
+    people = "base" if year == census else "population"
+    in_quarters = "group_quarters_base" if year == census else "group_quarters"
+    wide = wide.reindex(columns=[people, in_quarters])
+    figures = {"population": wide[people], "household_population": wide[people] - wide[in_quarters]}
+    return pd.DataFrame(figures).reset_index().melt("geoid", var_name="measure").dropna()
+
+
 def read(
     where: Location, year: int, measures: Sequence[str], areas: Sequence[str], column: str = ""
 ) -> pd.DataFrame:
@@ -74,7 +109,7 @@ def read(
             .drop(columns="name")
             .assign(measure="poor_children")
         )
-    if re.search(r"geo[_ ]?fips", head) and "description" in head:
+    if _is_accounts(head):
         return bea.read([where], years).frame.rename(columns={"item": "measure"})[
             ["geoid", "measure", "value"]
         ]
@@ -89,12 +124,8 @@ def read(
             "geoid", var_name="measure"
         )
     if span := pep.span(where, "components"):
-        rows = pep.read(where, "components", span[0], year).frame.query("estimate_year == @year")
-        # In a census year, the base is the census's own count.
-        return rows[rows["item"] == ("base" if year == span[0] else "population")].assign(
-            measure="population"
-        )[["geoid", "measure", "value"]]
-    if re.search(r"\b(h0010002|h001002|h1_002n)\b", head):
+        return _of_population_estimates(where, span[0], year)
+    if _is_census_housing(head):
         rows = census_housing.read(where).frame
         return pd.DataFrame(
             {"geoid": rows.geoid, "measure": "occupancy_rate", "value": rows.occupied / rows.units}
