@@ -1,0 +1,34 @@
+"""Print the table of docs/accuracy.md, for some programs or for all.
+
+python -m benchmarks.accuracy [PROGRAM ...]
+"""
+
+import sys
+from importlib import import_module
+
+from sae_platform.programs import PROGRAMS
+
+from . import Score
+
+HEADER = ("Program", "Figure", "Scored against", "Baseline", "Its error", "Ours", "Coverage")
+
+
+def row(score: Score) -> str:
+    """One score as a row of a Markdown table."""
+    coverage = "No interval" if score.coverage is None else f"{score.coverage:.0%}"
+    errors = [f"{score.baseline_error:.2%}", f"{score.error:.2%}"]
+    cells = [score.program, score.figure, score.truth, score.baseline, *errors, coverage]
+    return f"| {' | '.join(cells)} |"
+
+
+def main(programs: list[str]) -> None:
+    """Print each row as it comes, since some take minutes."""
+    print(f"| {' | '.join(HEADER)} |")
+    print("|---" * len(HEADER) + "|")
+    for program in programs or [*PROGRAMS, "indicator"]:
+        for score in import_module(f"{__package__}.{program}").scores():
+            print(row(score), flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
