@@ -12,6 +12,7 @@ SELECT
     later.estimate - earlier.estimate AS change,
     earlier.variance + later.variance AS variance,
     earlier.sample_size,
+    least(earlier.respondents, later.respondents) AS respondents,
     coalesce(earlier.collapsed OR later.collapsed, false) AS is_collapsed,
     coalesce(
         earlier.units < $least_coverage * counties.census_units OR later.units < $least_coverage * counties.units,

@@ -12,6 +12,8 @@ from sae_platform.orchestration.step import direct_picture
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.table import FIGURES
 from sae_platform.steps.controls import whole_units
+from sae_platform.steps.explaining import fips_parents
+from sae_platform.steps.few_respondents import RespondentsFlag, withhold_direct, withholding_lineage
 from sae_platform.steps.flags import meanings
 from sae_platform.steps.release import assemble
 from sae_platform.steps.rollup import roll_up, unequal_sums
@@ -41,7 +43,7 @@ WORDING = Wording(
         "hierarchical": "The posterior mean under a logistic model whose coefficients vary by area",
         "sum": "The sum of the states",
     },
-    flags=meanings(*HealthFlag),
+    flags=meanings(*HealthFlag, *RespondentsFlag),
     cautions=(
         "These are indirect estimates. A synthetic one assumes that a class has the same rate everywhere, "
         "so it cannot show a local cause, and areas differ less than they really do.",
@@ -100,6 +102,7 @@ def _lineage(settings: HealthSettings) -> Lineage:
         copied("model_estimates", "estimate", "se", "lower", "upper", "sampling_se", "method", "flags"),
         # A count is its rate times the population.
         made_from([*FIGURES, "sampling_se", "universe"], model_estimates=["population"]),
+        withholding_lineage(direct_estimates=["records"]),
         made_from(["direct"], direct_estimates=["rate", "records"]),
         made_from(["direct_se"], direct_estimates=["variance", "records"]),
     )
@@ -125,7 +128,9 @@ def release(
     for name in (*FIGURES, "sampling_se"):
         counts[name] = rates[name] * rows.population
     counts["estimate"] = _whole_persons(counts.estimate)
-    frame = assemble(RELEASE, pd.concat([rates, counts]).reset_index(), geography, names=survey["name"])
+    both = pd.concat([rates, counts]).reset_index()
+    both = withhold_direct(both, survey.records, settings.min_respondents, fips_parents(survey.index))
+    frame = assemble(RELEASE, both, geography, names=survey["name"])
     frame["sampling_se"] = frame.sampling_se.round(9)
     areas = frame.drop_duplicates("geoid").level.value_counts()
     figures = {"states": int(areas.get("state", 0)), "counties": int(areas.get("county", 0))}

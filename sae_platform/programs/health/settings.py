@@ -5,7 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from sae_platform.orchestration.explaining.respondents import FEWEST
 from sae_platform.project.settings import Names, ProgramSettings, Section
+from sae_platform.steps.few_respondents import MinRespondents
 
 _NAME = r"[a-z][a-z0-9_]*"
 # The columns that the input files or the program's own tables already use.
@@ -83,6 +85,7 @@ class HealthSettings(ProgramSettings):
     replicate_multiplier: float = Field(
         default=4, gt=0, description="Of the microdata's replicate weights: 4 for successive differences."
     )
+    min_respondents: MinRespondents = FEWEST
     min_records: int = Field(
         default=30, ge=2, description="An area's direct figure is published only if it has this many."
     )

@@ -32,6 +32,7 @@ DIRECT_CHANGES = Contract(
         Column("change", "number", "Their difference", optional=True),
         amount("variance", "The sum of their sampling variances"),
         amount("sample_size", "The units sampled at the census, where known", "housing units"),
+        amount("respondents", "The responding units of the smaller sample; microdata only", "housing units"),
         FLAGS,
     ),
 )

@@ -25,6 +25,7 @@ DIRECT_ESTIMATES = Contract(
         *SURVEY_COLUMNS,
         amount("units", "The units that the sample stands for; microdata only", "housing units"),
         Column("collapsed", "boolean", "Whether a stratum was too thin for its own mean or variance"),
+        amount("respondents", "The units that responded or were vacant; microdata only", "housing units"),
     ),
 )
 
@@ -44,7 +45,7 @@ def periods_do_not_overlap(direct_estimates: Table) -> Iterator[str]:
 )
 def from_tables(raw_acs: Table) -> Output:
     """Takes the published rates."""
-    return Output([raw_acs.frame().assign(units=np.nan, collapsed=False)])
+    return Output([raw_acs.frame().assign(units=np.nan, collapsed=False, respondents=np.nan)])
 
 
 def _both_rates(counties: pd.DataFrame, occupancy: DirectEstimate, size: DirectEstimate) -> pd.DataFrame:
@@ -91,9 +92,9 @@ def _by_strata(sample: Table, settings: HousingSettings) -> pd.DataFrame:
 
 
 def _of_sample(sample: Table, settings: HousingSettings) -> pd.DataFrame:
-    if has_replicate_weights(sample):
-        return _by_replicates(sample, settings)
-    return _by_strata(sample, settings)
+    estimator = _by_replicates if has_replicate_weights(sample) else _by_strata
+    respondents = query("housing/respondents", {"sample": sample}).to_pandas()
+    return estimator(sample, settings).merge(respondents, how="left", on="geoid")
 
 
 @table_asset(DIRECT_ESTIMATES, when=lambda settings: settings.source == "microdata")

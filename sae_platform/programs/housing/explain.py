@@ -4,7 +4,7 @@ import pandas as pd
 
 from sae_platform.geography import NATION, state_of
 from sae_platform.orchestration.explaining import Account, Case, Chain, Facts
-from sae_platform.orchestration.explaining.respondents import TOO_FEW, too_few
+from sae_platform.orchestration.explaining.respondents import FEWEST, TOO_FEW, too_few
 from sae_platform.steps.explaining import (
     blend,
     direct_weight,
@@ -113,7 +113,9 @@ def _hidden_counties(case: Case) -> set[str]:
     """Those with too few sampled units in either period, under any of their codes."""
     hidden: set[str] = set()
     for _, rows in case.by_area("direct_estimates").groupby(["measure", "time"]):
-        hidden |= too_few(rows.sample_size, fips_parents(rows.index))
+        hidden |= too_few(
+            rows.respondents, fips_parents(rows.index), max(FEWEST, case.settings.min_respondents)
+        )
     return hidden
 
 

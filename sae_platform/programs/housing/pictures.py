@@ -24,12 +24,16 @@ def _reductions_picture(model_reductions: Table, measure: str, number: int) -> P
     )
 
 
-def _changes_picture(model_changes: Table, settings: HousingSettings, measure: str, number: int) -> Picture:
+def _changes_picture(
+    model_changes: Table, direct_changes: Table, settings: HousingSettings, measure: str, number: int
+) -> Picture:
     """It shows the example state, or the state with the most sampled counties if that one has none."""
     rows = model_changes.frame().dropna(subset="direct")
+    samples = direct_changes.frame()
+    rows = rows[~rows.geoid.isin(samples.geoid[samples.respondents < settings.min_respondents])]
     states = state_of(rows.geoid)
     example = state_code(settings.example_state)
-    if not (states == example).any():
+    if not (states == example).any() and len(rows):
         example = states.mode()[0]
     rows = rows[(rows.measure == measure) & (states == example)].sort_values("variance")
     changes = rows.set_index("geoid")[["direct", "synthetic", "empirical_bayes", "full_bayes"]]
@@ -54,12 +58,12 @@ def figure_2(model_reductions: Table) -> Picture:
 
 
 @picture
-def figure_3(model_changes: Table, settings: HousingSettings) -> Picture:
+def figure_3(model_changes: Table, direct_changes: Table, settings: HousingSettings) -> Picture:
     """One state's changes in occupancy."""
-    return _changes_picture(model_changes, settings, OCCUPANCY, 3)
+    return _changes_picture(model_changes, direct_changes, settings, OCCUPANCY, 3)
 
 
 @picture
-def figure_4(model_changes: Table, settings: HousingSettings) -> Picture:
+def figure_4(model_changes: Table, direct_changes: Table, settings: HousingSettings) -> Picture:
     """One state's changes in household size."""
-    return _changes_picture(model_changes, settings, SIZE, 4)
+    return _changes_picture(model_changes, direct_changes, settings, SIZE, 4)

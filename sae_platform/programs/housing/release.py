@@ -9,6 +9,7 @@ from sae_platform.geography import NATION, Geography, Hierarchy
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.lineage import Lineage, combined, copied, flags_of, made_from
 from sae_platform.releases import Wording, estimates_contract
+from sae_platform.steps.few_respondents import RespondentsFlag, withhold_direct, withholding_lineage
 from sae_platform.steps.flags import CommonFlag, has_flag, joined, meanings
 from sae_platform.steps.intervals import with_interval
 from sae_platform.steps.release import assemble
@@ -42,7 +43,7 @@ WORDING = Wording(
         "sum": "The counties taken together",
         "state_estimate": "The Census Bureau's state estimate, less group quarters",
     },
-    flags=meanings(*HousingFlag, CommonFlag.CHANGED_CODE),
+    flags=meanings(*HousingFlag, *RespondentsFlag, CommonFlag.CHANGED_CODE),
     cautions=(
         "These are model-based estimates. The rates are for the survey period, and household population "
         "applies them unchanged to the year's housing units.",
@@ -127,6 +128,7 @@ def _lineage(settings: HousingSettings) -> Lineage:
         # An error is left out if it is as nothing beside its estimate, or if the county has no census.
         made_from(["se", "lower", "upper"], benchmarked_estimates=[*figures, *(f"{n}_mse" for n in figures)]),
         made_from(["se", "lower", "upper", "flags"], **flags),
+        withholding_lineage(direct_changes=["respondents"]),
         made_from(["direct"], direct_changes=["current"]),
         made_from(["direct_se"], direct_changes=["current_variance"]),
         made_from(["method"], model_changes=["area"]),
@@ -154,6 +156,8 @@ def release(
     }
     rates = query("housing/county_rates", tables, nation=NATION).to_pandas()
     rates["flags"] = rates["flags"].map(joined)
+    respondents = direct_changes.frame().groupby("geoid").respondents.min()
+    rates = withhold_direct(rates, respondents, settings.min_respondents)
     areas = benchmarked_estimates.by_area()
     rows = pd.concat([_county_rows(areas, rates, settings), _larger_rows(areas, geography, settings)])
     survey_period = rates.period.iloc[0]

@@ -7,8 +7,10 @@ from pydantic import Field, field_validator, model_validator
 from sae_platform.errors import suggestion
 from sae_platform.estimators.survey.occupancy import Formula
 from sae_platform.geography import state_code
+from sae_platform.orchestration.explaining.respondents import FEWEST
 from sae_platform.project.settings import Names, Section
 from sae_platform.steps.convergence import SearchingSettings
+from sae_platform.steps.few_respondents import MinRespondents
 
 PUBLIC_PREDICTORS = ("hispanic", "white", "density", "census_occupancy", "census_size", "housing_growth")
 
@@ -51,6 +53,7 @@ class HousingSettings(SearchingSettings):
     replicate_multiplier: float = Field(
         default=4.0, gt=0, description="For replicate weights: 4 for the ACS's, R - 1 for a jackknife."
     )
+    min_respondents: MinRespondents = FEWEST
     smoothing: SmoothingSettings = SmoothingSettings()
     predictors: Names = Field(default=PUBLIC_PREDICTORS, description="The public main effects.")
     own_predictors: Names = Field(

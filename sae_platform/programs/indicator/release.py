@@ -20,6 +20,7 @@ from sae_platform.steps.area_level.diagnostics import precision_picture
 from sae_platform.steps.area_level.flags import AreaFlag
 from sae_platform.steps.area_level.tables import this_year
 from sae_platform.steps.area_level.validation import held_out_figures
+from sae_platform.steps.few_respondents import RespondentsFlag, withhold_direct, withholding_lineage
 from sae_platform.steps.flags import Flag, has_flag, meanings, merge_flags, raise_flags
 from sae_platform.steps.release import assemble
 from sae_platform.steps.rollup import roll_up
@@ -58,7 +59,7 @@ def wording(name: str, settings: IndicatorSettings) -> Wording:
         title=settings.title or name,
         measures=measures | publishing.MEASURES,
         methods=publishing.METHODS | {"given": "The control total, as in the input"},
-        flags=meanings(*AreaFlag, *IndicatorFlag),
+        flags=meanings(*AreaFlag, *IndicatorFlag, *RespondentsFlag),
         cautions=tuple(cautions),
         headline=rate,
     )
@@ -126,6 +127,8 @@ def _lineage(settings: IndicatorSettings) -> Lineage:
         made_from(["flags"], direct_areas=["numerator", "is_published"]),
         copied("benchmarked_estimates", "parent"),
     ]
+    if settings.has_sample_sizes:
+        parts.append(withholding_lineage(direct_areas=["sample_size"], benchmarked_estimates=["parent"]))
     if settings.has_fips_codes:
         parts.append(made_from(["flags"], benchmarked_estimates=["parent"]))
     if settings.denominator:
@@ -176,6 +179,9 @@ def step(name: str, settings: IndicatorSettings) -> Step:
         figures = publishing.measures(rows, survey, settings, count, rate, rate_of="estimate")
         if not settings.denominator:
             figures = figures[figures.measure != count].assign(universe=np.nan)
+        if settings.has_sample_sizes:
+            respondents = survey.sample_size[survey.numerator.notna()]
+            figures = withhold_direct(figures, respondents, settings.min_respondents, rows.parent)
         table = assemble(RELEASE, figures, geography, own_areas=direct_names.by_area())
 
         relative_errors = np.sqrt(rows.mse) / rows.estimate.abs()

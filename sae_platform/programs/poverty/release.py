@@ -16,6 +16,7 @@ from sae_platform.steps.area_level import publishing
 from sae_platform.steps.area_level.diagnostics import precision_picture
 from sae_platform.steps.area_level.flags import AreaFlag
 from sae_platform.steps.area_level.validation import held_out_figures
+from sae_platform.steps.few_respondents import RespondentsFlag, withhold_direct, withholding_lineage
 from sae_platform.steps.flags import CommonFlag, Flag, meanings, merge_flags, raise_flags
 from sae_platform.steps.release import assemble
 from sae_platform.steps.rollup import roll_up, unequal_sums
@@ -45,7 +46,7 @@ WORDING = Wording(
     | publishing.MEASURES,
     methods=publishing.METHODS
     | {"state_model": "The state's direct rate and a regression on tax returns, weighted by precision"},
-    flags=meanings(*AreaFlag, *PovertyFlag, CommonFlag.CHANGED_CODE),
+    flags=meanings(*AreaFlag, *PovertyFlag, *RespondentsFlag, CommonFlag.CHANGED_CODE),
     cautions=(
         *publishing.CAUTIONS,
         "Counties are benchmarked to their state. Small ones rest on five years of sample or on none, so "
@@ -112,6 +113,7 @@ def _lineage(settings: PovertySettings) -> Lineage:
             direct_controls=["period", "poor_children"],
         ),
         copied("benchmarked_estimates", "universe"),
+        withholding_lineage(direct_estimates=["placed", "sample_size"], benchmarked_estimates=["parent"]),
     )
 
 
@@ -161,6 +163,7 @@ def release(
         flags=raise_flags(raised, after=earlier_flags),
     )
     measures = publishing.measures(areas, survey, settings, COUNT, RATE)
+    measures = withhold_direct(measures, survey.sample_size, settings.min_respondents, areas.parent)
     frame = assemble(RELEASE, measures, geography, names=county_rows.name)
     top = areas.loc[[NATION]] if geography.has_nation else areas[areas.parent.isna()]
     figures = {

@@ -7,6 +7,7 @@ from sae_platform.orchestration import picture
 from sae_platform.releases.pictures import Picture, histogram, scatter
 from sae_platform.warehouse import Table
 
+from .settings import AreaModelSettings
 from .tables import this_year
 
 
@@ -63,10 +64,17 @@ def smoothing_picture(smoothed_variances: Table) -> Picture:
     )
 
 
+def _with_few_respondents(direct_areas: Table, settings: AreaModelSettings) -> pd.Index:
+    """The areas that a picture of direct figures leaves out. A point has no name, but can be recognised."""
+    areas = this_year(direct_areas)
+    return areas.index[(areas.sample_size < settings.min_respondents) & settings.has_sample_sizes]
+
+
 @picture
-def residual_picture(model_estimates: Table) -> Picture:
+def residual_picture(model_estimates: Table, direct_areas: Table, settings: AreaModelSettings) -> Picture:
     """Residuals against the regression."""
-    points = model_estimates.frame()[["synthetic", "residual"]].set_axis(
+    rows = model_estimates.by_area().drop(_with_few_respondents(direct_areas, settings), errors="ignore")
+    points = rows[["synthetic", "residual"]].set_axis(
         ["Regression, on the model's scale", "Standardized residual"], axis=1
     )
     caption = "Each point is an area in the fit. They should form a level band, mostly between -2 and 2."
@@ -74,10 +82,12 @@ def residual_picture(model_estimates: Table) -> Picture:
 
 
 @picture
-def brown_picture(model_diagnostics: Table, model_estimates: Table, direct_areas: Table) -> Picture:
+def brown_picture(
+    model_diagnostics: Table, model_estimates: Table, direct_areas: Table, settings: AreaModelSettings
+) -> Picture:
     """Brown's goodness of fit, with the picture that goes with it."""
     full = model_diagnostics.frame().iloc[0]
-    areas = this_year(direct_areas)
+    areas = this_year(direct_areas).drop(_with_few_respondents(direct_areas, settings))
     points = pd.DataFrame(
         {"Model": model_estimates.by_area().estimate / areas.universe, "Direct": areas.rate}
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.orchestration.explaining import Account, Case, Chain
-from sae_platform.orchestration.explaining.respondents import too_few
+from sae_platform.orchestration.explaining.respondents import FEWEST, too_few
 from sae_platform.steps.explaining import sum_of, to_total, to_whole_units
 from sae_platform.steps.flags import has_flag
 
@@ -25,7 +25,9 @@ def smallest_areas(case: Case) -> pd.DataFrame:
 
 def hidden_areas(case: Case, respondents: pd.Series) -> set[str]:
     """The areas whose samples must not be shown, from the respondents in each of the smallest."""
-    return too_few(respondents, case.by_area("benchmarked_estimates").parent)
+    return too_few(
+        respondents, case.by_area("benchmarked_estimates").parent, max(FEWEST, case.settings.min_respondents)
+    )
 
 
 def _benchmark(case: Case, chain: Chain) -> None:

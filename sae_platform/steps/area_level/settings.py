@@ -7,9 +7,11 @@ from pydantic import Field, model_validator
 from sae_platform.estimators.area_level.model_variance import Method
 from sae_platform.estimators.area_level.scales import Scale
 from sae_platform.estimators.totals.benchmarking import Adjustment
+from sae_platform.orchestration.explaining.respondents import FEWEST
 from sae_platform.project.choices import OneOf
 from sae_platform.project.settings import Section
 from sae_platform.steps.convergence import SearchingSettings
+from sae_platform.steps.few_respondents import MinRespondents
 
 from .kinds import KINDS, ModelKind
 
@@ -143,6 +145,7 @@ class AreaModelSettings(SearchingSettings):
     interval_level: float = Field(
         default=0.9, ge=0.5, le=0.999, description="The coverage of the published intervals, such as 0.95."
     )
+    min_respondents: MinRespondents = FEWEST
     smoothing: SmoothingSettings = SmoothingSettings()
     model: ModelSettings = ModelSettings()
 
