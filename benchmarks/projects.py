@@ -11,6 +11,7 @@ from sae_platform.orchestration.plan import Plan
 from sae_platform.programs import PROGRAMS, load_project
 from sae_platform.project import Project, ProjectSettings
 from sae_platform.project.writing import write_project
+from sae_platform.releases import flag_notes
 from sae_platform.simulation import Nation
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -37,7 +38,10 @@ def simulate(root: Path, nation: Nation, program: Program) -> pd.DataFrame:
 
 
 def tables(root: Path, year: int, *overrides: str, program: str = "poverty") -> dict[str, pd.DataFrame]:
-    """Build and audit a year as a run does, and return its tables without publishing them."""
+    """Build and audit a year as a run does, and return its tables without publishing them.
+
+    The release has each flag on its rows, even one that is published as a note.
+    """
     plan = Plan(load_project(root, overrides), PROGRAMS[program], year)
     if failed := building.rehearse(plan):
         raise SystemExit(building.failures(building.staged(plan, failed)))
@@ -47,4 +51,6 @@ def tables(root: Path, year: int, *overrides: str, program: str = "poverty") -> 
     built = [
         step for step in plan.steps if not (step.name.startswith("raw_") and step.contracts[0].confidential)
     ]
-    return {name: stores[step].table(name).frame() for step in built for name in step.tables}
+    frames = {name: stores[step].table(name).frame() for step in built for name in step.tables}
+    noted = stores[plan.steps[-1]].record("release").flag_notes
+    return frames | {"release": flag_notes.on_rows(frames["release"], noted)}

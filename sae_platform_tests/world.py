@@ -15,6 +15,7 @@ from sae_platform.files import file_hash
 from sae_platform.orchestration import building
 from sae_platform.orchestration.plan import Plan
 from sae_platform.programs import load_project, programs_of
+from sae_platform.releases import flag_notes
 
 YEARS = (2021, 2022, 2023)
 AGES = ["5 years", "6 to 11 years", "12 to 14 years", "15 years", "16 and 17 years"]
@@ -268,7 +269,10 @@ class World:
         return Plan(project, programs_of(project)[self.program], year)
 
     def tables(self, year=2021, *overrides):
-        """A year's tables, built and audited but not stored, with the failed checks under ``faults``."""
+        """A year's tables, built and audited but not stored, with the failed checks under ``faults``.
+
+        The release has each flag on its rows, even one that is published as a note.
+        """
         plan = self.plan(year, *overrides)
         plan.require_inputs()
         plan.store.clear_staging()
@@ -277,6 +281,8 @@ class World:
             name: record for step in plan.steps for name, record in building.staged(plan, step).items()
         }
         tables = {name: plan.store.staging.table(name).frame() for name in records}
+        if "release" in records:
+            tables["release"] = flag_notes.on_rows(tables["release"], records["release"].flag_notes)
         faults = {c.name: c.faults for record in records.values() for c in record.checks if c.failed}
         untested = {c.name: c.not_tested for r in records.values() for c in r.checks if c.not_tested}
         plan.store.clear_staging()

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 from sae_platform import files
 from sae_platform.errors import NothingToTest, RunError, listing
+from sae_platform.releases import flag_notes
 from sae_platform.releases.pictures import Picture
 from sae_platform.releases.table import is_provisional, mark_provisional
 from sae_platform.warehouse import Contract, Table, audit
-from sae_platform.warehouse.records import CheckResult, Record
+from sae_platform.warehouse.records import CheckResult, FlagNote, Record
 from sae_platform.warehouse.store import Store
 
 from .plan import Plan
@@ -116,6 +117,16 @@ def inherited_stand_ins(plan: Plan, step: Step) -> list[str]:
     return found
 
 
+def _with_flag_notes(plan: Plan, step: Step, table: Table) -> list[FlagNote]:
+    """Write a staged release again without its commonest flags. Its checks have seen them on the rows."""
+    if plan.project.settings.common_flags == "rows":
+        return []
+    frame, found = flag_notes.as_notes(table.frame(), plan.program.wording.flags)
+    if found:
+        plan.store.staging.write(step.contracts[0], frame)
+    return found
+
+
 def stage(plan: Plan, step: Step) -> dict[str, Record]:
     """Build and audit a step's tables in staging. The warehouse is not touched."""
     started = time.monotonic()
@@ -135,6 +146,7 @@ def stage(plan: Plan, step: Step) -> dict[str, Record]:
         if position == 2 * len(step.contracts) and any(result.failed for result in results):
             break
         results.append(each.run(values))
+    noted = _with_flag_notes(plan, step, values["release"]) if step.name == "release" else []
     figures = {
         name: value if isinstance(value, str) or math.isfinite(value) else str(value)  # JSON has no infinity
         for name, value in output.figures.items()
@@ -151,9 +163,10 @@ def stage(plan: Plan, step: Step) -> dict[str, Record]:
             inputs=plan.input_records(step),
             upstream={table: plan.fingerprint(maker) for table, maker in plan.upstream(step).items()},
             checks=[result for result in results if result.table == name],
-            notes=list(output.notes) if name == step.name else [],
+            notes=[*(note.text for note in noted), *output.notes] if name == step.name else [],
             figures=figures if name == step.name else {},
             stand_ins=own_stand_ins if name == step.name else [],
+            flag_notes=noted if name == step.name else [],
         )
         staging.write_record(name, record)
     return staged(plan, step)

@@ -177,6 +177,8 @@ class Plan:
         shared = self.project.settings.affecting_results()
         if step is not None and "geography" not in step.needs:
             del shared["geography"]
+        if step is not None and step.name != "release":
+            del shared["common_flags"]
         uses_own = step is None or "settings" in step.needs
         own = {self.program.name: self.settings.affecting_results()} if uses_own else {}
         return shared | ({INDICATORS: own} if self.program.name in self.project.indicators else own)

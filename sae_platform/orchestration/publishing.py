@@ -158,6 +158,7 @@ def publish(plan: Plan, starter: Starter | None = None) -> Release:
         checks=[*(check for record in records.values() for check in record.checks), jumps],
         notes=[*(note for record in records.values() for note in record.notes), *notes, *unchecked],
         stand_ins=building.stand_ins(plan),
+        flag_notes=records["release"].flag_notes,
         map_warnings=list(shown.map_warnings),
     )
     wait = plan.settings.require_approval

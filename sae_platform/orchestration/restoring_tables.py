@@ -83,6 +83,7 @@ def _record_from_manifest(today: Plan, release: Release) -> Record:
         notes=[],
         figures=manifest.figures.get("release", {}),
         stand_ins=manifest.stand_ins,
+        flag_notes=manifest.flag_notes,
     )
 
 

@@ -125,7 +125,8 @@ def _run(plan: Plan, starter: Starter, announce: Announce, notes: list[str]) -> 
         release = matching_release(plan)
         if release is None:
             raise RunError(f"The run of {plan} ended without a release.")
-        notes[:0] = release.manifest.map_warnings  # first, as the terminal shows only a program's first notes
+        # These come first, as the terminal shows only a program's first notes.
+        notes[:0] = [*(note.text for note in release.manifest.flag_notes), *release.manifest.map_warnings]
         notes[:0] = building.later_warnings(plan, release.manifest.checks)
         plan.store.clear_staging()
         plan.shelf.tidy(keep_waiting=release.is_waiting)

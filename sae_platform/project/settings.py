@@ -197,6 +197,12 @@ class ProjectSettings(Section):
     simulated: bool = Field(
         default=False, description="Whether the inputs are simulated. Every output then says so."
     )
+    common_flags: Literal["note", "rows"] = Field(
+        default="note",
+        description="Whether a flag that nearly every row has becomes a note on the release, or stays on the "
+        "rows.",
+        json_schema_extra={"before": "rows"},
+    )
     geography: GeographySettings = GeographySettings()
     notices: NoticeSettings = NoticeSettings()
     execution: ExecutionSettings = ExecutionSettings()
@@ -212,6 +218,7 @@ class ProjectSettings(Section):
         wanted: dict[str, Any] = {
             "decimal": True,
             "simulated": True,
+            "common_flags": True,
             "geography": {"states", "puerto_rico", "fit_on"},
         }
         return self.model_dump(mode="json", include=wanted)

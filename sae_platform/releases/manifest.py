@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from sae_platform.errors import InputError
 from sae_platform.formats import RELEASE_FORMAT, require_readable
-from sae_platform.warehouse.records import CheckResult, InputRecord
+from sae_platform.warehouse.records import CheckResult, FlagNote, InputRecord
 
 Cause = Literal["inputs", "settings", "code"]
 
@@ -36,7 +36,8 @@ class Manifest(BaseModel):
     in sae.toml. ``files`` has the SHA-256 of each other file of the release. ``stand_ins`` says what took
     the place of each late input, and a release that has any is provisional. ``map_warnings`` says what was
     wrong with the boundaries for the report's map. ``made_by`` is the person, schedule or sensor that
-    started the run, and ``reason`` is what they gave.
+    started the run, and ``reason`` is what they gave. ``flag_notes`` are the flags that are true of nearly
+    every row, and are left out of the table.
 
     A revision ``revises`` an earlier release. Its ``changes`` are all that differs from that one, and its
     ``causes`` are those that moved the figures. ``revision_notes`` say if those could not be told apart, or
@@ -73,6 +74,7 @@ class Manifest(BaseModel):
     checks: list[CheckResult]
     notes: list[str]
     stand_ins: list[str] = []
+    flag_notes: list[FlagNote] = []
     map_warnings: list[str] = []
     files: dict[str, str] = {}
     approval: Approval | None = None

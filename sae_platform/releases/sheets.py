@@ -42,6 +42,7 @@ def _notes(frame: pd.DataFrame, manifest: Manifest, wording: Wording) -> Iterato
     if manifest.stand_ins:
         yield "PROVISIONAL", PROVISIONAL
     yield from (("Stand-in", stand_in) for stand_in in manifest.stand_ins)
+    yield from ((f"Note {note.flag}", note.text) for note in manifest.flag_notes)
     yield from (
         (f"Warning {check.name}", f"{check.description} Found: {listing(check.faults, 5, check.count)}")
         for check in manifest.warnings

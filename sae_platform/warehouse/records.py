@@ -41,12 +41,25 @@ class CheckResult(BaseModel):
         return not self.passed and not self.not_tested
 
 
+class FlagNote(BaseModel):
+    """A flag that a release states once. It is true of each row of ``levels`` that has an estimate.
+
+    Each of the ``exceptions`` gives the values of some columns, and the flag is not true of the rows that
+    have them. ``text`` says all this in words.
+    """
+
+    flag: str
+    text: str
+    levels: list[str]
+    exceptions: list[dict[str, str]]
+
+
 class Record(BaseModel):
     """One year of one table.
 
     ``fingerprint`` covers the input bytes, the settings, the code and the upstream fingerprints.
     ``sha256`` ties the record to its Parquet file, so that a crash between the two cannot mislead.
-    ``stand_ins`` says what its own step used in place of late inputs.
+    ``stand_ins`` says what its own step used in place of late inputs. Only a release has ``flag_notes``.
     """
 
     fingerprint: str
@@ -62,6 +75,7 @@ class Record(BaseModel):
     notes: list[str]
     figures: dict[str, float | int | str]
     stand_ins: list[str] = []
+    flag_notes: list[FlagNote] = []
 
     @property
     def blocked(self) -> list[CheckResult]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing, suggestion
 from sae_platform.orchestration.plan import Plan
-from sae_platform.releases import Release, Wording, compare
+from sae_platform.releases import Release, Wording, compare, flag_notes
 from sae_platform.releases.suppression import COMBINED_IN, SUPPRESSED
 
 from . import changes, reading
@@ -113,7 +113,8 @@ class OpenRelease:
 
     def case(self, area: str, period: str | None = None) -> Case:
         """One area, by its exact code."""
-        rows = find_rows(self.published[self.published.geoid == area], self.plan.year, period)
+        own = self.published[self.published.geoid == area]
+        rows = find_rows(flag_notes.on_rows(own, self.release.manifest.flag_notes), self.plan.year, period)
         if area in self.suppressed_since:
             blank = dict.fromkeys(("estimate", "se", "lower", "upper"), np.nan)
             rows = rows.assign(**blank, method=SUPPRESSED, flags=SUPPRESSED)

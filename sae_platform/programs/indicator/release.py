@@ -21,7 +21,7 @@ from sae_platform.steps.area_level.flags import AreaFlag
 from sae_platform.steps.area_level.tables import this_year
 from sae_platform.steps.area_level.validation import held_out_figures
 from sae_platform.steps.few_respondents import RespondentsFlag, withhold_direct, withholding_lineage
-from sae_platform.steps.flags import Flag, has_flag, meanings, merge_flags, raise_flags
+from sae_platform.steps.flags import CommonFlag, Flag, has_flag, meanings, merge_flags, raise_flags
 from sae_platform.steps.release import assemble
 from sae_platform.steps.rollup import roll_up
 from sae_platform.warehouse import Column, Table
@@ -59,7 +59,7 @@ def wording(name: str, settings: IndicatorSettings) -> Wording:
         title=settings.title or name,
         measures=measures | publishing.MEASURES,
         methods=publishing.METHODS | {"given": "The control total, as in the input"},
-        flags=meanings(*AreaFlag, *IndicatorFlag, *RespondentsFlag),
+        flags=meanings(*AreaFlag, *IndicatorFlag, *RespondentsFlag, CommonFlag.FAR_FROM_PREDICTION),
         cautions=tuple(cautions),
         headline=rate,
     )

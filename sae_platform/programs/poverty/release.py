@@ -46,7 +46,9 @@ WORDING = Wording(
     | publishing.MEASURES,
     methods=publishing.METHODS
     | {"state_model": "The state's direct rate and a regression on tax returns, weighted by precision"},
-    flags=meanings(*AreaFlag, *PovertyFlag, *RespondentsFlag, CommonFlag.CHANGED_CODE),
+    flags=meanings(
+        *AreaFlag, *PovertyFlag, *RespondentsFlag, CommonFlag.CHANGED_CODE, CommonFlag.FAR_FROM_PREDICTION
+    ),
     cautions=(
         *publishing.CAUTIONS,
         "Counties are benchmarked to their state. Small ones rest on five years of sample or on none, so "
@@ -86,10 +88,11 @@ def _lineage(settings: PovertySettings) -> Lineage:
     from_error = ["se", "lower", "upper"]
     if settings.model.constrained:
         from_error.append("estimate")
+    flagged = ["direct_estimates", "counties", "smoothed_variances", "model_estimates"]
+    if settings.combines_periods:
+        flagged.append("model_updates")
     return combined(
-        publishing.lineage(
-            settings, ["direct_estimates", "counties", "smoothed_variances", "model_estimates"]
-        ),
+        publishing.lineage(settings, flagged),
         made_from(["level"], benchmarked_estimates=["geoid"]),
         copied("counties", "name"),
         made_from(["period"], direct_estimates=["period"], direct_controls=["period"]),
@@ -136,6 +139,7 @@ def release(
     universes: Location | None,
     geography: Geography,
     settings: PovertySettings,
+    model_updates: Table | None = None,
 ) -> Output:
     """Sets each estimate beside its error, the survey's own figure and every caution, and publishes them."""
     areas = benchmarked_estimates.by_area()
@@ -155,7 +159,10 @@ def release(
         PovertyFlag.MIXED_PERIODS: in_counties & (county_period != state_period),
         AreaFlag.ZERO_ESTIMATE: modelled_numerator == 0,
     }
-    earlier_flags = merge_flags(areas.index, survey, county_rows, smoothed_variances.by_area(), model, areas)
+    flagged = [survey, county_rows, smoothed_variances.by_area(), model, areas]
+    if model_updates is not None:
+        flagged.append(model_updates.by_area())
+    earlier_flags = merge_flags(areas.index, *flagged)
     areas = areas.assign(
         period=np.where(in_counties, county_period, state_period),
         method=pd.concat([model.method, model_states.by_area().method]).reindex(areas.index).fillna("direct"),

@@ -13,8 +13,10 @@ from sae_platform.estimators import EstimationError, back_transform, fay_herriot
 from sae_platform.orchestration import Output, table_asset
 from sae_platform.steps.area_level.model import ESTIMATE_COLUMNS, coefficient_figures
 from sae_platform.steps.area_level.tables import this_year
+from sae_platform.steps.flags import CommonFlag, raise_flags
+from sae_platform.steps.outliers import FAR
 from sae_platform.warehouse import Column, Contract, Table
-from sae_platform.warehouse.contracts import COUNTY, amount, fraction
+from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
 
 from .counties import SNAP_MEAN, predictor_counts
 from .direct import placed_counties
@@ -33,6 +35,7 @@ UPDATES = Contract(
         ),
         amount("factor", "The modelled ratio of the year to the five", optional=False),
         fraction("direct_weight", "The weight on its own change", optional=False),
+        FLAGS,
     ),
 )
 
@@ -59,7 +62,7 @@ def model_updates(
     settings: PovertySettings,
 ) -> Output:
     """Regresses the large counties' change on the change in SNAP, and applies it to all."""
-    rows = model_estimates.by_area().assign(direct_change=np.nan, factor=1.0, direct_weight=0.0)
+    rows = model_estimates.by_area().assign(direct_change=np.nan, factor=1.0, direct_weight=0.0, flags="")
     if not direct_five_year.rows:
         return Output([rows.reset_index()[UPDATES.names]])
     one_year = inflated(placed_counties(direct_estimates), settings.margin_inflation).reindex(rows.index)
@@ -78,6 +81,7 @@ def model_updates(
         ) from None
     factor = back_transform(fit, scale="log").estimate
     estimate = rows.estimate * factor
+    is_far = settings.model.flag_far_areas & (np.abs(fit.standardized_residuals) > FAR)
     rows = rows.assign(
         estimate=estimate,
         mse=rows.mse * factor**2 + estimate**2 * fit.mse,
@@ -85,6 +89,7 @@ def model_updates(
         direct_change=change,
         factor=factor,
         direct_weight=fit.direct_weight,
+        flags=raise_flags({CommonFlag.FAR_FROM_PREDICTION: is_far}),
     )
     figures = {"model_variance": fit.model_variance, "counties_fitted": int(fit.in_fit.sum()), "aic": fit.aic}
     return Output([rows.reset_index()[UPDATES.names]], figures=figures | coefficient_figures(fit))

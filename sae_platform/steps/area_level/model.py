@@ -7,8 +7,10 @@ import pandas as pd
 
 from sae_platform.errors import NothingToTest
 from sae_platform.estimators import FayHerriotFit, ModelFit
+from sae_platform.estimators.arguments import Mask
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.steps.flags import has_flag, raise_flags
+from sae_platform.steps.flags import CommonFlag, Flag, has_flag, raise_flags
+from sae_platform.steps.outliers import FAR
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import FLAGS, amount, fraction
 
@@ -107,7 +109,10 @@ def _estimates(model: AreaModel, settings: AreaModelSettings) -> pd.DataFrame:
     rate, mse = with_given_figures(model, settings.model.scale)
     borrows_samples = KINDS[fit.model].borrows_samples
     method = np.where(problem.direct.notna() | model.in_fit | borrows_samples, fit.model, "synthetic")
-    raised = {AreaFlag.MISSING_PREDICTOR: np.full(len(rate), problem.name != FULL)} | model.flags
+    raised: dict[Flag, Mask] = {AreaFlag.MISSING_PREDICTOR: np.full(len(rate), problem.name != FULL)}
+    raised.update(model.flags.items())
+    if settings.model.flag_far_areas:
+        raised[CommonFlag.FAR_FROM_PREDICTION] = np.abs(fit.standardized_residuals) > FAR
     columns = {
         "model": problem.name,
         "estimate": rate * universe,

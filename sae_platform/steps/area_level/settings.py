@@ -78,6 +78,12 @@ class ModelSettings(Section):
         "impossible estimate, or one smaller than its own error. That happens with few areas or very small "
         "samples.",
     )
+    flag_far_areas: bool = Field(
+        default=True,
+        description="Whether an area is flagged if its direct estimate is over 3 standard deviations from "
+        "the regression.",
+        json_schema_extra={"before": False},
+    )
     mse: Literal["analytic", "bootstrap"] = Field(
         default="analytic",
         description="How fay_herriot's errors are estimated. The bootstrap runs through benchmarking.",

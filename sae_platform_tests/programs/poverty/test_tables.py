@@ -102,7 +102,7 @@ def test_every_county_is_published_and_flagged_for_what_it_lacks(world):
     assert (counts.estimate > 0).all() and (counts.se > 0).all()
     assert [flags(counts, geoid) for geoid in ("37001", "37003", "37005", "37007", "37009", "37011")] == [
         {"no_sample"},
-        {"zero_estimate", "modelled_variance"},
+        {"zero_estimate", "modelled_variance", "far_from_prediction"},
         {"no_sample"},
         {"modelled_variance"},
         {"missing_predictor", "unsmoothed_variance"},
