@@ -11,6 +11,7 @@ from sae_platform.errors import DamageError, InputError, RunError, listing
 from sae_platform.project import Project
 from sae_platform.project.reading import with_settings
 from sae_platform.releases import Manifest, Release, Shelf, archive, compare, suppression
+from sae_platform.releases.jumps import jumps
 from sae_platform.releases.release import ESTIMATES
 from sae_platform.warehouse import Table
 from sae_platform.warehouse.records import CheckResult
@@ -24,9 +25,10 @@ from .starters import Starter
 JUMPS = building.Audit(
     "release",
     "no_unexplained_jumps",
-    "No figure differs from last year's release by more than their errors explain.",
+    "No figure differs from last year's release by more than their errors explain. One that has no error "
+    "has not changed far more than those of like areas, nor have they all changed threefold.",
     blocking=False,
-    find=lambda values: compare.jumps(values["last_year"], values["this_year"]),
+    find=lambda values: jumps(values["last_year"], values["this_year"]),
 )
 
 
@@ -122,7 +124,7 @@ def publish(plan: Plan, starter: Starter | None = None) -> Release:
         return same
     unchecked = _require_still_hidden(plan)
     records = {name: record for step in plan.steps for name, record in building.stored(plan, step).items()}
-    jumps, notes = against_last_year(plan)
+    jump_check, notes = against_last_year(plan)
     sources = [where.path for name in plan.input_names() for where in plan.resolution(name).sources]
     scratch = archive.scratch_for(plan.project, plan.program.name, plan.year)
     for source, record in zip(sources, plan.input_records(), strict=True):
@@ -155,7 +157,7 @@ def publish(plan: Plan, starter: Starter | None = None) -> Release:
         inputs=plan.input_records(),
         sought_inputs=plan.input_names(),
         figures={name: record.figures for name, record in records.items() if record.figures},
-        checks=[*(check for record in records.values() for check in record.checks), jumps],
+        checks=[*(check for record in records.values() for check in record.checks), jump_check],
         notes=[*(note for record in records.values() for note in record.notes), *notes, *unchecked],
         stand_ins=building.stand_ins(plan),
         flag_notes=records["release"].flag_notes,

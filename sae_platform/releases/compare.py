@@ -1,21 +1,14 @@
 """What differs between two sets of inputs, settings or estimates."""
 
 from collections.abc import Mapping, Sequence
-from statistics import NormalDist
 from typing import Any, Literal
 
 import pandas as pd
 from pandas.api.types import is_float_dtype
 
-from sae_platform.errors import NothingToTest
 from sae_platform.estimators.accuracy import revisions
 from sae_platform.project.settings import flatten
 from sae_platform.warehouse.records import InputRecord
-
-from .report import show
-
-# The chance that a year with no real change gets any warning.
-_FALSE_ALARM = 0.01
 
 
 def input_changes(old: Sequence[InputRecord], new: Sequence[InputRecord]) -> list[str]:
@@ -86,27 +79,6 @@ def estimate_changes(old: pd.DataFrame, new: pd.DataFrame, tolerance: float = 0)
         }
     )
     return table[table.differs != ""].sort_values("relative_change", key=abs, ascending=False, kind="stable")
-
-
-def jumps(last_year: pd.DataFrame, this_year: pd.DataFrame) -> list[str]:
-    """A phrase for each figure that moved more than its errors explain, the most extreme first.
-
-    The threshold allows for the number of figures (Bonferroni). The two errors are taken as independent;
-    modelled errors persist from year to year, so a warning is if anything understated.
-    """
-    both = paired(last_year, this_year, "inner")
-    error = (both.se_old**2 + both.se_new**2) ** 0.5
-    both["z"] = ((both.estimate_new - both.estimate_old) / error.where(error > 0)).abs()
-    if both.empty:
-        raise NothingToTest("last year's release has none of these areas and measures")
-    if not both.z.count():
-        raise NothingToTest("no figure has a standard error in both years")
-    threshold = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * both.z.count()))
-    return [
-        f"{row.geoid} {row.name_new}: {row.measure} went from {show(row.estimate_old)} "
-        f"to {show(row.estimate_new)}, {row.z:.1f} standard errors"
-        for row in both[both.z > threshold].sort_values("z", ascending=False).itertuples()
-    ]
 
 
 def moved_most(old: pd.DataFrame, new: pd.DataFrame, count: int = 10) -> list[dict[str, Any]]:

@@ -65,10 +65,11 @@ class Year:
         return plan
 
 
-def _find(plan, name):
+def _find(plan, name, changed=()):
+    """Every table has the checks of its contract, so the one on a ``changed`` table is preferred."""
     found = [(step, each) for step in plan.steps for each in building.audits(step) if each.name == name]
     assert found, f"{plan} has no check {name} under these settings."
-    return found[0]
+    return next((pair for pair in found if pair[1].table in changed), found[0])
 
 
 def _arguments(plan, step):
@@ -110,7 +111,7 @@ class Case:
         """The check's result on the sound year, and on the spoilt one."""
         plan = self.year.staged(tmp_path_factory)
         folder = tmp_path_factory.mktemp("case")
-        step, audit = _find(plan, self.check)
+        step, audit = _find(plan, self.check, self.fault if isinstance(self.fault, dict) else ())
         sound = _altered(_arguments(plan, step), self.sound, audit.table, folder / "sound")
         if self.files:
             return audit.run(sound), self._built_again(plan, folder / "project")

@@ -1,4 +1,7 @@
-"""Every check has a case that makes it fail. The cases are read here, and run in their own files."""
+"""Every check has a case that makes it fail. The cases are read here, and run in their own files.
+
+The check for jumps belongs to no step, and has test_jumps.py.
+"""
 
 import sys
 from functools import cache
@@ -9,6 +12,7 @@ import pytest
 
 import sae_platform
 from docs.generate import OWN, programs, steps_of
+from sae_platform.orchestration.building import audits
 from sae_platform.orchestration.step import Check
 
 PROGRAMS_FOLDER = Path(sae_platform.__file__).parent / "programs"
@@ -26,17 +30,24 @@ def checks_of(name):
 
 
 @cache
-def covered():
+def every_case():
     modules = [
         import_module(f"{__package__}.{path.stem}") for path in Path(__file__).parent.glob("test_*.py")
     ]
-    found = set()
+    found = []
     for module in modules:
         cases = getattr(module, "CASES", [])
         assert not cases or hasattr(module, "test_a_check_can_fail"), f"{module.__name__} runs no case."
-        for case in cases:
-            program = case.year.program if case.year.program in programs() else OWN
-            found |= {each for each in checks_of(program) if each[0] == case.check}
+        found += cases
+    return found
+
+
+@cache
+def covered():
+    found = set()
+    for case in every_case():
+        program = case.year.program if case.year.program in programs() else OWN
+        found |= {each for each in checks_of(program) if each[0] == case.check}
     return found
 
 
@@ -56,6 +67,12 @@ def test_each_shared_check_has_a_case():
     shared = {(name, file) for name, file in every if not file.is_relative_to(PROGRAMS_FOLDER)}
     assert shared
     assert not lacking(shared), ", ".join(lacking(shared))
+
+
+def test_each_check_of_a_contract_has_a_case():
+    step = next(steps_of(*programs()["poverty"]))
+    generated = {each.name for each in audits(step)} - {check.name for check in step.checks}
+    assert generated and generated <= {case.check for case in every_case()}
 
 
 def test_the_settings_that_are_tried_reach_every_check():

@@ -46,13 +46,13 @@ def figures(geoid="01001", se=1.0):
     return pd.DataFrame([row | {"estimate": 5.0, "se": se}])
 
 
-def test_jumps_need_common_areas_and_standard_errors():
+def test_jumps_need_common_areas_with_figures():
     def against(last_year):
         return JUMPS.run({"last_year": last_year, "this_year": figures()})
 
     assert against(figures()).passed
     assert "none of these areas" in against(figures("01003")).not_tested
-    assert "standard error" in against(figures(se=float("nan"))).not_tested
+    assert "in both years" in against(figures().assign(estimate=float("nan"))).not_tested
 
 
 def test_sums_need_an_area_with_its_parts():

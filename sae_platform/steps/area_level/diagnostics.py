@@ -92,11 +92,15 @@ def brown_picture(
         {"Model": model_estimates.by_area().estimate / areas.universe, "Direct": areas.rate}
     )
     caption = (
-        f"The statistic is {full.brown_statistic:,.0f} on {full.areas_fitted:,} degrees of freedom (p = "
-        f"{full.brown_p_value:.2g}). A small p means that the model is too far from the survey. The test is "
-        "lenient, since the model uses the survey. Unbiased rates have the direct ones evenly about the "
-        "line."
+        "Unbiased rates have the direct ones evenly about the line, all along it. Brown's statistic is "
+        f"{full.brown_statistic:,.0f} for {full.areas_fitted:,} areas, and is small even for a bad model, "
+        "since the model uses the survey."
     )
+    if pd.notna(full.bias):
+        caption += (
+            f" Groups of like areas lie {full.bias:.2f} standard deviations off the regression (p = "
+            f"{full.bias_p_value:.2g})."
+        )
     return scatter("Brown's test", caption, points, log_x=False, log_y=False, guide=None)
 
 

@@ -14,6 +14,7 @@ from sae_platform.steps.outliers import FAR
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import FLAGS, amount, fraction
 
+from . import goodness
 from .diagnostics import MODEL_PICTURES
 from .fitted import FULL, AreaModel, ModelTables
 from .fitting import fit_model, problems
@@ -87,14 +88,7 @@ MODEL_DIAGNOSTICS = Contract(
         Column("areas_fitted", "integer", "The areas that the coefficients were estimated from"),
         Column("areas_served", "integer", "The areas that take their estimate from it"),
         Column("aic", "number", "Akaike's criterion"),
-        amount(
-            "brown_statistic",
-            "The sum of (direct - estimate)^2 / (variance + mse), on the model's scale",
-            optional=False,
-        ),
-        fraction(
-            "brown_p_value", "Its chi-squared tail, with a degree of freedom for each area", optional=False
-        ),
+        *goodness.COLUMNS,
     ),
 )
 
@@ -134,18 +128,15 @@ def _estimates(model: AreaModel, settings: AreaModelSettings) -> pd.DataFrame:
 
 
 def _diagnostics(model: AreaModel) -> dict[str, object]:
-    from scipy.special import chdtrc
-
     return {
         "model": model.problem.name,
         "kind": model.fit.model,
         "areas_fitted": model.in_fit.sum(),
         "areas_served": model.problem.serves.sum(),
-        "brown_statistic": model.brown_statistic,
-        "brown_p_value": chdtrc(model.in_fit.sum(), model.brown_statistic),
         "model_variance": model.fit.model_variance,
         "converged": model.fit.converged,
         "aic": model.fit.aic,
+        **goodness.figures(model),
     }
 
 
@@ -207,13 +198,6 @@ def model_variance_is_positive(model_diagnostics: Table) -> Iterator[str]:
 
 
 @check(blocking=False)
-def model_passes_browns_test(model_diagnostics: Table) -> Iterator[str]:
-    """The estimates are no further from the direct ones than their errors allow, at the 1% level."""
-    for row in model_diagnostics.frame().query("brown_p_value < 0.01").itertuples():
-        yield f"the model {row.model} has {row.brown_statistic:,.0f} for {row.areas_fitted:,} areas"
-
-
-@check(blocking=False)
 def no_outlying_areas(model_estimates: Table) -> Iterator[str]:
     """No direct estimate is more than 4.5 standard deviations from the regression."""
     residuals = model_estimates.by_area().residual
@@ -221,6 +205,9 @@ def no_outlying_areas(model_estimates: Table) -> Iterator[str]:
         raise NothingToTest("the model gives no residuals")
     for geoid, residual in residuals[residuals.abs() > _OUTLYING].items():
         yield f"{geoid} at {residual:+.1f}"
+    # The model variance is fitted so that the squared residuals add up to less than their number.
+    if residuals.count() <= _OUTLYING**2:
+        raise NothingToTest(f"among {residuals.count()} sampled areas, the model variance hides any outlier")
 
 
 @table_asset(
@@ -232,7 +219,7 @@ def no_outlying_areas(model_estimates: Table) -> Iterator[str]:
         model_converged,
         model_supports_its_estimates,
         model_variance_is_positive,
-        model_passes_browns_test,
+        goodness.model_passes_browns_test,
         no_outlying_areas,
     ],
     pictures=MODEL_PICTURES,
