@@ -95,3 +95,23 @@ def best_weights(errors: Floats) -> Floats:
     cost = np.r_[np.zeros(methods), np.ones(2 * areas)]
     solution = linprog(cost, A_eq=equations, b_eq=right_side)
     return np.asarray(np.clip(solution.x[:methods], 0, 1))
+
+
+def permit_shares(census: int, year: int, lag_months: float) -> dict[int, float]:
+    """The share of each calendar year's permits whose homes are finished between a census and July of a year.
+
+    The census is on 1 April. Permits are spread evenly over their year, and each takes ``lag_months``.
+
+    Examples
+    --------
+    >>> permit_shares(2020, 2022, 6)
+    {2019: 0.25, 2020: 1.0, 2021: 1.0}
+    """
+    first_month = 12 * census + 3 - lag_months
+    last_month = 12 * year + 6 - lag_months
+    shares = {}
+    for issued in range(int(first_month // 12), year + 1):
+        months = min(last_month, 12 * (issued + 1)) - max(first_month, 12 * issued)
+        if months > 0:
+            shares[issued] = months / 12
+    return shares

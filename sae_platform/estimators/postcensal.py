@@ -126,6 +126,13 @@ class ComponentEstimate(NamedTuple):
     migration: Floats
 
 
+def tax_flows(decade: Decade) -> tuple[Floats, Floats]:
+    """(counties, years) the net inflow of exemptions, and those matched at the year's start: equation 4.2."""
+    outflow = decade.over("outflow", decade.years)
+    net = decade.over("inflow", decade.years) - outflow
+    return net, _positive(decade.over("stayed", decade.years) + outflow)
+
+
 def component(decade: Decade, *, prefer_returns: bool) -> ComponentEstimate:
     """Equations 4.1 and 4.2. With ``prefer_returns``, a state that has tax returns for every year uses them.
 
@@ -133,8 +140,8 @@ def component(decade: Decade, *, prefer_returns: bool) -> ComponentEstimate:
     household population under 65, and the change in the other two is added.
     """
     years = decade.years
-    outflow = decade.over("outflow", years)
-    rate = (decade.over("inflow", years) - outflow) / _positive(decade.over("stayed", years) + outflow)
+    net, matched = tax_flows(decade)
+    rate = net / matched
     has_rate = ~np.isnan(rate)
     state_has_rate = [decade.state_total(in_year) > 0 for in_year in has_rate.T]
     uses_returns = np.all(state_has_rate, axis=0) & prefer_returns

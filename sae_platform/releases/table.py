@@ -99,10 +99,14 @@ def headline_rows(frame: pd.DataFrame, pattern: str) -> pd.DataFrame:
     names = list(frame.measure.unique())
     rows = frame[frame.measure == next((name for name in names if fnmatchcase(name, pattern)), names[0])]
     levels = rows.drop_duplicates("geoid").level.value_counts()
-    # Blocks are the finest level of some releases, but boundaries are for counties.
+    # Blocks or places are the finest level of some releases, but boundaries are for counties.
     rows = rows[
         rows.level
-        == ("county" if levels.index[0] in ("block", "area") and "county" in levels else levels.index[0])
+        == (
+            "county"
+            if levels.index[0] in ("block", "area", "place_part") and "county" in levels
+            else levels.index[0]
+        )
     ]
     return rows[rows.period == rows.period.max()]
 

@@ -19,7 +19,7 @@ TAXES = ("county_taxes", "state_taxes")
 USERS_OWN = {
     "poverty": {"households", "own_predictors", "neighbours"},
     "housing": {"base_sample", "current_sample", "own_predictors"},
-    "population": {"indicators"},
+    "population": {"indicators", "places"},
     "nonresponse": {"roster", "block_covariates", "study_roster"},
     "income": {"indicators", "clusters"},
     "crops": {"state_totals", "county_figures", "segments", "segment_frame", "list_survey", "list_frame"},

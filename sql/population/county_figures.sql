@@ -1,10 +1,7 @@
--- One row per published county: its estimate with its error and interval, each method's figure, and a list of
--- its flags from each table on the way. The interval is symmetric in the logarithm.
+-- One row per published county: its estimate with its spread, each method's figure, and a list of its flags
+-- from each table on the way.
 SELECT
-    estimates.* EXCLUDE (relative_se, relative_margin, flags),
-    estimate * relative_se AS se,
-    estimate / exp(relative_margin) AS lower,
-    estimate * exp(relative_margin) AS upper,
+    estimates.* EXCLUDE (flags),
     'average' AS method,
     [counties.flags, model_estimates.flags, estimates.flags] AS flags
 FROM benchmarked_estimates AS estimates

@@ -1,16 +1,30 @@
-"""County population between censuses, from several methods together."""
+"""The population of counties, states, metropolitan areas and places between censuses."""
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import benchmarking, counties, explain, model, raw, release, simulated
+from . import (
+    benchmarking,
+    counties,
+    explain,
+    groups,
+    model,
+    place_series,
+    places,
+    raw,
+    release,
+    simulated,
+    states,
+    stock,
+)
 from .settings import PopulationSettings
 
 PROGRAM = define_program(
     "population",
     release.WORDING,
     PopulationSettings,
-    steps_in(raw, counties, model, benchmarking, release),
+    steps_in(raw, counties, stock, model, states, benchmarking, groups, place_series, places, release),
     simulation=Simulation(simulated.write, PopulationSettings()),
     base=release.base_figures,
+    shortfalls=stock.shortfalls,
     explain=explain.explain,
 )

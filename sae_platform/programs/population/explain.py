@@ -5,17 +5,19 @@ import pandas as pd
 from sae_platform.geography import state_of
 from sae_platform.orchestration.explaining import Account, Case, Chain
 from sae_platform.steps.explaining import parts_of, sum_of, to_total, to_whole_units
-from sae_platform.steps.raw.postcensal import state_estimates
 
-from .benchmarking import average_of
+from . import explain_other_areas
+from .averaging import average_of
+from .benchmarking import state_totals
 from .explain_methods import Methods
 from .release import MEASURE
 from .settings import METHODS
 
 
 def _state_total(case: Case) -> float:
-    states = pd.Index([state_of(case.area)])
-    return float(state_estimates(case.table("raw_components"), states, case.year).population.iloc[0])
+    estimated = case.table("benchmarked_states") if case.has("benchmarked_states") else None
+    state = state_of(case.area)
+    return float(state_totals(case.table("raw_components"), estimated, pd.Index([state]), case.year)[state])
 
 
 def _by_method(case: Case, total: float) -> dict[str, Chain]:
@@ -61,14 +63,26 @@ def _county(case: Case) -> Account:
         f"The method {name}, with the weight {weights[name]:.0%}": float(by_method[name])
         for name in by_method
     }
-    notes = ["Each method is scaled to the Census Bureau's estimate for the state, and so is their average."]
+    notes = ["Each method is scaled to the state's total, and so is their average."]
     return Account({MEASURE: chain}, in_short | {"Their average, published": chain.value}, notes=notes)
 
 
+def _other_area(case: Case) -> Chain:
+    if case.level == "state" and case.has("benchmarked_states"):
+        return explain_other_areas.estimated_state(case)
+    if case.level == "state":
+        return Chain(MEASURE).start("The Census Bureau's estimate", _state_total(case))
+    if case.level == "nation":
+        return sum_of(case, MEASURE, parts_of(case.area, case.estimates(MEASURE)))
+    if case.area in case.by_area("benchmarked_groups").index:
+        return explain_other_areas.group(case)
+    if case.level == "place":
+        return explain_other_areas.place(case)
+    return explain_other_areas.place_part(case)
+
+
 def explain(case: Case) -> Account:
-    """A county as the average of the methods, a state as it is given, and the nation as their sum."""
+    """A county as the average of the methods, and any other area by its own method or as a sum."""
     if case.level == "county":
         return _county(case)
-    if case.level == "state":
-        return Account({MEASURE: Chain(MEASURE).start("The Census Bureau's estimate", _state_total(case))})
-    return Account({MEASURE: sum_of(case, MEASURE, parts_of(case.area, case.estimates(MEASURE)))})
+    return Account({MEASURE: _other_area(case)})

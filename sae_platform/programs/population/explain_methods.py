@@ -8,7 +8,33 @@ from sae_platform.orchestration.explaining import Case, Chain
 from sae_platform.steps.explaining import regression
 from sae_platform.steps.raw.postcensal import base_census
 
-from .model import decade_of, last_decades_gap
+from .model import decade_of, last_decades_gap, series_with_stock
+
+
+def component_steps(
+    chain: Chain, decade: postcensal.Decade, parts: postcensal.ComponentEstimate, place: int
+) -> None:
+    """Add the steps of the component method for the county or state at some place in a decade."""
+
+    def at(item: str, year: int | None = None) -> float:
+        return float(decade.at(item, year)[place])
+
+    chain.start(f"The population at the census of {decade.census}", at("base"))
+    for column, year in enumerate([decade.census, *decade.years], start=-1):
+        change = Chain(f"The change in the year to July {year}")
+        change.start("Births", at("births", year)).minus("Deaths", at("deaths", year))
+        change.plus("Net international migration", at("international", year))
+        if year == decade.census:
+            change.title = f"The change from April to July {year}"
+        if year == decade.census or not parts.by_returns[place, column]:
+            change.plus("Net domestic migration, by the Census Bureau", at("domestic", year))
+        else:
+            label = "The change in group quarters, and the net migration of people over 65"
+            change.plus(label, parts.migration[place, column])
+            movers = max(chain.value - parts.apart[place, column], 0)
+            label = "The net migration rate of tax returns, times the people that it applies to"
+            change.plus(label, parts.rates[place, column], movers)
+        chain.plus(change.title, change)
 
 
 class Methods:
@@ -18,31 +44,29 @@ class Methods:
         self.case = case
         counties = case.by_area("counties").index
         self.place = list(counties).index(case.area)
-        self.decade = decade_of(case.frame("direct_series"), counties, base_census(case.year), case.year)
+        stock = case.table("direct_stock") if case.has("direct_stock") else None
+        series = series_with_stock(case.table("direct_series"), stock)
+        self.decade = decade_of(series, counties, base_census(case.year), case.year)
 
     def _at(self, item: str, year: int | None = None) -> float:
         return float(self.decade.at(item, year)[self.place])
+
+    def _units(self) -> float | Chain:
+        if not self.case.has("direct_stock"):
+            return self._at("housing_units", self.case.year)
+        stock = self.case.row("direct_stock", census_year=self.decade.census)
+        chain = Chain("The housing stock").start("Housing units at the census", stock.base)
+        chain.plus("The permitted units that have been finished", stock.completed)
+        chain.plus("Mobile homes placed", stock.mobile_homes).plus(
+            "Units gained by conversion", stock.conversions
+        )
+        return chain.minus("Units demolished", stock.demolitions).within("Never below zero", 0)
 
     def component(self, chain: Chain) -> None:
         """The census, with each year's births, deaths and migration."""
         decade = self.decade
         parts = postcensal.component(decade, prefer_returns=self.case.settings.migration == "auto")
-        chain.start(f"The population at the census of {decade.census}", self._at("base"))
-        for column, year in enumerate([decade.census, *decade.years], start=-1):
-            change = Chain(f"The change in the year to July {year}")
-            change.start("Births", self._at("births", year)).minus("Deaths", self._at("deaths", year))
-            change.plus("Net international migration", self._at("international", year))
-            if year == decade.census:
-                change.title = f"The change from April to July {year}"
-            if year == decade.census or not parts.by_returns[self.place, column]:
-                change.plus("Net domestic migration, by the Census Bureau", self._at("domestic", year))
-            else:
-                label = "The change in group quarters, and the net migration of people over 65"
-                change.plus(label, parts.migration[self.place, column])
-                movers = max(chain.value - parts.apart[self.place, column], 0)
-                label = "The net migration rate of tax returns, times the people that it applies to"
-                change.plus(label, parts.rates[self.place, column], movers)
-            chain.plus(change.title, change)
+        component_steps(chain, decade, parts, self.place)
 
     def component_ii(self, chain: Chain) -> None:
         """The census, with migration at the rate of schoolchildren."""
@@ -81,6 +105,6 @@ class Methods:
         else:
             chain.start("The population at the census", self._at("base"))
             chain.minus("Those then in group quarters", self._at("group_quarters_base"))
-            chain.times("Housing units now", self._at("housing_units", year))
+            chain.times("Housing units now", self._units())
             chain.divide("Housing units at the census", self._at("housing_base"))
         chain.plus("Those now in group quarters", self._at("group_quarters", year))

@@ -38,7 +38,19 @@ class PopulationFlag(Flag):
         "No method gives a figure, so the census count was scaled with the state",
     )
     METHODS_DISAGREE = "methods_disagree", "The methods differ widely, which is a sign of a large error"
+    INCOMPLETE_GROUP = (
+        "incomplete_group",
+        "A county of the group is not modelled, or is none of the year's counties, so there is no sum",
+    )
+    COUNTY_MIGRATION = (
+        "county_migration",
+        "The place lacks a year's tax flows, and moved at the rate of the rest of its county",
+    )
+    CENSUS_SHARE = (
+        "census_share",
+        "The place keeps its census share of the county, and shows no change of its own",
+    )
     NO_INTERVAL = (
         "no_interval",
-        "This average could not be tried at the last census, or the county is its whole state",
+        "This estimate could not be tried at the last census, or the county is its whole state",
     )

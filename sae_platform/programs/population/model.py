@@ -74,6 +74,17 @@ def decade_of(series: pd.DataFrame, counties: pd.Index, census: int, last: int) 
     return Decade(census, last, state_of(counties).to_numpy(), columns)
 
 
+def series_with_stock(direct_series: Table, direct_stock: Table | None) -> pd.DataFrame:
+    """The rows of ``direct_series``, with the housing units from permits in each decade that has them."""
+    series = direct_series.frame()
+    if direct_stock is None:
+        return series
+    stock = direct_stock.frame()
+    is_replaced = (series["item"] == "housing_units") & series.census_year.isin(stock.census_year)
+    units = stock.assign(item="housing_units", value=stock.units)[series.columns]
+    return pd.concat([series[~is_replaced], units])
+
+
 def _counted(areas: pd.DataFrame) -> np.ndarray:
     """The last census's count of each county that has kept its shape."""
     return areas.census.where(areas.is_comparable & (areas.census > 0)).to_numpy()
@@ -113,10 +124,11 @@ def model_estimates(
     year: int,
     settings: PopulationSettings,
     raw_housing_release: Table | None = None,
+    direct_stock: Table | None = None,
 ) -> Output:
     """Runs every method that has its inputs, on this decade and on the last."""
     areas = counties.by_area()
-    series = direct_series.frame()
+    series = series_with_stock(direct_series, direct_stock)
     census = base_census(year)
     now = decade_of(series, areas.index, census, year)
     before = decade_of(series, areas.index, census - 10, census - 1)

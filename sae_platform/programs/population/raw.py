@@ -1,5 +1,7 @@
 """The program's input files, and each as a tidy table."""
 
+from dataclasses import replace
+
 from sae_platform.errors import MissingInputError
 from sae_platform.estimators.postcensal import AGES, SCHOOL
 from sae_platform.orchestration import Input, Output, Search, own_input, table_asset
@@ -11,7 +13,7 @@ from sae_platform.steps.raw.postcensal import base_census, estimates_file
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, amount
 
-from .settings import PUBLIC_INDICATORS, PopulationSettings
+from .settings import PUBLIC_INDICATORS, STOCK_CHANGES, PopulationSettings
 
 _OVER_65 = ("over_65", "medicare", "deaths_over_65", "turning_65")
 
@@ -84,12 +86,15 @@ HOUSING = Contract(
 
 
 raw_components = estimates_file("components", "components")
-raw_housing_units = estimates_file(
-    "housing_units",
-    "housing",
-    optional=True,
-    codes_from="components",
-    if_late="the methods that need housing units are left out",
+raw_housing_units = replace(
+    estimates_file(
+        "housing_units",
+        "housing",
+        optional=True,
+        codes_from="components",
+        if_late="the methods that need housing units are left out",
+    ),
+    when=lambda settings: settings.housing_stock == "bureau",
 )
 # The methods are fitted and tried on the decade before the census.
 raw_previous_components = estimates_file("previous_components", "components", previous=True, optional=True)
@@ -114,7 +119,9 @@ def raw_indicators(indicators: Location | None, settings: PopulationSettings) ->
                 f"population.indicators has {required[0]!r}, but there is no input indicators to hold it."
             )
         return Output([INDICATORS.empty()])
-    extract = indicator_file.read(indicators, required, [SCHOOL, *_OVER_65, *AGES])
+    for_states = [name for name in settings.state_indicators if name not in PUBLIC_INDICATORS]
+    optional = [SCHOOL, *_OVER_65, *AGES, *for_states, "permits", *STOCK_CHANGES]
+    extract = indicator_file.read(indicators, required, optional)
     return Output([extract.frame], extract.notes)
 
 

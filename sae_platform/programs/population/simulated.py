@@ -12,6 +12,8 @@ from sae_platform.simulation.estimates_files import write_estimates
 from sae_platform.simulation.history import History, draw_history
 
 from .release import MEASURE
+from .simulated_permits import write_permits
+from .simulated_places import write_places
 
 
 def _flow_file(
@@ -64,7 +66,7 @@ def _write_returns(history: History, folder: Path) -> None:
         )
 
 
-def _write_indicators(history: History, folder: Path) -> None:
+def _write_indicators(history: History, stock_changes: dict[str, pd.DataFrame], folder: Path) -> None:
     """Schools and Medicare each cover a share of their people that drifts."""
     random = history.nation.generator("indicators")
     series = history.series
@@ -78,7 +80,10 @@ def _write_indicators(history: History, folder: Path) -> None:
         "deaths_over_65": series["deaths_over_65"],
         "turning_65": series["turning_65"],
         "over_65": series["over_65"][history.censuses],
+        **stock_changes,
     }
+    adults = series["households"] - series["school_age"] - series["over_65"]
+    columns["tax_returns"] = 0.6 * adults * np.exp(random.normal(0, 0.003, adults.shape).cumsum(axis=1))
     for age, name in enumerate(AGES):
         by_census = {census: children[:, age] for census, children in history.children.items()}
         columns[name] = pd.DataFrame(by_census, history.effects.index)
@@ -92,5 +97,7 @@ def write(nation: Nation, folder: Path) -> pd.DataFrame:
     history = draw_history(nation)
     write_estimates(history, folder.parent / "estimates")
     _write_returns(history, folder)
-    _write_indicators(history, folder)
-    return history.series["population"][nation.year].rename("value").reset_index().assign(measure=MEASURE)
+    _write_indicators(history, write_permits(history, folder), folder)
+    places = write_places(history, folder)
+    truth = pd.concat([history.series["population"][nation.year], places])
+    return truth.rename("value").rename_axis("geoid").reset_index().assign(measure=MEASURE)

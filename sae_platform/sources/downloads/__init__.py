@@ -4,6 +4,7 @@ from .census_api import acs_file, acs_table, census_housing, census_poverty, hou
 from .census_files import (
     age_and_sex,
     boundaries,
+    building_permits,
     commuting,
     county_list,
     delineation,
@@ -32,6 +33,7 @@ __all__ = [
     "acs_table",
     "age_and_sex",
     "boundaries",
+    "building_permits",
     "census_housing",
     "census_poverty",
     "commuting",

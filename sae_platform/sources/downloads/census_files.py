@@ -10,7 +10,7 @@ from pathlib import PurePosixPath
 from sae_platform.errors import InputError
 from sae_platform.geography import NATION_STATES
 from sae_platform.sources.agencies import commuting as commuting_reader
-from sae_platform.sources.agencies import county_lists, pep, pums, taxes
+from sae_platform.sources.agencies import county_lists, pep, permits, pums, taxes
 from sae_platform.sources.agencies import snap as snap_reader
 from sae_platform.sources.agencies import universes as universes_reader
 from sae_platform.sources.decoder import Location, head_text, open_table, parts
@@ -143,6 +143,16 @@ def commuting(year: int) -> list[Download]:
     path = f"programs-surveys/demo/tables/metro-micro/{end}/commuting-flows-{end}/table1.xlsx"
     remote = Remote(CENSUS_FILES, path, f"commuting/commuting_flows_{end}.xlsx", commuting_reader.read, end)
     return [Download((remote,), end)]
+
+
+def building_permits(years: Collection[int]) -> list[Download]:
+    """The Building Permits Survey's annual files of counties. Their layout is known from 2000 on."""
+
+    def of_year(year: int) -> Download:
+        remote = _remote(f"econ/bps/County/co{year}a.txt", "permits", permits.read, year)
+        return Download((remote,), year, lambda where: year if permits.year_of(where) == year else None)
+
+    return [of_year(year) for year in years if year >= 2000]
 
 
 def delineation() -> list[Download]:

@@ -23,6 +23,7 @@ _OF_TABLES = (
     census.population_estimates,
     census.population_by_age,
     census.decennial_housing,
+    census.building_permits,
     census.metropolitan_areas,
     economy.quick_stats,
     economy.county_taxes,

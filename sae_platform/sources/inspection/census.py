@@ -10,6 +10,7 @@ from sae_platform.sources.agencies import (
     pep,
     pep_ages,
     pep_named_housing,
+    permits,
     pums,
     saipe,
     snap,
@@ -119,6 +120,17 @@ def decennial_housing(where: Location) -> Summary | None:
     census = f"Census {years[-1]}" if years else "A census's"
     counted = extract.frame.dropna(axis="columns", how="all")
     return of_wide(f"{census} counts of housing units", Extract(counted, extract.notes))
+
+
+def building_permits(where: Location) -> Summary | None:
+    """A year's permits by county."""
+    year = permits.year_of(where)
+    if year is None:
+        return None
+    extract = permits.read(where)
+    return of_long(
+        f"Building permits, {year}", extract.frame.assign(quantity="units authorized"), extract.notes
+    )
 
 
 def metropolitan_areas(where: Location) -> Summary | None:

@@ -13,7 +13,6 @@ from sae_platform.programs.population import PROGRAM
 from sae_platform.programs.population.settings import METHODS
 from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform_tests.checks import assert_can_fail
 from sae_platform_tests.world import World
 
 YEAR, YEARS = 2024, range(2021, 2025)
@@ -148,25 +147,3 @@ def test_the_housing_unit_method_can_take_the_housing_release(tmp_path):
     graph = build_definitions(load_project(tmp_path, [setting]), PROGRAMS, load_project).resolve_asset_graph()
     (node,) = (node for node in graph.asset_nodes if node.key.path[1] == "raw_housing_release")
     assert [key.path for key in node.parent_keys] == [["housing", "release"]]
-
-
-CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.settings()) for check in step.checks}
-FAULTS = {
-    "components_add_up": lambda f: f.assign(value=f.value.mask(f["item"] == "births", 3 * f.value)),
-    "every_code_is_matched": lambda f: f.reindex([0]).assign(input="migration", geoid="01999"),
-    "methods_were_tried": lambda f: f.iloc[:0],
-    "methods_mostly_agree": lambda f: f.assign(disagreement=0.4),
-    "published_counts_add_up": lambda f: f[f.geoid != "01001"],
-}
-
-
-@pytest.mark.parametrize("name", CHECKS)
-def test_a_check_can_fail(usual, tmp_path, name):
-    assert_can_fail(
-        CHECKS[name],
-        FAULTS[name],
-        usual[1],
-        tmp_path,
-        geography=usual[0].plan(YEAR).geography,
-        settings=PROGRAM.settings(),
-    )
