@@ -47,7 +47,7 @@ def component(decade: Decade) -> PlaceComponents:
         events += sign * np.nan_to_num(decade.over(item, decade.years))
     people = component_method(households(decade), events, rates, np.zeros_like(rates))
     estimate = np.maximum(people, 0) + quarters(decade, decade.last)
-    return PlaceComponents(estimate, events, rates, ~has_rate.all(axis=1))
+    return PlaceComponents(estimate, events, rates, np.asarray(~has_rate.all(axis=1)))
 
 
 def housing_unit(decade: Decade) -> Floats:

@@ -18,6 +18,7 @@ OTHER_METHODS = [
     ("poverty", ["benchmark=mse_weighted", "model.kind=robust"]),
     ("housing", ["controls=none", "adjustment=scaled", "model.full_bayes=false"]),
     ("population", ["migration=bureau", "weights.component_ii=1", "weights.housing_unit=2"]),
+    ("population", ["states=estimated", "housing_stock=permits", "place_method=housing_unit"]),
     ("nonresponse", ["method=ratio"]),
     ("income", ["states_by=indicators"]),
     ("crops", ["controls=none"]),

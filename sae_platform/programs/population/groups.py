@@ -47,8 +47,8 @@ def raw_groupings(groupings: Location | None) -> Output:
 def members_of_groups(raw_groupings: Table, counties: pd.Index, geography: Geography) -> pd.DataFrame:
     """Every county of each published group. One that a listed county has since absorbed goes with it."""
     members = published_groups(raw_groupings, counties, geography)
-    unlisted = counties.difference(raw_groupings.frame().geoid).difference(members.geoid)
-    holder = holders(set(unlisted), set(members.geoid), geography)
+    unlisted = set(counties) - set(raw_groupings.frame().geoid) - set(members.geoid)
+    holder = holders(unlisted, set(members.geoid), geography)
     absorbed = [members[members.geoid == whole].assign(geoid=part) for part, whole in holder.items()]
     return pd.concat([members, *absorbed], ignore_index=True).sort_values(["group", "geoid"])
 

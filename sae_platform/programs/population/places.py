@@ -77,16 +77,17 @@ def _chosen(estimates: pd.DataFrame, counties: pd.Series, wanted: str) -> pd.Ser
     return pd.Series(wanted, estimates.index)
 
 
-def _tried(rows: pd.DataFrame, counted: pd.Series, totals: pd.Series, census: int) -> pd.DataFrame:
+def _tried(rows: pd.DataFrame, counted: pd.Series, totals: pd.DataFrame, census: int) -> pd.DataFrame:
     """Each method's figures for the last census, within what the counties' own trial gave.
 
     A county is left out unless its parts were the same at both censuses, and it has sound series for them.
+    ``counted`` has the county of each part at the last census, and ``totals`` each county's ``trial`` and
+    ``earlier_census``.
     """
     parts, decade = parts_in(rows, census - 10, census - 1)
     if parts.empty:
         return pd.DataFrame(columns=["component", "housing_unit", "share"])
-    earlier_counts = totals.earlier_census
-    unsound = {county for county, _ in faults(parts, decade, earlier_counts)}
+    unsound = {county for county, _ in faults(parts, decade, totals.earlier_census)}
     unsound |= set(parts.county[~parts.index.isin(counted.index)])
     unsound |= set(counted[~counted.index.isin(parts.index)])
     is_usable = ~parts.county.isin(unsound) & parts.county.map(totals.trial).notna()
@@ -127,7 +128,9 @@ def benchmarked_places(
     estimates = _by_method(parts, decade)
     method = _chosen(estimates, parts.county, settings.place_method)
     parts["census"] = decade.at("population")
-    parts["uncontrolled"] = [estimates.at[part, name] for part, name in method.items()]
+    parts["uncontrolled"] = estimates.to_numpy()[
+        np.arange(len(parts)), estimates.columns.get_indexer(pd.Index(method))
+    ]
     parts["estimate"] = control(parts.uncontrolled, totals.estimate, parts.county).rounded()
 
     tried = _tried(rows[rows.geoid.isin(parts.county)], parts.county, totals, census)
@@ -149,6 +152,7 @@ def benchmarked_places(
     )
     parts["whole"] = ("place-" + state_of(parts.county) + parts.place).where(parts.place != BALANCE)
     places = _whole_places(parts)
+    parts = parts.assign(level="place_part", method="place_" + method)
     parts["name"] = parts["name"] + ", in " + parts.county.map(areas["name"])
-    published = pd.concat([parts.assign(level="place_part", method="place_" + method), places])
+    published = pd.concat([parts.drop(columns="place"), places])
     return Output([published.reset_index(names="geoid")], notes, {"places": len(places), "parts": len(parts)})
