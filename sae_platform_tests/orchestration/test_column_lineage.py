@@ -75,6 +75,12 @@ def with_groups(tables):
     return tables | {"raw_groupings": members, "redrawn_shares": shares}
 
 
+def with_a_group(tables):
+    """A place stands in for it, since the simulated groups come with income's inputs."""
+    groups = tables["benchmarked_places"].query("level == 'place'")[tables["benchmarked_groups"].columns]
+    return tables | {"benchmarked_groups": groups.assign(geoid="metro-" + groups.geoid, level="metro")}
+
+
 def with_controls_and_unknown_variances(tables):
     """Some towns' variances are only the model's, and some are not known at all."""
     tables = with_an_empty_area(tables)
@@ -107,6 +113,7 @@ def with_sampling_errors(tables):
 PREPARED = {
     "health": with_sampling_errors,
     "crops": with_lone_respondents,
+    "population": with_a_group,
     "poverty": with_an_empty_area,
     "income": with_groups,
 }

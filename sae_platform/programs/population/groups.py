@@ -71,6 +71,10 @@ def benchmarked_groups(raw_groupings: Table, benchmarked_counties: Table, geogra
         return Output([BENCHMARKED_GROUPS.empty()])
     counties = benchmarked_counties.by_area()
     members = members_of_groups(raw_groupings, counties.index, geography)
+    if members.empty:
+        return Output(
+            [BENCHMARKED_GROUPS.empty()], ["No group of the input groupings is in a published state."]
+        )
     groups = members.groupby("group").agg(level=("grouping", "first"), name=("name", "first"))
     correlations = _correlations(raw_groupings, counties, geography)
     parts = counties.reindex(members.geoid).set_axis(members.index).astype(float)

@@ -90,10 +90,11 @@ def _tried(rows: pd.DataFrame, counted: pd.Series, totals: pd.DataFrame, census:
     unsound = {county for county, _ in faults(parts, decade, totals.earlier_census)}
     unsound |= set(parts.county[~parts.index.isin(counted.index)])
     unsound |= set(counted[~counted.index.isin(parts.index)])
-    is_usable = ~parts.county.isin(unsound) & parts.county.map(totals.trial).notna()
-    estimates = _by_method(parts, decade)[is_usable]
+    county_trial = totals.trial.reindex(parts.county).set_axis(parts.index)
+    estimates = _by_method(parts, decade)
     sums = estimates.groupby(parts.county).transform("sum")
-    return (estimates / sums.where(sums > 0)).mul(parts.county[is_usable].map(totals.trial), axis=0)
+    controlled = (estimates / sums.where(sums > 0)).mul(county_trial, axis=0)
+    return controlled[~parts.county.isin(unsound)]
 
 
 def _whole_places(parts: pd.DataFrame) -> pd.DataFrame:

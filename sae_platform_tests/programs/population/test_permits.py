@@ -104,6 +104,17 @@ def test_own_permits_fill_a_gap_and_a_county_without_any_lacks_the_method(world)
     assert np.isnan(after["release"].set_index("geoid").housing_unit[lacking.geoid])
 
 
+def test_own_permits_need_no_file_of_the_survey(world):
+    for path in world.data.glob("population/simulated_co20*a.txt"):
+        path.unlink()
+    path = world.data / "population/simulated_population_indicators.csv"
+    own = pd.read_csv(path, dtype=str).query("year >= '2019'")
+    own.assign(permits=100, mobile_homes=3, conversions=2, demolitions=1).to_csv(path, index=False)
+    stock = world.tables(2024, BY_PERMITS)["direct_stock"]
+    assert set(stock.census_year) == {2020}
+    np.testing.assert_allclose(stock.units - stock.base, 0.98 * 425 + 5 * (3 + 2 - 1))
+
+
 def test_a_missing_year_is_refused_and_a_later_one_is_no_input(world):
     before = world.tables(2022, BY_PERMITS, "first_year=2021")["release"]
     (world.data / "population/simulated_co2022a.txt").unlink()
