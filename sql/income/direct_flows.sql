@@ -27,12 +27,19 @@ moved AS (
         coalesce(workplaces.area, '') AS work,
         industry,
         workers,
+        filled.home = '' OR filled.work = '' AS is_abroad,
         workers * coalesce(pay, (SELECT avg(pay) FROM filled), 1) AS weight
     FROM filled
     LEFT JOIN holders AS homes ON homes.geoid = filled.home
     LEFT JOIN holders AS workplaces ON workplaces.geoid = filled.work
 )
-SELECT home, work, industry, fsum(workers) AS workers, fsum(weight) AS weight
+SELECT
+    home,
+    work,
+    industry,
+    fsum(workers) AS workers,
+    fsum(weight) AS weight,
+    coalesce(fsum(weight) FILTER (is_abroad), 0) AS weight_abroad
 FROM moved
 WHERE home <> '' OR work <> ''
 GROUP BY home, work, industry

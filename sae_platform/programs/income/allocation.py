@@ -9,12 +9,13 @@ from sae_platform.errors import InputError, listing
 from sae_platform.estimators import EstimationError
 from sae_platform.estimators.totals.allocation import allocate, fill_gaps, has_both_signs
 from sae_platform.geography import NATION, NATION_STATES, state_of
-from sae_platform.sources.agencies.qcew import ALL_INDUSTRIES
 from sae_platform.steps.flags import has_flag, raise_flags
 
 from .flags import BORROWED_SHARES, IncomeFlag
+from .forward import Forward
 from .series import SeriesLookup
-from .settings import MAY_BE_NEGATIVE, POPULATION, QCEW, IncomeSettings, terms
+from .settings import MAY_BE_NEGATIVE, POPULATION, IncomeSettings
+from .uncovered import pay_in
 
 
 class _Indicator(NamedTuple):
@@ -50,37 +51,31 @@ class Allocation:
         self.states = state_of(population.index).unique()
         self.areas = population.index.append(self.states)
         self.allocated: dict[str, pd.DataFrame] = {}
+        self._forward = Forward(series, population, settings, year)
         # The places in ``areas`` of each state's counties.
         county_states = state_of(population.index)
         self._counties = {state: np.flatnonzero(county_states == state) for state in self.states}
-        self._sizes = self._with_states(self._named(POPULATION, year))
+        self._sizes = self._with_states(self._formula(POPULATION, year))
         # For each component in the second form, what the rest of its total is shared out by.
         self._remainders: dict[str, np.ndarray] = {}
 
-    def _named(self, name: str, year: int) -> np.ndarray:
-        """The figures that a name in a formula stands for."""
-        if name in self.allocated and year != self.year:
-            return np.full(len(self.areas), np.nan)
-        if name in self.allocated:
-            values = self.allocated[name].value.reindex(self.areas)
-        elif name == POPULATION:
-            values = self.population.reindex(self.areas)
-        elif name == QCEW:
-            values = self.series.of("qcew", ALL_INDUSTRIES, year, self.areas)
-        else:
-            values = self.series.of("own", name, year, self.areas)
-        return values.to_numpy()
-
     def _formula(self, formula: str, year: int) -> np.ndarray:
-        total = np.zeros(len(self.areas))
-        for factors in terms(formula):
-            total += np.prod([self._named(name, year) for name in factors], axis=0)
-        return total
+        # A component that has been allocated is known for this year alone.
+        given = {
+            name: rows.value if year == self.year else rows.value * np.nan
+            for name, rows in self.allocated.items()
+        }
+        given[POPULATION] = self.population
+        return self.series.formula(formula, year, self.areas, given).to_numpy()
 
     def _indicators(self, component: str) -> list[_Indicator]:
         """This year's indicator, and then each earlier year's shares, the newest first."""
         formula = getattr(self.settings.indicators, component)
-        indicators = [_Indicator(self._formula(formula, self.year), self.year)]
+        current = self._formula(formula, self.year)
+        if component == "wages":
+            uncovered = pay_in(self.series, self.settings, self.population.index, self.year)
+            current = current + uncovered.sum(axis=1).reindex(self.areas, fill_value=0).to_numpy()
+        indicators = [_Indicator(current, self.year)]
         for year in reversed(range(self.year - self.settings.oldest_shares, self.year)):
             earlier = [
                 self.series.of("release", component, year, self.areas).to_numpy(),
@@ -131,12 +126,6 @@ class Allocation:
                 f"{component} cannot be shared out in {whole} for {self.year}: {error}. "
                 f"See income.indicators.{component}."
             ) from None
-        if component not in MAY_BE_NEGATIVE and (shares < 0).any():
-            raise InputError(
-                f"{component} would be negative in {listing(parts[shares < 0])} for {self.year}. Its "
-                f"indicator is negative there, or exceeds the total. See income.indicators.{component} and "
-                "its units."
-            )
         # An area that was filled by population, or not at all, has no year.
         year_of_origin = {place: indicator.year for place, indicator in enumerate(indicators)}
         shares_year = np.array([year_of_origin.get(place, np.nan) for place in origin], dtype=float)
@@ -184,15 +173,16 @@ class Allocation:
         shares = self._share(component, "the nation", nation, summed, places)
         return shares.reindex(self.states).fillna({"flags": ""})
 
-    def _inherit(self, rows: pd.DataFrame, indicator: pd.DataFrame) -> pd.DataFrame:
-        """What is shared out by another component is as old as that one's shares, and takes its flags."""
-        indicator = indicator.reindex(rows.index)
+    def _inherit(self, rows: pd.DataFrame, indicators: list[pd.DataFrame]) -> pd.DataFrame:
+        """What is shared out by other components is as old as their oldest shares, and takes their flags."""
         inherits = rows.shares_year == self.year
-        flags = {flag: inherits & has_flag(indicator["flags"], flag) for flag in BORROWED_SHARES}
-        return rows.assign(
-            flags=raise_flags(flags, after=rows["flags"]),
-            shares_year=np.fmin(rows.shares_year, indicator.shares_year.where(inherits)),
-        )
+        for indicator in indicators:
+            flags = {flag: inherits & has_flag(indicator["flags"], flag) for flag in BORROWED_SHARES}
+            rows = rows.assign(
+                flags=raise_flags(flags, after=rows["flags"]),
+                shares_year=np.fmin(rows.shares_year, indicator.shares_year.where(inherits)),
+            )
+        return rows
 
     def late_states(self, component: str) -> list[str]:
         """The states in which a component's indicator has an earlier year, but nothing for this one."""
@@ -214,12 +204,22 @@ class Allocation:
             self._remainders[component] = self._with_states(self._formula(remainder, self.year))
         indicators = self._indicators(component)
         states = self._states(component, indicators)
+        earlier = {name: rows.value for name, rows in self.allocated.items()}
+        carried = self._forward.component(component, states.value, earlier)
+        carried_states = set(state_of(carried.index))
         counties = [
             self._share(component, f"state {state}", states.value[state], indicators, places)
             for state, places in self._counties.items()
+            if state not in carried_states
         ]
-        rows = pd.concat([*counties, states])
-        for name in sorted(self.allocated.keys() & self.settings.names_in(component)):
-            rows = self._inherit(rows, self.allocated[name])
+        rows = pd.concat([carried, *counties, states]).reindex(self.areas)
+        if component not in MAY_BE_NEGATIVE and (rows.value < 0).any():
+            raise InputError(
+                f"{component} would be negative in {listing(rows.index[rows.value < 0])} for {self.year}. "
+                f"Its indicator is negative there, or exceeds the total. See income.indicators.{component} "
+                "and its units."
+            )
+        named = sorted(self.allocated.keys() & self.settings.names_in(component))
+        rows = self._inherit(rows, [self.allocated[name] for name in named])
         self.allocated[component] = rows
         return rows

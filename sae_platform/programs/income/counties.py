@@ -40,7 +40,11 @@ FLOWS = Contract(
     "direct_flows",
     "One row per commuting flow between the year's counties, or between one and the outside.",
     ("home", "work", "industry"),
-    (*FLOW, amount("weight", "The workers times their mean earnings, where those are given", optional=False)),
+    (
+        *FLOW,
+        amount("weight", "The workers times their mean earnings, where those are given", optional=False),
+        amount("weight_abroad", "The part of that which crosses the nation's border", optional=False),
+    ),
     may_be_empty=True,
 )
 

@@ -12,11 +12,35 @@ from sae_platform.steps.groups import published_groups
 from sae_platform.steps.rollup import state_sums
 
 from . import redrawn, state_totals
-from .benchmarking import AMOUNTS, rounded_amounts, rounding_gain
+from .benchmarking import rounded_amounts, rounding_gain
 from .components import components_in
-from .release import PER_CAPITA
+from .forward import BY_DOLLARS, BY_POPULATION
+from .release import county_amounts
 from .series import SeriesLookup
-from .settings import ADJUSTMENT, COMPONENTS, POPULATION, SIGNS, TOTAL
+from .settings import ADJUSTMENT, BORDER, COMPONENTS, PER_CAPITA, POPULATION, SIGNS, TOTAL
+
+
+def _moved(component: str, formula: str, own: pd.Series, year: int) -> Chain:
+    """The county's figure in the earlier accounts, with its change."""
+    then = f"{own.base_year:.0f}"
+    base = f"The county's {component} in BEA's accounts for {then}"
+    if pd.isna(own.shares_year):
+        base += ", which is filled in by its population"
+    mover = f"Its indicator, {formula},"
+    if own.moved_by == BY_POPULATION:
+        mover = "Its population"
+    elif own.shares_year != year:
+        mover = "What stands in for its indicator, from the rest of the state,"
+    elif pd.notna(own.direct) and own.direct != own.now:
+        mover = f"Its indicator, {formula}, scaled down to its wages of {then},"
+    chain = Chain(component).start(base, own.base)
+    if own.moved_by == BY_DOLLARS:
+        chain.plus(f"{mover} in {year}", own.now).minus(f"The same in {then}", own.then)
+    else:
+        growth = Chain(f"The growth that moves {component}").start(f"{mover} in {year}", own.now)
+        growth.divide(f"The same in {then}", own.then).minus("One, to leave the growth", 1)
+        chain.plus("The size of that figure, times the growth", abs(own.base), growth)
+    return chain.check(own.indicator)
 
 
 def _allocated(case: Case, component: str) -> Chain:
@@ -35,11 +59,17 @@ def _allocated(case: Case, component: str) -> Chain:
     else:
         label = f"The county's indicator, {formula}"
     chain = Chain(component).start(label, own.indicator)
+    summed = "indicators"
+    if pd.notna(own.base_year):
+        if component == "wages" and case.settings.uncovered.given():
+            formula += " with the uncovered pay"
+        chain = _moved(component, formula, own, case.year)
+        summed = "figures so far"
     whole = f"The {component} of {case.name_of(state)}"
     if rows.remainder_by.notna().any() or has_both_signs(rows.indicator.to_numpy()):
         claims = rows.remainder_by.fillna(rows.indicator).abs()
         rest = Chain(f"The part of the state's {component} that is left to share").start(whole, total)
-        rest.minus("The sum of its counties' indicators", rows.indicator.sum())
+        rest.minus(f"The sum of its counties' {summed}", rows.indicator.sum())
         share = Chain(f"The county's share of that part of {component}")
         share.start("The size of what it is shared by", claims[case.area])
         share.divide("The sum of that over the state's counties", claims.sum())
@@ -52,12 +82,20 @@ def _allocated(case: Case, component: str) -> Chain:
 
 def _residence(case: Case) -> Chain:
     row = case.row("model_residence")
-    chain = Chain(ADJUSTMENT).start(
-        "What its residents earn in other counties, by the commuting flows", row.inflow
-    )
-    chain.minus("What others earn in it", row.outflow)
+    chain = Chain(ADJUSTMENT)
+    if pd.notna(row.base_year):
+        chain.start(f"Its adjustment in BEA's accounts for {row.base_year:.0f}", row.base)
+        chain.times("The growth of its state's earnings since", row.growth)
+        chain.plus(
+            "What commuters bring, less what they take, of workplaces' further growth", row.commuting_gain
+        )
+    else:
+        chain.start("What its residents earn in other counties, by the commuting flows", row.inflow)
+        chain.minus("What others earn in it", row.outflow)
     if row.cluster_gain:
         chain.plus("What it gains when its cluster is shared out again", row.cluster_gain)
+    if row.border_gain:
+        chain.plus("What it gains by your own figures for the nation's border", row.border_gain)
     if row.state_gain:
         chain.plus("Its part of what brings the state to BEA's adjustment", row.state_gain)
     return chain.check(row.adjustment)
@@ -71,6 +109,26 @@ def _to_thousands(case: Case, chain: Chain, dollars: pd.Series) -> None:
     chain.divide("In thousands", 1000)
     to_whole_units(chain, case.area, parts_of(state, thousands), total, case.name_of(state))
     chain.times("In dollars again", 1000)
+
+
+def _industry_rows(case: Case) -> pd.DataFrame:
+    return case.frame("benchmarked_industries") if case.settings.industries else pd.DataFrame()
+
+
+def _industries(case: Case, wages: Chain) -> dict[str, Chain]:
+    """Each industry's part of the county's wages."""
+    weights = _industry_rows(case).query("geoid == @case.area").set_index("measure").weight.dropna()
+    chains = {}
+    for measure, weight in weights.items():
+        chain = Chain(str(measure)).start(
+            "The industry's wages in the QCEW, or what stands in for them", weight
+        )
+        chain.divide("The sum of that over the county's industries", weights.sum())
+        chain.times("The county's wages", wages).divide("In thousands", 1000)
+        thousands = weights * (wages.value / 1000 / weights.sum())
+        to_whole_units(chain, str(measure), thousands, wages.value / 1000, case.name_of(case.area))
+        chains[str(measure)] = chain.times("In dollars again", 1000)
+    return chains
 
 
 def _county(case: Case) -> dict[str, Chain]:
@@ -90,16 +148,23 @@ def _county(case: Case) -> dict[str, Chain]:
     total = Chain(TOTAL)
     for name, sign in (SIGNS | {ADJUSTMENT: 1}).items():
         (total.add if sign > 0 else total.minus)(name, chains.get(name, np.nan))
+    if case.settings.industries and "wages" in chains:
+        chains |= _industries(case, chains["wages"])
+    if case.settings.border_earnings and ADJUSTMENT in chains:
+        label = "What its residents earn abroad, less what it pays to residents of other countries"
+        chains[BORDER] = (
+            Chain(BORDER).start(label, case.row("model_residence").border).round("To whole dollars")
+        )
     people = Chain(POPULATION).start("As in the input", case.row("counties")[POPULATION])
     return {TOTAL: total, **chains, POPULATION: people.round("To whole persons")}
 
 
 def _larger_area(case: Case) -> dict[str, Chain]:
-    measures = list(dict.fromkeys([TOTAL, *AMOUNTS, POPULATION]))
+    tables = [case.table(name) for name in ("benchmarked_estimates", "model_residence", "counties")]
+    amounts = county_amounts(tables[0], tables[1], tables[2], _industry_rows(case), case.settings)
+    measures = list(dict.fromkeys([TOTAL, *amounts.columns]))
     if case.level in ("state", "nation"):
         return {name: sum_of(case, name, parts_of(case.area, case.estimates(name))) for name in measures}
-    amounts = case.by_area("benchmarked_estimates")[list(AMOUNTS)]
-    amounts[POPULATION] = case.by_area("counties")[POPULATION].round()
     members = published_groups(case.table("raw_groupings"), amounts.index, case.geography)
     amounts = pd.concat([amounts, redrawn.on_other_codes(amounts, case.frame("redrawn_shares")).round()])
     parts = amounts.reindex(members.geoid[members.group == case.area].unique())

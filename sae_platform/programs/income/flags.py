@@ -35,6 +35,18 @@ class IncomeFlag(Flag):
         "industries_pooled",
         "The county has no earnings by industry, so its flows were taken together",
     )
+    PAY_MOSTLY_MISSED = (
+        "pay_mostly_missed",
+        "The indicator of wages seems to miss over half of the county's pay, as it does at a military base",
+    )
+    INDUSTRY_WITHHELD = (
+        "industry_withheld",
+        "The source withholds the industry, so an earlier or the state's share stands in, or it is empty",
+    )
+    EARNINGS_MIX = (
+        "earnings_mix",
+        "The QCEW has no industries for the county, so its wages are divided as its earlier earnings were",
+    )
     INCOMPLETE_GROUP = "incomplete_group", "Some county of the group is unknown or not modelled"
 
 

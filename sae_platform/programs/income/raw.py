@@ -21,10 +21,16 @@ from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 from .flags import BORROWED_SHARES
 from .settings import ADJUSTMENT, CENSUS_WAGES, COMPONENTS, POPULATION, RESIDENT_WAGES, TOTAL, IncomeSettings
 
+
+def _qcew_years(year: int, settings: IncomeSettings) -> list[int]:
+    """A change needs two years."""
+    return [year - 1, year] if settings.method == "change" else [year]
+
+
 BEA_TABLES = Input(
     "accounts",
     "BEA's state income by component (SAINC4) and county population (CAINC1), with county components "
-    "of earlier years (CAINC4) if you have no indicators of your own, as files or a zip of them",
+    "of earlier years (CAINC4) to build on, as files or a zip of them",
     "Download them from its regional data pages.",
     lambda search: bea.find(search.folder),
     download=lambda search: [
@@ -38,7 +44,7 @@ QCEW_FILES = Input(
     "annual county wages from the Quarterly Census of Employment and Wages",
     "Download the annual CSV files from BLS's QCEW data pages.",
     lambda search: qcew_file.find(search.folder),
-    download=lambda search: downloads.qcew([search.year]),
+    download=lambda search: downloads.qcew(_qcew_years(search.year, search.settings)),
     optional=True,
     several=True,
 )
@@ -127,11 +133,11 @@ def raw_accounts(accounts: list[Location], year: int, settings: IncomeSettings) 
     extract = bea.read(accounts, settings.years(year), settings.accounts_overlap)
     rows = extract.frame
     is_industry = rows["item"].str.startswith(bea.INDUSTRY)
-    is_useful = is_industry | rows["item"].isin([*COMPONENTS, POPULATION, "earnings"])
+    is_useful = is_industry | rows["item"].isin([*COMPONENTS, ADJUSTMENT, POPULATION, "earnings"])
     # A state's personal income is a control only beside the components of the same release.
     in_release = [rows[name] for name in ("geoid", "estimate_year", "vintage", "released")]
     has_components = (rows["item"] == ADJUSTMENT).groupby(in_release).transform("any")
-    is_useful |= rows["item"].isin([ADJUSTMENT, TOTAL]) & has_components & ~is_county(rows.geoid)
+    is_useful |= (rows["item"] == TOTAL) & has_components & ~is_county(rows.geoid)
     is_to_be_estimated = (rows["item"] != POPULATION) & (rows.estimate_year >= year) & is_county(rows.geoid)
     rows = rows[is_useful & ~is_to_be_estimated]
     if not (rows.estimate_year == year).any():
@@ -142,7 +148,7 @@ def raw_accounts(accounts: list[Location], year: int, settings: IncomeSettings) 
 @table_asset(WAGES, inputs=[QCEW_FILES])
 def raw_qcew(qcew: list[Location], year: int, settings: IncomeSettings) -> Output:
     """Reads the wages that employers reported."""
-    extract = qcew_file.read(qcew, settings.years(year))
+    extract = qcew_file.read(qcew, settings.years(year), by_owner=settings.industries)
     return Output([extract.frame], extract.notes)
 
 
@@ -162,6 +168,7 @@ def raw_indicators(
 ) -> Output:
     """Reads the user's own indicators, and last year's estimates, which stand in for a late one."""
     required = [name for name in settings.own_names() if name not in COMPONENTS]
+    required = list(dict.fromkeys([*required, *settings.dollar_names()]))
     if indicators is None and required:
         raise MissingInputError(
             f"The income settings name the indicator {required[0]!r}, "

@@ -1,7 +1,8 @@
 """The published table, and what its reader is told."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from sae_platform.geography import Geography, Hierarchy, state_of
@@ -15,12 +16,21 @@ from sae_platform.steps.release import assemble
 from sae_platform.steps.rollup import roll_up, unequal_sums
 from sae_platform.warehouse import Table, query
 
-from . import redrawn
+from . import industries, redrawn
 from .benchmarking import AMOUNTS
 from .flags import IncomeFlag
-from .settings import ADJUSTMENT, COMPONENTS, POPULATION, TOTAL
+from .settings import (
+    ADJUSTMENT,
+    BORDER,
+    COMPONENTS,
+    MAY_BE_NEGATIVE,
+    PER_CAPITA,
+    POPULATION,
+    TOTAL,
+    IncomeSettings,
+)
 
-PER_CAPITA = "per_capita_income"
+_BUILT_ON = "moved_forward"
 RELEASE = estimates_contract(codes="A FIPS code, or a grouping and one of its groups, such as metro-39580")
 WORDING = Wording(
     title="Personal income",
@@ -36,19 +46,24 @@ WORDING = Wording(
         "property": "Dividends, interest and rent",
         "transfers": "Transfer receipts",
         POPULATION: "The population on 1 July, as given",
+        BORDER: "The part of the residence adjustment that crosses the nation's border",
+        **industries.MEASURES,
     },
     methods={
+        _BUILT_ON: "The county's figure in BEA's earlier accounts, moved on and held to the state's total",
+        "industry_share": "A part of the county's wages, by the QCEW's industries or by earlier earnings",
         "allocation": "A share of the next larger area's total, by the component's indicator",
         "commuting": "Earnings shared among home counties by the commuting flows",
         "sum": "A sum of components or of counties, or such a sum per resident",
         "given": "As in the input",
     },
-    flags=meanings(*IncomeFlag, CommonFlag.CHANGED_CODE),
+    flags=meanings(*IncomeFlag, CommonFlag.CHANGED_CODE, CommonFlag.FAR_FROM_PREDICTION),
     cautions=(
-        "These are indirect estimates. Each assumes that a component is spread within its state as its "
-        "indicator is.",
-        "There is no sample, so no standard error is given. The error is the indicators' lack of fit, and is "
-        "largest in small counties and for farm income.",
+        "These are indirect estimates. One that is moved forward assumes that a component has changed as its "
+        "indicator has. An allocation assumes that it is spread within its state as its indicator is.",
+        "There is no sample. A county's interval comes from the errors that the same method made in earlier "
+        "years, and leaves out BEA's later revisions. An allocation has none. Errors are largest in small "
+        "counties and for farm income.",
         "The residence adjustment assumes that commuters earn like others at their workplace, unless the "
         "flows give earnings. By default it is then made to add up to BEA's own for each state.",
         "Counties are BEA's, which combines Virginia's smaller cities with a county, and Kalawao with Maui.",
@@ -56,6 +71,7 @@ WORDING = Wording(
     headline=PER_CAPITA,
 )
 _METHODS = dict.fromkeys(COMPONENTS, "allocation") | {ADJUSTMENT: "commuting", POPULATION: "given"}
+_METHODS |= dict.fromkeys(industries.MEASURES, "industry_share") | {BORDER: "commuting"}
 
 
 @check(blocking=True)
@@ -80,17 +96,59 @@ def commuting_picture(release: Table) -> Picture:
     )
 
 
-def _lineage(settings: object) -> Lineage:
+def county_amounts(
+    benchmarked_estimates: Table,
+    model_residence: Table,
+    counties: Table,
+    by_industry: pd.DataFrame,
+    settings: IncomeSettings,
+) -> pd.DataFrame:
+    """A column for each measure that adds up over counties."""
+    amounts = benchmarked_estimates.by_area()[list(AMOUNTS)]
+    amounts[POPULATION] = counties.by_area()[POPULATION].round()
+    if settings.border_earnings:
+        amounts[BORDER] = model_residence.by_area().border.round()
+    if settings.industries:
+        amounts = amounts.join(by_industry.pivot(index="geoid", columns="measure", values="value"))
+    return amounts
+
+
+def _with_errors(rows: pd.DataFrame, population: pd.Series) -> pd.DataFrame:
+    """The rows with their intervals. Income per resident comes with the error of the whole income."""
+    divisor = rows.geoid.map(population).where(rows.measure == PER_CAPITA, 1)
+    margin = (rows.margin / divisor).round()
+    least = np.where(rows.measure.isin([*MAY_BE_NEGATIVE, ADJUSTMENT]) | (rows.estimate < 0), -np.inf, 0)
+    return rows.assign(
+        se=(rows.se / divisor).round(),
+        lower=(rows.estimate - margin).clip(least),
+        upper=rows.estimate + margin,
+    )
+
+
+def _lineage(settings: IncomeSettings) -> Lineage:
     """What the step below makes each column from."""
     # A group is the sum of its members, some of which may be on another year's codes.
     members = {"raw_groupings": ["geoid", "grouping", "code"], "redrawn_shares": ["target", "share"]}
+    figures: dict[str, Sequence[str]] = {"benchmarked_estimates": AMOUNTS, "counties": [POPULATION]}
+    extras = []
+    if settings.border_earnings:
+        extras.append(made_from(["estimate", "flags"], model_residence=["border"]))
+    if settings.industries:
+        extras.append(made_from(["estimate", "flags"], benchmarked_industries=["value"]))
+        extras.append(copied("benchmarked_industries", "direct", "flags"))
     return combined(
+        *extras,
+        made_from(["se"], model_errors=["se"], counties=[POPULATION]),
+        made_from(["lower", "upper"], model_errors=["margin"], **figures),
+        made_from(["method"], model_components=["base_year"], model_residence=["base_year"]),
         made_from(["geoid", "level"], benchmarked_estimates=["geoid"], raw_groupings=["grouping"]),
         made_from(["geoid"], raw_groupings=["code"]),
         made_from(["name"], counties=["name"], raw_groupings=["name", "code"]),
-        made_from(["estimate"], benchmarked_estimates=AMOUNTS, counties=[POPULATION], **members),
+        made_from(["estimate"], **figures, **members),
         copied("model_components", "direct"),
-        made_from(["flags"], **flags_of("model_components", "model_states", "model_residence")),
+        made_from(
+            ["flags"], **flags_of("model_components", "model_states", "model_residence", "model_errors")
+        ),
         # A figure that is empty is flagged.
         made_from(["flags"], benchmarked_estimates=AMOUNTS, counties=[POPULATION, "is_recoded"], **members),
     )
@@ -102,15 +160,18 @@ def release(
     model_components: Table,
     model_states: Table,
     model_residence: Table,
+    model_errors: Table,
     counties: Table,
     redrawn_shares: Table,
     raw_groupings: Table,
+    settings: IncomeSettings,
     geography: Geography,
+    benchmarked_industries: Table | None = None,
 ) -> Output:
     """Adds counties up to states, the nation and any groups, and publishes them with income per resident."""
     areas = counties.by_area()
-    amounts = benchmarked_estimates.by_area()[list(AMOUNTS)]
-    amounts[POPULATION] = areas[POPULATION].round()
+    by_industry = benchmarked_industries.frame() if benchmarked_industries else industries.INDUSTRIES.empty()
+    amounts = county_amounts(benchmarked_estimates, model_residence, counties, by_industry, settings)
     published = amounts[state_of(amounts.index).isin(geography.states)]
     members = published_groups(raw_groupings, areas.index, geography)
     groups = members.groupby("group").agg(level=("grouping", "first"), name=("name", "first"))
@@ -128,16 +189,23 @@ def release(
         "model_components": model_components,
         "model_states": model_states,
         "model_residence": model_residence,
+        "model_errors": model_errors,
+        "industries": by_industry,
     }
     rows = query("income/release_rows", tables, year=geography.year).to_pandas()
+    rows = _with_errors(rows, amounts[POPULATION])
     is_state_share = rows.geoid.isin(geography.states) & rows.measure.isin(COMPONENTS)
     rows["method"] = rows.measure.map(_METHODS).where(rows.is_county | is_state_share).fillna("sum")
+    rows["method"] = rows.method.mask(rows.is_built_on, _BUILT_ON)
     is_incomplete = rows.geoid.isin(groups.index[group_sums[POPULATION].isna()])
+    is_empty = rows.estimate.isna() & ~is_incomplete
+    is_industry = rows.measure.isin(industries.MEASURES)
     recoded = [*areas.index[areas.is_recoded], *members.group[members.geoid.isin(on_other_codes.index)]]
     rows["flags"] = raise_flags(
         {
             IncomeFlag.INCOMPLETE_GROUP: is_incomplete,
-            IncomeFlag.NO_INDICATOR: rows.estimate.isna() & ~is_incomplete,
+            IncomeFlag.NO_INDICATOR: is_empty & ~is_industry,
+            IncomeFlag.INDUSTRY_WITHHELD: is_empty & is_industry,
             CommonFlag.CHANGED_CODE: rows.geoid.isin(recoded),
         },
         after=rows["flags"],

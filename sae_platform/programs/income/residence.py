@@ -16,7 +16,7 @@ from sae_platform.steps.groups import group_members
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS
 
-from . import state_totals
+from . import border, residence_forward, state_totals
 from .components import components_in
 from .flags import IncomeFlag
 from .series import SeriesLookup
@@ -36,9 +36,22 @@ RESIDENCE = Contract(
         Column("inflow", "number", "What its residents earn in other counties", "dollars"),
         Column("outflow", "number", "What others earn in it", "dollars"),
         Column("cluster_gain", "number", "What it gains when its cluster is shared out again", "dollars"),
-        Column("adjustment", "number", "Inflow less outflow, plus both gains", "dollars"),
+        Column(
+            "adjustment",
+            "number",
+            "Inflow less outflow, or else the base moved on, plus the gains",
+            "dollars",
+        ),
         FLAGS,
         Column("state_gain", "number", "What it gains so that its state meets BEA's adjustment", "dollars"),
+        Column("border", "number", "Net earnings across the nation's border", "dollars", optional=True),
+        Column("border_gain", "number", "What it gains by your own figures for the border", "dollars"),
+        Column("base_year", "integer", "The year of the accounts that it builds on, if any", optional=True),
+        Column("base", "number", "Its adjustment in those accounts", "dollars", optional=True),
+        Column("growth", "number", "Its state's earnings over those of the base year", optional=True),
+        Column(
+            "commuting_gain", "number", "Its part of workplaces' further growth", "dollars", optional=True
+        ),
     ),
     may_be_empty=True,
 )
@@ -77,8 +90,7 @@ def _by_industry(
 
 def _gross_flows(flows: pd.DataFrame, income: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The (counties,) inflows, and the (counties, industries) outflows."""
-    earned = income.melt(var_name="industry", ignore_index=False).dropna().reset_index()
-    moved = query("income/gross_flows", {"flows": flows, "income": earned}).to_pandas()
+    moved = state_totals.trips_from(flows, income)
     moved = moved[moved.home.isin(income.index)]
     inflow = moved.groupby("home").value.sum().reindex(income.index, fill_value=0)
     outflow = moved.groupby(["work", "industry"]).value.sum().unstack().reindex_like(income).fillna(0)
@@ -122,7 +134,9 @@ def _flags(flows: pd.DataFrame, income: pd.DataFrame) -> np.ndarray:
 def adjustments_cancel(model_residence: Table) -> Iterator[str]:
     """Over all counties the adjustments add up to zero, before the states are held to BEA's."""
     rows = model_residence.frame()
-    adjustment = rows.adjustment - rows.state_gain
+    by_level = rows.adjustment - rows.state_gain - rows.border_gain
+    # Where the accounts are built on, the flows still say where each workplace's change goes.
+    adjustment = by_level.where(rows.base_year.isna(), rows.inflow - rows.outflow)
     if not rows[["inflow", "outflow", "cluster_gain"]].any(axis=None):
         raise NothingToTest("no earnings cross a county line")
     if abs(adjustment.sum()) > 1 + 1e-9 * adjustment.abs().sum():
@@ -151,7 +165,7 @@ def model_residence(
     settings: IncomeSettings,
     geography: Geography,
 ) -> Output:
-    """Shares each workplace's earnings among the counties that its workers live in."""
+    """Shares each workplace's earnings, or their change, among the counties that its workers live in."""
     flows = direct_flows.frame()
     series = SeriesLookup(direct_series)
     year = geography.year
@@ -206,9 +220,24 @@ def model_residence(
         }
     )
     targets = state_totals.stated(series, ADJUSTMENT, areas, year, settings)
-    rows["state_gain"] = state_totals.state_gain(rows.adjustment, targets, flows, income[year])
+    trips = state_totals.trips_between_states(flows, income[year])
+    rows[["border", "border_gain"]] = border.earnings(trips, flows, series, settings, areas, targets, year)
+    rows["adjustment"] += rows.border_gain
+    rows["state_gain"] = state_totals.state_gain(rows.adjustment, targets, trips, income[year])
     rows["adjustment"] += rows.state_gain
+    rows[residence_forward.OWN_COLUMNS] = np.nan
     notes = []
+    # An earlier commuting year and clusters belong to the paper's method, so asking for them keeps it.
+    if settings.method == "change" and not settings.commuting_year and not raw_clusters.rows:
+        routes = residence_forward.routes(flows, income[year])
+        carried = residence_forward.from_newest(series, settings, subject[year], routes, targets, year)
+        rows.loc[carried.index, carried.columns] = carried
+        by_level = geography.states.intersection(targets.index).difference(state_of(carried.index))
+        if by_level:
+            notes.append(
+                f"State {listing(sorted(by_level))} has no earlier adjustment for residence in all its "
+                "counties (CAINC4), so the paper's method made it from the commuting flows alone."
+            )
     not_held = sorted(geography.states.intersection(state_of(areas)).difference(targets.index))
     if not_held:
         notes.append(

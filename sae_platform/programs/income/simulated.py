@@ -9,8 +9,7 @@ from sae_platform.geography import Hierarchy
 from sae_platform.simulation import Nation
 from sae_platform.steps.rollup import roll_up
 
-from .release import PER_CAPITA
-from .settings import BY_PLACE_OF_WORK, SIGNS, TOTAL
+from .settings import ADJUSTMENT, BY_PLACE_OF_WORK, PER_CAPITA, SIGNS, TOTAL
 
 _LINES = {
     "population": "Population (persons)",
@@ -21,6 +20,18 @@ _LINES = {
     "nonfarm": "Nonfarm proprietors' income",
     "property": "Plus: Dividends, interest, and rent",
     "transfers": "Plus: Personal current transfer receipts",
+    ADJUSTMENT: "Plus: Adjustment for residence",
+}
+_EARLIER_YEARS = 5
+# The spread of a year's change in a county of 25,000, beside that of its wages where it follows them.
+_YEARLY_CHANGE = {
+    "wages": 0.03,
+    "supplements": 0.015,
+    "contributions": 0.01,
+    "farm": 0.3,
+    "nonfarm": 0.08,
+    "property": 0.03,
+    "transfers": 0.015,
 }
 _NEIGHBOURS = 22
 
@@ -38,20 +49,20 @@ def _commuting(people: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(columns | {"workers": workers.ravel(), "earned": earned.ravel()})
 
 
-def _write_accounts(values: pd.DataFrame, names: pd.Series, year: int, path: Path) -> None:
+def _write_accounts(by_year: dict[int, pd.DataFrame], names: pd.Series, path: Path) -> None:
     """In BEA's layout and units."""
-    rows = (
-        values.reset_index(names="geoid").melt("geoid", var_name="item").sort_values("geoid", kind="stable")
-    )
-    is_money = rows["item"] != "population"
-    table = {
-        "GeoFIPS": rows.geoid.str.ljust(5, "0"),
-        "GeoName": rows.geoid.map(names).fillna("Simulated total"),
-        "Description": rows["item"].map(_LINES),
+    figures = pd.DataFrame({str(year): by_year[year].stack() for year in sorted(by_year)})
+    geoids = figures.index.get_level_values(0)
+    items = figures.index.get_level_values(1)
+    is_money = items != "population"
+    lines = {
+        "GeoFIPS": geoids.str.ljust(5, "0"),
+        "GeoName": geoids.map(names.to_dict()).fillna("Simulated total"),
+        "Description": items.map(_LINES),
         "Unit": np.where(is_money, "Thousands of dollars", "Number of persons"),
-        str(year): (rows.value / np.where(is_money, 1000, 1)).round().astype(int),
     }
-    pd.DataFrame(table).to_csv(path, index=False)
+    in_units = figures.div(np.where(is_money, 1000, 1), axis=0).round().astype(int)
+    pd.concat([pd.DataFrame(lines), in_units.reset_index(drop=True)], axis=1).to_csv(path, index=False)
 
 
 def _noisy(values: pd.Series, spread: float, random: np.random.Generator) -> pd.Series:
@@ -74,9 +85,29 @@ def _true_components(people: pd.Series, flows: pd.DataFrame, random: np.random.G
     )
 
 
-def _qcew(wages: pd.Series, year: int, random: np.random.Generator) -> pd.DataFrame:
-    """The wages that employers reported in two years. A few of the later year's are withheld."""
-    by_year = {year - 1: _noisy(0.9 * wages, 0.04, random), year: _noisy(0.94 * wages, 0.04, random)}
+def _year_before(true: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """Each component was smaller, by an amount that varies most among small counties."""
+    unsteady = (true.population / 25_000) ** -0.2
+    people = true.population * random.lognormal(-0.005, 0.008, len(true))
+    steps = random.normal(size=(len(true), len(_YEARLY_CHANGE))) * list(_YEARLY_CHANGE.values())
+    changes = pd.DataFrame(np.exp(steps * unsteady.to_numpy()[:, None]), true.index, list(_YEARLY_CHANGE))
+    changes[["supplements", "contributions"]] = changes[["supplements", "contributions"]].mul(
+        changes.wages, axis=0
+    )
+    return (true * changes).mul(0.97 * people / true.population, axis=0).assign(population=people.round())
+
+
+def _adjustment(true: pd.DataFrame, flows: pd.DataFrame) -> pd.Series:
+    """Each workplace's earnings go home in the shares of the flows."""
+    at_work = true[list(BY_PLACE_OF_WORK)].mul(pd.Series(SIGNS)).sum(axis=1)
+    part_of_workplace = flows.earned / flows.groupby("work").earned.transform("sum")
+    return (part_of_workplace * flows.work.map(at_work)).groupby(flows.home).sum() - at_work
+
+
+def _qcew(history: dict[int, pd.DataFrame], year: int, random: np.random.Generator) -> pd.DataFrame:
+    """The wages that employers reported, which miss a lasting part. A few of the last year's are withheld."""
+    covered = random.beta(30, 3, len(history[year]))
+    by_year = {when: _noisy(covered * true.wages, 0.008, random) for when, true in history.items()}
     reported = pd.DataFrame(by_year).reset_index(names="area_fips").melt("area_fips", var_name="year")
     is_withheld = (reported.year == year) & (random.random(len(reported)) < 0.01)
     return reported[["area_fips", "year"]].assign(
@@ -92,23 +123,32 @@ def write(nation: Nation, folder: Path) -> pd.DataFrame:
     people = nation.totals.persons
     flows = _commuting(people, random)
     true = _true_components(people, flows, random)
+    history = {nation.year: true}
+    for year in reversed(range(nation.year - _EARLIER_YEARS, nation.year)):
+        history[year] = _year_before(history[year + 1], random)
+    for amounts in history.values():
+        amounts[ADJUSTMENT] = _adjustment(amounts, flows)
     signed = true[list(SIGNS)].mul(pd.Series(SIGNS))
-    at_work = signed[list(BY_PLACE_OF_WORK)].sum(axis=1)
-    at_home = (flows.earned * flows.work.map(at_work / true.wages)).groupby(flows.home).sum()
-    income = signed.sum(axis=1) - at_work + at_home
+    at_home = signed[list(BY_PLACE_OF_WORK)].sum(axis=1) + true[ADJUSTMENT]
+    income = signed.sum(axis=1) + true[ADJUSTMENT]
 
     names = nation.counties.set_index("geoid")["name"]
     totals = roll_up(true, Hierarchy.of_states(true.index, has_nation=True))
-    _write_accounts(totals, names, nation.year, folder / "simulated_SAINC4.csv")
-    _write_accounts(true[["population"]], names, nation.year, folder / "simulated_CAINC1.csv")
-    _qcew(true.wages, nation.year, random).to_csv(folder / "simulated_qcew.csv", index=False)
+    earlier = {year: amounts for year, amounts in history.items() if year < nation.year}
+    _write_accounts({nation.year: totals}, names, folder / "simulated_SAINC4.csv")
+    _write_accounts({nation.year: true[["population"]]}, names, folder / "simulated_CAINC1.csv")
+    _write_accounts(earlier, names, folder / "simulated_CAINC4.csv")
+    _qcew(history, nation.year, random).to_csv(folder / "simulated_qcew.csv", index=False)
 
-    indicators = pd.DataFrame(
-        {name: _noisy(0.9 * true[name], 0.1, random) for name in ("farm", "nonfarm", "property", "transfers")}
-    )
-    indicators["resident_wages"] = _noisy(at_home, 0.03, random)
-    indicators["census_wages"] = _noisy(at_home, 0.03, random)
-    indicators.round().assign(year=nation.year).to_csv(
+    own = ["farm", "nonfarm", "property", "transfers"]
+    lasting_error = random.lognormal(np.log(0.9), 0.1, (len(true), len(own)))
+    indicators = {
+        year: (amounts[own] * lasting_error).apply(_noisy, args=(0.015, random)).assign(year=year)
+        for year, amounts in history.items()
+    }
+    indicators[nation.year]["resident_wages"] = _noisy(at_home, 0.03, random)
+    indicators[nation.year]["census_wages"] = _noisy(at_home, 0.03, random)
+    pd.concat(indicators.values()).round().to_csv(
         folder / "simulated_income_indicators.csv", index_label="geoid"
     )
     # The survey of commuting sees a tenth of the workers.

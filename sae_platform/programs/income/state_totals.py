@@ -6,7 +6,7 @@ import pandas as pd
 from sae_platform.geography import state_of
 from sae_platform.warehouse import query
 
-from .series import SeriesLookup
+from .series import SeriesLookup, state_sum
 from .settings import IncomeSettings
 
 
@@ -19,22 +19,22 @@ def stated(
     return figures if is_held else figures.iloc[:0]
 
 
-def _state_sum(values: pd.Series) -> pd.Series:
-    """For each county, the sum over its state."""
-    return values.groupby(state_of(values.index)).transform("sum")
-
-
 def _share_of_state(values: pd.Series) -> pd.Series:
-    return (values / _state_sum(values)).fillna(0)
+    return (values / state_sum(values)).fillna(0)
 
 
-def _trips_between_states(flows: pd.DataFrame, income: pd.DataFrame) -> pd.DataFrame:
+def trips_from(flows: pd.DataFrame, income: pd.DataFrame) -> pd.DataFrame:
+    """The ``value`` that goes from each ``work`` county's ``industry`` to each other ``home``."""
+    earned = income.melt(var_name="industry", ignore_index=False).dropna().reset_index()
+    return query("income/gross_flows", {"flows": flows, "income": earned}).to_pandas()
+
+
+def trips_between_states(flows: pd.DataFrame, income: pd.DataFrame) -> pd.DataFrame:
     """The earnings of each ``home`` and ``work`` pair that crosses a state's line.
 
     Pay at a workplace that is not modelled is unknown, and is taken to be the mean of the home's state.
     """
-    earned = income.melt(var_name="industry", ignore_index=False).dropna().reset_index()
-    from_modelled = query("income/gross_flows", {"flows": flows, "income": earned}).to_pandas()
+    from_modelled = trips_from(flows, income)
     at_modelled = flows[flows.work.isin(income.index)]
     state_weight = at_modelled.weight.groupby(state_of(at_modelled.work)).sum()
     covered = income[income.index.isin(at_modelled.work)].sum(axis=1)
@@ -47,7 +47,7 @@ def _trips_between_states(flows: pd.DataFrame, income: pd.DataFrame) -> pd.DataF
 
 
 def state_gain(
-    adjustment: pd.Series, targets: pd.Series, flows: pd.DataFrame, income: pd.DataFrame
+    adjustment: pd.Series, targets: pd.Series, trips: pd.DataFrame, income: pd.DataFrame
 ) -> pd.Series:
     """What each county's ``adjustment`` must gain for its state to meet its target. With no target it is 0.
 
@@ -55,7 +55,6 @@ def state_gain(
     to the earnings that cross the state's line, up to their own size, and any rest to all who earn.
     """
     areas = adjustment.index
-    trips = _trips_between_states(flows, income)
 
     def by_county(rows: pd.DataFrame, end: str) -> pd.Series:
         return rows.groupby(end).value.sum().reindex(areas, fill_value=0).astype(float)
@@ -63,10 +62,10 @@ def state_gain(
     arriving = by_county(trips[~trips.work.isin(areas)], "home")
     leaving = by_county(trips[~trips.home.isin(areas)], "work")
     outside = arriving - leaving
-    gap = targets.reindex(state_of(areas)).set_axis(areas) - _state_sum(adjustment + outside)
+    gap = targets.reindex(state_of(areas)).set_axis(areas) - state_sum(adjustment + outside)
 
     crossing = by_county(trips, "home") + by_county(trips, "work")
-    borne_by_crossing = np.sign(gap) * np.minimum(gap.abs(), _state_sum(crossing))
+    borne_by_crossing = np.sign(gap) * np.minimum(gap.abs(), state_sum(crossing))
     at_home = (income.sum(axis=1) + adjustment + outside).clip(lower=0)
     gain = outside + borne_by_crossing * _share_of_state(crossing)
     gain += (gap - borne_by_crossing) * _share_of_state(at_home)

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError
+from sae_platform.errors import InputError, listing
 from sae_platform.geography import NATION, STATES, state_of
 from sae_platform.sources.decoder import (
     Cells,
@@ -23,7 +23,7 @@ from sae_platform.sources.decoder import (
     tracing,
 )
 from sae_platform.sources.decoder.cells import plain_label
-from sae_platform.sources.extract import Extract, notes_of
+from sae_platform.sources.extract import Extract
 from sae_platform.sources.folder import DataFolder
 
 from . import bea_releases
@@ -46,10 +46,17 @@ _LINES = {
     "supplements": r"supplements to wages and salaries",
     "farm": r"farm proprietors.? income",
     "nonfarm": r"nonfarm proprietors.? income",
+    "industry government": r"government and government enterprises",
+    "industry military": r"military",
 }
 # An item that starts with this is the earnings of the industry that follows.
 INDUSTRY = "industry "
-_SECTOR = r"2[1-3]|31-33|42|44-45|48-49|[5-8]\d"
+# The sectors, with agriculture in its two lines, and then railroads and private households.
+_SECTOR = r"111-112|113-115|2[1-3]|31-33|42|44-45|48-49|[5-8]\d|482|814"
+# What BEA writes under every table.
+_FOOTER = re.compile(
+    r"note: see the included footnote|[cs]ainc\w+:? |last updated|(source: )?u\.s\. (bureau|department) of"
+)
 _UNITS = {r"thousands of (current )?dollars": 1e3, r"millions of (current )?dollars": 1e6}
 # A figure in millions has one decimal, and any other is whole.
 _LAST_DIGIT_OF_MILLIONS = 1e5
@@ -167,12 +174,21 @@ def _scales(reader: Reader, cells: Cells, items: np.ndarray, unit_column: str | 
     return np.array(scales)
 
 
-def _read_file(where: Location, years: range) -> Extract:
+def _notes(reader: Reader) -> list[str]:
+    """The decoder's notes, without the one on the rows under the table if those are only BEA's usual ones."""
+    is_usual = all(
+        _FOOTER.match(normal(cells[0])) and not any(map(normal, cells[1:])) for cells in reader.below
+    )
+    return [note for note in reader.notes if not (is_usual and ", under the table," in note)]
+
+
+def _read_file(where: Location, years: range) -> tuple[Extract, int]:
+    """A table's rows, and the number of those that no program uses."""
     reader = open_table(where, [_CODE, _NAME, "Description"])
     year_columns = _year_columns(reader, where)
     wanted_columns = {year: year_columns[year] for year in years if year in year_columns}
     if not wanted_columns:
-        return Extract(pd.DataFrame(columns=COLUMNS))
+        return Extract(pd.DataFrame(columns=COLUMNS)), 0
     code_column = str(reader.find(_CODE))
     name_column = str(reader.find(_NAME))
     industry_column = reader.find(_INDUSTRY)
@@ -204,7 +220,7 @@ def _read_file(where: Location, years: range) -> Extract:
     # The notes quote only the first footnotes, and the date is in the last.
     around = map(normal, chain.from_iterable([*reader.above, *reader.below]))
     long["released"] = bea_releases.date_in([*around, *reader.notes])
-    return Extract(long, notes_of(reader, int((~is_used).sum())))
+    return Extract(long, _notes(reader)), int((~is_used).sum())
 
 
 def read(files: Sequence[Location], years: range, overlap: Overlap = "newest") -> Extract:
@@ -223,11 +239,18 @@ def read(files: Sequence[Location], years: range, overlap: Overlap = "newest") -
     when it was ``released``, which is empty if they give none. Money is in dollars, and a withheld cell is
     NaN. Metropolitan areas and BEA's regions are left out.
     """
-    extracts = {where: _read_file(where, years) for where in tables_in(files)}
+    found = {where: _read_file(where, years) for where in tables_in(files)}
+    extracts = {where: extract for where, (extract, _) in found.items()}
+    notes = [note for extract in extracts.values() for note in extract.notes]
+    unused = {where: count for where, (_, count) in found.items() if count}
+    if unused:
+        rows = sum(unused.values())
+        notes.append(
+            f"{listing(unused, 3)}: {rows:,} row(s) are for other kinds of area, or for other lines."
+        )
     if overlap == "smallest":
         smallest = Extract.merged(extracts, [*bea_releases.FIGURE, "vintage"], COLUMNS, tolerance=1e5)
-        return Extract(smallest.frame.assign(released=""), smallest.notes)
-    notes = [note for extract in extracts.values() for note in extract.notes]
+        return Extract(smallest.frame.assign(released=""), notes)
     tables = {where: extract.frame for where, extract in extracts.items() if len(extract.frame)}
     if not tables:
         return Extract(pd.DataFrame(columns=COLUMNS), notes)

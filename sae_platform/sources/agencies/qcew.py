@@ -25,6 +25,14 @@ _ALL_OWNERS = "0"
 # Federal, state and local government, and private firms. The other codes are sums of these.
 _SEPARATE_OWNERS = ["1", "2", "3", "5"]
 ALL_INDUSTRIES = "10"
+_PRIVATE = "5"
+# The sectors of NAICS that private firms are in. 99 is for those that are not classified.
+SECTORS = (
+    *("11", "21", "22", "23", "31-33", "42", "44-45", "48-49", "51", "52"),
+    *("53", "54", "55", "56", "61", "62", "71", "72", "81", "99"),
+)
+# An industry that starts with this is the private firms' part of the one that follows.
+PRIVATE = "private "
 _KEY = ["geoid", "industry", "estimate_year"]
 COLUMNS = [*_KEY, "value"]
 
@@ -88,7 +96,28 @@ def _over_owners(rows: pd.DataFrame) -> pd.DataFrame:
     return published.combine_first(summed).rename("value").reset_index()
 
 
-def _read_file(where: Location, years: range) -> Extract:
+def _private_sectors(rows: pd.DataFrame) -> pd.DataFrame:
+    """Private firms' total and each of their sectors, in the counties and years that have some sector.
+
+    BLS has no row for a sector with no firms. Such a sector is 0 if the others are all of the total, or if
+    some are withheld and so can hold the rest. Otherwise the file is an extract, and the sector is unknown.
+    """
+    private = rows[(rows.owner == _PRIVATE) & rows.industry.isin([ALL_INDUSTRIES, *SECTORS])]
+    sectors = private[private.industry != ALL_INDUSTRIES]
+    if sectors.empty:
+        return private[COLUMNS].iloc[:0]
+    place = ["geoid", "estimate_year"]
+    wages = sectors.pivot(index=place, columns="industry", values="value").reindex(columns=SECTORS)
+    is_absent = sectors.pivot(index=place, columns="industry", values="row").reindex(columns=SECTORS).isna()
+    total = private[private.industry == ALL_INDUSTRIES].set_index(place).value.reindex(wages.index)
+    has_withheld = (wages.isna() & ~is_absent).any(axis=1)
+    is_whole = has_withheld | (wages.sum(axis=1) >= 0.999 * total)
+    wages = wages.mask(is_absent.mul(is_whole, axis=0), 0)
+    wages[ALL_INDUSTRIES] = total
+    return wages.add_prefix(PRIVATE).melt(var_name="industry", ignore_index=False).reset_index()[COLUMNS]
+
+
+def _read_file(where: Location, years: range, by_owner: bool) -> Extract:
     reader = open_table(where, [_AREA, "year", _WAGES], whole=True)
     code_columns = [reader.find(need) for need in (_AREA, _OWNER, _INDUSTRY, _LEVEL, _WITHHELD)]
     text = [column for column in code_columns if column]
@@ -104,21 +133,25 @@ def _read_file(where: Location, years: range) -> Extract:
         return Extract(pd.DataFrame(columns=COLUMNS), notes_of(reader, reader.passed_over))
     rows = pd.concat(frames)
     Extract(rows).refuse_repeats(where, [*_KEY, "owner"])
-    return Extract(_over_owners(rows), notes_of(reader, reader.passed_over + rows_read - len(rows)))
+    wages = _over_owners(rows)
+    if by_owner:
+        wages = pd.concat([wages, _private_sectors(rows)], ignore_index=True)
+    return Extract(wages, notes_of(reader, reader.passed_over + rows_read - len(rows)))
 
 
-def read(files: Sequence[Location], years: range) -> Extract:
+def read(files: Sequence[Location], years: range, *, by_owner: bool = False) -> Extract:
     """Read the counties' total annual wages from the Bureau of Labor Statistics' annual averages.
 
     Parameters
     ----------
     files : BLS's files or extracts of them, which must agree where they overlap
     years : the years to keep
+    by_owner : whether to add rows for private firms alone, whose ``industry`` starts with ``PRIVATE``
 
     Returns
     -------
     One row per ``geoid``, ``industry`` and ``estimate_year``. Its ``value`` is in dollars, over all the
     ownerships that the file has, and is NaN if it is withheld.
     """
-    extracts = {where: _read_file(where, years) for where in files}
+    extracts = {where: _read_file(where, years, by_owner) for where in files}
     return Extract.merged(extracts, _KEY, COLUMNS)

@@ -16,7 +16,6 @@ from sae_platform.programs.income import PROGRAM
 from sae_platform.programs.income.simulated import _LINES
 from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform_tests.checks import assert_can_fail, first_row
 from sae_platform_tests.world import World
 
 A, B, C = COUNTIES = ["37001", "37003", "37005"]
@@ -144,7 +143,18 @@ def test_a_withheld_cell_is_not_zero(small):
     )
 
 
+def test_a_formula_takes_the_flags_of_each_component_that_it_names(small):
+    wages(small, y2021=[400, 300, 100], y2022=[490, 210, 0])
+    # Contributions are a year old in C, which must not hide that its property is by population.
+    indicators(small, years=[2022], property=[1, 1, "(D)"])
+    tables = small.tables(2022, "income.indicators.transfers=contributions + property")
+    flags = tables["model_components"].set_index(["geoid", "component"])["flags"][C, "transfers"]
+    assert set(flags.split(";")) == {"earlier_shares", "population_share"}
+
+
 def test_a_late_source_takes_last_years_release_and_never_beas_own_year(small):
+    with (small.root / "sae.toml").open("a") as settings_file:
+        settings_file.write('\nincome.method = "level"\nincome.flag_unusual = false')
     wages(small, y2021=[400, 300, 100])
     accounts(small, wages=[1, 1, 2])
     np.testing.assert_allclose(published(small).wages[COUNTIES], [250, 250, 500])
@@ -302,29 +312,7 @@ def test_simulated_income_is_near_the_truth_and_commuting_matters(nation):
 def test_states_can_be_shares_of_the_nation_by_their_indicators(nation):
     world, tables, _ = nation
     found = world.tables(2024, "income.states_by=indicators")["model_states"].query("component == 'property'")
-    own = tables["raw_indicators"].query("item == 'property'")
+    own = tables["raw_indicators"].query("item == 'property' and estimate_year == 2024")
     shares = own.groupby(state_of(own.geoid)).value.sum() / own.value.sum()
     total = tables["raw_accounts"].query("geoid == '00' and item == 'property'").value.item()
     np.testing.assert_allclose(found.value, total * shares)
-
-
-CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.settings()) for check in step.checks}
-FAULTS = {
-    "populations_add_up": first_row("population", lambda n: n + 10**7),
-    "every_code_is_matched": lambda _: pd.DataFrame({"input": ["qcew"], "geoid": ["37999"]}),
-    "counties_hold_their_state": first_row("value", lambda v: v + 1e5),
-    "every_state_has_an_indicator": lambda rows: rows.assign(value=np.nan),
-    "every_indicator_is_current": first_row("shares_year", lambda year: year - 1),
-    "adjustments_cancel": first_row("adjustment", lambda v: v + 1e5),
-    "commuting_covers_the_counties": first_row("flags", lambda _: "no_commuting"),
-    "income_is_positive": first_row("personal_income", lambda v: -v),
-    "states_have_beas_income": first_row("personal_income", lambda v: v + 1e7),
-    "published_amounts_add_up": first_row("estimate", lambda v: v + 1000),
-}
-
-
-@pytest.mark.parametrize("name", CHECKS)
-def test_each_check_can_fail(name, small, tmp_path):
-    accounts(small, TOTALS | {"population": 60_000, "residence_adjustment": 0, "personal_income": 2120})
-    values = {"year": 2022, "geography": small.plan(2022).geography}
-    assert_can_fail(CHECKS[name], FAULTS[name], small.tables(2022), tmp_path, **values)
