@@ -16,7 +16,7 @@ from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
 
 from .flags import HousingFlag
-from .raw import OCCUPANCY, SIZE
+from .raw import OCCUPANCY, PEOPLE, SIZE
 from .settings import HousingSettings
 
 BOUNDS = {OCCUPANCY: (0.0, 1.0), SIZE: (1.0, float("inf"))}
@@ -32,6 +32,7 @@ BENCHMARKED_ESTIMATES = Contract(
         Column(SIZE, "number", "Persons per occupied unit", "persons", minimum=1),
         amount(f"{SIZE}_mse", "Its mean squared error", optional=False),
         amount("product", "Units times the two rates", "persons", optional=False),
+        amount("uncontrolled", "Household population. The paper's is the product", "persons", optional=False),
         Column("household_population", "integer", "The same, controlled to the state if asked", minimum=0),
         amount("household_population_mse", "Its mean squared error", optional=False),
         FLAGS,
@@ -44,8 +45,8 @@ def product_agrees_with_controls(benchmarked_estimates: Table, settings: Housing
     """Controlling moves no state by more than 10%."""
     if settings.controls != "state":
         raise NothingToTest("there are no control totals")
-    states = state_sums(benchmarked_estimates.by_area()[["household_population", "product"]])
-    for state, factor in (states.household_population / states["product"]).items():
+    states = state_sums(benchmarked_estimates.by_area()[["household_population", "uncontrolled"]])
+    for state, factor in (states.household_population / states.uncontrolled).items():
         if abs(factor - 1) > 0.1:
             yield f"state {state} is multiplied by {factor:.2f}"
 
@@ -53,7 +54,7 @@ def product_agrees_with_controls(benchmarked_estimates: Table, settings: Housing
 def _changed_rates(
     counties: Table, direct_changes: Table, model_changes: Table, settings: HousingSettings
 ) -> pd.DataFrame:
-    """Each county's housing units and two rates, with their errors. A rate is held within its bounds."""
+    """By the paper's method: each county's units, rates and people, with their errors."""
     census = counties.frame()
     census["state"] = state_of(census.geoid)
     areas = census.set_index("geoid")[["units"]]
@@ -73,6 +74,24 @@ def _changed_rates(
         areas[measure] = rates.rate.clip(*bounds)
         areas[f"{measure}_mse"] = rates.mse
         at_bound |= ~rates.rate.between(*bounds)
+    areas["uncontrolled"] = areas.units * areas[OCCUPANCY] * areas[SIZE]
+    # The two rates' errors are taken as independent.
+    areas[f"{PEOPLE}_mse"] = areas.units**2 * (
+        areas[SIZE] ** 2 * areas[f"{OCCUPANCY}_mse"] + areas[OCCUPANCY] ** 2 * areas[f"{SIZE}_mse"]
+    )
+    return areas.assign(flags=raise_flags({HousingFlag.AT_BOUND: at_bound}))
+
+
+def _calibrated_rates(counties: Table, factors: pd.DataFrame) -> pd.DataFrame:
+    """By the calibrated method: each county's units, rates and people, with the rates' errors."""
+    areas = counties.by_area()[["units"]]
+    figures = factors.held * factors.factor
+    at_bound = pd.Series(False, areas.index)
+    for measure, bounds in BOUNDS.items():
+        areas[measure] = figures[measure].clip(*bounds)
+        areas[f"{measure}_mse"] = (factors.relative_se[measure] * areas[measure]) ** 2
+        at_bound |= ~figures[measure].between(*bounds)
+    areas["uncontrolled"] = figures[PEOPLE]
     return areas.assign(flags=raise_flags({HousingFlag.AT_BOUND: at_bound}))
 
 
@@ -84,28 +103,35 @@ def benchmarked_estimates(
     raw_components: Table,
     geography: Geography,
     settings: HousingSettings,
+    model_factors: Table | None = None,
 ) -> Output:
-    """Adds each change to its census rate, and multiplies the rates by the year's housing units."""
-    areas = _changed_rates(counties, direct_changes, model_changes, settings)
+    """Applies each change to its census rate, and controls the household population to the states."""
+    factors = pd.DataFrame() if model_factors is None else model_factors.frame()
+    if factors.empty:
+        areas = _changed_rates(counties, direct_changes, model_changes, settings)
+    else:
+        factors = factors.set_index(["measure", "geoid"]).sort_index()
+        areas = _calibrated_rates(counties, factors)
     areas = areas[state_of(areas.index).isin(geography.states)]
-    state = state_of(areas.index)
     areas["product"] = areas.units * areas[OCCUPANCY] * areas[SIZE]
-    # The two rates' errors are taken as independent.
-    mse = areas.units**2 * (
-        areas[SIZE] ** 2 * areas[f"{OCCUPANCY}_mse"] + areas[OCCUPANCY] ** 2 * areas[f"{SIZE}_mse"]
-    )
-    uncontrolled = state_sums(areas[["product"]])["product"]
+
+    state = state_of(areas.index)
+    uncontrolled = state_sums(areas[["uncontrolled"]]).uncontrolled
     if settings.controls == "state":
         estimates = state_estimates(raw_components, uncontrolled.index, geography.year)
         totals = estimates.population - estimates.group_quarters
-        people = control(areas["product"], totals, state)
-        factor = (totals / uncontrolled)[state].to_numpy()
-        # The states' totals are taken to have no error.
-        mse = pd.Series(
-            benchmarked_mse(mse * factor**2, people.share, dict.fromkeys(totals.index, 0), state), areas.index
-        )
     else:
         # Each state keeps its own sum, to the nearest person.
-        people = control(areas["product"], uncontrolled.round(), state)
-    areas = areas.assign(household_population=people.rounded(), household_population_mse=mse)
+        totals = uncontrolled.round()
+    people = control(areas.uncontrolled, totals, state)
+    areas[PEOPLE] = people.rounded()
+
+    if not factors.empty:
+        # The earlier decade's errors were measured after the same control, and include the states' own.
+        areas[f"{PEOPLE}_mse"] = (factors.relative_se[PEOPLE] * areas[PEOPLE]) ** 2
+    elif settings.controls == "state":
+        scaled_mse = areas[f"{PEOPLE}_mse"] * (totals / uncontrolled)[state].to_numpy() ** 2
+        # The states' totals are taken to have no error.
+        exact_totals = dict.fromkeys(totals.index, 0)
+        areas[f"{PEOPLE}_mse"] = benchmarked_mse(scaled_mse, people.share, exact_totals, state)
     return Output([areas.reset_index()])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.geography import Geography
 from sae_platform.geography.frames import move_rates
 from sae_platform.orchestration import check
@@ -35,12 +36,15 @@ DIRECT_CHANGES = Contract(
         amount("respondents", "The responding units of the smaller sample; microdata only", "housing units"),
         FLAGS,
     ),
+    may_be_empty=True,
 )
 
 
 @check(blocking=True)
 def survey_agrees_with_the_census(direct_changes: Table, counties: Table) -> Iterator[str]:
     """In the median county, each survey's rates are within 15% of the census's."""
+    if direct_changes.frame().empty:
+        raise NothingToTest("there is no survey")
     tables = {"direct_changes": direct_changes, "counties": counties}
     for row in query("housing/survey_over_census", tables).to_pylist():
         # The test is written so that a ratio of NaN fails it too.
@@ -56,6 +60,8 @@ def survey_changes(
     ``direct`` is the table ``direct_estimates``, and ``counties`` has ``units`` and ``census_units``. Both
     are indexed by area. A county that changed shape has no change.
     """
+    if direct.empty:
+        return DIRECT_CHANGES.empty(), set()
     period = direct.period[direct.time == "current"].iloc[0]
     parts = []
     surveyed: set[str] = set()

@@ -1,24 +1,35 @@
 """The year's counties: their census rates, housing units, predictors and direct changes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.geography import Geography, state_of
-from sae_platform.geography.frames import move_counts, move_rates
+from sae_platform.geography.frames import Moved, move_counts
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.flags import CommonFlag, raise_flags
-from sae_platform.steps.raw.matching import UNMATCHED, area_names, codes_in, every_code_is_matched, unmatched
+from sae_platform.steps.raw.matching import (
+    UNMATCHED,
+    area_names,
+    codes_in,
+    every_code_is_matched,
+    notes_on_other_years_codes,
+    unmatched,
+)
 from sae_platform.steps.raw.postcensal import base_census, counties_of_the_year, in_year
 from sae_platform.steps.rollup import state_sums
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, NAME, amount, fraction
 
+from .calibration import is_calibrated
 from .changes import DIRECT_CHANGES, survey_agrees_with_the_census, survey_changes
 from .flags import HousingFlag
+from .inputs import NO_METHOD
+from .predictors import PREDICTORS, Predictors, gather_predictors, or_state_median
 from .raw import OCCUPANCY, SIZE
+from .rule import LEAST_COUNTIES
 from .settings import HousingSettings
 
 COUNTIES = Contract(
@@ -35,12 +46,6 @@ COUNTIES = Contract(
         FLAGS,
     ),
 )
-PREDICTORS = Contract(
-    "predictors",
-    "One row per county and main effect.",
-    ("geoid", "predictor"),
-    (COUNTY, Column("predictor", "text", "Its name"), Column("value", "number", "Its value")),
-)
 
 
 @check(blocking=True)
@@ -50,12 +55,6 @@ def census_agrees_with_the_estimates(counties: Table) -> Iterator[str]:
     is_plausible = (states.units / states.census_units).between(0.5, 2)
     for state, row in states[~is_plausible].iterrows():
         yield f"state {state} has {row.units:,.0f} and had {row.census_units:,.0f}"
-
-
-def _or_state_median(values: pd.Series) -> pd.Series:
-    """Fill each gap with the median of the county's state, or else with that of all counties."""
-    state_median = values.groupby(state_of(values.index)).transform("median")
-    return values.fillna(state_median).fillna(values.median())
 
 
 def _require_agreement(
@@ -82,6 +81,21 @@ def _require_agreement(
         )
 
 
+def _moved_census(census: pd.DataFrame, stock: pd.DataFrame, geography: Geography) -> Moved:
+    """The census's counts on the counties of the estimates.
+
+    Later estimates give 2021 by Connecticut's planning regions of 2022, and cannot be moved back. The census
+    is then moved forward to them.
+    """
+    sizes = dict(zip(stock.index, stock.census_units, strict=True))
+    early = {code for code in stock.index if not geography.exists(code)}
+    changes = [
+        replace(change, year=min(change.year, geography.year)) if change.new & early else change
+        for change in geography.changes
+    ]
+    return move_counts(census, replace(geography, changes=tuple(changes)), sizes)
+
+
 def _occupancy(census: pd.DataFrame) -> pd.Series:
     return (census.occupied / census.units).where(census.occupied > 0)
 
@@ -89,7 +103,7 @@ def _occupancy(census: pd.DataFrame) -> pd.Series:
 def _filled_occupancy(census: pd.DataFrame, former: pd.DataFrame, settings: HousingSettings) -> pd.Series:
     """Each county's occupancy, or else its state's median. That may have to come from its former counties."""
     occupancy = _occupancy(census)
-    filled = _or_state_median(occupancy)
+    filled = or_state_median(occupancy)
     if settings.missing_census == "nation":
         return filled
     states = state_of(census.index.to_series())
@@ -116,24 +130,6 @@ def _notes_on_former_counties(former: pd.DataFrame, geography: Geography) -> lis
     ]
 
 
-def _log_ratio(numerator: pd.Series, denominator: pd.Series) -> pd.Series:
-    """It is empty unless both are positive."""
-    return (numerator / denominator).where((numerator > 0) & (denominator > 0)).apply(np.log)
-
-
-def _public_predictors(census: pd.DataFrame, areas: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "hispanic": census.hispanic / census.population,
-            "white": census.white / census.population,
-            "density": _log_ratio(census.population, census.land_area),
-            "census_occupancy": areas[OCCUPANCY],
-            "census_size": areas[SIZE],
-            "housing_growth": _log_ratio(areas.units, areas.census_units),
-        }
-    )
-
-
 @table_asset(
     COUNTIES,
     PREDICTORS,
@@ -149,6 +145,7 @@ def counties(
     geography: Geography,
     settings: HousingSettings,
     raw_own_predictors: Table | None = None,
+    calibration: Table | None = None,
 ) -> Output:
     """Carries every source to the year's counties, and takes each rate's change within the survey."""
     census_year = base_census(geography.year)
@@ -158,8 +155,7 @@ def counties(
     }
     stock = counties_of_the_year(pd.DataFrame(units), "housing_units", geography)
     index = stock.frame.index
-    sizes = dict(zip(index, stock.frame.census_units, strict=True))
-    counted = move_counts(raw_census.by_area().drop(columns="name"), geography, sizes)
+    counted = _moved_census(raw_census.by_area().drop(columns="name"), stock.frame, geography)
     census = counted.frame.reindex(index)
     former = raw_census.by_area().loc[counted.unplaced]
     bases = move_counts(in_year(raw_components, census_year), geography, keep_unplaced=True).frame
@@ -170,31 +166,30 @@ def counties(
     census["population"] = census.population.mask(index.isin(counted.changed)).fillna(bases.base)
     occupancy = _filled_occupancy(census, former, settings)
     size = _household_size(census, bases.group_quarters_base, occupancy * stock.frame.census_units)
-    areas = stock.frame.assign(**{OCCUPANCY: occupancy, SIZE: _or_state_median(size)})
+    areas = stock.frame.assign(**{OCCUPANCY: occupancy, SIZE: or_state_median(size)})
     changes, surveyed = survey_changes(direct_estimates.by_area(), areas, geography)
     codes = {"census": codes_in(counted), "survey": surveyed}
 
-    effects = _public_predictors(census, areas)[list(settings.predictors)]
-    if raw_own_predictors:
-        users_effects = raw_own_predictors.frame().pivot(index="geoid", columns="predictor", values="value")
-        moved = move_rates(users_effects, geography)
-        effects = effects.join(moved.frame)
-        codes["own_predictors"] = codes_in(moved)
-    absent = effects.columns[effects.isna().all()]
-    notes = [f"The inputs give no {name}, so it is no predictor." for name in absent]
-    notes += _notes_on_former_counties(former, geography)
-    effects = effects.drop(columns=absent)
-    if effects.empty:
-        raise InputError("The inputs give none of the predictors. See the setting housing.predictors.")
-    predictors = effects.apply(_or_state_median).reset_index().melt("geoid", var_name="predictor")
+    predictors = Predictors(PREDICTORS.empty(), pd.Series(False, index), {}, [])
+    if not is_calibrated(calibration):
+        if direct_estimates.frame().empty:
+            raise InputError(
+                f"Housing cannot be made for {geography.year}: {NO_METHOD}. The command sae inputs "
+                f"lists the absent files. A calibration also needs {LEAST_COUNTIES} counties: see the "
+                "setting geography.fit_on."
+            )
+        predictors = gather_predictors(census, areas, raw_own_predictors, geography, settings)
+    codes |= predictors.codes
+    notes = [*predictors.notes, *_notes_on_former_counties(former, geography)]
+    notes += notes_on_other_years_codes(index, "housing_units", geography)
 
     areas["name"] = area_names(raw_components.frame(), index)
     areas["flags"] = raise_flags(
         {
             CommonFlag.CHANGED_CODE: index.isin(stock.changed | counted.changed),
             HousingFlag.NO_CENSUS: _occupancy(census).isna() | size.isna(),
-            HousingFlag.MISSING_PREDICTOR: effects.isna().any(axis=1),
+            HousingFlag.MISSING_PREDICTOR: predictors.is_missing,
         }
     )
-    tables = [areas.reset_index(), predictors, changes, unmatched(codes, index, geography)]
+    tables = [areas.reset_index(), predictors.rows, changes, unmatched(codes, index, geography)]
     return Output(tables, notes, {"counties": len(areas)})

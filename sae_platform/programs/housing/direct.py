@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.estimators import DirectEstimate
 from sae_platform.estimators.survey.occupancy import occupancy_and_size
 from sae_platform.orchestration import Output, check, table_asset
@@ -27,6 +27,7 @@ DIRECT_ESTIMATES = Contract(
         Column("collapsed", "boolean", "Whether a stratum was too thin for its own mean or variance"),
         amount("respondents", "The units that responded or were vacant; microdata only", "housing units"),
     ),
+    may_be_empty=True,
 )
 
 
@@ -34,6 +35,8 @@ DIRECT_ESTIMATES = Contract(
 def periods_do_not_overlap(direct_estimates: Table) -> Iterator[str]:
     """The two periods share no year. If they do, the change is understated and its variance overstated."""
     periods = direct_estimates.frame().groupby("time").period.first()
+    if periods.empty:
+        raise NothingToTest("there is no survey")
     last_base_year = periods["base"].split("-")[-1]
     first_current_year = periods["current"].split("-")[0]
     if last_base_year >= first_current_year:

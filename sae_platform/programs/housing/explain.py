@@ -18,10 +18,9 @@ from sae_platform.steps.explaining import (
 from sae_platform.steps.raw.postcensal import state_estimates
 
 from .benchmarking import BOUNDS
+from .explain_calibrated import calibrated_facts, calibrated_people, calibrated_rate
 from .fitting import candidate_terms
-from .release import PEOPLE
-
-OCCUPANCY, SIZE = BOUNDS
+from .raw import OCCUPANCY, PEOPLE, SIZE
 
 
 def _change(case: Case, measure: str) -> Chain:
@@ -78,7 +77,7 @@ def _rate(case: Case, measure: str) -> Chain:
 def _state_total(case: Case, title: str) -> Chain:
     state = state_of(case.area)
     if case.settings.controls != "state":
-        parts = parts_of(state, case.by_area("benchmarked_estimates")["product"])
+        parts = parts_of(state, case.by_area("benchmarked_estimates").uncontrolled)
         return Chain(title).start("The sum of its counties", parts.sum()).round("To whole persons")
     given = state_estimates(case.table("raw_components"), pd.Index([state]), case.year).iloc[0]
     chain = Chain(title).start("The Census Bureau's estimate of its population", given.population)
@@ -86,12 +85,15 @@ def _state_total(case: Case, title: str) -> Chain:
 
 
 def _people(case: Case, rates: dict[str, Chain]) -> Chain:
-    state = state_of(case.area)
     row = case.row("benchmarked_estimates")
     chain = Chain(PEOPLE).start("Housing units on 1 July", row.units)
     chain.times("The share that is occupied", rates[OCCUPANCY])
-    chain.times("Persons per occupied unit", rates[SIZE]).check(row["product"])
-    parts = parts_of(state, case.by_area("benchmarked_estimates")["product"])
+    return chain.times("Persons per occupied unit", rates[SIZE]).check(row["product"])
+
+
+def _controlled(case: Case, chain: Chain) -> Chain:
+    state = state_of(case.area)
+    parts = parts_of(state, case.by_area("benchmarked_estimates").uncontrolled)
     total = _state_total(case, f"The household population of {case.name_of(state)}")
     scaled = to_total(chain, case.area, parts, total, case.name_of(state))
     return to_whole_units(chain, case.area, scaled, total.value, case.name_of(state))
@@ -127,7 +129,9 @@ def _larger_area(case: Case) -> Account:
         areas = areas[fips_parents(areas.index).reindex(state_of(areas.index)).eq(NATION).to_numpy()]
     occupied = (areas.units * areas[OCCUPANCY]).sum()
     occupancy = Chain(OCCUPANCY).start("The counties' occupied units", occupied)
-    size = Chain(SIZE).start("The counties' people in households, before any control", areas["product"].sum())
+    size = Chain(SIZE).start(
+        "The counties' occupied units times their household sizes", areas["product"].sum()
+    )
     chains = {
         PEOPLE: sum_of(case, PEOPLE, parts_of(case.area, case.estimates(PEOPLE))),
         OCCUPANCY: occupancy.divide("Their housing units", areas.units.sum()),
@@ -142,14 +146,19 @@ def explain(case: Case) -> Account:
     """A county's rates by the model and its people by their product, and a larger area from its counties."""
     if case.level != "county":
         return _larger_area(case)
+    withheld = TOO_FEW if _hidden_counties(case).intersection(case.codes) else ""
+    if case.frame("model_changes").empty:
+        chains = {PEOPLE: _controlled(case, calibrated_people(case))}
+        chains |= {measure: calibrated_rate(case, measure) for measure in BOUNDS}
+        return Account(chains=chains, facts=calibrated_facts(case), withheld=withheld)
     rates = {measure: _rate(case, measure) for measure in BOUNDS}
     effects = case.frame("predictors").query("geoid == @case.area").set_index("predictor").value
     return Account(
-        chains={PEOPLE: _people(case, rates)} | rates,
+        chains={PEOPLE: _controlled(case, _people(case, rates))} | rates,
         facts=[*(_facts(case, measure) for measure in BOUNDS), Facts("The predictors", effects.to_dict())],
         notes=[
             "A predictor enters the regressions in standard deviations from the counties' mean, after it is "
             "held within their 1st and 99th percentiles. A name with * is the product of two."
         ],
-        withheld=TOO_FEW if _hidden_counties(case).intersection(case.codes) else "",
+        withheld=withheld,
     )

@@ -9,7 +9,7 @@ class HousingFlag(Flag):
     NO_SAMPLE = "no_sample", "The survey gives no change for this county, so the regression stands alone"
     NO_CENSUS = (
         "no_census",
-        "The census gives no occupancy here, so the state's median was taken, with no error",
+        "The census gives no occupancy here, so the state's median was taken, and the rates have no error",
     )
     MISSING_PREDICTOR = "missing_predictor", "A predictor is missing, so the state's median was taken"
     COLLAPSED_STRATUM = (
@@ -35,3 +35,4 @@ class HousingFlag(Flag):
     )
     MSE_FALLBACK = "mse_fallback", "The corrected error was not positive, so the uncorrected one is given"
     AT_BOUND = "at_bound", "A rate was held at the limit of what is possible"
+    NO_SIGNAL = "no_signal", "The Bureau's estimates have no households here, so the census's rates were held"

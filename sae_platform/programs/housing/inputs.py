@@ -1,5 +1,7 @@
 """The program's input files, and how each is recognised."""
 
+from collections.abc import Iterator
+
 from sae_platform.orchestration import Input, Search
 from sae_platform.sources import downloads
 from sae_platform.sources.agencies import census_housing, housing_rates
@@ -8,6 +10,8 @@ from sae_platform.sources.agencies.housing_rates import Rate
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.folder import own_name
 from sae_platform.steps.raw.postcensal import base_census
+
+from .settings import HousingSettings, asks_for_calibration
 
 _TABLES: dict[Rate, str] = {"occupancy": "B25002 or DP04", "household_size": "B25010, S1101 or DP04"}
 
@@ -46,6 +50,17 @@ def _period_wanted(search: Search, current: bool) -> str:
     return f"The period wanted is {latest}, or else one as early as {period_label(base_end + 1, length)}."
 
 
+def _advice(search: Search, current: bool) -> str:
+    advice = _period_wanted(search, current)
+    if asks_for_calibration(search.settings):
+        last = base_census(search.year)
+        advice += (
+            f" No survey is needed if you add the census of {last - 10}, and the Population Estimates of "
+            f"people and housing units from then to {last - 1}."
+        )
+    return advice
+
+
 def _rates(name: str, rate: Rate, *, current: bool) -> Input:
     def find(search: Search) -> list[Location]:
         """The files of the latest period that has both rates, or else of the latest that has this one."""
@@ -53,7 +68,8 @@ def _rates(name: str, rate: Rate, *, current: bool) -> Input:
             kind: housing_rates.find(search.folder, kind, search.settings.acs_period) for kind in _TABLES
         }
         ends = set(_period_ends(search, current)).intersection(files[rate])
-        if not ends:
+        # The base period ends after the first years of a decade, which must not read it.
+        if not ends or min(ends) > search.year:
             return []
         ends_with_both = ends.intersection(*files.values())
         return files[rate][max(ends_with_both or ends)]
@@ -76,7 +92,8 @@ def _rates(name: str, rate: Rate, *, current: bool) -> Input:
         download=lambda search: downloads.housing_rates(
             rate, _period_ends(search, current), search.settings.acs_period
         ),
-        advice=lambda search: _period_wanted(search, current),
+        unless=("previous_census",),
+        advice=lambda search: _advice(search, current),
     )
 
 
@@ -94,11 +111,18 @@ def _sample(name: str, *, current: bool) -> Input:
     )
 
 
-def _other_census(where: Location, search: Search) -> str | None:
+def _other_census(where: Location, census: int) -> str | None:
     years = census_housing.years_named(where)
-    if years and years[-1] != base_census(search.year):
+    if years and years[-1] != census:
         return f"is named as the census of {years[-1]}"
     return None
+
+
+def _find_previous_census(search: Search) -> list[Location]:
+    """Finding it makes the survey's tables optional, which under the paper's method they are not."""
+    if not asks_for_calibration(search.settings):
+        return []
+    return census_housing.find(search.folder, base_census(search.year) - 10)
 
 
 ACS_RATES = (
@@ -114,8 +138,17 @@ CENSUS = Input(
     "table H1 of the last census before the year, for every county",
     "Download it from data.census.gov, keeping the census year in its name.",
     lambda search: census_housing.find(search.folder, base_census(search.year)),
-    _other_census,
+    lambda where, search: _other_census(where, base_census(search.year)),
     download=lambda search: downloads.census_housing(base_census(search.year)),
+)
+PREVIOUS_CENSUS = Input(
+    "previous_census",
+    "table H1 of the census before the last, or Census 2000's profile DP-1, for every county",
+    "Download it from data.census.gov, keeping the census year in its name.",
+    _find_previous_census,
+    lambda where, search: _other_census(where, base_census(search.year) - 10),
+    download=lambda search: downloads.census_housing(base_census(search.year) - 10),
+    optional=True,
 )
 OWN_PREDICTORS = Input(
     "own_predictors",
@@ -123,3 +156,21 @@ OWN_PREDICTORS = Input(
     "Put housing_effects in its name, or name it with the setting housing.inputs.own_predictors.",
     lambda search: search.folder.named(r"housing[-_ ]?effects"),
 )
+NO_METHOD = "the calibrated method lacks the decade before, and the paper's lacks a pair of survey periods"
+
+
+def shortfalls(
+    settings: HousingSettings,
+    previous_census: Location | None = None,
+    previous_components: Location | None = None,
+    previous_housing_units: Location | None = None,
+    base_occupancy: Location | None = None,
+    base_size: Location | None = None,
+    current_occupancy: Location | None = None,
+    current_size: Location | None = None,
+) -> Iterator[str]:
+    """A year needs the whole of the decade before, or else the whole of the survey."""
+    has_history = previous_census and previous_components and previous_housing_units
+    has_tables = base_occupancy and base_size and current_occupancy and current_size
+    if settings.source == "tables" and not has_history and not has_tables:
+        yield NO_METHOD

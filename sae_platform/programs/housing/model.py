@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sae_platform.errors import NothingToTest
 from sae_platform.estimators.area_level.stepwise import StepwiseModel
 from sae_platform.geography import NATION, state_of
 from sae_platform.orchestration import Output, check, table_asset
@@ -37,6 +38,7 @@ MODEL_CHANGES = Contract(
         amount("mse", "Its mean squared error", optional=False),
         FLAGS,
     ),
+    may_be_empty=True,
 )
 MODEL_DIAGNOSTICS = Contract(
     "model_diagnostics",
@@ -52,6 +54,7 @@ MODEL_DIAGNOSTICS = Contract(
         Column("converged", "boolean", "Whether its estimation converged"),
         Column("published", "boolean", "Whether any county's figure comes from it"),
     ),
+    may_be_empty=True,
 )
 MODEL_COEFFICIENTS = Contract(
     "model_coefficients",
@@ -64,6 +67,7 @@ MODEL_COEFFICIENTS = Contract(
         Column("coefficient", "number", "Its coefficient"),
         amount("se", "Its standard error, taking the selection as given", optional=False),
     ),
+    may_be_empty=True,
 )
 MODEL_REDUCTIONS = Contract(
     "model_reductions",
@@ -78,12 +82,15 @@ MODEL_REDUCTIONS = Contract(
         fraction("paper_reduction", "V / (A + V), which leaves out the error of the fit", optional=False),
         Column("mse_reduction", "number", "1 - MSE / V, which counts it", "fraction"),
     ),
+    may_be_empty=True,
 )
 
 
 @check(blocking=True)
 def models_converged(model_diagnostics: Table) -> Iterator[str]:
     """Every published model's variance converged."""
+    if model_diagnostics.frame().empty:
+        raise NothingToTest("the calibrated method does not model the survey")
     for row in model_diagnostics.frame().query("published and not converged").to_dict("records"):
         yield f"{row['measure']} in {row['area']}"
 
@@ -185,6 +192,9 @@ def _reductions(models: dict[str, StepwiseModel], counties: pd.Index) -> pd.Data
 )
 def model_changes(smoothed_variances: Table, predictors: Table, settings: HousingSettings) -> Output:
     """Selects and fits the national model and each state's, for each rate."""
+    if smoothed_variances.frame().empty:
+        contracts = (MODEL_CHANGES, MODEL_DIAGNOSTICS, MODEL_COEFFICIENTS, MODEL_REDUCTIONS)
+        return Output([contract.empty() for contract in contracts])
     effects = predictors.frame().pivot(index="geoid", columns="predictor", values="value")
     terms = candidate_terms(effects, interactions=settings.model.interactions)
     tables_by_measure = []

@@ -1,8 +1,10 @@
-"""The paper's figures 1 to 4."""
+"""The calibration's errors, and the paper's figures 1 to 4. Each is empty under the other method."""
+
+import pandas as pd
 
 from sae_platform.geography import STATES, state_code, state_of
 from sae_platform.orchestration import picture
-from sae_platform.releases.pictures import Picture, series
+from sae_platform.releases.pictures import Picture, scatter, series
 from sae_platform.warehouse import Table
 
 from .raw import OCCUPANCY, SIZE
@@ -14,7 +16,9 @@ def _reductions_picture(model_reductions: Table, measure: str, number: int) -> P
     rows = rows[(rows.measure == measure) & (rows.county == "median")]
     paper = rows.pivot(index="area", columns="model", values="paper_reduction").add_suffix(", paper")
     real = rows.pivot(index="area", columns="model", values="mse_reduction").add_suffix(", real")
-    percents = 100 * paper.join(real).sort_values("national, paper")
+    percents = 100 * paper.join(real)
+    if not rows.empty:
+        percents = percents.sort_values("national, paper")
     return series(
         f"Figure {number}. Variance reduction in {measure}",
         "For each state's county of median variance, under each model. The paper's figure leaves out "
@@ -42,6 +46,22 @@ def _changes_picture(
         "The noisier a county's direct change, the nearer its estimates are to the regression's.",
         changes.rename_axis("Counties, by rising sampling variance"),
         "Change since the census",
+    )
+
+
+@picture
+def calibration_errors(calibration_counties: Table) -> Picture:
+    """The errors in occupancy that the margins come from."""
+    rows = calibration_counties.frame()
+    rows = rows[rows.measure == OCCUPANCY]
+    return scatter(
+        "Errors in occupancy in the decade before",
+        "Each point is a county's count at the last census over its estimate, by a rule fitted on the other "
+        "states. The margins of error hold nine in ten of these, and are wider for smaller counties.",
+        pd.DataFrame({"Housing units": rows.units, "Error, %": 100 * rows.error}),
+        log_x=True,
+        log_y=False,
+        guide=0,
     )
 
 

@@ -1,5 +1,7 @@
 """The first floor: each input file as a tidy table, on the file's own codes."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from sae_platform.errors import InputError
@@ -16,12 +18,14 @@ from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, PERIOD, amount
 
 from . import inputs
-from .settings import HousingSettings
+from .settings import HousingSettings, asks_for_calibration
 
 OCCUPANCY = "occupancy_rate"
 SIZE = "persons_per_household"
+PEOPLE = "household_population"
 MEASURES = (OCCUPANCY, SIZE)
 MEASURE = Column("measure", "text", "The rate", pattern="|".join(MEASURES))
+ANY_MEASURE = Column("measure", "text", "The measure", pattern="|".join([*MEASURES, PEOPLE]))
 SURVEY_COLUMNS = (
     COUNTY,
     MEASURE,
@@ -34,7 +38,11 @@ SURVEY_COLUMNS = (
 SURVEY_KEY = ("geoid", "measure", "time")
 
 TABLES = Contract(
-    "raw_acs", "One row per county, rate and period of the ACS tables.", SURVEY_KEY, SURVEY_COLUMNS
+    "raw_acs",
+    "One row per county, rate and period of the ACS tables. Empty unless both periods are there.",
+    SURVEY_KEY,
+    SURVEY_COLUMNS,
+    may_be_empty=True,
 )
 CENSUS = Contract(
     "raw_census",
@@ -50,6 +58,13 @@ CENSUS = Contract(
         amount("white", "White people who are not Hispanic"),
         amount("land_area", "Land area"),
     ),
+)
+PREVIOUS_CENSUS = Contract(
+    "raw_previous_census",
+    "One row per area of the census before the last.",
+    CENSUS.key,
+    CENSUS.columns,
+    may_be_empty=True,
 )
 OWN_PREDICTORS = Contract(
     "raw_own_predictors",
@@ -67,6 +82,16 @@ _PERSONS = amount("persons", "Its residents; 0 if it is vacant or did not respon
 raw_housing_units = estimates_file("housing_units", "housing", codes_from="components")
 # The population estimates give the group quarters and the states' totals.
 raw_components = estimates_file("components", "components")
+raw_previous_components = replace(
+    estimates_file("previous_components", "components", previous=True, optional=True),
+    when=asks_for_calibration,
+)
+raw_previous_housing_units = replace(
+    estimates_file(
+        "previous_housing_units", "housing", previous=True, optional=True, codes_from="previous_components"
+    ),
+    when=asks_for_calibration,
+)
 raw_base_sample = household_sample(
     inputs.BASE_SAMPLE,
     [_PERSONS],
@@ -83,9 +108,15 @@ raw_current_sample = household_sample(
 
 @table_asset(TABLES, inputs=inputs.ACS_RATES, when=lambda settings: settings.source == "tables")
 def raw_acs(
-    base_occupancy: Location, base_size: Location, current_occupancy: Location, current_size: Location
+    base_occupancy: Location | None,
+    base_size: Location | None,
+    current_occupancy: Location | None,
+    current_size: Location | None,
 ) -> Output:
     """Reads both rates for both periods."""
+    if not (base_occupancy and base_size and current_occupancy and current_size):
+        note = "The ACS tables do not give both rates for a pair of periods, so the column direct is empty."
+        return Output([TABLES.empty()], [note])
     if housing_rates.period_of(current_occupancy) != housing_rates.period_of(current_size):
         raise InputError(f"{current_occupancy} and {current_size} are for different periods.")
     files: list[tuple[str, str, Rate, Location]] = [
@@ -115,6 +146,15 @@ def raw_acs(
 def raw_census(census: Location) -> Output:
     """Reads the census's counts."""
     extract = census_housing.read(census)
+    return Output([extract.frame], extract.notes)
+
+
+@table_asset(PREVIOUS_CENSUS, inputs=[inputs.PREVIOUS_CENSUS], when=asks_for_calibration)
+def raw_previous_census(previous_census: Location | None) -> Output:
+    """Reads the counts of the census before that."""
+    if previous_census is None:
+        return Output([PREVIOUS_CENSUS.empty()])
+    extract = census_housing.read(previous_census)
     return Output([extract.frame], extract.notes)
 
 

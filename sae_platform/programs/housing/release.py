@@ -20,13 +20,12 @@ from sae_platform.warehouse.store import Store
 
 from .benchmarking import BOUNDS
 from .flags import HousingFlag
-from .raw import OCCUPANCY, SIZE
-from .settings import HousingSettings
+from .raw import OCCUPANCY, PEOPLE, SIZE
+from .settings import HousingSettings, asks_for_calibration
 
-PEOPLE = "household_population"
 RELEASE = estimates_contract(
     amount("housing_units", "Housing units on 1 July of the year", "housing units", optional=False),
-    Column("survey_period", "text", "The survey period that the rates are carried forward to"),
+    Column("survey_period", "text", "The period of the survey's own figure, if there is one", optional=True),
 )
 WORDING = Wording(
     title="Occupancy and household population",
@@ -36,22 +35,26 @@ WORDING = Wording(
         SIZE: "Persons per occupied housing unit, as the census defines it",
     },
     methods={
-        "national_model": "The census rate and the change from the national model",
-        "state_model": "The census rate and the change from the state's own model",
+        "calibrated": "The census's figure, moved with the Bureau's estimates as in the decade before",
+        "calibrated_controlled": "The calibrated household population, scaled to the state's total",
+        "national_model": "The paper's method: the census rate and the change from the national model",
+        "state_model": "The paper's method: the census rate and the change from the state's own model",
         "housing_unit_method": "Housing units times the two rates",
         "housing_unit_method_controlled": "Housing units times the two rates, scaled to the state's total",
         "sum": "The counties taken together",
         "state_estimate": "The Census Bureau's state estimate, less group quarters",
     },
-    flags=meanings(*HousingFlag, *RespondentsFlag, CommonFlag.CHANGED_CODE),
+    flags=meanings(*HousingFlag, *RespondentsFlag, CommonFlag.CHANGED_CODE, CommonFlag.FAR_FROM_PREDICTION),
     cautions=(
-        "These are model-based estimates. The rates are for the survey period, and household population "
-        "applies them unchanged to the year's housing units.",
-        "The errors cover only the survey's change. They leave out error in the housing units and state "
-        "totals, change since the survey period, and drift between the survey and a census. Against a later "
-        "census the intervals are too narrow.",
+        "These are model-based estimates. The column method says whether they are calibrated on the decade "
+        "before the last census, or made by the paper's method from a survey's change.",
+        "Calibrated rates leave out any change that all counties share, and their intervals allow for one "
+        "as large as in the decade before. Occupancy is about as accurate as the census's own, unchanged.",
+        "By the paper's method the rates are for the survey period, and the errors cover only the survey's "
+        "change. Against a later census those intervals are too narrow.",
         "The survey's own rate, in the column direct, counts residents differently from the census.",
-        "With state controls, household population is no longer exactly the product of its parts.",
+        "Household population is not exactly housing units times the two rates. It is scaled to the state's "
+        "total, and when calibrated it also allows for error in the housing units.",
     ),
     headline=OCCUPANCY,
 )
@@ -74,16 +77,17 @@ def rates_are_possible(release: Table) -> Iterator[str]:
             yield f"{measure} of {geoid}"
 
 
-def _county_rows(areas: pd.DataFrame, rates: pd.DataFrame, settings: HousingSettings) -> pd.DataFrame:
+def _county_rows(
+    areas: pd.DataFrame, rates: pd.DataFrame, settings: HousingSettings, *, calibrated: bool
+) -> pd.DataFrame:
     """Both rates and the household population, with their intervals. The last has the flags of both rates."""
+    method = "calibrated" if calibrated else "housing_unit_method"
     people = pd.DataFrame(
         {
             "measure": PEOPLE,
             "estimate": areas[PEOPLE],
             "se": np.sqrt(areas[f"{PEOPLE}_mse"]),
-            "method": "housing_unit_method_controlled"
-            if settings.controls == "state"
-            else "housing_unit_method",
+            "method": f"{method}_controlled" if settings.controls == "state" else method,
             "flags": rates.groupby("geoid")["flags"].agg(joined),
             "housing_units": areas.units,
         }
@@ -92,9 +96,12 @@ def _county_rows(areas: pd.DataFrame, rates: pd.DataFrame, settings: HousingSett
     rows = pd.concat([*parts, with_interval(people.reset_index(), bounds=(0, np.inf))], ignore_index=True)
     # A county that is its whole state has the state's total, whose error is unknown and not zero.
     is_whole_state = rows.se < 1e-9 * rows.estimate
-    rows.loc[is_whole_state | has_flag(rows["flags"], HousingFlag.NO_CENSUS), ["se", "lower", "upper"]] = (
-        np.nan
-    )
+    rests_on_a_guess = has_flag(rows["flags"], HousingFlag.NO_CENSUS)
+    if calibrated:
+        # Household population then starts from persons per housing unit, which needs no occupancy.
+        rests_on_a_guess &= rows.measure != PEOPLE
+    is_unknown = is_whole_state | rests_on_a_guess | has_flag(rows["flags"], HousingFlag.NO_SIGNAL)
+    rows.loc[is_unknown, ["se", "lower", "upper"]] = np.nan
     return rows
 
 
@@ -120,6 +127,8 @@ def _lineage(settings: HousingSettings) -> Lineage:
     flags = flags_of(
         "counties", "direct_changes", "smoothed_variances", "model_changes", "benchmarked_estimates"
     )
+    if asks_for_calibration(settings):
+        flags |= flags_of("model_factors")
     return combined(
         made_from(["geoid", "level"], benchmarked_estimates=["geoid"]),
         copied("counties", "name"),
@@ -145,25 +154,35 @@ def release(
     counties: Table,
     geography: Geography,
     settings: HousingSettings,
+    model_factors: Table | None = None,
 ) -> Output:
     """Sets each estimate beside its error, the survey's own figure and every caution, and publishes them."""
     tables = {
         "benchmarked_estimates": benchmarked_estimates,
-        "model_changes": model_changes,
-        "smoothed_variances": smoothed_variances,
         "direct_changes": direct_changes,
         "counties": counties,
     }
-    rates = query("housing/county_rates", tables, nation=NATION).to_pandas()
+    calibrated = False
+    if model_factors is not None and not model_factors.frame().empty:
+        calibrated = True
+        rates = query("housing/calibrated_rates", tables | {"model_factors": model_factors}).to_pandas()
+    else:
+        tables |= {"model_changes": model_changes, "smoothed_variances": smoothed_variances}
+        rates = query("housing/county_rates", tables, nation=NATION).to_pandas()
     rates["flags"] = rates["flags"].map(joined)
     respondents = direct_changes.frame().groupby("geoid").respondents.min()
     rates = withhold_direct(rates, respondents, settings.min_respondents)
     areas = benchmarked_estimates.by_area()
-    rows = pd.concat([_county_rows(areas, rates, settings), _larger_rows(areas, geography, settings)])
+    county_rows = _county_rows(areas, rates, settings, calibrated=calibrated)
+    rows = pd.concat([county_rows, _larger_rows(areas, geography, settings)])
     survey_period = rates.period.iloc[0]
     rows["survey_period"] = survey_period
-    rows["period"] = np.where(rows.measure == PEOPLE, str(geography.year), survey_period)
-    figures = {"counties": len(areas), PEOPLE: int(areas[PEOPLE].sum()), "survey_period": survey_period}
+    rows["period"] = str(geography.year)
+    if not calibrated:
+        rows.loc[rows.measure != PEOPLE, "period"] = survey_period
+    figures: dict[str, int | str] = {"counties": len(areas), PEOPLE: int(areas[PEOPLE].sum())}
+    if pd.notna(survey_period):
+        figures["survey_period"] = survey_period
     return Output([assemble(RELEASE, rows, geography, names=counties.by_area()["name"])], figures=figures)
 
 

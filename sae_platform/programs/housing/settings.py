@@ -59,10 +59,12 @@ class HousingSettings(SearchingSettings):
     own_predictors: Names = Field(
         default=(), description="More main effects: columns of numbers in the input own_predictors."
     )
-    adjustment: Literal["additive", "scaled"] = Field(
-        default="additive",
-        description="How a change is applied to the census. scaled first multiplies it by the state's ratio "
-        "of the census to the survey, for their different rules of residence.",
+    adjustment: Literal["calibrated", "additive", "scaled"] = Field(
+        default="calibrated",
+        description="How the census is carried forward. calibrated follows the Bureau's estimates as far as "
+        "the census did in the decade before. The others are the paper's: additive adds the survey's "
+        "modelled change, and scaled first multiplies that by the state's ratio of the census to the survey.",
+        json_schema_extra={"before": "additive"},
     )
     missing_census: Literal["state", "nation"] = Field(
         default="state",
@@ -91,3 +93,8 @@ class HousingSettings(SearchingSettings):
         if not names or len(set(names)) < len(names):
             raise ValueError("list at least one predictor, and each only once")
         return self
+
+
+def asks_for_calibration(settings: HousingSettings) -> bool:
+    """Whether the calibrated method is to be used, if the earlier decade's files are there."""
+    return settings.adjustment == "calibrated"

@@ -9,10 +9,10 @@ from sae_platform.simulation import Nation
 from sae_platform.simulation.estimates_files import write_estimates
 from sae_platform.simulation.history import SHARES, History, draw_history
 
-from .raw import OCCUPANCY, SIZE
-from .release import PEOPLE
+from .raw import OCCUPANCY, PEOPLE, SIZE
 from .settings import HousingSettings
 
+# The calibrated method only shows the samples. With them, the paper's method can be run by its setting.
 SETTINGS = HousingSettings(
     source="microdata", predictors=(), own_predictors=(*SHARES, *(f"{name}_change" for name in SHARES))
 )
@@ -66,11 +66,11 @@ def write(nation: Nation, folder: Path) -> pd.DataFrame:
     write_estimates(history, folder.parent / "estimates")
     write_samples(history, folder)
     history.effects.round(5).to_csv(folder / "simulated_housing_effects.csv")
-    census = history.censuses[-1]
-    counts = pd.DataFrame(
-        {name: history.series[name][census] for name in ("units", "occupied", "population")}
-    )
-    counts.astype(int).add_prefix("census_").to_csv(folder / f"simulated_census_{census}.csv")
+    for census in history.censuses:
+        counts = pd.DataFrame(
+            {name: history.series[name][census] for name in ("units", "occupied", "population")}
+        )
+        counts.astype(int).add_prefix("census_").to_csv(folder / f"simulated_census_{census}.csv")
     now = pd.DataFrame(
         {name: history.series[name][nation.year] for name in ("units", "occupied", "households")}
     )

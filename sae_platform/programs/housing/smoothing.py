@@ -11,6 +11,7 @@ from sae_platform.steps.flags import raise_flags
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount
 
+from .calibration import is_calibrated
 from .flags import HousingFlag
 from .raw import MEASURE, OCCUPANCY
 from .settings import HousingSettings
@@ -31,6 +32,7 @@ SMOOTHED_VARIANCES = Contract(
         Column("is_smoothed", "boolean", "Whether a variance function was fitted"),
         FLAGS,
     ),
+    may_be_empty=True,
 )
 
 
@@ -39,6 +41,8 @@ def variances_were_smoothed(smoothed_variances: Table, settings: HousingSettings
     """A variance function could be fitted for each rate."""
     if not settings.smoothing.enabled:
         raise NothingToTest("smoothing is off")
+    if smoothed_variances.frame().empty:
+        raise NothingToTest("the calibrated method does not model the survey")
     for measure, smoothed in smoothed_variances.frame().groupby("measure").is_smoothed.any().items():
         if not smoothed:
             yield f"none converged for {measure}, so the raw variances are used"
@@ -58,8 +62,12 @@ def _smoothed(variance: pd.Series, sample_size: pd.Series, areas: pd.DataFrame) 
 
 
 @table_asset(SMOOTHED_VARIANCES, checks=[variances_were_smoothed])
-def smoothed_variances(direct_changes: Table, counties: Table, settings: HousingSettings) -> Output:
+def smoothed_variances(
+    direct_changes: Table, counties: Table, settings: HousingSettings, calibration: Table | None = None
+) -> Output:
     """Smooths each rate's variances. One of zero is an accident of a small sample, and counts as missing."""
+    if is_calibrated(calibration):
+        return Output([SMOOTHED_VARIANCES.empty()])
     areas = counties.by_area()
     parts = []
     notes = []
