@@ -15,7 +15,7 @@ from sae_platform.warehouse.contracts import COUNTY, amount, fraction
 
 from .pictures import calibration_errors
 from .raw import ANY_MEASURE, OCCUPANCY, PEOPLE, SIZE
-from .rule import DECADE, LEAST_COUNTIES, fit_rule, held_out, log_ratio, years_since
+from .rule import DECADE, LEAST_COUNTIES, SIGNALS, fit_rule, held_out, log_ratio, signals_of, years_since
 from .settings import HousingSettings, asks_for_calibration
 
 # A county's units at a census and in the estimates that start from it differ by more only on other ground.
@@ -49,7 +49,7 @@ CALIBRATION_COUNTIES = Contract(
         COUNTY,
         ANY_MEASURE,
         amount("units", "Housing units at the earlier census", "housing units", optional=False),
-        Column("signal", "number", "The change in the log of the Bureau's persons per housing unit"),
+        *SIGNALS,
         amount("held", "The measure, had the earlier census's rates held", optional=False),
         amount("counted", "The measure at the later census", optional=False),
         Column("error", "number", "That over the estimate made without its state, less 1", optional=True),
@@ -121,14 +121,14 @@ def _trials(start: pd.DataFrame, late: pd.DataFrame, end: pd.DataFrame) -> dict[
     """Each measure's rows. The estimates end a year early, and are carried on to the census at their pace."""
     pace = DECADE / years_since(0, DECADE - 1)
     housing_growth = pace * log_ratio(late.units, start.base_units)
-    signal = pace * log_ratio(late.people, start.base_people) - housing_growth
+    signals = pace * signals_of(late.join(start[["base_people", "base_units"]]))
     figures = {
         OCCUPANCY: (start.occupied / start.units, end.occupied / end.units),
         SIZE: (start.people / start.occupied, end.people / end.occupied),
         PEOPLE: (start.base_people * np.exp(housing_growth), end.people),
     }
     return {
-        measure: pd.DataFrame({"units": start.base_units, "signal": signal, "held": held, "counted": counted})
+        measure: signals.assign(units=start.base_units, held=held, counted=counted)
         for measure, (held, counted) in figures.items()
     }
 

@@ -26,8 +26,7 @@ def _factor(case: Case, measure: str) -> Chain:
         return chain.start("No change, since the Bureau's estimates have no households here", 1)
     chain.start("The change in the Bureau's persons per housing unit", _signal(case))
     if measure != PEOPLE:
-        signals = case.frame("model_factors").query("measure == @measure").signal
-        chain.minus("The same change in the average county", signals.mean())
+        chain.minus("The same change in all the counties together", row.national_signal)
     rule = case.frame("calibration").set_index("measure").loc[measure]
     chain.times(f"The share of it that the censuses of {rule.decade} bore out", float(rule.slope))
     return chain.then("exp", "As a factor").check(row.factor)

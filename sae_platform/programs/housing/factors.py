@@ -10,13 +10,13 @@ from sae_platform.orchestration import Output, table_asset
 from sae_platform.steps.flags import CommonFlag, raise_flags
 from sae_platform.steps.outliers import is_far, is_far_among_areas
 from sae_platform.steps.raw.postcensal import base_census, in_year
-from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.warehouse import Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount
 
 from .calibration import is_calibrated
 from .flags import HousingFlag
 from .raw import ANY_MEASURE, OCCUPANCY, PEOPLE, SIZE
-from .rule import LEVEL, Rule, log_ratio, usable_signal, years_since
+from .rule import LEVEL, SIGNALS, Rule, signals_of, usable_signal, years_since
 from .settings import asks_for_calibration
 
 MODEL_FACTORS = Contract(
@@ -28,7 +28,7 @@ MODEL_FACTORS = Contract(
         ANY_MEASURE,
         amount("base_people", "The household population that the Bureau's estimates start from", "persons"),
         amount("people", "The Bureau's estimate of it for the year", "persons"),
-        Column("signal", "number", "The change in the log of its persons per housing unit", optional=True),
+        *SIGNALS,
         amount("held", "The measure, had the census's rates held", optional=False),
         amount("factor", "What that is multiplied by", optional=False),
         amount("relative_se", "The standard error, as a share of the estimate", "fraction", optional=False),
@@ -39,16 +39,14 @@ MODEL_FACTORS = Contract(
 
 
 def _signals(areas: pd.DataFrame, raw_components: Table, geography: Geography) -> pd.DataFrame:
-    """Each county's ``base_people``, ``people`` and ``signal``."""
+    """Each county's ``base_people``, ``people``, ``signal`` and ``national_signal``."""
     then = in_year(raw_components, base_census(geography.year))
     now = in_year(raw_components, geography.year)
     counts = pd.DataFrame(
         {"base_people": then.base - then.group_quarters_base, "people": now.population - now.group_quarters}
     )
     rows = move_counts(counts, geography, keep_unplaced=True).frame.reindex(areas.index).clip(lower=0)
-    return rows.assign(
-        signal=log_ratio(rows.people, rows.base_people) - log_ratio(areas.units, areas.census_units)
-    )
+    return rows.join(signals_of(rows.assign(units=areas.units, base_units=areas.census_units)))
 
 
 def _held(areas: pd.DataFrame, signals: pd.DataFrame, measure: str) -> pd.Series:
@@ -91,7 +89,7 @@ def model_factors(
         rows = signals.assign(
             measure=measure,
             held=_held(areas, signals, measure),
-            factor=np.exp(rule.slope * usable_signal(signals.signal, measure).fillna(0)),
+            factor=np.exp(rule.slope * usable_signal(signals, measure).fillna(0)),
             relative_se=rule.margin(areas.census_units, years) / ndtri((1 + LEVEL) / 2),
         )
         is_far_from_survey = _is_far_from_survey(rows, survey[survey.measure == measure])

@@ -48,7 +48,7 @@ WORDING = Wording(
     cautions=(
         "These are model-based estimates. The column method says whether they are calibrated on the decade "
         "before the last census, or made by the paper's method from a survey's change.",
-        "Calibrated rates leave out any change that all counties share, and their intervals allow for one "
+        "Calibrated rates leave out any change in the nation's own rates, and their intervals allow for one "
         "as large as in the decade before. Occupancy is about as accurate as the census's own, unchanged.",
         "By the paper's method the rates are for the survey period, and the errors cover only the survey's "
         "change. Against a later census those intervals are too narrow.",

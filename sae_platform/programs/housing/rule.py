@@ -11,12 +11,19 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from sae_platform.geography import state_of
+from sae_platform.warehouse import Column
 
 from .raw import PEOPLE
 
 LEVEL = 0.9
 DECADE = 10
 LEAST_COUNTIES = 30
+SIGNALS = (
+    Column(
+        "signal", "number", "The change in the log of the Bureau's persons per housing unit", optional=True
+    ),
+    Column("national_signal", "number", "The same for all the counties together"),
+)
 
 
 def years_since(census: int, year: int) -> float:
@@ -50,13 +57,27 @@ class Rule:
         return after_a_decade * np.sqrt(years / DECADE)
 
 
-def usable_signal(signal: pd.Series, measure: str) -> pd.Series:
+def signals_of(counts: pd.DataFrame) -> pd.DataFrame:
+    """Each county's ``signal``, and the ``national_signal`` of all that have one, taken together.
+
+    ``counts`` has the Bureau's ``people`` and ``units``, and the ``base_people`` and ``base_units`` that they
+    start from.
+    """
+    signal = log_ratio(counts.people, counts.base_people) - log_ratio(counts.units, counts.base_units)
+    totals = counts[signal.notna()].sum()
+    national = np.log(totals.people / totals.base_people) - np.log(totals.units / totals.base_units)
+    return pd.DataFrame({"signal": signal, "national_signal": national})
+
+
+def usable_signal(signals: pd.DataFrame, measure: str) -> pd.Series:
     """The signal as a measure's slope multiplies it.
 
-    The rates take only a county's difference from the average county. How the nation's change divides between
-    them is seen once in a decade, which is too seldom to learn from. Household population needs no division.
+    The rates take only a county's difference from the nation. How the nation's change divides between them is
+    seen once in a decade, which is too seldom to learn from. Household population needs no such division.
     """
-    return signal if measure == PEOPLE else signal - signal.mean()
+    if measure == PEOPLE:
+        return signals.signal
+    return signals.signal - signals.national_signal
 
 
 def trial_errors(trial: pd.DataFrame, measure: str, slope: float, *, controlled: bool) -> pd.Series:
@@ -64,7 +85,7 @@ def trial_errors(trial: pd.DataFrame, measure: str, slope: float, *, controlled:
 
     ``trial`` has one measure's rows of the table ``calibration_counties``, indexed by county.
     """
-    estimate = trial.held * np.exp(slope * usable_signal(trial.signal, measure))
+    estimate = trial.held * np.exp(slope * usable_signal(trial, measure))
     if controlled and measure == PEOPLE:
         state = state_of(trial.index)
         bureau = trial.held * np.exp(trial.signal)
