@@ -23,7 +23,7 @@ OWN_YEAR = 2020
 # Each program's simulated inputs are run with its defaults, and then with each of these changes.
 _DEMO_SETTINGS = {
     "poverty": ["benchmark=difference", "model.mse=bootstrap model.replicates=20", "model.constrained=true"],
-    "housing": ["controls=none", "adjustment=scaled", "model.publish=state"],
+    "housing": ["controls=none", "adjustment=scaled", "adjustment=additive"],
     "population": ["migration=bureau"],
     "nonresponse": ["method=ratio", "method=stratified_ratio"],
     "income": ["states_by=indicators"],

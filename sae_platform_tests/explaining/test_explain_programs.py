@@ -16,6 +16,8 @@ YEAR = 2024
 OTHER_METHODS = [
     ("poverty", ["benchmark=difference", "model.log_link=false"]),
     ("poverty", ["benchmark=mse_weighted", "model.kind=robust"]),
+    ("housing", ["controls=none"]),
+    ("housing", ["adjustment=additive"]),
     ("housing", ["controls=none", "adjustment=scaled", "model.full_bayes=false"]),
     ("population", ["migration=bureau", "weights.component_ii=1", "weights.housing_unit=2"]),
     ("population", ["states=estimated", "housing_stock=permits", "place_method=housing_unit"]),

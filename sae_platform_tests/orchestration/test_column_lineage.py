@@ -120,6 +120,7 @@ PREPARED = {
 CASES = [
     *((name, "") for name in PROGRAMS),
     ("poverty", "poverty.model.constrained=true"),
+    ("housing", "housing.adjustment=additive"),
 ]
 # What is true of the code, but needs a rarer table than the changes make.
 UNSEEN = {
@@ -148,7 +149,7 @@ def test_exactly_the_declared_columns_move_a_release(tmp_path, name, setting):
     tables = PREPARED.get(name, dict)(world.tables(2024, *overrides))
     arguments = {"universes": None} if name == "poverty" else {}
     moving, unseen = unexplained(world.plan(2024, *overrides), tables, tmp_path, **arguments)
-    assert (moving, unseen) == ([], UNSEEN.get(name, []))
+    assert (moving, unseen) == ([], UNSEEN.get(setting, UNSEEN.get(name, [])))
 
 
 @pytest.mark.study

@@ -212,8 +212,8 @@ def calibration(
     left_out = list(counted.difference(kept))
     if left_out:
         notes.append(
-            f"The calibration leaves out {len(left_out):,} counties that changed shape, or that have no "
-            f"figure in some file: {listing(left_out)}."
+            f"The calibration leaves out {len(left_out):,} of the counties, for a change of shape or for "
+            f"want of a figure in some file: {listing(left_out)}."
         )
     figures = {f"{measure} slope": slope for measure, slope in tables[0].set_index("measure").slope.items()}
     return Output(tables, notes, figures)

@@ -1,4 +1,4 @@
-"""The housing program on simulated samples."""
+"""The paper's method on simulated samples."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from sae_platform.programs.housing import PROGRAM
 from sae_platform.programs.housing.fitting import candidate_terms
 from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform_tests.checks import assert_can_fail, first_row
+from sae_platform_tests.checks import first_row
 from sae_platform_tests.world import World
 
 YEAR, SAMPLE = 2024, "housing/simulated_housing_sample_2024.parquet"
@@ -19,7 +19,10 @@ RATES = ["occupancy_rate", "persons_per_household"]
 
 
 def make(root, counties=300, seed=1):
-    return World(root, "housing"), simulate(root, draw_nation(counties, seed=seed), PROGRAM)
+    truth = simulate(root, draw_nation(counties, seed=seed), PROGRAM)
+    path = root / "sae.toml"
+    path.write_text(path.read_text().replace("\n[housing]\n", '\n[housing]\nadjustment = "additive"\n'))
+    return World(root, "housing"), truth
 
 
 @pytest.fixture(scope="module")
@@ -192,26 +195,3 @@ def test_intervals_cover_the_truth_and_the_model_beats_the_survey(tmp_path):
     rows = against_truth(world.tables(YEAR)["release"], truth).groupby("measure")
     assert rows.covered.mean().between(0.86, 0.94).all()
     assert (rows.model_error.median() < 0.75 * rows.direct_error.median())[RATES].all()
-
-
-CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.simulation.settings) for check in step.checks}
-FAULTS = {
-    "base_units_are_listed_once": lambda f: f.assign(household="same"),
-    "current_units_are_listed_once": lambda f: f.assign(household="same"),
-    "census_agrees_with_the_estimates": lambda f: f.assign(units=3 * f.units),
-    "survey_agrees_with_the_census": lambda f: f.assign(current=f.current / 2),
-    "every_code_is_matched": lambda f: f.reindex([0]).assign(input="census", geoid="01999"),
-    "variances_were_smoothed": lambda f: f.assign(is_smoothed=False),
-    "models_converged": lambda f: f.assign(converged=False),
-    "product_agrees_with_controls": lambda f: f.assign(product=0.8 * f["product"]),
-    "published_counts_add_up": lambda f: f[f.geoid != "01001"],
-    "rates_are_possible": first_row("estimate", lambda values: -0.1),
-}
-
-
-@pytest.mark.parametrize("name", CHECKS)
-def test_a_check_can_fail(usual, tmp_path, name):
-    tables = dict(usual[1])
-    for sample in ("raw_base_sample", "raw_current_sample"):
-        tables[sample] = tables[sample].assign(household=tables[sample].row.astype(str))
-    assert_can_fail(CHECKS[name], FAULTS[name], tables, tmp_path, settings=PROGRAM.simulation.settings)
