@@ -110,7 +110,13 @@ def with_sampling_errors(tables):
     return tables | {"model_estimates": tables["model_estimates"].assign(sampling_se=0.01)}
 
 
+def with_thin_samples(tables):
+    rows = tables["direct_changes"]
+    return tables | {"direct_changes": rows.assign(respondents=rows.respondents.mask(rows.index % 4 == 0, 2))}
+
+
 PREPARED = {
+    "housing": with_thin_samples,
     "health": with_sampling_errors,
     "crops": with_lone_respondents,
     "population": with_a_group,
@@ -122,12 +128,21 @@ CASES = [
     ("poverty", "poverty.model.constrained=true"),
     ("housing", "housing.adjustment=additive"),
 ]
+PAPERS_FLAGS = ["direct_changes", "model_changes", "smoothed_variances"]
 # What is true of the code, but needs a rarer table than the changes make.
 UNSEEN = {
     # The period is part of a county's key, so no row is left in which to see the flag mixed_periods change.
     "poverty": [("flags", "direct_estimates", "period")],
     # An error is dropped where it is under a billionth of a county's population.
-    "housing": [("se", "benchmarked_estimates", "household_population")],
+    "housing.adjustment=additive": [("se", "benchmarked_estimates", "household_population")],
+    # The others move a release that falls back to the paper's method.
+    "housing": [
+        *((name, table, "flags") for name in ["flags", "lower"] for table in PAPERS_FLAGS),
+        ("method", "model_changes", "area"),
+        ("period", "direct_changes", "period"),
+        ("se", "benchmarked_estimates", "household_population"),
+        *((name, table, "flags") for name in ["se", "upper"] for table in PAPERS_FLAGS),
+    ],
     # A name holds its place's code, so the two change together. Moving a few blocks leaves every area with
     # some imputed unit, and with the flags that it had.
     "nonresponse": [

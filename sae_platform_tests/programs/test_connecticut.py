@@ -6,6 +6,7 @@ import pytest
 
 from sae_platform.errors import InputError
 from sae_platform.geography import Geography
+from sae_platform.programs.housing.counties import moved_census
 from sae_platform.programs.labor.counties import benchmarked_counties
 from sae_platform_tests.one_step import run_step
 from sae_platform_tests.sources.test_population_estimates import ages_file
@@ -54,6 +55,20 @@ def test_housings_regions_take_the_former_counties_occupancy_and_are_flagged(hou
     rows = tables["release"].query("level == 'county'")
     assert set(rows.geoid) == set(NEW_CONNECTICUT) and rows.se.isna().all()
     assert rows["flags"].str.contains("no_census").all()
+
+
+@pytest.mark.parametrize("year", [2021, 2023])
+def test_a_crosswalk_moves_the_census_onto_the_regions_even_before_their_year(housing, year):
+    census = [[code, 900, 810 + 9 * place] for place, code in enumerate(OLD_CONNECTICUT)]
+    (housing.data / "census_2020.csv").write_text(as_csv([["geoid", "H1_001N", "H1_002N"], *census]))
+    shares = [[old, new, 8 / 9] for old, new in zip(OLD_CONNECTICUT, NEW_CONNECTICUT, strict=False)]
+    shares += [[old, NEW_CONNECTICUT[-1], 1 / 9] for old in OLD_CONNECTICUT]
+    rows = [[*row, 2022] for row in shares]
+    (housing.data / "regions.csv").write_text(as_csv([["from", "to", "share", "year"], *rows]))
+    geography = housing.plan(year, "geography.crosswalk=regions.csv").geography
+    counts = pd.DataFrame(census, columns=["geoid", "units", "occupied"]).set_index("geoid")
+    moved = moved_census(counts, pd.DataFrame({"census_units": 800}, NEW_CONNECTICUT), geography).frame
+    assert (moved.occupied / moved.units).tolist() == pytest.approx([*np.arange(90, 98) / 100, 0.935])
 
 
 def test_a_census_that_lacks_a_former_county_is_still_refused(housing):

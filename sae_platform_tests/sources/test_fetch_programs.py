@@ -61,7 +61,7 @@ def fetch(shared, tmp_path, monkeypatch, caplog):
     [
         ("poverty", 2017, [], {"county_list"}),
         ("poverty", 2024, [], {"acs_counties", "acs_states", "universes", "county_list", *TAXES}),
-        ("housing", 2024, [], set()),
+        ("housing", 2024, [], {"previous_census"}),
         ("population", 2024, [], set()),
         ("income", 2023, [], {"qcew"}),
         ("crops", 2024, ['geography.states = "IL"'], set()),

@@ -81,7 +81,7 @@ def _require_agreement(
         )
 
 
-def _moved_census(census: pd.DataFrame, stock: pd.DataFrame, geography: Geography) -> Moved:
+def moved_census(census: pd.DataFrame, stock: pd.DataFrame, geography: Geography) -> Moved:
     """The census's counts on the counties of the estimates.
 
     Later estimates give 2021 by Connecticut's planning regions of 2022, and cannot be moved back. The census
@@ -155,7 +155,7 @@ def counties(
     }
     stock = counties_of_the_year(pd.DataFrame(units), "housing_units", geography)
     index = stock.frame.index
-    counted = _moved_census(raw_census.by_area().drop(columns="name"), stock.frame, geography)
+    counted = moved_census(raw_census.by_area().drop(columns="name"), stock.frame, geography)
     census = counted.frame.reindex(index)
     former = raw_census.by_area().loc[counted.unplaced]
     bases = move_counts(in_year(raw_components, census_year), geography, keep_unplaced=True).frame

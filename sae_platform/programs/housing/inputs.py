@@ -27,6 +27,12 @@ def _period_ends(search: Search, current: bool) -> range:
     return range(base_end, base_end + 1)
 
 
+def _ends_by_the_year(search: Search, current: bool) -> range:
+    """The base period ends after the first years of a decade, which must not read it."""
+    ends = _period_ends(search, current)
+    return range(ends.start, min(ends.stop, search.year + 1))
+
+
 def _period_wanted(search: Search, current: bool) -> str:
     """A sentence that names the period to download, or says why there is none."""
     length = search.settings.acs_period
@@ -67,9 +73,8 @@ def _rates(name: str, rate: Rate, *, current: bool) -> Input:
         files = {
             kind: housing_rates.find(search.folder, kind, search.settings.acs_period) for kind in _TABLES
         }
-        ends = set(_period_ends(search, current)).intersection(files[rate])
-        # The base period ends after the first years of a decade, which must not read it.
-        if not ends or min(ends) > search.year:
+        ends = set(_ends_by_the_year(search, current)).intersection(files[rate])
+        if not ends:
             return []
         ends_with_both = ends.intersection(*files.values())
         return files[rate][max(ends_with_both or ends)]
@@ -90,7 +95,7 @@ def _rates(name: str, rate: Rate, *, current: bool) -> Input:
         find,
         unfit,
         download=lambda search: downloads.housing_rates(
-            rate, _period_ends(search, current), search.settings.acs_period
+            rate, _ends_by_the_year(search, current), search.settings.acs_period
         ),
         unless=("previous_census",),
         advice=lambda search: _advice(search, current),
