@@ -27,8 +27,8 @@ def _factor(case: Case, measure: str) -> Chain:
     chain.start("The change in the Bureau's persons per housing unit", _signal(case))
     if measure != PEOPLE:
         chain.minus("The same change in all the counties together", row.national_signal)
-    rule = case.frame("calibration").set_index("measure").loc[measure]
-    chain.times(f"The share of it that the censuses of {rule.decade} bore out", float(rule.slope))
+    rule = case.frame("calibration").query("measure == @measure").iloc[0]
+    chain.times(f"The share of it that the censuses of {rule.decade} bore out", rule.slope)
     return chain.then("exp", "As a factor").check(row.factor)
 
 

@@ -7,8 +7,10 @@ import pytest
 from benchmarks.projects import simulate
 from sae_platform.errors import InputError
 from sae_platform.geography import state_of
+from sae_platform.programs import load_project
 from sae_platform.programs.housing import PROGRAM
 from sae_platform.programs.housing.fitting import candidate_terms
+from sae_platform.project.writing import write_project
 from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
 from sae_platform_tests.checks import first_row
@@ -20,8 +22,7 @@ RATES = ["occupancy_rate", "persons_per_household"]
 
 def make(root, counties=300, seed=1):
     truth = simulate(root, draw_nation(counties, seed=seed), PROGRAM)
-    path = root / "sae.toml"
-    path.write_text(path.read_text().replace("\n[housing]\n", '\n[housing]\nadjustment = "additive"\n'))
+    write_project(load_project(root, ["housing.adjustment=additive"]))
     return World(root, "housing"), truth
 
 
