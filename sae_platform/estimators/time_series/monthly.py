@@ -9,15 +9,31 @@ from scipy.linalg import solve_toeplitz
 from sae_platform.estimators.arguments import Floats, Mask
 
 
-def rotation_autocorrelations(lasting: float, fading: float, rate: float) -> tuple[float, ...]:
-    """The sampling error's autocorrelations at lags 1 to 15, for a panel that is in 4 months, out 8 and in 4.
+def shares_in_common(pattern: str) -> Floats:
+    """The share of a month's sample that is in the sample again, from lag 0 to the last that has any.
+
+    ``pattern`` gives the months that a household is in the sample, then out, then in, and so on.
+
+    Examples
+    --------
+    >>> shares_in_common("2-1-1") * 3
+    array([3., 1., 1., 1.])
+    """
+    spells = [int(months) for months in pattern.split("-")]
+    in_sample = np.repeat(np.resize([1.0, 0.0], len(spells)), spells)
+    return np.asarray(np.correlate(in_sample, in_sample, "full")[in_sample.size - 1 :] / in_sample.sum())
+
+
+def rotation_autocorrelations(
+    lasting: float, fading: float, rate: float, pattern: str = "4-8-4"
+) -> tuple[float, ...]:
+    """The sampling error's autocorrelations from lag 1, for a panel that rotates in some pattern.
 
     Each is the share of the sample in common, times one household's own correlation over k months,
     ``lasting + fading * rate**(k - 1)``.
     """
-    in_sample = np.array([1] * 4 + [0] * 8 + [1] * 4)
-    share_in_common = np.correlate(in_sample, in_sample, "full")[16:] / 8
-    household_correlation = lasting + fading * rate ** np.arange(15)
+    share_in_common = shares_in_common(pattern)[1:]
+    household_correlation = lasting + fading * rate ** np.arange(share_in_common.size)
     return tuple((share_in_common * household_correlation).round(3).tolist())
 
 
