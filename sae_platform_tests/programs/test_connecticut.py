@@ -8,6 +8,7 @@ from sae_platform.errors import InputError
 from sae_platform.geography import Geography
 from sae_platform.programs.housing.counties import moved_census
 from sae_platform.programs.labor.counties import benchmarked_counties
+from sae_platform.programs.labor.settings import LaborSettings
 from sae_platform_tests.one_step import run_step
 from sae_platform_tests.sources.test_population_estimates import ages_file
 from sae_platform_tests.world import NEW_CONNECTICUT, OLD_CONNECTICUT, World, as_csv
@@ -131,7 +132,9 @@ def test_labor_controls_either_whole_set_of_counties_and_no_part_of_one(tmp_path
         benchmarked_counties,
         tmp_path,
         raw_counties=counties,
-        benchmarked_estimates=state,
+        raw_earlier_counties=counties[:0],
+        benchmarked_estimates=state.assign(se=1.0),
+        settings=LaborSettings(),
         geography=Geography(year),
     )
     assert tables["benchmarked_counties"].employment.sum() == total

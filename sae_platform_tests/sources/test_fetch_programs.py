@@ -24,7 +24,7 @@ USERS_OWN = {
     "income": {"indicators", "clusters"},
     "crops": {"state_totals", "county_figures", "segments", "segment_frame", "list_survey", "list_frame"},
     "median_income": {"families", "census_medians"},
-    "labor": {"survey"},
+    "labor": {"survey", "persons"},
     "health": {"persons", "class_rates", "class_population", "covariates"},
 }
 
@@ -66,7 +66,7 @@ def fetch(shared, tmp_path, monkeypatch, caplog):
         ("income", 2023, [], {"qcew"}),
         ("crops", 2024, ['geography.states = "IL"'], set()),
         ("median_income", 2018, [], set()),
-        ("labor", 2024, [], set()),
+        ("labor", 2024, [], {"earlier_counties"}),
         ("health", 2018, [], {"county_ages"}),
     ],
 )

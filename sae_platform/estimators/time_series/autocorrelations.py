@@ -36,7 +36,7 @@ def from_series(panel: Panel) -> SeriesEstimate:
     Real movement is as large in a well-sampled area as in any other, and sampling error is not. That tells
     them apart. A mixture of rotation patterns is fitted, so the result is always one that a series can have.
     """
-    months = panel.survey.shape[1]
+    months = panel.months
     # In a year or less, a return after twelve months cannot be seen.
     patterns = [pattern for pattern in _PATTERNS if months > 12 or pattern not in ("4-8-4", "1-11-1")]
     noises = np.array([toeplitz(_padded(pattern, months)) for pattern in patterns])

@@ -8,7 +8,7 @@ The common months and the regression's coefficients are fixed effects. The other
 and have variances that all areas share. Two years cannot tell one area's variances, but fifty areas' can.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -45,6 +45,13 @@ def _own_covariances(months: int) -> Floats:
     shares = harmonics**-2.0 / np.sum(harmonics**-2.0)
     season = toeplitz(np.cos(np.outer(month, np.pi / 6 * harmonics)) @ shares)
     return np.array([centring @ walk @ centring, season, np.eye(months)])
+
+
+def _interpolation(is_surveyed: Mask) -> Floats:
+    """The (months, surveyed months) weights that fill a month that no area has from those on either side."""
+    surveyed = np.flatnonzero(is_surveyed)
+    month = np.arange(is_surveyed.size)
+    return np.column_stack([np.interp(month, surveyed, row) for row in np.eye(surveyed.size)])
 
 
 class _Solved(NamedTuple):
@@ -84,12 +91,16 @@ class Panel:
     unit: float
 
     @classmethod
-    def of(cls, ratios: Floats, se: Floats, regressors: Floats, outliers: Mask, noises: Floats) -> "Panel":
-        """``regressors`` has shape (areas, months, regressors), and ``outliers`` (months,)."""
+    def of(cls, ratios: Floats, se: Floats, regressors: Floats, outliers: Mask) -> "Panel":
+        """A panel with independent sampling errors, from (areas, months) ratios with NaN in any gap.
+
+        ``regressors`` has shape (areas, months, regressors), and ``outliers`` (months,).
+        """
         is_seen = ~np.isnan(ratios)
         areas, months = ratios.shape
         unit = float(np.median(se[is_seen]))
-        common = np.broadcast_to(np.eye(months), (areas, months, months))
+        between = _interpolation(is_seen.any(axis=0))
+        common = np.broadcast_to(between, (areas, *between.shape))
         jumps = np.tri(months)[:, outliers] * _JUMP / unit
         return cls(
             survey=np.where(is_seen, ratios - 1, 0) / unit,
@@ -98,9 +109,18 @@ class Panel:
             design=np.concatenate([common, regressors], axis=2),
             free=_LEVEL_VARIANCE + jumps @ jumps.T,
             own=_own_covariances(months),
-            noises=noises,
+            noises=np.eye(months)[None],
             unit=unit,
         )
+
+    @property
+    def months(self) -> int:
+        """How many months it has."""
+        return int(self.survey.shape[1])
+
+    def with_noise(self, autocorrelations: Floats) -> "Panel":
+        """The same series, with a sampling error that has some (months,) autocorrelations from lag 0."""
+        return replace(self, noises=toeplitz(autocorrelations)[None])
 
     def _signal_covariance(self, variances: Floats) -> Floats:
         return self.free + np.tensordot(variances[: len(OWN_TERMS)], self.own, 1)
@@ -134,7 +154,9 @@ class Panel:
         squares = fit.weighted_residual[:, :, None] * fit.weighted_residual[:, None, :]
         shortfall = (fit.weight - explained - squares) / 2
         in_noise = np.einsum("at,atu,au->tu", self.se, shortfall, self.se)
-        return fit.loss, np.r_[np.tensordot(self.own, shortfall.sum(axis=0)), np.tensordot(self.noises, in_noise)]
+        return fit.loss, np.r_[
+            np.tensordot(self.own, shortfall.sum(axis=0)), np.tensordot(self.noises, in_noise)
+        ]
 
     def peak(self) -> "Peak":
         """The variances that have the greatest restricted likelihood."""
@@ -222,11 +244,12 @@ def expected_figures(survey: Floats, precision: Floats) -> Floats:
 
     ``precision`` has shape (areas,), and is the inverse of an area's relative sampling variance.
     """
-    is_seen = ~np.isnan(survey)
-    figures = np.nan_to_num(survey)
-    movement = np.ones(survey.shape[1])
+    is_surveyed = ~np.isnan(survey).all(axis=0)
+    is_seen = ~np.isnan(survey[:, is_surveyed])
+    figures = np.nan_to_num(survey[:, is_surveyed])
+    movement = np.ones(figures.shape[1])
     # Without gaps one round is enough.
     for _ in range(10):
         levels = figures.sum(axis=1) / (is_seen @ movement)
         movement = (precision / levels) @ figures / (precision @ is_seen)
-    return np.outer(levels, movement)
+    return np.outer(levels, _interpolation(is_surveyed) @ movement)

@@ -2,14 +2,14 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import benchmarking, counties, direct, explain, model, raw, release, simulated
+from . import benchmarking, counties, direct, explain, model, noise, persons, raw, release, simulated
 from .settings import LaborSettings
 
 PROGRAM = define_program(
     "labor",
     release.WORDING,
     LaborSettings,
-    steps_in(raw, direct, model, benchmarking, counties, release),
+    steps_in(raw, persons, direct, noise, model, benchmarking, counties, release),
     simulation=Simulation(simulated.write, simulated.SETTINGS),
     explain=explain.explain,
 )

@@ -1,6 +1,6 @@
 """The states' months and years, held to the survey's annual averages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,12 @@ from sae_platform.estimators.time_series.monthly import annual_factors
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.flags import raise_flags
 from sae_platform.warehouse import Column, Contract, Table, query
-from sae_platform.warehouse.contracts import FLAGS, PERIOD, STATE, amount, fraction
+from sae_platform.warehouse.contracts import FLAGS, PERIOD, amount, fraction
 
-from .direct import MEASURE
 from .flags import LaborFlag
 from .measures import ADJUSTED, COUNTS, SERIES, errors_of, from_counts, from_series
-from .model import noise_of
+from .noise import noises_of
+from .raw import AREA, MEASURE
 from .settings import LaborSettings
 
 # A year with fewer months of the survey is not benchmarked.
@@ -26,7 +26,7 @@ BENCHMARKED = Contract(
     "One row per published state, measure, and month or finished year of the fit.",
     ("geoid", "measure", "period"),
     (
-        STATE,
+        AREA,
         MEASURE,
         PERIOD,
         amount("estimate", "The figure", optional=False),
@@ -42,12 +42,13 @@ YEARS = Contract(
     "One row per published state, level and finished year.",
     ("geoid", "measure", "period"),
     (
-        STATE,
+        AREA,
         MEASURE,
         PERIOD,
         amount("estimate", "The mean over the months that the survey has", optional=False),
         amount("direct", "The survey's mean", optional=False),
         fraction("change", "How far benchmarking moved it, as a share of the larger figure", optional=False),
+        Column("is_held", "boolean", "Whether it was held to the survey's mean"),
     ),
     may_be_empty=True,
 )
@@ -73,13 +74,18 @@ def _counted_months(rows: pd.DataFrame) -> pd.DataFrame:
     return is_counted & (is_counted.groupby(months.year).transform("sum") >= _FEWEST_MONTHS)
 
 
+def is_held(rows: pd.DataFrame, settings: LaborSettings) -> bool:
+    """Whether a state's years are held to the survey. A pooled model's means are better than the survey's."""
+    return settings.controls == "annual" or (settings.controls == "auto" and not rows.is_pooled.any())
+
+
 def monthly_factors(rows: pd.DataFrame, settings: LaborSettings) -> pd.DataFrame:
     """What each month's employment and unemployment are multiplied by, after Denton."""
     model = from_series(_wide(rows, "signal"))
     survey = from_series(_wide(rows, "direct"))
     is_counted = _counted_months(rows)
     factors = pd.DataFrame(1.0, model.index, COUNTS)
-    if settings.controls == "annual":
+    if is_held(rows, settings):
         for name in COUNTS:
             factors[name] = annual_factors(
                 model[name].to_numpy(), survey[name].to_numpy(), is_counted[name].to_numpy()
@@ -96,30 +102,41 @@ def _scaled(rows: pd.DataFrame, signal: str, factors: pd.DataFrame) -> tuple[pd.
     return after, mse**0.5
 
 
-def _annual_se(monthly_se: pd.DataFrame, years: pd.Index, settings: LaborSettings) -> pd.DataFrame:
+def _annual_se(
+    finished: pd.DataFrame, years: pd.Index, correlations: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
     """The standard error of the survey's mean in each of some whole years.
 
     Months share much of their sample. With their standard errors s and correlations R, it is
-    ``sqrt(s' R s) / 12``.
+    ``sqrt(s' R s) / 12``. A month with a rate of 0 is given the state's mean variance.
     """
+    monthly_se = _wide(finished, "direct_se")
+    monthly_se = monthly_se.mask(_wide(finished, "direct") == 0, (monthly_se**2).mean() ** 0.5, axis=1)
     annual_se = pd.DataFrame(index=years)
     for name in SERIES:
-        correlations = toeplitz(noise_of(settings.model_of(name)).autocorrelations(12))
         by_year = monthly_se[name].to_numpy().reshape(-1, 12)
-        annual_se[name] = [np.sqrt(se @ correlations @ se) / 12 for se in by_year]
+        annual_se[name] = [np.sqrt(se @ correlations[name] @ se) / 12 for se in by_year]
     return annual_se
 
 
-def _annual_averages(finished: pd.DataFrame, estimate: pd.DataFrame, settings: LaborSettings) -> pd.DataFrame:
+def _annual_averages(
+    finished: pd.DataFrame,
+    estimate: pd.DataFrame,
+    model_years: pd.DataFrame,
+    correlations: Mapping[str, np.ndarray],
+    settings: LaborSettings,
+) -> pd.DataFrame:
     """The rows for a state's whole years, from its rows for their months and its monthly ``estimate``."""
     year = finished.groupby("period").year.first()
     means = estimate.loc[year.index].groupby(year).mean(skipna=False)
     survey = from_counts(from_series(_wide(finished, "direct")).groupby(year).mean(skipna=False))
-    se = errors_of(survey, _annual_se(_wide(finished, "direct_se"), survey.index, settings))
-    averages = _long(estimate=from_counts(means.round()), se=se, direct=survey, direct_se=se)
-    if settings.controls != "annual":
-        # The mean is then not the survey's, and so does not have the survey's error.
-        averages["se"] = np.nan
+    direct_se = errors_of(survey, _annual_se(finished, survey.index, correlations))
+    means = from_counts(means.round())
+    se = direct_se
+    if not is_held(finished, settings):
+        # The mean then does not have the survey's error. Only the pooled model gives it one of its own.
+        se = errors_of(means, _wide(model_years, "se").reindex(index=means.index, columns=SERIES))
+    averages = _long(estimate=means, se=se, direct=survey, direct_se=direct_se)
     raised = {
         LaborFlag.MISSING_MONTH: averages.direct.isna(),
         LaborFlag.OUTLIER_MONTH: averages.period.isin(finished.year[finished.has_outlier]),
@@ -127,7 +144,12 @@ def _annual_averages(finished: pd.DataFrame, estimate: pd.DataFrame, settings: L
     return averages.assign(method="annual_average", flags=raise_flags(raised))
 
 
-def _state(rows: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _state(
+    rows: pd.DataFrame,
+    model_years: pd.DataFrame,
+    correlations: Mapping[str, np.ndarray],
+    settings: LaborSettings,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One state's rows of both tables, from its rows of sql/labor/state_months.sql."""
     months = rows.drop_duplicates("period").set_index("period")
     model = from_series(_wide(rows, "signal"))
@@ -139,15 +161,24 @@ def _state(rows: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, p
     plain = _long(
         estimate=estimate, se=se, direct=survey, direct_se=errors_of(survey, _wide(rows, "direct_se"))
     )
-    adjusted, adjusted_se = _scaled(rows, "signal_adjusted", factors)
-    seasonless = _long(estimate=adjusted.add_suffix(ADJUSTED), se=adjusted_se.add_suffix(ADJUSTED))
-    months["method"] = np.where(months.is_finished, "smoothed", "filtered")
-    months["flags"] = raise_flags(
-        {LaborFlag.MISSING_MONTH: months.is_missing, LaborFlag.OUTLIER_MONTH: months.has_outlier}
-    )
-    published = pd.concat([seasonless, plain]).join(months[["method", "flags"]], on="period")
+    if months.is_pooled.any():
+        months["method"] = "pooled"
+        published = plain
+    else:
+        months["method"] = np.where(months.is_finished, "smoothed", "filtered")
+        adjusted, adjusted_se = _scaled(rows, "signal_adjusted", factors)
+        seasonless = _long(estimate=adjusted.add_suffix(ADJUSTED), se=adjusted_se.add_suffix(ADJUSTED))
+        published = pd.concat([seasonless, plain])
+    raised = {
+        LaborFlag.MISSING_MONTH: months.is_missing,
+        LaborFlag.OUTLIER_MONTH: months.has_outlier,
+        LaborFlag.NO_UNEMPLOYED_RECORD: months.has_zero,
+    }
+    months["flags"] = raise_flags(raised)
+    published = published.join(months[["method", "flags"]], on="period")
     if months.is_finished.any():
-        published = pd.concat([published, _annual_averages(rows[rows.is_finished], estimate, settings)])
+        averages = _annual_averages(rows[rows.is_finished], estimate, model_years, correlations, settings)
+        published = pd.concat([published, averages])
     # A year sorts just before its January, so its average is kept only if the survey starts with that month.
     first_period = months.first_month.iloc[0].removesuffix("-01")
 
@@ -156,38 +187,50 @@ def _state(rows: pd.DataFrame, settings: LaborSettings) -> tuple[pd.DataFrame, p
 
     years = _long(estimate=counted_means(estimate), direct=counted_means(survey), before=counted_means(model))
     years["change"] = (years.estimate - years.before).abs() / np.maximum(years.estimate, years.before)
+    years["is_held"] = is_held(rows, settings)
     return published[published.period >= first_period], years.dropna().drop(columns="before")
 
 
 @check(blocking=True)
-def years_meet_the_survey(benchmarked_years: Table, settings: LaborSettings) -> Iterator[str]:
+def years_meet_the_survey(benchmarked_years: Table) -> Iterator[str]:
     """With benchmarking, each finished year has the survey's mean, to the nearest person."""
-    if settings.controls != "annual" or not benchmarked_years.rows:
-        raise NothingToTest("no year was benchmarked")
     rows = benchmarked_years.frame()
+    if not rows.is_held.any():
+        raise NothingToTest("no year was benchmarked")
     for row in rows[(rows.estimate - rows.direct).abs() > 0.51].to_dict("records"):
         yield f"{row['measure']} of state {row['geoid']} in {row['period']}"
 
 
 @check(blocking=False)
-def benchmarking_moves_little(benchmarked_years: Table, settings: LaborSettings, year: int) -> Iterator[str]:
+def benchmarking_moves_little(benchmarked_years: Table, year: int) -> Iterator[str]:
     """Benchmarking moves none of the year's means by over a fifth."""
     rows = benchmarked_years.frame()
     rows = rows[rows.period == str(year)]
-    if settings.controls != "annual" or rows.empty:
+    if not rows.is_held.any():
         raise NothingToTest(f"{year} was not benchmarked")
     for row in rows[rows.change > 0.2].to_dict("records"):
         yield f"{row['measure']} of state {row['geoid']} by {row['change']:.0%}"
 
 
 @table_asset(BENCHMARKED, YEARS, checks=[years_meet_the_survey, benchmarking_moves_little])
-def benchmarked_estimates(model_signal: Table, direct_estimates: Table, settings: LaborSettings) -> Output:
+def benchmarked_estimates(
+    model_signal: Table,
+    model_years: Table,
+    direct_estimates: Table,
+    smoothed_autocorrelations: Table,
+    settings: LaborSettings,
+) -> Output:
     """Takes the smoother for finished years and the filter after them, and scales both by smooth factors."""
     months = query("labor/state_months", {"model_signal": model_signal, "direct_estimates": direct_estimates})
+    noises = noises_of(smoothed_autocorrelations, settings)
+    correlations = {name: toeplitz(noise.autocorrelations(12)) for name, noise in noises.items()}
+    annual_errors = model_years.frame()
     estimates = []
     years = []
     for state, rows in months.to_pandas().groupby("geoid"):
-        state_estimates, state_years = _state(rows, settings)
+        state_estimates, state_years = _state(
+            rows, annual_errors[annual_errors.geoid == state], correlations, settings
+        )
         estimates.append(state_estimates.assign(geoid=state))
         years.append(state_years.assign(geoid=state))
     return Output([pd.concat(estimates), pd.concat(years)])

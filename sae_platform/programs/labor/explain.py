@@ -7,7 +7,8 @@ from sae_platform.orchestration.explaining import Account, Case, Chain, Facts
 from sae_platform.steps.explaining import parts_of, sum_of, to_total, to_whole_units
 from sae_platform.warehouse.sql import query
 
-from .benchmarking import monthly_factors
+from .benchmarking import is_held, monthly_factors
+from .counties import county_inputs
 from .measures import ADJUSTED, COUNTS, EMPLOYMENT, LABOR_FORCE, RATE, SERIES, UNEMPLOYMENT
 
 _SIGNAL = "The signal, which the Kalman {} separates from the survey's error"
@@ -19,6 +20,8 @@ def _month(case: Case, period: str, suffix: str) -> dict[str, Chain]:
     rows = query("labor/state_months", tables).to_pandas().query("geoid == @case.area")
     month = rows[rows.period == period].set_index("measure")
     label = _SIGNAL.format("smoother" if month.is_finished.all() else "filter")
+    if month.is_pooled.all():
+        label = "The signal, which the model of all states separates from the survey's error"
     if suffix:
         label += " and its season"
     signal = {
@@ -36,7 +39,7 @@ def _month(case: Case, period: str, suffix: str) -> dict[str, Chain]:
     chains[UNEMPLOYMENT].times("The model's unemployment rate", signal[RATE])
     factors = monthly_factors(rows, case.settings)
     for name, chain in chains.items():
-        if case.settings.controls == "annual":
+        if is_held(rows, case.settings):
             chain.times("Denton's factor, which holds each year to the survey's mean", factors[name][period])
         chain.round("To whole persons")
     return chains
@@ -56,10 +59,13 @@ def _year(case: Case, period: str) -> dict[str, Chain]:
 
 def _county(case: Case, period: str) -> dict[str, Chain]:
     state = state_of(case.area)
-    given = case.by_area("raw_counties").query("period == @period")
+    inputs = county_inputs(case.frame("raw_counties"), case.frame("raw_earlier_counties"), case.year)
+    given = inputs[inputs.period == period].set_index("geoid")
+    age = given.age.max()
+    label = f"The county's figure for {case.year - age}" if age else "The county's figure in the input"
     chains = {}
     for name in COUNTS:
-        chain = Chain(name).start("The county's figure in the input", given[name][case.area])
+        chain = Chain(name).start(label, given[name][case.area])
         total = case.row("benchmarked_estimates", geoid=state, measure=name, period=period).estimate
         scaled = to_total(chain, case.area, parts_of(state, given[name]), total, case.name_of(state))
         chains[name] = to_whole_units(chain, case.area, scaled, total, case.name_of(state))
@@ -69,12 +75,14 @@ def _county(case: Case, period: str) -> dict[str, Chain]:
 def _counts(case: Case, period: str, suffix: str) -> dict[str, Chain]:
     if case.level == "county":
         return _county(case, period)
-    if case.level == "state":
+    if case.level in ("state", "region"):
         return _month(case, period, suffix) if "-" in period else _year(case, period)
-    return {
-        name: sum_of(case, name + suffix, parts_of(case.area, case.estimates(name + suffix, period)))
-        for name in COUNTS
-    }
+    chains = {}
+    for name in COUNTS:
+        figures = case.estimates(name + suffix, period)
+        parts = figures.drop(case.area) if case.settings.has_own_areas else parts_of(case.area, figures)
+        chains[name] = sum_of(case, name + suffix, parts)
+    return chains
 
 
 def _survey(case: Case, period: str) -> Facts:

@@ -9,16 +9,18 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.estimators import EstimationError
-from sae_platform.estimators.time_series.monthly import autoregression, without_season
+from sae_platform.estimators.time_series.monthly import without_season
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Output, table_asset
 from sae_platform.warehouse import Column, Contract, Table
-from sae_platform.warehouse.contracts import STATE, amount, fraction
+from sae_platform.warehouse.contracts import PERIOD, amount, fraction
 
 from .diagnostics import CHECKS, TESTS
-from .direct import MEASURE
 from .measures import ADJUSTED, SERIES
-from .raw import MONTH
+from .noise import noises_of
+from .pooled import Fitted, fit_pooled, what_pooling_means
+from .ratios import is_pooled
+from .raw import AREA, MEASURE, MONTH
 from .settings import OTHER_STATES, LaborSettings, RateSettings
 
 if TYPE_CHECKING:
@@ -29,11 +31,15 @@ _FEWEST_OTHERS = 9
 
 
 def _path_columns(path: str, months: str) -> list[Column]:
+    """The pooled model has only the smoothed signal."""
+    optional = path == "filtered"
     return [
-        Column(path, "number", f"The signal, from {months}"),
-        Column(f"{path}_se", "number", f"Its standard error, from {months}"),
-        Column(f"{path}_adjusted", "number", f"The signal without its seasonal, from {months}"),
-        Column(f"{path}_adjusted_se", "number", f"The standard error of that, from {months}"),
+        Column(path, "number", f"The signal, from {months}", optional=optional),
+        Column(f"{path}_se", "number", f"Its standard error, from {months}", optional=optional),
+        Column(
+            f"{path}_adjusted", "number", f"The signal without its seasonal, from {months}", optional=True
+        ),
+        Column(f"{path}_adjusted_se", "number", f"The standard error of that, from {months}", optional=True),
     ]
 
 
@@ -42,7 +48,7 @@ SIGNAL = Contract(
     "One row per published state, series and month.",
     ("geoid", "measure", "period"),
     (
-        STATE,
+        AREA,
         MEASURE,
         MONTH,
         *_path_columns("filtered", "the months up to it"),
@@ -53,10 +59,10 @@ SIGNAL = Contract(
 )
 FITS = Contract(
     "model_fits",
-    "One row per published state and series.",
+    "One row per published state and series. In the pooled model all states have the same variances.",
     ("geoid", "measure"),
     (
-        STATE,
+        AREA,
         MEASURE,
         Column("converged", "boolean", "Whether the search ended at a peak of the likelihood"),
         Column("log_likelihood", "number", "That peak"),
@@ -70,28 +76,29 @@ FITS = Contract(
         ),
     ),
 )
-
-
-def noise_of(settings: RateSettings) -> Noise:
-    """The sampling error that the settings describe."""
-    from sae_platform.estimators.time_series.signal_noise import Noise
-
-    if settings.ar or settings.ma:
-        return Noise.of(settings.ar, settings.ma)
-    return Noise.of(autoregression(settings.autocorrelations).tolist(), ())
+YEARS = Contract(
+    "model_years",
+    "One row per published state, series and whole year of the pooled model.",
+    ("geoid", "measure", "period"),
+    (AREA, MEASURE, PERIOD, amount("se", "The standard error of the signal's mean", optional=False)),
+    may_be_empty=True,
+)
 
 
 def _on_scale(survey: pd.DataFrame, scale: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One series and its standard errors on the model's scale, each as (months, states).
 
     A standard error follows its own estimate, so a low month would get too much or too little weight. Each
-    is therefore replaced by the median of the five months around it.
+    is therefore replaced by the median of the five months around it. A rate of 0 has no logarithm, and is
+    left out of a fit on that scale.
     """
     direct = survey.pivot(index="period", columns="geoid", values="direct")
     se = survey.pivot(index="period", columns="geoid", values="direct_se")
     if scale == "log":
+        direct = direct.where(direct > 0)
         se = se / direct
     se = se.rolling(5, center=True, min_periods=1).median()
+    direct = direct.where(se.notna())
     if scale == "log":
         # The log of an unbiased estimate is too low by half of its variance.
         direct = direct.apply(np.log) + se**2 / 2
@@ -135,6 +142,7 @@ def _fit(
     se: pd.Series,
     regressors: list[pd.Series],
     model: RateSettings,
+    noise: Noise,
     settings: LaborSettings,
 ) -> tuple[pd.DataFrame, dict[str, object]]:
     """One series' rows of ``model_signal``, and its row of ``model_fits``."""
@@ -147,7 +155,7 @@ def _fit(
         direct.to_numpy(),
         se.to_numpy(),
         adjusted.reshape(-1, len(direct)).T,
-        noise_of(model),
+        noise,
         outliers=direct.index.isin(settings.outlier_months),
         threshold=settings.outlier_threshold,
     )
@@ -167,33 +175,69 @@ def _fit(
     return pd.DataFrame(columns, direct.index), summary | diagnose(fit.innovations)
 
 
-@table_asset(SIGNAL, FITS, checks=CHECKS)
-def model_signal(
-    direct_estimates: Table, direct_regressors: Table, settings: LaborSettings, geography: Geography
-) -> Output:
-    """Fits a trend, a seasonal and a drifting regression to each series, beside its sampling error."""
-    survey = direct_estimates.frame()
-    given_regressors = direct_regressors.frame()
+def _fit_by_state(
+    survey: pd.DataFrame,
+    given_regressors: pd.DataFrame,
+    measure: str,
+    noise: Noise,
+    settings: LaborSettings,
+    states: list[str],
+) -> Fitted:
+    """One series of some states, each by a model of its own."""
+    model = settings.model_of(measure)
+    direct, se = _on_scale(survey[survey.measure == measure], model.scale)
+    borrows = OTHER_STATES in model.regressors and len(direct.columns) > _FEWEST_OTHERS
+    notes = []
+    if OTHER_STATES in model.regressors and not borrows:
+        notes.append(
+            f"{measure} has no regressor {OTHER_STATES}, since the survey has under "
+            f"{_FEWEST_OTHERS + 1} states."
+        )
     signals = []
     fits = []
-    notes = []
-    for measure in SERIES:
-        model = settings.model_of(measure)
-        direct, se = _on_scale(survey[survey.measure == measure], model.scale)
-        borrows = OTHER_STATES in model.regressors and len(direct.columns) > _FEWEST_OTHERS
-        if OTHER_STATES in model.regressors and not borrows:
-            notes.append(
-                f"{measure} has no regressor {OTHER_STATES}, since the survey has under "
-                f"{_FEWEST_OTHERS + 1} states."
-            )
-        for state in sorted(geography.states.intersection(direct.columns)):
-            regressors = _own_regressors(given_regressors, direct[state], state, measure, model)
-            if borrows:
-                regressors.append(_other_states(direct, state, model.scale))
-            try:
-                signal, summary = _fit(direct[state], se[state], regressors, model, settings)
-            except EstimationError as error:
-                raise InputError(f"{measure} in state {state} cannot be fitted. {error}") from None
-            signals.append(signal.reset_index().assign(geoid=state, measure=measure))
-            fits.append(summary | {"geoid": state, "measure": measure})
-    return Output([pd.concat(signals), pd.DataFrame(fits)], notes, {"series": len(fits)})
+    for state in states:
+        regressors = _own_regressors(given_regressors, direct[state], state, measure, model)
+        if borrows:
+            regressors.append(_other_states(direct, state, model.scale))
+        try:
+            signal, summary = _fit(direct[state], se[state], regressors, model, noise, settings)
+        except EstimationError as error:
+            raise InputError(
+                f"{measure} in state {state} cannot be fitted. {error} See labor.model."
+            ) from None
+        signals.append(signal.reset_index().assign(geoid=state))
+        fits.append(summary | {"geoid": state})
+    return Fitted(pd.concat(signals), pd.DataFrame(fits), YEARS.empty(), notes)
+
+
+@table_asset(SIGNAL, FITS, YEARS, checks=CHECKS)
+def model_signal(
+    direct_estimates: Table,
+    direct_regressors: Table,
+    smoothed_autocorrelations: Table,
+    settings: LaborSettings,
+    geography: Geography,
+) -> Output:
+    """Separates each series' signal from its sampling error, by state or for all states together."""
+    survey = direct_estimates.frame()
+    regressors = direct_regressors.frame()
+    states = sorted(set(survey.geoid) if settings.has_own_areas else geography.states & set(survey.geoid))
+    noises = noises_of(smoothed_autocorrelations, settings)
+    if is_pooled(survey, settings):
+        fitted = {name: fit_pooled(survey, regressors, name, noises[name], settings) for name in SERIES}
+        notes = [what_pooling_means(fitted[SERIES[0]].signal, survey)]
+    else:
+        fitted = {
+            name: _fit_by_state(survey, regressors, name, noises[name], settings, states) for name in SERIES
+        }
+        notes = []
+
+    def published(contract: Contract, parts: list[pd.DataFrame]) -> pd.DataFrame:
+        rows = pd.concat([part.assign(measure=name) for name, part in zip(SERIES, parts, strict=True)])
+        return rows[rows.geoid.isin(states)].reindex(columns=contract.names)
+
+    signal = published(SIGNAL, [each.signal for each in fitted.values()])
+    fits = published(FITS, [each.fits for each in fitted.values()])
+    years = published(YEARS, [each.years for each in fitted.values()])
+    notes += [note for each in fitted.values() for note in each.notes]
+    return Output([signal, fits, years], notes, {"series": len(fits)})

@@ -4,6 +4,7 @@ import pandas as pd
 
 from sae_platform.errors import InputError, listing
 from sae_platform.orchestration import Input, Output, own_input, table_asset
+from sae_platform.orchestration.input_file import Search
 from sae_platform.sources import downloads
 from sae_platform.sources.agencies import laus
 from sae_platform.sources.decoder import Location
@@ -29,18 +30,50 @@ LAUS_STATES = Input(
     any_year=True,
     has_rows_by_year=True,
 )
+# Counties' shares are carried for at most this many years, and their errors come from twice as many.
+_OLDEST = 5
+
+
+def _find_counties(search: Search) -> list[Location]:
+    if search.settings.counties_from == "earlier":
+        return []
+    return search.folder.named("labor[-_ ]?counties") or laus.find_counties(search.folder, search.year)
+
+
+def _find_earlier_counties(search: Search) -> list[Location]:
+    """All of BLS's recent files if the year has none. Otherwise last year's, to compare the year's with."""
+    if search.settings.counties_from == "year":
+        return []
+    ages = range(1, 2 if _find_counties(search) else 2 * _OLDEST + 1)
+    files = {age: laus.find_counties(search.folder, search.year - age) for age in ages}
+    if not any(found for age, found in files.items() if age <= _OLDEST):
+        return []
+    return [where for found in files.values() for where in found]
+
+
 COUNTY_FIGURES = Input(
     "counties",
     "county employment and unemployment, from BLS's file for the year or your own, to be controlled to the "
     "states",
     "Download the year's laucnty file from the LAUS pages, or put labor_counties in the name of your own.",
-    lambda search: (
-        search.folder.named("labor[-_ ]?counties") or laus.find_counties(search.folder, search.year)
-    ),
+    _find_counties,
     download=lambda search: downloads.laus_counties(search.year),
     optional=True,
 )
+EARLIER_COUNTIES = Input(
+    "earlier_counties",
+    "BLS's county files for earlier years, which stand in for the year's and give the error of doing so",
+    "Download the laucnty files from the LAUS pages.",
+    _find_earlier_counties,
+    download=lambda search: downloads.laus_counties(search.year - 1),
+    optional=True,
+    several=True,
+    any_year=True,
+)
 
+AREA = Column("geoid", "text", "The state's FIPS code, or the label of an area of your own")
+MEASURE = Column("measure", "text", "The series")
+LAG = Column("lag", "integer", "The months between two figures", minimum=1)
 MONTH = Column("period", "text", "The month", pattern=r"\d{4}-\d\d")
 LEVELS = (
     amount("employment", "The employed", "persons"),
@@ -51,7 +84,7 @@ SURVEY = Contract(
     "One row per state, month and column.",
     ("geoid", "period", "item"),
     (
-        STATE,
+        AREA,
         MONTH,
         Column("item", "text", "The column"),
         Column("value", "number", "Its figure", optional=True),
@@ -66,6 +99,19 @@ LAUS = Contract(
 COUNTIES = Contract(
     "raw_counties",
     "One row per county and month or year.",
+    ("geoid", "period"),
+    (
+        COUNTY,
+        NAME,
+        PERIOD,
+        *LEVELS,
+        *(amount(f"{name}_se", f"The standard error of its {name}, if the input has one") for name in COUNTS),
+    ),
+    may_be_empty=True,
+)
+EARLIER = Contract(
+    "raw_earlier_counties",
+    "One row per county and earlier year.",
     ("geoid", "period"),
     (COUNTY, NAME, PERIOD, *LEVELS),
     may_be_empty=True,
@@ -127,18 +173,41 @@ def raw_laus_states(laus_states: Location, year: int) -> Output:
 
 
 @table_asset(COUNTIES, inputs=[COUNTY_FIGURES])
-def raw_counties(counties: Location | None, year: int) -> Output:
+def raw_counties(counties: Location | None, year: int, settings: LaborSettings) -> Output:
     """Reads the counties' figures before control."""
-    if counties is None:
+    if counties is None or settings.counties_from == "earlier":
         return Output([COUNTIES.empty()])
     if laus.is_counties(counties):
         extract = laus.read_counties(counties, year)
-        return Output([extract.frame.assign(period=str(year))], extract.notes)
-    extract = records.read(counties, year, required=COUNTS, numbers={*COUNTS, "month"}.__contains__)
+        return Output([extract.frame.assign(period=str(year)).reindex(columns=COUNTIES.names)], extract.notes)
+    errors = [f"{name}_se" for name in COUNTS]
+    extract = records.read(counties, year, required=COUNTS, numbers={*COUNTS, *errors, "month"}.__contains__)
     rows = extract.frame.assign(year=year, period=str(year))
+    stated = rows.reindex(columns=errors)
+    if stated.notna().any(axis=None):
+        for name in errors:
+            _refuse(
+                counties, rows, stated[name].isna(), f"{name}: give both errors for every county, or none"
+            )
     if "month" in rows:
         extract.refuse_repeats(counties, ["geoid", "month"])
         rows["period"] = _months(rows, counties)
     else:
         extract.refuse_repeats(counties, ["geoid"])
-    return Output([rows[COUNTIES.names]], extract.notes)
+    return Output([rows.reindex(columns=COUNTIES.names)], extract.notes)
+
+
+@table_asset(EARLIER, inputs=[EARLIER_COUNTIES])
+def raw_earlier_counties(earlier_counties: list[Location], year: int) -> Output:
+    """Reads BLS's county figures for earlier years."""
+    files: dict[int, Location] = {}
+    notes: list[str] = []
+    for where in sorted(earlier_counties, key=str):
+        its_year = laus.year_in_name(where, before=year)
+        if files.setdefault(its_year, where) != where:
+            notes.append(f"{where} is not used, since {files[its_year]} is for {its_year} too.")
+    if not files:
+        return Output([EARLIER.empty()])
+    extracts = {its_year: laus.read_counties(where, its_year) for its_year, where in files.items()}
+    rows = [extract.frame.assign(period=str(its_year)) for its_year, extract in extracts.items()]
+    return Output([pd.concat(rows)], notes)

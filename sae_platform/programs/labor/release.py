@@ -5,22 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sae_platform.geography import NATION, Geography, Hierarchy
+from sae_platform.geography import NATION, NATION_STATES, Geography
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.orchestration.lineage import Lineage, combined, copied, made_from
 from sae_platform.releases import Wording, estimates_contract
 from sae_platform.releases.pictures import Picture, series
-from sae_platform.steps.flags import meanings, raise_flags
+from sae_platform.steps.flags import CommonFlag, meanings, raise_flags
 from sae_platform.steps.intervals import with_interval
 from sae_platform.steps.release import assemble
-from sae_platform.steps.rollup import roll_up, unequal_sums
+from sae_platform.steps.rollup import unequal_sums
 from sae_platform.warehouse import Table
 
+from .county_errors import MEASURES
 from .flags import LaborFlag
 from .measures import ADJUSTED, COUNTS, EMPLOYMENT, LABOR_FORCE, RATE, UNEMPLOYMENT, from_counts
 from .settings import LaborSettings
 
-RELEASE = estimates_contract()
+RELEASE = estimates_contract(
+    codes="FIPS code: 00 the nation, 2 digits a state, 5 a county. Or the label of an area of your own"
+)
 WORDING = Wording(
     title="Employment and unemployment",
     measures={
@@ -33,16 +36,19 @@ WORDING = Wording(
     methods={
         "filtered": "The model's estimate from the months up to it. It is revised when the year is finished",
         "smoothed": "The model's estimate from all months, by default held to the survey's annual averages",
+        "pooled": "The estimate of a model of all states together, from all months",
         "annual_average": "The mean of the twelve months",
         "controlled": "The county's own figure, scaled so that the counties add up to their state",
+        "carried": "The county's share of its state in an earlier year, times the state's figure",
         "sum": "The sum of the states",
     },
-    flags=meanings(*LaborFlag),
+    flags=meanings(*LaborFlag, CommonFlag.FAR_FROM_PREDICTION),
     cautions=(
         "These are indirect estimates. Each month borrows from the months around it and from its "
         "regressors, so a sudden turn shows late, and errors last from month to month.",
         "The errors take the survey's variances and autocorrelations, and the fitted variances, as known.",
-        "Counties have no standard error. They keep the pattern of their input within each state.",
+        "Counties keep the pattern of their input within each state. Their errors are their state's, with "
+        "whatever is known of the error in that pattern.",
     ),
     headline=RATE,
 )
@@ -56,33 +62,54 @@ def _all_measures(counts: pd.DataFrame, suffix: str = "") -> pd.DataFrame:
 
 
 def _county_rows(counties: pd.DataFrame) -> pd.DataFrame:
-    rows = _all_measures(counties.set_index(["geoid", "period"]))
+    by_area = counties.set_index(["geoid", "period"])
+    rows = _all_measures(by_area).join(by_area[["method", "flags"]], on=["geoid", "period"])
+    errors = by_area[[f"{name}_cv" for name in MEASURES]].set_axis(MEASURES, axis=1)
+    rows = rows.merge(errors.melt(var_name="measure", value_name="cv", ignore_index=False).reset_index())
+    # A relative error says nothing of a figure of 0, which is not exact.
+    rows["se"] = rows.cv * rows.estimate.where(rows.estimate > 0)
     # A rate is also empty where a county has no labor force, so only an empty count is flagged.
     is_incomplete = rows.estimate.isna() & (rows.measure != RATE)
-    return rows.assign(method="controlled", flags=raise_flags({LaborFlag.INCOMPLETE_STATE: is_incomplete}))
+    rows["flags"] = raise_flags({LaborFlag.INCOMPLETE_STATE: is_incomplete}, after=rows["flags"])
+    return with_interval(rows, "log")
 
 
 def _nation_rows(states: pd.DataFrame) -> pd.DataFrame:
     """The sums for the periods that every state has."""
-    figures = states.set_index("geoid")[["period", "measure", "estimate"]]
-    sums = roll_up(figures, Hierarchy.of_states(figures.index, has_nation=True), by=["period", "measure"])
-    counts = sums.pivot(index="period", columns="measure", values="estimate")
-    rows = pd.concat([_all_measures(counts), _all_measures(counts, ADJUSTED)])
+    by_state = states.pivot(index=["period", "measure"], columns="geoid", values="estimate")
+    counts = by_state.sum(axis=1, skipna=False).unstack()
+    suffixes = [suffix for suffix in ("", ADJUSTED) if EMPLOYMENT + suffix in counts]
+    rows = pd.concat([_all_measures(counts, suffix) for suffix in suffixes])
     return rows.dropna().assign(geoid=NATION, method="sum")
+
+
+def _own_areas(states: pd.DataFrame) -> pd.DataFrame:
+    """The level and name of each of the user's regions, and of their sum."""
+    labels = states.geoid.unique()
+    regions = pd.DataFrame({"level": "region", "name": labels}, labels)
+    return pd.concat([regions, pd.DataFrame({"level": "nation", "name": "All regions"}, [NATION])])
 
 
 @check(blocking=True)
 def published_counts_add_up(release: Table) -> Iterator[str]:
     """In each period that has them, counties add up exactly to their state, and states to the nation."""
     rows = release.frame()
-    yield from unequal_sums(rows[rows.measure.isin(COUNTS)], by_period=True, may_lack_parts=True)
+    counts = rows[rows.measure.isin(COUNTS)]
+    if not (counts.level == "region").any():
+        yield from unequal_sums(counts, by_period=True, may_lack_parts=True)
+        return
+    sums = counts.groupby(["measure", "period", "level"]).estimate.sum().unstack().dropna()
+    for measure, period in sums.index[sums.region != sums.nation]:
+        yield f"the regions' {measure} in {period}"
 
 
 @picture
 def series_picture(release: Table) -> Picture:
     """The first state's monthly rate."""
     rows = release.frame()
-    rates = rows[(rows.level == "state") & (rows.measure == RATE) & (rows.method != "annual_average")]
+    rates = rows[
+        rows.level.isin(["state", "region"]) & (rows.measure == RATE) & (rows.method != "annual_average")
+    ]
     state = rates[rates.geoid == rates.geoid.iloc[0]].set_index("period").rename_axis("Month")
     points = state[["estimate", "direct"]].set_axis(["Published", "Survey"], axis=1)
     return series(
@@ -98,9 +125,12 @@ def _lineage(settings: LaborSettings) -> Lineage:
     return combined(
         copied("benchmarked_estimates", "geoid", "period", "measure", "estimate", "se"),
         copied("benchmarked_estimates", "direct", "direct_se", "method", "flags"),
-        copied("benchmarked_counties", "geoid", "name", "period"),
+        copied("benchmarked_counties", "geoid", "name", "period", "method", "flags"),
         made_from(["level"], benchmarked_estimates=["geoid"], benchmarked_counties=["geoid"]),
         made_from(["estimate", "flags"], benchmarked_counties=COUNTS),
+        made_from(
+            ["se", "lower", "upper"], benchmarked_counties=[*COUNTS, *(f"{name}_cv" for name in MEASURES)]
+        ),
         made_from(["lower", "upper"], benchmarked_estimates=["estimate", "se"]),
     )
 
@@ -118,12 +148,16 @@ def release(
     parts = [with_interval(states, "log")]
     if len(counties):
         parts.append(_county_rows(counties))
-    if geography.has_nation:
+    if settings.has_own_areas:
         parts.append(_nation_rows(states))
+    elif geography.has_nation:
+        parts.append(_nation_rows(states[states.geoid.isin(NATION_STATES)]))
     rows = pd.concat(parts, ignore_index=True)
-    is_weakened = np.full(len(rows), settings.source != "survey")
+    is_weakened = np.full(len(rows), settings.source == "weakened_laus")
     rows["flags"] = raise_flags({LaborFlag.WEAKENED: is_weakened}, after=rows["flags"])
-    frame = assemble(RELEASE, rows, geography, names=counties.groupby("geoid")["name"].last())
+    own_areas = _own_areas(states) if settings.has_own_areas else None
+    names = counties.groupby("geoid")["name"].last()
+    frame = assemble(RELEASE, rows, geography, names=names, own_areas=own_areas)
     figures = {
         "states": states.geoid.nunique(),
         "counties": counties.geoid.nunique(),

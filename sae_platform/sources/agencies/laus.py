@@ -51,6 +51,14 @@ def find_counties(folder: DataFolder, year: int) -> list[Location]:
     return folder.named(rf"laucnty{year % 100:02d}(?!\d)")
 
 
+def year_in_name(where: Location, before: int) -> int:
+    """The year that a file of counties is named for. Its two digits are taken to be before some year."""
+    match = re.search(r"laucnty(\d\d)(?!\d)", own_name(where))
+    if match is None:
+        raise InputError(f"{where} must be named for its year, as laucnty19.xlsx is.")
+    return before - 1 - (before - 1 - int(match[1])) % 100
+
+
 def is_counties(where: Location) -> bool:
     """Whether a file is in BLS's layout for the counties' annual averages."""
     return "laucnty" in own_name(where) or "county name/state" in head_text(where)

@@ -7,6 +7,8 @@ from scipy.linalg import null_space
 from scipy.signal import lfilter
 
 from sae_platform.programs.labor.benchmarking import benchmarked_estimates
+from sae_platform.programs.labor.measures import SERIES
+from sae_platform.programs.labor.model import YEARS
 from sae_platform.programs.labor.settings import LaborSettings
 from sae_platform_tests.one_step import run_step
 
@@ -43,6 +45,8 @@ def benchmarked(series, folder, settings=SETTINGS):
         folder,
         model_signal=series.drop(columns=["direct", "direct_se"]),
         direct_estimates=series[["geoid", "measure", "period", "direct", "direct_se"]],
+        model_years=YEARS.empty().astype(str),
+        smoothed_autocorrelations=pd.DataFrame({"measure": SERIES, "lag": 1, "source": "given"}),
         settings=settings,
     )
     return tables["benchmarked_estimates"]

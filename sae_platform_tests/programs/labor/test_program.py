@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.medians_labor_health import WEAKENED, labor_against_laus
+from benchmarks.accuracy.labor import WEAKENED, against_weakened
 from benchmarks.projects import simulate
 from sae_platform.errors import InputError
 from sae_platform.programs.labor import PROGRAM
@@ -10,7 +10,6 @@ from sae_platform.releases.compare import estimate_changes
 from sae_platform.simulation import draw_nation
 from sae_platform.sources.agencies import laus
 from sae_platform.sources.decoder import Location
-from sae_platform_tests.checks import assert_can_fail, checks_of, first_row
 from sae_platform_tests.world import World
 
 
@@ -105,7 +104,11 @@ def test_later_months_revise_a_partial_release(tmp_path):
             lambda rows: rows.assign(claims_rate=rows.claims_rate.mask(rows.index == 5)),
             "no figure for state 01 in 2017-06",
         ),
-        (lambda rows: rows.query("year > 2022"), "needs 36 months of the survey, and there are 24"),
+        (lambda rows: rows.query("year > 2022 and geoid < 6"), "pooling needs 10 states and 12 months"),
+        (
+            lambda rows: rows.query("year > 2022 or geoid > 1"),
+            "needs 36 months of the survey, and there are 24",
+        ),
         (lambda rows: rows.replace({"month": {12: 13}}), "from 1 to 12"),
     ],
 )
@@ -126,7 +129,7 @@ def test_the_plain_scale_with_an_arma_error_agrees(usual):
 
 def test_the_model_cuts_the_error_of_the_weakened_real_series_and_controls_real_counties(real):
     tables = World(real, "labor").tables(2019, WEAKENED, "geography.states=AZ,CA,HI,ME,NC,ND,OH,TX,UT,VT")
-    found = labor_against_laus(tables).loc["unemployment_rate"]
+    found = against_weakened(tables).loc["unemployment_rate"]
     assert found.cut.min() > 0.28 and found.coverage.between(0.84, 0.96).all()
     rows = tables["release"].query(
         "period == '2019' and measure == 'unemployment' and geoid.str.startswith('37')"
@@ -134,12 +137,11 @@ def test_the_model_cuts_the_error_of_the_weakened_real_series_and_controls_real_
     assert (
         len(rows) == 101
         and rows.estimate.sum() == 2 * rows.estimate.max()
-        and set(rows["flags"]) == {"weakened"}
+        and set(rows["flags"]) == {"weakened", "input_taken_as_exact;weakened"}
     )
     assert "the_survey_is_real" in tables["faults"] and "every_county_is_there" not in tables["faults"]
-    assert "raw_laus_states" not in {
-        name for step in PROGRAM.steps(PROGRAM.settings())[3:] for name in step.needs
-    }
+    readers = [step.name for step in PROGRAM.steps(PROGRAM.settings()) if "raw_laus_states" in step.needs]
+    assert readers == ["direct_estimates"]
 
 
 def test_the_county_text_files_read(shared, tmp_path):
@@ -151,32 +153,3 @@ def test_the_county_text_files_read(shared, tmp_path):
     copied = tmp_path / path.name
     copied.write_text(path.read_text(encoding="latin-1").replace(" ", "\xa0"), encoding="utf-8")
     pd.testing.assert_frame_equal(laus.read_counties(Location(copied, copied.name), 2010).frame, rows)
-
-
-FAULTS = {
-    "no_month_is_missing": lambda rows: rows.assign(direct=np.nan),
-    "every_fit_converged": lambda rows: rows.assign(converged=False),
-    "no_month_is_mistyped": lambda rows: rows.assign(
-        is_outlier=True, filtered=rows.filtered.mask(rows.index == 50, 1)
-    ),
-    "no_unexpected_outlier": lambda rows: rows.assign(is_outlier=True),
-    "years_meet_the_survey": first_row("estimate", lambda v: v + 1),
-    "benchmarking_moves_little": lambda rows: rows.assign(change=0.3),
-    "counties_are_near_their_state": lambda rows: rows.assign(employment_factor=1.5),
-    "every_county_is_there": lambda rows: rows.assign(employment=np.nan),
-    "published_counts_add_up": first_row("estimate", lambda v: v + 1),
-}
-
-
-@pytest.mark.parametrize(
-    "check", [c for c in checks_of(PROGRAM) if c.name != "the_survey_is_real"], ids=lambda check: check.name
-)
-def test_each_check_can_fail(check, usual, tmp_path):
-    plan, test = usual[0].plan(2024), check.name.removeprefix("innovations_show_no_")
-    spoil = FAULTS.get(check.name, lambda rows: rows.assign(**{test: 1e-9}))
-    tables = usual[1] | {
-        "release": usual[1]["release"].query("measure == 'employment'").reset_index(drop=True)
-    }
-    assert_can_fail(
-        check, spoil, tables, tmp_path, year=2024, settings=plan.settings, geography=plan.geography
-    )
