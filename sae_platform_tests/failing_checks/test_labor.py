@@ -4,16 +4,22 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.estimators.time_series.white_noise import diagnose
+from sae_platform_tests.programs.labor import surveys
 
 from . import Case, Year, each_of, scaled
 
 YEAR = Year("labor")
-POOLED = Year("labor", "labor.model=pooled")
+POOLED = Year(
+    "labor",
+    "labor.design=independent",
+    make=lambda root: surveys.project(root, labor_survey=surveys.monthly()),
+    year=2023,
+)
 
 
 def in_the_survey(change):
     def edit(root):
-        (path,) = root.rglob("simulated_labor_survey.csv")
+        (path,) = root.rglob("labor_survey.csv")
         change(pd.read_csv(path)).to_csv(path, index=False)
 
     return edit
@@ -21,14 +27,10 @@ def in_the_survey(change):
 
 def times_in_june(column, factor):
     def change(rows):
-        is_chosen = (rows.geoid == 1) & (rows.year == 2024) & (rows.month == 6)
+        is_chosen = (rows.state == 1) & (rows.year == 2023) & (rows.month == 6)
         return rows.assign(**{column: rows[column].mask(is_chosen, factor * rows[column])})
 
     return in_the_survey(change)
-
-
-def with_independent_errors(rows):
-    return rows.assign(employment=np.random.default_rng(1).normal(rows.employment, 2 * rows.employment_se))
 
 
 def with_errors(change):
@@ -53,14 +55,14 @@ CASES = [
     ),
     Case(YEAR, "the_survey_is_real", {"settings": as_weakened}),
     Case(
-        YEAR,
+        POOLED,
         "autocorrelations_fit_the_survey",
-        files=in_the_survey(with_independent_errors),
-        says="employment is given 0.71 at lag 1",
+        files=in_the_survey(lambda rows: surveys.monthly(persistence=0.7)),
+        says="employment is given 0.00 at lag 1",
     ),
     Case(YEAR, "every_fit_converged", lambda rows: rows.assign(converged=rows.geoid != "01")),
-    Case(POOLED, "no_month_is_mistyped", files=times_in_june("employment", 10), says="state 01 in 2024-06"),
-    Case(POOLED, "no_unexpected_outlier", files=times_in_june("employment", 1.3), says="state 01 in 2024-06"),
+    Case(POOLED, "no_month_is_mistyped", files=times_in_june("employment", 10), says="state 01 in 2023-06"),
+    Case(POOLED, "no_unexpected_outlier", files=times_in_june("employment", 1.3), says="state 01 in 2023-06"),
     Case(YEAR, "innovations_show_no_autocorrelation", with_errors(lambda errors, _: errors.cumsum())),
     Case(YEAR, "innovations_show_no_seasonality", with_errors(lambda errors, month: errors + month % 12)),
     Case(YEAR, "innovations_show_no_heteroscedasticity", with_errors(lambda errors, month: errors * month)),

@@ -41,7 +41,7 @@ def carrying_errors(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
 
     Both tables have the two counts, by county.
     """
-    both = earlier[COUNTS].join(later[COUNTS], how="inner", rsuffix="_later")
+    both = pd.concat([earlier[COUNTS], later[COUNTS]], axis=1, join="inner")
     both = both[(both > 0).all(axis=1)]
     before = earlier.loc[both.index, COUNTS]
     after = later.loc[both.index, COUNTS]

@@ -153,7 +153,7 @@ def smoothed_autocorrelations(
         reason = why_not_pooled(survey, measure)
         if reason and pooled:
             raise InputError(
-                f"The survey cannot be modelled. A state's own model needs 36 months, and {reason}."
+                f"The states cannot be fitted together: {reason}. A state's own model needs 36 months."
             )
         if reason and source == "series":
             raise InputError(f"labor.design is series, but {reason}. Name the survey's rotation pattern.")

@@ -71,6 +71,17 @@ def test_each_state_is_published_for_its_own_months_and_a_typo_stops_the_run(tmp
     assert "state 01 in 2023-09" in world.tables(2024)["faults"]["no_month_is_mistyped"][0]
 
 
+def test_a_rate_of_zero_counts_in_its_years_mean(tmp_path):
+    world = made(tmp_path)
+    rate = ["unemployment_rate", "unemployment_rate_se"]
+    change(world, lambda rows: rows.assign(**{name: rows[name].mask(rows.index == 90, 0) for name in rate}))
+    tables = world.tables(2024)
+    months = state(tables, "direct").unemployment[-12:]
+    assert months["2024-07"] == 0
+    assert state(tables).unemployment["2024"] == pytest.approx(months.mean(), abs=1)
+    assert state(tables, "se").notna().all(axis=None)
+
+
 def test_a_state_that_lacks_a_county_is_not_shared_among_the_others(tmp_path):
     world = made(tmp_path)
     rows = world.tables(2024, "simulated=false", "geography.states=AL")["release"].query("level == 'county'")
