@@ -58,7 +58,7 @@ CASES = [
         POOLED,
         "autocorrelations_fit_the_survey",
         files=in_the_survey(lambda rows: surveys.monthly(persistence=0.7)),
-        says="employment is given 0.00 at lag 1",
+        says="unemployment_rate is given 0.00 at lag 1",
     ),
     Case(YEAR, "every_fit_converged", lambda rows: rows.assign(converged=rows.geoid != "01")),
     Case(POOLED, "no_month_is_mistyped", files=times_in_june("employment", 10), says="state 01 in 2023-06"),

@@ -99,7 +99,7 @@ class Panel:
         is_seen = ~np.isnan(ratios)
         areas, months = ratios.shape
         unit = float(np.median(se[is_seen]))
-        between = _interpolation(is_seen.any(axis=0))
+        between = _interpolation(is_seen.sum(axis=0) > 0)
         common = np.broadcast_to(between, (areas, *between.shape))
         jumps = np.tri(months)[:, outliers] * _JUMP / unit
         return cls(
@@ -139,7 +139,7 @@ class Panel:
         weight = np.linalg.inv(covariances) * self._are_seen()
         weighted_design = weight @ self.design
         information = np.tensordot(self.design, weighted_design, ([0, 1], [0, 1]))
-        covariance = np.linalg.inv(information)
+        covariance = np.asarray(np.linalg.inv(information), dtype=float)
         coefficients = covariance @ np.tensordot(self.survey, weighted_design, 2)
         residual = self.survey - self.design @ coefficients
         weighted_residual = np.einsum("atu,au->at", weight, residual)
@@ -244,7 +244,7 @@ def expected_figures(survey: Floats, precision: Floats) -> Floats:
 
     ``precision`` has shape (areas,), and is the inverse of an area's relative sampling variance.
     """
-    is_surveyed = ~np.isnan(survey).all(axis=0)
+    is_surveyed = np.isfinite(survey).sum(axis=0) > 0
     is_seen = ~np.isnan(survey[:, is_surveyed])
     figures = np.nan_to_num(survey[:, is_surveyed])
     movement = np.ones(figures.shape[1])

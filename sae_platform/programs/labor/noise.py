@@ -45,7 +45,7 @@ AUTOCORRELATIONS = Contract(
     ),
 )
 # A fault must be both beyond chance and large enough to matter.
-_LEAST_CHANCE = 0.001
+_LEAST_CHANCE = 0.01
 _WIDEST_GAP = 0.2
 
 

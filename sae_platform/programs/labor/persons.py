@@ -157,7 +157,7 @@ def direct_survey(raw_persons: Table, settings: LaborSettings) -> Output:
         notes.append(
             f"In {alone:,} case(s) a stratum has one cluster in a month. It is set against its state."
         )
-    se = np.sqrt((clusters[SERIES] ** 2).groupby([clusters.geoid, clusters.period]).sum())
+    se = (clusters[SERIES] ** 2).groupby([clusters.geoid, clusters.period]).sum() ** 0.5
     figures = sums[SERIES].join(se.add_suffix("_se"))
 
     # A figure from a handful of records says too much about them, and one from a single cluster has no error.

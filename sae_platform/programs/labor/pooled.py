@@ -52,7 +52,7 @@ def fit_pooled(
     except EstimationError as error:
         raise InputError(f"{measure} cannot be fitted. {error}") from None
     true_ratios, covariances = panel.smooth(peak)
-    covariances += np.diag(_unseen_variances(expected[0], panel.is_seen.any(axis=0)))
+    covariances += np.diag(_unseen_variances(expected[0], panel.is_seen.sum(axis=0) > 0))
     covariances *= expected[:, :, None] * expected[:, None, :]
     innovations = panel.innovations(peak)
 

@@ -69,8 +69,8 @@ def _variance_factors(direct: pd.DataFrame, se: pd.DataFrame, measure: str) -> p
     """
     variances = (se**2).where(direct > 0).T
     units = _unit_variance(direct, measure).T.where(variances.notna())
-    window = {"window": 13, "center": True, "min_periods": 3}
-    nearby = variances.rolling(**window).sum() / units.rolling(**window).sum()
+    nearby = variances.rolling(13, center=True, min_periods=3).sum()
+    nearby /= units.rolling(13, center=True, min_periods=3).sum()
     return nearby.fillna(variances.sum() / units.sum()).T
 
 
@@ -83,9 +83,11 @@ def _regressors(
     for place, name in enumerate(names):
         values = given[given.item == name].pivot(index="geoid", columns="period", values="value")
         values = values.reindex_like(direct)
-        is_lacking = (values.isna() & direct.notna()).stack()
-        if is_lacking.any():
-            gaps = [f"state {state} in {month}" for state, month in is_lacking.index[is_lacking]]
+        is_lacking = values.isna() & direct.notna()
+        gaps = [
+            f"state {direct.index[row]} in {direct.columns[month]}" for row, month in np.argwhere(is_lacking)
+        ]
+        if gaps:
             raise InputError(f"The regressor {name} of {measure} has no figure for {listing(gaps)}.")
         values = values.interpolate(axis=1, limit_direction="both")
         centred = values.sub(values.mean(axis=1), axis=0)
@@ -112,7 +114,7 @@ def ratios_of(
     )
     # The product of a high level and a high month could pass any possible rate.
     possible = expected.clip(upper=0.9) if measure == RATE else expected
-    se = np.sqrt(factors * _unit_variance(possible, measure))
+    se = (factors * _unit_variance(possible, measure)) ** 0.5
     layers = np.zeros((*direct.shape, 0))
     if regressors is not None:
         layers = _regressors(regressors, direct, measure, settings)

@@ -80,7 +80,9 @@ def test_a_county_far_from_last_year_is_flagged(tmp_path):
 
 
 def test_real_counties_are_carried_from_earlier_files_only(shared, tmp_path):
-    world = surveys.project(tmp_path, labor_survey=surveys.monthly())
+    survey = surveys.monthly()
+    survey[["employment", "employment_se"]] *= 2.2
+    world = surveys.project(tmp_path, labor_survey=survey)
     for name in ("data/laus/laucnty17.txt", "data/laus/laucnty19.xlsx", "recent/laus/laucnty24.xlsx"):
         (world.data / name.split("/")[-1]).symlink_to(shared / name)
     tables = world.tables(2023, "geography.states=AL")
