@@ -1,4 +1,4 @@
-"""Median income, labor and health: on the real files, in simulation, and against the clock.
+"""Median income and health: on the real files, in simulation, and against the clock.
 
 python -m benchmarks.medians_labor_health [real | coverage [PROGRAM] | speed]
 """
@@ -13,35 +13,12 @@ import pandas as pd
 from scipy.special import expit
 
 from sae_platform.estimators.unit_level.hierarchical import convergence, hierarchical_logistic
-from sae_platform.orchestration import building
-from sae_platform.orchestration.plan import Plan
-from sae_platform.programs import PROGRAMS, load_project
+from sae_platform.programs import PROGRAMS
 from sae_platform.programs.health.classes import terms_of
 from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
 
 from .projects import DATA, sae, simulate, tables
-
-WEAKENED = "labor.source=weakened_laus"
-
-
-def labor_against_laus(found: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """How much each estimate cuts the survey's root mean squared error, after the first two years."""
-    true = found["raw_laus_states"].set_index(["geoid", "period"])
-    true["unemployment_rate"] = true.unemployment / (true.unemployment + true.employment)
-    rows = found["model_signal"].merge(found["benchmarked_estimates"])
-    rows = rows[rows.period >= str(int(rows.period.min()[:4]) + 2)].set_index(["geoid", "period"])
-    results = {}
-    for measure, own in rows.groupby("measure"):
-        for name, se in {"filtered": "filtered_se", "smoothed": "smoothed_se", "estimate": "se"}.items():
-            errors = own[[name, "direct"]].sub(true[measure].reindex(own.index), axis=0)
-            by_state = (errors**2).groupby("geoid").mean() ** 0.5
-            results[measure, name] = {
-                "cut": 1 - np.sqrt((errors[name] ** 2).mean() / (errors.direct**2).mean()),
-                "least in a state": (1 - by_state[name] / by_state.direct).min(),
-                "coverage": (errors[name].abs() <= 1.645 * own[se]).mean(),
-            }
-    return pd.DataFrame(results).T
 
 
 def health_against_direct(root: Path, method: str) -> float:
@@ -62,9 +39,6 @@ def real(root: Path) -> None:
         )
     for method in ("synthetic", "ratio_adjusted", "composite"):
         print(f"Disability, 2018, {method}: {health_against_direct(root, method):.1%} from the direct rates")
-    for year, seed in ((2019, 1), (2019, 2), (2021, 1)):
-        found = tables(root, year, WEAKENED, f"labor.seed={seed}", program="labor")
-        print(f"Labor, 20 years to {year}, seed {seed}:\n{labor_against_laus(found).round(3)}")
 
 
 def simulated(root: Path, program: str, seed: int, counties: int, *overrides: str) -> pd.DataFrame:
@@ -81,7 +55,6 @@ def coverage(root: Path) -> None:
             for name in ("reml", "ml", "multiple", "projected")
         ),
         ("median_income", 40, 20, "method=limited"),
-        *(("labor", 20, 150, f"controls={choice}") for choice in ("annual", "none")),
         ("health", 5, 780, "method=hierarchical"),
         *(
             ("health", 20, 780, f"method={name}")
@@ -102,11 +75,7 @@ def coverage(root: Path) -> None:
 
 
 def speed(root: Path) -> None:
-    """The two slow models at national scale."""
-    sae("init", root, "--data", DATA)
-    plan = Plan(load_project(root, [WEAKENED]), PROGRAMS["labor"], 2019)
-    building.rehearse(plan)
-    print(f"51 states, two series of 240 months: {plan.store.staging.record('model_signal').seconds:.1f} s")
+    """The hierarchical model at national scale."""
     random = np.random.default_rng(1)
     names = pd.Index([f"{sex} | {age}-{age + 9}" for sex in ("male", "female") for age in range(0, 100, 10)])
     terms = terms_of(names, ["sex", "age"], splines=True).to_numpy()

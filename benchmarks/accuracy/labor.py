@@ -4,6 +4,7 @@ python -m benchmarks.accuracy.labor
 """
 
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -164,7 +165,9 @@ def main() -> None:
         print(f"Simulated surveys, {pattern}:\n{short_surveys.study(bls, design, pattern).round(4)}")
     with tempfile.TemporaryDirectory() as scratch:
         sae("init", scratch, "--data", DATA)
+        started = time.perf_counter()
         found = tables(Path(scratch), 2019, WEAKENED, program="labor")
+    print(f"Every table of 51 states and 240 months: {time.perf_counter() - started:.0f} s")
     print(f"The weakened series, 20 years to 2019:\n{against_weakened(found).round(3)}")
 
 

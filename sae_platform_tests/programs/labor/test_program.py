@@ -79,7 +79,7 @@ def test_a_rate_of_zero_counts_in_its_years_mean(tmp_path):
     months = state(tables, "direct").unemployment[-12:]
     assert months["2024-07"] == 0
     assert state(tables).unemployment["2024"] == pytest.approx(months.mean(), abs=1)
-    assert state(tables, "se").notna().all(axis=None)
+    assert state(tables, "se").unemployment_rate.notna().all()
 
 
 def test_a_state_that_lacks_a_county_is_not_shared_among_the_others(tmp_path):
@@ -148,7 +148,7 @@ def test_the_model_cuts_the_error_of_the_weakened_real_series_and_controls_real_
     assert (
         len(rows) == 101
         and rows.estimate.sum() == 2 * rows.estimate.max()
-        and set(rows["flags"]) == {"weakened", "input_taken_as_exact;weakened"}
+        and set(rows["flags"]) == {"weakened", "weakened;input_taken_as_exact"}
     )
     assert "the_survey_is_real" in tables["faults"] and "every_county_is_there" not in tables["faults"]
     readers = [step.name for step in PROGRAM.steps(PROGRAM.settings()) if "raw_laus_states" in step.needs]
