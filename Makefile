@@ -57,10 +57,11 @@ manual: install
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 evaluate: studies
-	$(BIN)/python -m benchmarks.real_populations
-	$(BIN)/python -m benchmarks.real_populations --others
+	$(BIN)/python -m benchmarks.accuracy.indicator
+	$(BIN)/python -m benchmarks.accuracy.indicator --others
 	$(BIN)/python -m benchmarks.simulation_study
-	$(BIN)/python -m benchmarks.against_saipe
+	$(BIN)/python -m benchmarks.accuracy.poverty
+	$(BIN)/python -m benchmarks.checks_study
 	$(BIN)/python -m benchmarks.housing_study
 	$(BIN)/python -m benchmarks.against_census
 	$(BIN)/python -m benchmarks.nonresponse_study

@@ -1,6 +1,6 @@
 """How often two checks warn, when they should and when they should not.
 
-python -m benchmarks.checks_study [--draws 1000]
+python -m benchmarks.checks_study [--draws 500]
 
 Brown's test meets simulated areas. The check for jumps meets the agencies' own county figures of consecutive
 years, which have no standard errors.
@@ -106,7 +106,7 @@ def planted_found(last_year: pd.DataFrame, this_year: pd.DataFrame, factor: floa
 def main() -> None:
     """Print both studies."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--draws", type=int, default=500)
     draws = parser.parse_args().draws
     for case in (*SOUND, *UNSOUND):
         # The binomial model is the slower to fit.

@@ -1,17 +1,13 @@
-"""Own indicators over repeated samples of real populations, scored against the populations' true values.
+"""Samples of real populations whose true values are known, each built as an own indicator.
 
-python -m benchmarks.real_populations [--samples 10] [--others] [--set model.scale=log] [CASE ...]
-
-The populations, the nine standard cases and the scores are those of ../shared/populations/design_study.py.
-This adds other outcomes of the same populations, and scores the larger areas and the cross-validation too.
+The populations and the nine standard cases are those of ../shared/populations/design_study.py. This adds
+other outcomes of the same populations.
 """
 
-import argparse
 import importlib.util
 import json
 import tempfile
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -27,7 +23,6 @@ from .projects import DATA
 
 _STUDY = DATA.parent / "populations" / "design_study.py"
 _YEAR = 2020
-_SHOWN = ["cover%", "small", "large", "bias%", "bias_small%", "rmse/direct"]
 
 # A share of schools, or else a mean over schools.
 _SCHOOL_SHARES: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
@@ -105,53 +100,3 @@ def built(
         records = [staging.record(name) for name in names]
         warned = {check.name for record in records if record for check in record.checks if check.faults}
         return {name: staging.table(name).frame() for name in names}, warned
-
-
-def _larger_areas_held(drawn: pd.DataFrame, rates: pd.DataFrame) -> pd.Series:
-    """Whether each region's interval holds its true rate."""
-    region = "region-" + drawn.region
-    truth = (drawn.truth * drawn.N).groupby(region).sum() / drawn.N.groupby(region).sum()
-    own = rates.loc[truth.index]
-    return (own.lower - 1e-9 <= truth) & (truth <= own.upper + 1e-9)
-
-
-def scores(case: str, samples: int, overrides: Sequence[str] = ()) -> dict[str, float]:
-    """The shared study's scores, the regions' coverage, and what the cross-validation said."""
-    study = design_study()
-    areas = []
-    regions = []
-    held_out = []
-    fired = []
-    for number in range(samples):
-        drawn = study.sample(case, number)
-        tables, warned = built(case, drawn, overrides)
-        release = tables["release"]
-        rates = release[release.measure.isin([f"{case}_rate", f"{case}_mean"])].set_index("geoid")
-        areas.append(drawn.join(rates[["estimate", "lower", "upper"]]))
-        regions.append(_larger_areas_held(drawn, rates))
-        held_out.append(tables["model_validation"].held)
-        fired.append("intervals_hold_held_out_areas" in warned)
-    found = study.score(pd.concat(areas))
-    return {name: found[name] for name in _SHOWN} | {
-        "regions%": 100 * pd.concat(regions).mean(),
-        "held_out%": 100 * pd.concat(held_out).mean(),
-        "check_fired%": 100 * float(np.mean(fired)),
-    }
-
-
-def main() -> None:
-    """Print a row for each case."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*")
-    parser.add_argument("--samples", type=int, default=10)
-    parser.add_argument("--others", action="store_true", help="the other outcomes, not the standard nine")
-    parser.add_argument("--set", action="append", default=[], help="an indicator's setting")
-    given = parser.parse_args()
-    cases = given.cases or (OTHERS if given.others else design_study().STANDARD)
-    with ProcessPoolExecutor() as pool:
-        rows = list(pool.map(partial(scores, samples=given.samples, overrides=given.set), cases))
-    print(pd.DataFrame(rows, cases).round(2).to_string())
-
-
-if __name__ == "__main__":
-    main()

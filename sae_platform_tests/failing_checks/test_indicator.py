@@ -94,6 +94,7 @@ SPATIAL = year("model.folds=0", "model.kind=spatial", make=with_neighbours)
 COUNTIES = year("model.folds=0", make=as_counties)
 
 OWN = [
+    Case(NORMAL, "sums_agree_with_the_survey", scaled("estimate", 0.9), says="total has"),
     Case(
         BINOMIAL, "predictors_cover_the_areas", files=edit(lambda rows: rows.assign(claims=rows.claims[9:]))
     ),

@@ -5,7 +5,7 @@ import json
 import pytest
 from python_calamine import CalamineWorkbook
 
-from benchmarks.against_saipe import compare
+from benchmarks.accuracy.poverty import compare
 from sae_platform_tests.servers import chromium
 from sae_platform_tests.world import World
 

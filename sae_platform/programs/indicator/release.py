@@ -22,6 +22,7 @@ from sae_platform.steps.area_level.tables import this_year
 from sae_platform.steps.area_level.validation import held_out_figures
 from sae_platform.steps.few_respondents import RespondentsFlag, withhold_direct, withholding_lineage
 from sae_platform.steps.flags import CommonFlag, Flag, has_flag, meanings, merge_flags, raise_flags
+from sae_platform.steps.outliers import FAR
 from sae_platform.steps.release import assemble
 from sae_platform.steps.rollup import roll_up
 from sae_platform.warehouse import Column, Table
@@ -30,6 +31,7 @@ from sae_platform.warehouse.contracts import amount
 from .flags import IndicatorFlag
 from .settings import IndicatorSettings
 
+_SUM_TOLERANCE = 0.005
 RELEASE = estimates_contract(
     amount("universe", "The rate's denominator, if there is one"),
     Column("parent", "text", "The area that it lies in", optional=True),
@@ -109,6 +111,21 @@ def states_have_all_their_counties(release: Table, settings: IndicatorSettings) 
     yield from states.geoid[has_flag(states["flags"], IndicatorFlag.SOME_COUNTIES)].unique()
 
 
+@check(blocking=False)
+def sums_agree_with_the_survey(release: Table) -> Iterator[str]:
+    """The model's sum over all areas is within 0.5% of the survey's, or three of its standard errors."""
+    sums = release.frame().query("method == 'sum' and parent.isna() and direct_se > 0")
+    sums = sums[sums.measure.str.endswith(("_count", "_total"))]
+    if sums.empty:
+        raise NothingToTest("no largest area is a sum with a direct estimate")
+    gap = (sums.estimate - sums.direct).abs()
+    for row in sums[(gap > _SUM_TOLERANCE * sums.direct.abs()) & (gap > FAR * sums.direct_se)].itertuples():
+        yield (
+            f"{row.geoid} has {row.estimate:,.0f} and the survey {row.direct:,.0f}, with an error of "
+            f'{row.direct_se:,.0f}. Add predictors, or set controls to "direct"'
+        )
+
+
 def _lineage(settings: IndicatorSettings) -> Lineage:
     """What the step below makes each column from."""
     # A larger area's direct figures are sums over its parts.
@@ -141,7 +158,7 @@ def step(name: str, settings: IndicatorSettings) -> Step:
 
     @table_asset(
         RELEASE,
-        checks=[publishing.figures_are_possible, states_have_all_their_counties],
+        checks=[publishing.figures_are_possible, states_have_all_their_counties, sums_agree_with_the_survey],
         pictures=[direct_picture(measure_names(name, settings)[1]), precision_picture],
         lineage=_lineage,
     )

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.against_saipe import compare
+from benchmarks.accuracy.poverty import compare
 from sae_platform_tests.world import World
 
 
