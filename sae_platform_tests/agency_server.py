@@ -116,7 +116,9 @@ def as_reply(frame, level):
 def api_table(path, table):
     frame = pd.read_csv(io.BytesIO(unpacked(path)), dtype=str, encoding_errors="replace")
     frame = frame.rename(columns=lambda column: api_name(column, table))
-    return frame.filter(regex=rf"^(GEO_ID|NAME|{table}.*)$").replace("*****", "-555555555")
+    if "GEO_ID" not in frame:
+        frame["GEO_ID"] = "0400000US" + frame.state
+    return frame.filter(regex=rf"^(GEO_ID|NAME|{table}[^.]*)$").replace("*****", "-555555555")
 
 
 def housing_table(shared, table):

@@ -70,7 +70,8 @@ def compare(
     from sae_platform.releases.report import show
 
     opened = Opened.at(project, overrides)
-    first = _figure(opened.plan(program, year), area, measure, month)
+    plan = opened.plan(program, year)
+    first = _figure(plan, area, measure, month)
     second = _figure(opened.plan(program, other_year or year), other_area or area, first.measure, month)
     if (first.geoid, first.period) == (second.geoid, second.period):
         raise InputError("Give --other-area or --other-year.")
@@ -82,6 +83,8 @@ def compare(
             "areas that are much of one fixed total err in opposite directions, and then it finds too many "
             "differences."
         )
+        if first.geoid == second.geoid and first.year != second.year and plan.program.wording.between_years:
+            cautions.append(plan.program.wording.between_years)
     if (
         first.year != second.year
         and len(first.period) == 9

@@ -46,7 +46,8 @@ _COLUMNS = (
 class Wording:
     """What a reader of a program's release is told: the meaning of each term, and the cautions.
 
-    ``headline`` is the measure that the report maps, or a pattern for it.
+    ``headline`` is the measure that the report maps, or a pattern for it. ``between_years`` is a caution for
+    whoever compares one area's figures of two years.
     """
 
     title: str
@@ -55,6 +56,7 @@ class Wording:
     flags: Mapping[str, str]
     cautions: Sequence[str]
     headline: str = "*"
+    between_years: str = ""
 
     def meaning(self, measure: str) -> str:
         """What a measure is. A key such as ``*_yield`` stands for every name with that ending."""

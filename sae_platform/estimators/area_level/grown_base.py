@@ -4,7 +4,7 @@ A base that comes from a survey has sampling error, which the regression carries
 prediction. Both models therefore fit once to learn the slopes, and again with that error added.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,7 +24,7 @@ class MedianFit:
     naive_mse : (states,) the mean squared error if the model covariance were known
     synthetic : (states,) the regression's figure
     carried_variance : (states,) the part of the base's sampling variance that is in that figure
-    is_limited : (states,) whether the estimate was held to within one standard error of the survey
+    is_limited : (states,) whether the estimate was held near the survey
     coefficients, coefficient_se : each response's intercept and slopes in turn
     model_covariance : (responses, responses)
     """
@@ -98,30 +98,44 @@ def bivariate_medians(
     )
 
 
+def held_near(fit: MedianFit, direct: Floats, distance: Floats) -> MedianFit:
+    """The fit with each estimate kept within a distance of the survey's median.
+
+    This bounds the harm to a state that the regression does not suit. The square of the distance that an
+    estimate is moved is added to its mean squared error.
+    """
+    # Unlike clip, fmin and fmax leave a state that has no direct median as it is.
+    held = np.fmin(np.fmax(fit.estimate, direct - distance), direct + distance)
+    squared_move = (held - fit.estimate) ** 2
+    return replace(
+        fit,
+        estimate=held,
+        mse=fit.mse + squared_move,
+        naive_mse=fit.naive_mse + squared_move,
+        is_limited=squared_move > 0,
+    )
+
+
 def limited_medians(
     direct: Floats, variance: Floats, base: Floats, base_variance: Floats, growth: Floats
 ) -> MedianFit:
     """Regress one median on its grown base, and keep the blend within one standard error of the survey.
 
-    The arguments are those of :func:`bivariate_medians`, each with the shape (states,). The square of the
-    distance that the limit moves an estimate is added to its mean squared error.
+    The arguments are those of :func:`bivariate_medians`, each with the shape (states,).
     """
     fit_with = partial(fay_herriot, direct, variance, base * growth)
     carried = (fit_with().coefficients[1] * growth) ** 2 * base_variance
     fit = fit_with(extra_variance=carried)
-    se = np.sqrt(variance)
-    # Unlike clip, fmin and fmax leave a state that has no direct median as it is.
-    held = np.fmin(np.fmax(fit.estimate, direct - se), direct + se)
-    squared_move = (held - fit.estimate) ** 2
-    return MedianFit(
-        estimate=held,
-        mse=fit.mse + squared_move,
-        naive_mse=fit.conditional_variance + squared_move,
+    blend = MedianFit(
+        estimate=fit.estimate,
+        mse=fit.mse,
+        naive_mse=fit.conditional_variance,
         synthetic=fit.synthetic,
         carried_variance=carried,
-        is_limited=squared_move > 0,
+        is_limited=np.zeros(len(direct), dtype=bool),
         coefficients=fit.coefficients,
         coefficient_se=fit.coefficient_se,
         model_covariance=np.array([[fit.model_variance]]),
         converged=fit.converged,
     )
+    return held_near(blend, direct, np.sqrt(variance))

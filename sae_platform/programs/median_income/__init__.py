@@ -2,14 +2,14 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import direct, explain, model, raw, readiness, release, simulated
+from . import direct, explain, model, raw, readiness, recent, release, simulated
 from .settings import MedianIncomeSettings
 
 PROGRAM = define_program(
     "median_income",
     release.WORDING,
     MedianIncomeSettings,
-    steps_in(raw, direct, model, release),
+    steps_in(raw, recent, direct, model, release),
     simulation=Simulation(simulated.write, MedianIncomeSettings(source="microdata")),
     base=release.base_figures,
     shortfalls=readiness.shortfalls,

@@ -16,6 +16,7 @@ from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import FLAGS, STATE, amount
 
 from .flags import MedianFlag
+from .recent import recent_base
 from .settings import COMBINED, SIZES, MedianIncomeSettings
 
 # The two medians that are modelled.
@@ -43,6 +44,7 @@ DIRECT = Contract(
         amount("growth", "Per capita income over that of the base year", optional=False),
         amount("earlier_growth", "The same from the census before to the base year"),
         FLAGS,
+        Column("method", "text", "The model that the base is for"),
     ),
 )
 # With fewer families than this, Woodruff's variance is too unsteady to weight a median by.
@@ -67,8 +69,7 @@ def _from_microdata(cells: pd.DataFrame, settings: MedianIncomeSettings) -> pd.D
     return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
 
-def _with_variances(published: Table) -> pd.DataFrame:
-    rows = published.frame()
+def _with_variances(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(variance=(rows.margin / MARGIN_FACTOR) ** 2)
 
 
@@ -77,6 +78,38 @@ def _require(is_present: pd.Series, what: str) -> None:
         raise InputError(
             f"State {listing(is_present.index[~is_present])} has no {what}. See sae inputs median_income."
         )
+
+
+def _chosen_base(
+    raw_base: Table, raw_recent: Table | None, raw_accounts: Table, settings: MedianIncomeSettings
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """The base's medians and margins, the method that goes with that base, and notes that say so."""
+    surveys = None if raw_recent is None else raw_recent.frame()
+    if surveys is not None and len(surveys):
+        years = listing(sorted(set(surveys.income_year)))
+        note = (
+            f"The base is the mean of the ACS of {years}, grown by per capita income. Its sampling error is "
+            "allowed for, and is shared with the releases of nearby years."
+        )
+        return recent_base(surveys, raw_accounts.frame()), "recent", [note]
+    base = raw_base.frame()
+    notes = []
+    if settings.wants_recent_base:
+        notes.append(
+            f"There is no table B19119 for any of the {settings.base_years} years before this one, so the "
+            "paper's method, bivariate, is used. Its base may be stale."
+        )
+    elif settings.method == "recent":
+        notes.append(
+            f"The covariance method {settings.covariance_method} rests on a census, so the paper's method, "
+            "bivariate, is used."
+        )
+    if base.is_survey.any():
+        notes.append(
+            f"There is no census base, so the ACS of {base.income_year.max()} stands in. Its sampling error "
+            "is allowed for."
+        )
+    return base, "limited" if settings.method == "limited" else "bivariate", notes
 
 
 @check(blocking=False)
@@ -103,13 +136,15 @@ def direct_estimates(
     geography: Geography,
     raw_acs: Table | None = None,
     raw_families: Table | None = None,
+    raw_recent: Table | None = None,
 ) -> Output:
     """Interpolates each median, with Woodruff's variance, or takes the published one with its margin."""
     if raw_families is not None:
         survey = _from_microdata(raw_families.frame(), settings)
     elif raw_acs is not None:
-        survey = _with_variances(raw_acs)
-    base = _with_variances(raw_base)
+        survey = _with_variances(raw_acs.frame())
+    base, method, notes = _chosen_base(raw_base, raw_recent, raw_accounts, settings)
+    base = _with_variances(base)
     years = sorted(set(base.income_year))
     base_year = years[-1]
     listed = {*base.geoid[base.income_year == base_year], *survey.geoid} & geography.modelled
@@ -136,7 +171,7 @@ def direct_estimates(
             MedianFlag.NO_MEDIAN: ~has_median.four,
             MedianFlag.NO_COMBINED_MEDIAN: ~has_median.combined,
             MedianFlag.SINGULAR_COVARIANCE: (has_median & rows[RESPONSES].isna()).any(axis=1),
-            MedianFlag.SURVEY_BASE: np.full(len(rows), base.is_survey.any()),
+            MedianFlag.SURVEY_BASE: np.full(len(rows), method != "recent" and base.is_survey.any()),
         }
     )
-    return Output([rows.reset_index()], figures={"base year": str(base_year)})
+    return Output([rows.reset_index().assign(method=method)], notes, {"base year": str(base_year)})

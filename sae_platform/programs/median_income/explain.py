@@ -3,20 +3,37 @@
 import numpy as np
 import pandas as pd
 
+from sae_platform.estimators.survey.direct import MARGIN_FACTOR
 from sae_platform.estimators.survey.medians import family_share
 from sae_platform.orchestration.explaining import Account, Case, Chain, Facts
 from sae_platform.steps.explaining import blend, direct_weight, regression
 
 from .direct import RESPONSES
 from .model import carried_covariance
+from .recent import grown_surveys
+from .settings import COMBINED
 
 _FAMILIES = {"four": "families of four", "combined": "families of three and five"}
+
+
+def _recent_base(case: Case, response: str) -> Chain:
+    """The mean of the recent surveys, with each grown to the last of their years."""
+    surveys = grown_surveys(case.frame("raw_recent"), case.frame("raw_accounts"))
+    surveys = surveys[surveys.geoid == case.area]
+    chain = Chain(f"The mean of the recent surveys, for {_FAMILIES[response]}").start("Nothing", 0)
+    for size, share in ({4: 1.0} if response == "four" else COMBINED).items():
+        years = surveys[surveys["size"] == size]
+        for year, median, growth in zip(years.income_year, years["median"], years.growth, strict=True):
+            label = f"The weight of {year}'s median for {size}, times that median and its growth"
+            chain.plus(label, share / len(years), median, growth)
+    return chain.check(case.row("direct_estimates")[f"{response}_base"])
 
 
 def _regression(case: Case, fit: pd.Series, response: str) -> Chain:
     row = case.row("direct_estimates")
     grown = Chain(f"The base median for {_FAMILIES[response]}, grown")
-    grown.start("The base year's median", row[f"{response}_base"])
+    base = _recent_base(case, response) if row.method == "recent" else row[f"{response}_base"]
+    grown.start("The base year's median", base)
     grown.times("Per capita income, over that of the base year", row.growth)
     coefficients = {
         str(term).removeprefix(f"{response} "): value
@@ -25,7 +42,7 @@ def _regression(case: Case, fit: pd.Series, response: str) -> Chain:
     }
     values: dict[str, Chain | float] = {"grown_base": grown}
     if "base" in coefficients:
-        values["base"] = row[f"{response}_base"]
+        values["base"] = base
     return regression(f"The regression, for {_FAMILIES[response]}", coefficients, values)
 
 
@@ -47,6 +64,9 @@ def _bivariate(case: Case, chain: Chain, fit: pd.Series, synthetic: Chain) -> No
         gap.start("The survey's median", row[name])
         gap.minus("The regression's figure", synthetic if name == "four" else _regression(case, fit, name))
         chain.plus(f"The weight of the gap for {_FAMILIES[name]}, times that gap", weight, gap)
+    if row.method == "recent" and pd.notna(row.four):
+        margin = MARGIN_FACTOR * se[0]
+        chain.within("Held within the survey's margin of error", row.four - margin, row.four + margin)
 
 
 def _limited(case: Case, chain: Chain, fit: pd.Series, synthetic: Chain) -> None:
@@ -69,7 +89,7 @@ def explain(case: Case) -> Account:
     fit = case.frame("model_fits").set_index("term").value
     synthetic = _regression(case, fit, "four").check(model.synthetic)
     four = Chain("median_income_4")
-    (_bivariate if settings.method == "bivariate" else _limited)(case, four, fit, synthetic)
+    (_limited if settings.method == "limited" else _bivariate)(case, four, fit, synthetic)
     four.check(model.estimate).round("To whole dollars")
 
     chains = {"median_income_4": four}

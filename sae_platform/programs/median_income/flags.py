@@ -21,8 +21,12 @@ class MedianFlag(Flag):
     SURVEY_BASE = "survey_base", "There is no census base, so the earliest ACS year stands in for it"
     FAR_FROM_REGRESSION = (
         "far_from_regression",
-        "The survey is far from the regression. If the state is really unusual, the estimate is pulled too "
-        "far from the survey and its interval is too narrow",
+        "The survey is far from the regression. If the state is really unusual, the estimate may be pulled "
+        "too far from the survey, and its interval may be too narrow",
+    )
+    HELD_TO_MARGIN = (
+        "held_to_margin",
+        "The blend was outside the survey's 90% margin of error, and was held at its edge",
     )
     LIMITED = "limited", "The blend was over one standard error from the survey, and was held there"
     ZERO_MODEL_VARIANCE = (

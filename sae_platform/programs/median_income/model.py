@@ -6,8 +6,14 @@ import numpy as np
 import pandas as pd
 
 from sae_platform.errors import InputError, NothingToTest
-from sae_platform.estimators.area_level.grown_base import MedianFit, bivariate_medians, limited_medians
+from sae_platform.estimators.area_level.grown_base import (
+    MedianFit,
+    bivariate_medians,
+    held_near,
+    limited_medians,
+)
 from sae_platform.estimators.area_level.multivariate import JointMethod
+from sae_platform.estimators.survey.direct import MARGIN_FACTOR
 from sae_platform.estimators.survey.medians import census_covariance, projected
 from sae_platform.orchestration import Output, check, picture, table_asset
 from sae_platform.releases.pictures import Picture, scatter
@@ -118,7 +124,7 @@ def carried_covariance(rows: pd.DataFrame, state: str, settings: MedianIncomeSet
     exact = rows.assign(four_base_variance=0.0, combined_base_variance=0.0)
     own = rows[rows.geoid == state]
     growth = own.growth.iloc[0]
-    if settings.method != "bivariate":
+    if settings.method == "limited":
         return np.array([[(_limited(exact).coefficients[1] * growth) ** 2 * own.four_base_variance.iloc[0]]])
     _, on_grown_base, on_base = _bivariate(exact, settings)[0].coefficients.reshape(2, 3).T
     se = (growth * on_grown_base + on_base) * np.sqrt(_responses(own, "_base_variance")[0])
@@ -130,7 +136,7 @@ def _parameters(fit: MedianFit, settings: MedianIncomeSettings) -> pd.DataFrame:
     """The rows of ``model_fits``."""
     terms = ["four intercept", "four grown_base"]
     entries = {"four variance": fit.model_covariance[0, 0]}
-    if settings.method == "bivariate":
+    if settings.method != "limited":
         terms += ["four base", "combined intercept", "combined grown_base", "combined base"]
         entries |= {"combined variance": fit.model_covariance[1, 1], "covariance": fit.model_covariance[0, 1]}
     coefficients = pd.DataFrame({"term": terms, "value": fit.coefficients, "se": fit.coefficient_se})
@@ -141,7 +147,7 @@ def _parameters(fit: MedianFit, settings: MedianIncomeSettings) -> pd.DataFrame:
 @check(blocking=True)
 def model_converged(model_fits: Table, settings: MedianIncomeSettings) -> Iterator[str]:
     """The search for the model covariance ended at a peak."""
-    if settings.method == "bivariate" and settings.covariance_method == "projected":
+    if settings.method != "limited" and settings.covariance_method == "projected":
         raise NothingToTest("a projected covariance needs no search")
     if not model_fits.frame().converged.all():
         yield "it did not; try another median_income.covariance_method"
@@ -176,10 +182,13 @@ def model_estimates(direct_estimates: Table, settings: MedianIncomeSettings) -> 
     """Regresses the medians on the base and on the base grown by per capita income, and blends the two."""
     rows = direct_estimates.frame()
     notes: list[str] = []
-    if settings.method == "bivariate":
-        fit, notes = _bivariate(rows, settings)
-    else:
+    if settings.method == "limited":
         fit = _limited(rows)
+    else:
+        fit, notes = _bivariate(rows, settings)
+    is_recent = rows.method == "recent"
+    if is_recent.all():
+        fit = held_near(fit, rows.four.to_numpy(), MARGIN_FACTOR * np.sqrt(rows.four_variance.to_numpy()))
     model_variance = fit.model_covariance[0, 0]
     residual = (rows.four - fit.synthetic) / np.sqrt(
         model_variance + fit.carried_variance + rows.four_variance
@@ -187,7 +196,8 @@ def model_estimates(direct_estimates: Table, settings: MedianIncomeSettings) -> 
     is_zero = model_variance < 1e-6 * rows.four_variance.median()
     raised = {
         MedianFlag.FAR_FROM_REGRESSION: residual.abs() > _FAR,
-        MedianFlag.LIMITED: fit.is_limited,
+        MedianFlag.HELD_TO_MARGIN: fit.is_limited & is_recent,
+        MedianFlag.LIMITED: fit.is_limited & ~is_recent,
         MedianFlag.ZERO_MODEL_VARIANCE: np.full(len(rows), is_zero),
     }
     estimates = rows[["geoid"]].assign(

@@ -19,17 +19,17 @@ from sae_platform.warehouse.contracts import STATE, amount, sample_contract
 from .settings import SIZES, MedianIncomeSettings
 
 # A family size is on the line of its own number.
-_LINES = acs.Lines("B19119", {size: f"{size}-person" for size in SIZES})
-_FIRST_ACS = 2005
+LINES = acs.Lines("B19119", {size: f"{size}-person" for size in SIZES})
+FIRST_ACS = 2005
 # The API's figures for a median in the lowest and the highest class.
 _OPEN_CLASSES = (2499, 200_001, 250_001)
-_WHERE = "Download ACS 1-year table B19119 for all states from data.census.gov."
+WHERE = "Download ACS 1-year table B19119 for all states from data.census.gov."
 
 
 def _find_base(search: Search) -> list[Location]:
     """The files of the earliest year that the folder has."""
-    for year in range(_FIRST_ACS, search.year):
-        files = acs.find(search.folder, _LINES.table, year, 1, "state")
+    for year in range(FIRST_ACS, search.year):
+        files = acs.find(search.folder, LINES.table, year, 1, "state")
         if files:
             return files
     return []
@@ -50,10 +50,10 @@ def _find_accounts(search: Search) -> list[Location]:
 ACS_STATES = Input(
     "acs_states",
     "the year's ACS table B19119 for states, which has median family income by family size",
-    _WHERE,
-    lambda search: acs.find(search.folder, _LINES.table, search.year, 1, "state"),
-    lambda where, search: acs.mismatch(where, _LINES.table, search.year, 1),
-    download=lambda search: downloads.acs_table(_LINES, search.year, 1, "state"),
+    WHERE,
+    lambda search: acs.find(search.folder, LINES.table, search.year, 1, "state"),
+    lambda where, search: acs.mismatch(where, LINES.table, search.year, 1),
+    download=lambda search: downloads.acs_table(LINES, search.year, 1, "state"),
 )
 FAMILY_SAMPLE = own_input(
     "families", "your sample of families, with state, size, income and weight", "families"
@@ -68,10 +68,10 @@ CENSUS_MEDIANS = own_input(
 ACS_BASE = Input(
     "acs_base",
     "table B19119 for an earlier year, which stands in where there are no census_medians",
-    _WHERE,
+    WHERE,
     _find_base,
     _unfit_base,
-    download=lambda search: downloads.acs_table(_LINES, _FIRST_ACS, 1, "state"),
+    download=lambda search: downloads.acs_table(LINES, FIRST_ACS, 1, "state"),
     unless=("census_medians",),
     any_year=True,
 )
@@ -120,9 +120,9 @@ ACCOUNTS = Contract(
 )
 
 
-def _published(where: Location) -> Extract:
+def published_medians(where: Location) -> Extract:
     """The ACS's medians by state and family size. One in an open-ended class is left empty."""
-    extract = acs.read(where, _LINES)
+    extract = acs.read(where, LINES)
     rows = extract.frame[extract.frame.geoid.isin(list(STATES))]
     medians = rows.estimate.mask(rows.estimate.isin(_OPEN_CLASSES))
     return Extract(rows.assign(size=rows.line, median=medians), extract.notes)
@@ -142,7 +142,7 @@ def _family_size(cells: Cells, column: str) -> np.ndarray:
 @table_asset(ACS, inputs=[ACS_STATES], when=lambda settings: settings.source == "tables")
 def raw_acs(acs_states: Location) -> Output:
     """Reads the published medians."""
-    extract = _published(acs_states)
+    extract = published_medians(acs_states)
     return Output([extract.frame[ACS.names]], extract.notes)
 
 
@@ -165,14 +165,10 @@ def raw_families(families: Location, year: int, settings: MedianIncomeSettings) 
 def raw_base(census_medians: Location | None, acs_base: Location | None, year: int) -> Output:
     """Reads the medians of earlier censuses, or else of the earliest ACS."""
     if census_medians is None and acs_base is not None:
-        extract = _published(acs_base)
+        extract = published_medians(acs_base)
         base_year = vintage(acs_base)[0]
-        note = (
-            f"There is no census base, so the ACS of {base_year} stands in. Its sampling error is allowed "
-            "for."
-        )
         rows = extract.frame.assign(income_year=base_year, is_survey=True)
-        return Output([rows[BASE.names]], [note, *extract.notes])
+        return Output([rows[BASE.names]], extract.notes)
     assert census_medians is not None
     names = [f"median_{size}" for size in SIZES]
     extract = records.read(

@@ -29,6 +29,8 @@ WORDING = Wording(
         "eligibility_limit_*": "By default 60% of the figure for a family of this size",
     },
     methods={
+        "recent": "A blend of the survey and a regression on the last few surveys, kept within the survey's "
+        "margin of error",
         "bivariate": "A blend of the survey and a regression, which also draws on families of three and five",
         "limited": "A blend of the survey and a regression, kept within one standard error of the survey",
         "schedule": "A fixed multiple of the figure for families of four",
@@ -41,6 +43,8 @@ WORDING = Wording(
         "their errors are too: they are not the medians of such families.",
     ),
     headline="median_income_4",
+    between_years="Releases share the sampling errors of their base years, so a state's errors in nearby "
+    "years are alike. Taken as independent, they make this test miss some real changes.",
 )
 
 
@@ -63,6 +67,7 @@ def _lineage(settings: MedianIncomeSettings) -> Lineage:
         made_from(["lower", "upper"], model_estimates=["estimate", "mse"]),
         made_from(["direct"], direct_estimates=["four"]),
         made_from(["direct_se"], direct_estimates=["four_variance"]),
+        made_from(["method"], direct_estimates=["method"]),
     )
 
 
@@ -90,7 +95,7 @@ def release(
             )
             if kind == "median_income" and size == 4:
                 part = part.assign(
-                    direct=survey.four, direct_se=np.sqrt(survey.four_variance), method=settings.method
+                    direct=survey.four, direct_se=np.sqrt(survey.four_variance), method=survey.method
                 )
             parts.append(part)
     frame = assemble(RELEASE, with_interval(pd.concat(parts)), geography)

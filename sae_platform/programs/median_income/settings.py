@@ -21,10 +21,17 @@ class MedianIncomeSettings(SearchingSettings):
     source: Literal["tables", "microdata"] = Field(
         default="tables", description="Where the direct medians come from."
     )
-    method: Literal["bivariate", "limited"] = Field(
-        default="bivariate",
-        description="bivariate borrows from families of three and five. limited is the older model, which "
-        "stays within one standard error of the survey.",
+    method: Literal["recent", "bivariate", "limited"] = Field(
+        default="recent",
+        description="recent builds on the last few surveys, and stays within the survey's margin of error. "
+        "bivariate is the paper's model, which builds on a census or the earliest survey. limited is its "
+        "older model, which stays within one standard error of the survey.",
+    )
+    base_years: int = Field(
+        default=3,
+        ge=1,
+        le=10,
+        description="The method recent averages the surveys of this many earlier years.",
     )
     covariance_method: Literal["reml", "ml", "multiple", "projected"] = Field(
         default="reml",
@@ -65,6 +72,11 @@ class MedianIncomeSettings(SearchingSettings):
             if four > 0 and combined > 0 and between**2 <= four * combined:
                 return values
         raise ValueError("give two variances, and a covariance that is at most the root of their product")
+
+    @property
+    def wants_recent_base(self) -> bool:
+        """A covariance that is taken from a census belongs with that census as the base."""
+        return self.method == "recent" and self.covariance_method in ("reml", "ml")
 
     @property
     def smallest_level(self) -> str:

@@ -5,8 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sae_platform.estimators.survey.direct import MARGIN_FACTOR
 from sae_platform.geography import NATION_STATES
 from sae_platform.simulation import Nation
+
+from .settings import SIZES
 
 # Each size of family, with its share of families and its median relative to that for four.
 _FAMILIES = pd.DataFrame({"share": [0.42, 0.24, 0.22, 0.12], "scale": [0.78, 0.88, 1.0, 0.94]}, [2, 3, 4, 5])
@@ -33,6 +36,17 @@ def _sample(state: str, medians: pd.DataFrame, random: np.random.Generator) -> p
     )
 
 
+def _write_survey(medians: pd.DataFrame, year: int, folder: Path, random: np.random.Generator) -> None:
+    """A year's table B19119, as the Census API gives it. Small states have the wider margins."""
+    relative_se = np.geomspace(0.01, 0.05, len(_STATES))
+    table = pd.DataFrame(index=_STATES)
+    for size in SIZES:
+        se = relative_se * medians[size]
+        table[f"B19119_00{size}E"] = random.normal(medians[size], se).round()
+        table[f"B19119_00{size}M"] = (MARGIN_FACTOR * se).round()
+    table.astype(int).to_csv(folder / f"simulated_acs1_{year}_B19119.csv")
+
+
 def write(nation: Nation, folder: Path) -> pd.DataFrame:
     """Write every input, and return the truth. Medians follow per capita income only in part."""
     random = nation.generator("median_income")
@@ -57,7 +71,6 @@ def write(nation: Nation, folder: Path) -> pd.DataFrame:
             for size, scale in _FAMILIES.scale.items()
         }
         medians[year] = pd.DataFrame(by_size, _STATES)
-    accounts.to_csv(folder / "simulated_SAINC1.csv", index=False)
     censuses = [
         medians[year][[3, 4, 5]].add_prefix("median_").round().assign(year=year) for year in census_years
     ]
@@ -65,4 +78,12 @@ def write(nation: Nation, folder: Path) -> pd.DataFrame:
     truth = medians[nation.year]
     families = pd.concat(_sample(state, truth, random) for state in _STATES)
     families.to_csv(folder / "simulated_families.csv", index=False)
+    earlier = truth
+    for year in range(nation.year - 1, nation.year - 4, -1):
+        growth = random.lognormal(0.04, 0.012, len(_STATES))
+        per_capita = per_capita / growth
+        accounts[str(year)] = per_capita.round()
+        earlier = earlier.div(growth**0.9 * random.lognormal(0, 0.011, len(_STATES)), axis=0)
+        _write_survey(earlier, year, folder, random)
+    accounts.to_csv(folder / "simulated_SAINC1.csv", index=False)
     return pd.DataFrame({"geoid": _STATES, "measure": "median_income_4", "value": truth[4].to_numpy()})

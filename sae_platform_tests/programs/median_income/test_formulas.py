@@ -85,7 +85,7 @@ def made_up_states(count, base_se):
         rows[f"{name}_base_variance"] = (base_se * random.uniform(0.5, 2, count)) ** 2
         rows[f"{name}_variance"] = random.uniform(1000, 4000, count) ** 2
         rows[name] = rows[f"{name}_base"] * rows.growth + random.normal(0, 3000, count)
-    return rows.assign(flags="")
+    return rows.assign(flags="", method="bivariate")
 
 
 def covariance_of_all(se, correlation):

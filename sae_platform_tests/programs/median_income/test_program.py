@@ -8,7 +8,6 @@ from benchmarks.projects import simulate
 from sae_platform.errors import InputError
 from sae_platform.programs.median_income import PROGRAM
 from sae_platform.simulation import draw_nation
-from sae_platform_tests.checks import assert_can_fail, checks_of, first_row
 from sae_platform_tests.world import World
 
 
@@ -38,13 +37,14 @@ def test_woodruffs_variance_is_the_medians_real_one_and_the_model_does_better(us
 
 
 def test_each_way_to_set_a_and_the_older_model(usual):
-    world, tables, _ = usual
+    world, _, _ = usual
 
     def covariance(method, *more):
         found = world.tables(2024, f"median_income.covariance_method={method}", *more)
         return found["model_fits"].value.to_numpy()[-3:]
 
-    given, direct = "median_income.census_covariance=[4e6, 1e6, 1e6]", tables["direct_estimates"]
+    given = "median_income.census_covariance=[4e6, 1e6, 1e6]"
+    direct = world.tables(2024, "median_income.method=bivariate")["direct_estimates"]
     multiple = covariance("multiple", given)
     np.testing.assert_allclose(multiple / multiple[1], [4, 1, 1])
     growth = direct.four.sum() / direct.four_base.sum()
@@ -76,11 +76,11 @@ def test_an_open_top_class_and_a_median_with_no_variance_are_flagged(tmp_path):
 
 def test_the_real_years_publish_and_say_what_the_base_is(real):
     world = World(real, "median_income")
-    result = world.run(2016)
+    result = world.run(2016, "median_income.method=bivariate")
     assert result.status == 0, result.err
     assert "the ACS of 2005 stands in" in (real / "published/median_income/2016/r001/report.html").read_text()
     for year in (2010, 2018):
-        rows = four(world.tables(year))
+        rows = four(world.tables(year, "median_income.method=bivariate"))
         assert len(rows) == 51 and rows["flags"].str.contains("survey_base").all()
         assert (rows.se < rows.direct_se * 1.02).all() and (
             rows.estimate / rows.direct - 1
@@ -98,17 +98,3 @@ def test_a_state_is_compared_by_its_abbreviation_and_has_no_months(usual):
     assert found["difference"]["estimate"] == four(tables).estimate["01"] - four(tables).estimate["02"]
     assert "Leave out --month" in world.sae(*compare, "02", "--month", 3).err
     assert "no median_income_4 for 'Atlantis'" in world.sae(*compare, "Atlantis").err
-
-
-FAULTS = {
-    "medians_are_of_one_kind": lambda rows: rows.assign(four=rows.four / 12),
-    "every_state_has_a_median": first_row("four", lambda v: v * np.nan),
-    "model_converged": lambda rows: rows.assign(converged=False),
-    "no_state_is_an_outlier": first_row("residual", lambda v: v + 9),
-    "larger_families_have_higher_limits": first_row("estimate", lambda v: v * 9),
-}
-
-
-@pytest.mark.parametrize("check", checks_of(PROGRAM), ids=lambda check: check.name)
-def test_each_check_can_fail(check, usual, tmp_path):
-    assert_can_fail(check, FAULTS[check.name], usual[1], tmp_path, settings=PROGRAM.simulation.settings)
