@@ -167,6 +167,8 @@ def test_oregons_tracts_come_from_the_national_zip(merged, tmp_path):
     assert len(counts) == 1_001
     assert counts.direct.sum() == pytest.approx(3_268_340)
     assert counts.estimate.sum() == pytest.approx(3_268_340, rel=0.02)
+    (fault,) = tables["faults"]["sums_agree_with_the_survey"]
+    assert fault.startswith("41 has") and "the survey 3,268,340" in fault
 
 
 def test_neighbours_come_from_californias_zipped_shapefile(merged, tmp_path):
