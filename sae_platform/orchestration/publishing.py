@@ -10,7 +10,7 @@ from sae_platform import __version__, origin
 from sae_platform.errors import DamageError, InputError, RunError, listing
 from sae_platform.project import Project
 from sae_platform.project.reading import with_settings
-from sae_platform.releases import Manifest, Release, Shelf, archive, compare, suppression
+from sae_platform.releases import Manifest, Release, Shelf, archive, compare
 from sae_platform.releases.jumps import jumps
 from sae_platform.releases.release import ESTIMATES
 from sae_platform.warehouse import Table
@@ -20,6 +20,7 @@ from . import building, causes, changes, exhibits
 from .plan import Plan, code_hash, year_lock
 from .program import Program
 from .rebuilding import as_released, stage_all
+from .revising import require_still_hidden
 from .starters import Starter
 
 JUMPS = building.Audit(
@@ -88,28 +89,6 @@ def against_last_year(plan: Plan) -> tuple[CheckResult, list[str]]:
     return result, notes
 
 
-def _require_still_hidden(plan: Plan) -> list[str]:
-    """Two releases that are each safe can give a figure away, if they combine areas differently.
-
-    A withdrawn release counts, as its readers still have it. Returns a note on any that is lost.
-    """
-    table = plan.store.table("release")
-    if suppression.COMBINED_IN not in table.columns or not (earlier := plan.shelf.releases()):
-        return []
-    lost = [release.name for release in earlier if ESTIMATES in release.written_off]
-    frames = [release.estimates() for release in earlier if release.name not in lost]
-    if revealed := suppression.revealed([*frames, table.frame()]):
-        held = sorted({code for each in frames for code in each.geoid[each[suppression.COMBINED_IN].notna()]})
-        raise RunError(
-            f"{plan} cannot be released: beside its earlier releases, it would give away "
-            f"{listing(revealed)}. Keep withholding these with "
-            f"{plan.program.name}.disclosure.also_suppress: {','.join(held)}"
-        )
-    return [
-        f"The table of {name} is lost, so what it gives away beside this one is unknown." for name in lost
-    ]
-
-
 def publish(plan: Plan, starter: Starter | None = None) -> Release:
     """Release the year's stored tables, unless that would repeat a release. The caller holds the lock."""
     starter = starter or Starter.of_command()
@@ -122,7 +101,7 @@ def publish(plan: Plan, starter: Starter | None = None) -> Release:
     if same := matching_release(plan):
         plan.shelf.tidy(keep_waiting=same.is_waiting)
         return same
-    unchecked = _require_still_hidden(plan)
+    unchecked = require_still_hidden(plan)
     records = {name: record for step in plan.steps for name, record in building.stored(plan, step).items()}
     jump_check, notes = against_last_year(plan)
     sources = [where.path for name in plan.input_names() for where in plan.resolution(name).sources]

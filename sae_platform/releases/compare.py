@@ -23,11 +23,12 @@ def input_changes(old: Sequence[InputRecord], new: Sequence[InputRecord]) -> lis
 
 
 def setting_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """A phrase for each setting that differs."""
+    """A phrase for each setting that differs. Those of disclosure control are named without their values."""
     before = flatten(old)
     after = flatten(new)
     return [
-        f"setting {name} changed from {before.get(name)!r} to {after.get(name)!r}"
+        f"setting {name} changed"
+        + ("" if ".disclosure." in name else f" from {before.get(name)!r} to {after.get(name)!r}")
         for name in before | after
         if before.get(name) != after.get(name)
     ]

@@ -6,7 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from sae_platform.releases.suppression import Cell, Rule, revealed, suppress
+from sae_platform.releases.repooling import revealed
+from sae_platform.releases.sensitivity import Cell, Rule
+from sae_platform.releases.suppression import suppress
 
 
 def cell(*reports, name="", estimate=None):

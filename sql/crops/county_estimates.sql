@@ -6,6 +6,8 @@ SELECT
     -- An empty stratum has a larger area's mean, which may be that of one farm in a withheld county.
     CASE WHEN NOT survey.empty_stratum THEN survey.expansion END AS direct,
     CASE WHEN NOT survey.empty_stratum THEN survey.expansion_se END AS direct_se,
+    survey.variance_reports,
+    final.unit,
     coalesce(survey.empty_stratum, false) AS empty_stratum,
     concat_ws(';', final.flags, satellite.flags) AS flags,
     final.is_guess AS withhold

@@ -25,6 +25,7 @@ samples AS (
         area,
         stratum,
         count(*) AS sampled,
+        count(*) FILTER (value > 0) AS positive,
         favg(value) AS mean,
         var_samp(value) AS variance,
         count(auxiliary) AS pairs,
@@ -44,6 +45,7 @@ strata AS (
         sizes.state,
         sizes.farms,
         coalesce(here.sampled, 0) AS sampled,
+        coalesce(here.positive, 0) AS positive,
         coalesce(here.pairs, 0) AS pairs,
         coalesce(here.mean, in_parent.mean, in_state.mean) AS mean,
         coalesce(here.variance, in_parent.variance, in_state.variance) AS variance,
@@ -68,6 +70,12 @@ terms AS (
             WHEN farms > sampled THEN farms * (farms - sampled) * variance / greatest(sampled, 1)
             ELSE 0
         END AS total_variance,
+        -- The reports behind a stratum's variance. One of 0 would tell each farm what the others reported.
+        CASE
+            WHEN farms <= sampled THEN NULL
+            WHEN variance > 0 AND sampled > 1 THEN positive
+            WHEN sampled < 2 OR positive > 0 THEN 0
+        END AS variance_reports,
         CASE WHEN $weighted_ratios THEN farms ELSE pairs END AS ratio_weight
     FROM strata
 ),
@@ -79,6 +87,7 @@ areas AS (
         state,
         fsum(farms * mean) AS expansion,
         CASE WHEN count(total_variance) = count(*) THEN sqrt(fsum(total_variance)) END AS expansion_se,
+        min(variance_reports) AS variance_reports,
         bool_or(sampled = 0) AS empty_stratum,
         bool_or(pairs > 0) AS has_pairs,
         fsum(ratio_weight * paired_mean) / nullif(fsum(ratio_weight * auxiliary_mean), 0) AS ratio,
@@ -102,7 +111,8 @@ SELECT
     CASE WHEN has_pairs THEN ratio END AS ratio,
     CASE WHEN has_pairs THEN paired_expansion - slope * auxiliary_expansion END AS intercept,
     slope,
-    empty_stratum
+    empty_stratum,
+    variance_reports::DOUBLE AS variance_reports
 FROM areas
 JOIN slopes USING (measure, state)
 ORDER BY geoid, measure

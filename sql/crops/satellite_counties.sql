@@ -16,7 +16,14 @@ WITH strata AS (
     GROUP BY geoid, stratum
 ),
 samples AS (
-    SELECT geoid, stratum, count(*) AS sampled, favg(area) AS mean, var_samp(area) AS variance
+    SELECT
+        geoid,
+        stratum,
+        count(*) AS sampled,
+        count(*) FILTER (area > 0) AS positive,
+        favg(area) AS mean,
+        max(area) AS largest,
+        var_samp(area) AS variance
     FROM sample
     GROUP BY geoid, stratum
     HAVING count(*) >= greatest($min_respondents, 2)
@@ -37,6 +44,9 @@ counties AS (
         count(sampled) = count(*) AND geoid NOT IN (SELECT geoid FROM sensitive) AS has_direct,
         fsum(segment_count * mean) AS direct,
         sqrt(fsum(segment_count * greatest(segment_count - sampled, 0) * variance / sampled)) AS direct_se,
+        max(segment_count * largest / sampled) AS largest_contribution,
+        min(CASE WHEN variance > 0 THEN positive ELSE 0 END) FILTER (segment_count > sampled AND positive > 0)
+            AS variance_reports,
         coalesce(fsum(synthetic_estimate), 0) AS synthetic_estimate,
         bool_or(was_negative) AS was_negative
     FROM strata
@@ -47,9 +57,10 @@ SELECT
     geoid,
     estimate,
     se,
-    CASE WHEN has_direct THEN direct END AS direct,
-    CASE WHEN has_direct THEN direct_se END AS direct_se,
+    CASE WHEN has_direct AND NOT is_dominated THEN direct END AS direct,
+    CASE WHEN has_direct AND NOT is_dominated THEN direct_se END AS direct_se,
+    variance_reports::DOUBLE AS variance_reports,
     synthetic_estimate > estimate / 2 AS is_mostly_synthetic,
     was_negative
-FROM counties
+FROM (SELECT *, $weighted AND largest_contribution > $dominance * direct AS is_dominated FROM counties)
 ORDER BY geoid

@@ -12,5 +12,6 @@ sums AS (SELECT level, geoid, measure, fsum(estimate) AS total FROM members GROU
 SELECT geoid, measure
 FROM shown
 LEFT JOIN sums USING (level, geoid, measure)
-WHERE level IN ('state', 'district') AND estimate IS DISTINCT FROM total
+-- A measure may be given for a state alone.
+WHERE (level = 'district' OR (level = 'state' AND total IS NOT NULL)) AND estimate IS DISTINCT FROM total
 ORDER BY level DESC, geoid, measure

@@ -2,7 +2,8 @@
 SELECT
     production.* EXCLUDE (direct, direct_se) REPLACE (
         production.family || '_yield' AS measure,
-        production.estimate / nullif(harvested.estimate, 0) AS estimate
+        production.estimate / nullif(harvested.estimate, 0) AS estimate,
+        production.is_derived OR harvested.is_derived AS is_derived
     ),
     production.measure AS numerator,
     harvested.measure AS denominator

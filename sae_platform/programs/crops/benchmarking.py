@@ -82,8 +82,11 @@ def _bounds(state: State, measure: str, unit: int) -> tuple[pd.Series, pd.Series
     most = state.figure(f"{measure}_max").fillna(np.inf)
     if kind == "planted":
         least = least.clip(lower=state.figure(f"{crop}_harvested_min").fillna(0))
-    if kind == "harvested" and f"{crop}_planted" in state.finals:
-        most = most.clip(upper=state.finals[f"{crop}_planted"])
+    if kind == "planted" and f"{crop}_harvested" in state.finals:
+        least = least.clip(lower=state.finals[f"{crop}_harvested"])
+    if kind == "harvested" and f"{crop}_planted" in state.totals:
+        planted = state.finals.get(f"{crop}_planted", state.figure(f"{crop}_planted_max").fillna(np.inf))
+        most = most.clip(upper=planted)
     if kind == "production" and f"{crop}_harvested" in state.finals:
         most = most.where(state.finals[f"{crop}_harvested"] > 0, 0)
     least = pd.Series(np.ceil(least / unit))
@@ -209,9 +212,7 @@ def benchmarked_estimates(
             settings=settings,
             finals={},
         )
-        for measure in settings.additive_measures:
-            if measure not in state.totals:
-                continue
+        for measure in state.measures:
             made = composite(state, measure)
             final = _final(state, measure, made)
             state.finals[measure] = final.estimate

@@ -87,9 +87,11 @@ def _withholds_something(case: Case) -> bool:
     key = ["geoid", "measure"]
     rows = case.frame("unprotected_estimates").set_index(key)
     rows = rows[(rows.level == "county") & (state_of(rows.index.get_level_values("geoid")) == state)]
-    if (rows.direct.notna() & case.published.set_index(key).direct.reindex(rows.index).isna()).any():
+    direct = ["direct", "direct_se"]
+    shown = case.published.set_index(key)[direct].reindex(rows.index)
+    if (rows[direct].notna() & shown.isna()).any(axis=None):
         return True
-    farms = case.frame("respondent_reports").groupby(key).respondent.nunique()
+    farms = case.frame("respondent_reports").query("value > 0").groupby(key).respondent.nunique()
     return bool((farms.reindex(rows.index) < FEWEST).any())
 
 

@@ -14,7 +14,7 @@ from sae_platform.estimators.totals import compositing
 from sae_platform.geography import Hierarchy, state_of
 from sae_platform.steps.rollup import roll_up
 
-from .settings import INDICATIONS, LAST_YEAR, CropsSettings, crop_and_kind
+from .settings import INDICATIONS, KINDS, LAST_YEAR, CropsSettings, crop_and_kind
 from .survey import auxiliary_of
 
 
@@ -55,6 +55,24 @@ class State:
     def areas(self) -> pd.Index:
         """The codes of the counties, and then of the districts."""
         return self.counties.append(pd.Index(sorted(set(self.district))))
+
+    def leads_with_harvest(self, crop: str) -> bool:
+        """Whether harvested acres are settled before planted ones, because only they have a sample.
+
+        Planted acres that anyone can work out would otherwise be a close bound on the hidden harvested ones.
+        """
+        surveyed = set(self.expansions.measure)
+        has_sample = f"{crop}_planted" in surveyed or crop in set(self.satellite.crop)
+        return self.settings.disclosure.protects_ranges and f"{crop}_harvested" in surveyed and not has_sample
+
+    @property
+    def measures(self) -> list[str]:
+        """The measures that have a total, in the order in which they are settled."""
+        names = []
+        for crop in self.settings.crops:
+            kinds = ("harvested", "planted", "production") if self.leads_with_harvest(crop) else KINDS
+            names += [f"{crop}_{kind}" for kind in kinds]
+        return [name for name in names if name in self.totals]
 
     def figure(self, item: str) -> pd.Series:
         """A column of the user's county figures, which is empty if they lack it."""
@@ -106,6 +124,8 @@ class State:
         auxiliary = auxiliary_of(measure, list(self.totals.index), self.settings)
         if auxiliary in self.finals:
             return self.finals[auxiliary]
+        if auxiliary in self.totals:
+            return pd.Series(np.nan, self.counties)
         if self.settings.auxiliary == LAST_YEAR:
             filled, _ = self.without_gaps(values, measure)
             return filled.get(LAST_YEAR, pd.Series(np.nan, self.counties))

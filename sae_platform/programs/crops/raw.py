@@ -132,6 +132,10 @@ def _released_counties(last_release: Location | None, settings: CropsSettings) -
         return LAST_RELEASE.empty()
     release = Table(last_release.path).frame()
     counties = release[(release.level == "county") & release.measure.isin(settings.additive_measures)]
+    # A measure that was withheld throughout a state says nothing of its counties, and Quick Stats may.
+    is_known = counties.estimate.notna() | counties[COMBINED_IN].notna()
+    if settings.disclosure.protects_ranges:
+        counties = counties[is_known]
     pools = pd.MultiIndex.from_frame(counties[[COMBINED_IN, "measure"]])
     return counties.assign(
         value=counties.estimate,

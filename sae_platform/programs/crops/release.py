@@ -19,7 +19,7 @@ from sae_platform.warehouse import Column, Table, query
 
 from .counties import district_codes
 from .flags import CropFlag
-from .settings import CropsSettings, crop_and_kind
+from .settings import FROM_LIST, PUBLISHED, CropsSettings, crop_and_kind
 
 RELEASE = estimates_contract(
     disclosure.POOL,
@@ -101,6 +101,7 @@ def _satellite_rows(satellite: pd.DataFrame, settings: CropsSettings) -> pd.Data
         level="county",
         method=settings.satellite.method,
         withhold=False,
+        is_derived=False,
     )
 
 
@@ -118,7 +119,26 @@ def _larger_rows(counties: pd.DataFrame, districts: pd.Series) -> list[pd.DataFr
     ]
 
 
-def _composite_rows(final: Table, survey: Table, satellite: Table, districts: pd.Series) -> pd.DataFrame:
+def _derived_measures(indications: pd.DataFrame) -> set[tuple[str, str]]:
+    """Each state and measure that lacks the confidential source which another measure of its crop has.
+
+    That source is a sample if the state has a list survey, and otherwise anything that is not published.
+    """
+    rows = indications.assign(state=state_of(indications.geoid))
+    rows["crop"] = [crop for crop, _ in map(crop_and_kind, rows.measure)]
+    derived = set()
+    for (state, _), own in rows.groupby(["state", "crop"]):
+        is_confidential = ~own.indication.isin(PUBLISHED)
+        if own.indication.isin(FROM_LIST).any():
+            is_confidential &= own.indication != "administrative"
+        if is_confidential.any():
+            derived |= {(str(state), name) for name in set(own.measure) - set(own.measure[is_confidential])}
+    return derived
+
+
+def _composite_rows(
+    final: Table, indications: Table, survey: Table, satellite: Table, districts: pd.Series
+) -> pd.DataFrame:
     """Every measure of the counties, districts and states. A crop's measures are one family."""
     tables = {"final": final, "survey": survey, "satellite": satellite}
     counties = query("crops/county_estimates", tables).to_pandas()
@@ -130,6 +150,8 @@ def _composite_rows(final: Table, survey: Table, satellite: Table, districts: pd
     )
     rows = pd.concat([counties, *_larger_rows(counties, districts)], ignore_index=True)
     rows["family"] = [crop for crop, _ in map(crop_and_kind, rows.measure)]
+    derived = _derived_measures(indications.frame())
+    rows["is_derived"] = [key in derived for key in zip(state_of(rows.geoid), rows.measure, strict=True)]
     yields = query("crops/yields", {"figures": rows}).to_pandas()
     return pd.concat([rows, yields], ignore_index=True)
 
@@ -137,6 +159,7 @@ def _composite_rows(final: Table, survey: Table, satellite: Table, districts: pd
 @table_asset(UNPROTECTED)
 def unprotected_estimates(
     benchmarked_estimates: Table,
+    benchmarked_indications: Table,
     direct_expansions: Table,
     model_satellite: Table,
     counties: Table,
@@ -149,7 +172,9 @@ def unprotected_estimates(
     if settings.controls == "none":
         rows = _satellite_rows(model_satellite.frame(), settings)
     else:
-        rows = _composite_rows(benchmarked_estimates, direct_expansions, model_satellite, districts)
+        rows = _composite_rows(
+            benchmarked_estimates, benchmarked_indications, direct_expansions, model_satellite, districts
+        )
     rows = rows[rows.measure.map(settings.publishes)]
     is_recoded = rows.geoid.isin(described.index[described.is_recoded])
     district_names = dict(zip(districts, described.district_name, strict=True))

@@ -31,6 +31,9 @@ SATELLITE = Contract(
         amount("direct", "The county's own segments expanded, if each stratum has enough of them"),
         amount("direct_se", "The standard error of that"),
         FLAGS,
+        amount(
+            "variance_reports", "The fewest segments with the crop behind any stratum's part of direct_se"
+        ),
     ),
     may_be_empty=True,
     confidential=True,
@@ -105,6 +108,7 @@ def _county_rows(parts: pd.DataFrame, sample: pd.DataFrame, settings: CropsSetti
         {"parts": parts, "sample": sample},
         min_respondents=settings.disclosure.min_respondents,
         dominance=settings.disclosure.dominance,
+        weighted=settings.disclosure.protects_ranges,
     ).to_pandas()
     raised = {CropFlag.MOSTLY_SYNTHETIC: rows.is_mostly_synthetic, CropFlag.RAISED_TO_ZERO: rows.was_negative}
     return rows.assign(flags=raise_flags(raised))

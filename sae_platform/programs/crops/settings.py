@@ -13,6 +13,9 @@ from sae_platform.steps.disclosure import DisclosureSettings
 # In the order of estimation: each is bounded by, or worked out from, the one before.
 KINDS = ("planted", "harvested", "production")
 LAST_YEAR = "last_year"
+# The indications that rest on the list survey, and those that any reader has.
+FROM_LIST = ("expansion", "ratio", "regression")
+PUBLISHED = (LAST_YEAR, "census")
 # The list survey's columns that name or sort the farms.
 _LABELS = ("geoid", "state", "county", "name", "year", "row", "district", "stratum", "respondent", "waived")
 

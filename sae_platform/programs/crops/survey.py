@@ -28,6 +28,7 @@ EXPANSIONS = Contract(
         Column("intercept", "number", "The regression estimate when the auxiliary total is 0", optional=True),
         Column("slope", "number", "The state's slope within strata", optional=True),
         Column("empty_stratum", "boolean", "Whether a stratum has no report, and took a larger area's mean"),
+        amount("variance_reports", "The fewest of its own positive reports behind any stratum's variance"),
     ),
     may_be_empty=True,
     confidential=True,
@@ -93,10 +94,8 @@ def direct_expansions(
     reports = query(
         "crops/usable_reports", {"survey": survey, "counties": places, "measures": measures}
     ).to_pandas()
-    expansions = query(
-        "crops/expansions",
-        {"reports": reports, "frame": raw_list_frame, "counties": places},
-        weighted_ratios=settings.weighted_ratios,
+    tables = {"reports": reports, "frame": raw_list_frame, "counties": places}
+    expansions = query("crops/expansions", tables, weighted_ratios=settings.weighted_ratios)
+    return Output(
+        [expansions, query("crops/contributions", tables)], figures={"reports": survey.row.nunique()}
     )
-    positive_reports = reports.loc[reports.value > 0, REPORTS.names]
-    return Output([expansions, positive_reports], figures={"reports": survey.row.nunique()})
