@@ -56,6 +56,23 @@ def test_a_district_that_cannot_hide_its_county_is_withheld_with_another():
     assert found.pools == {"state": ["a", "b"]} and found.withheld == {"a", "b", "n", "s"}
 
 
+def test_a_pool_leaves_each_member_a_range_in_whole_units():
+    def hides(*estimates, unit=0, silent=()):
+        cells = [Cell(each, {place: 1}, unit=unit) for place, each in enumerate(estimates)]
+        return Rule(protection=0.2).hides([*cells, *map(Cell, silent)])
+
+    assert hides(1000, 200) and not hides(1000, 199) and hides(1000, 100, 100)
+    assert hides(200, 100, unit=100) and not hides(100, 100, unit=100)
+    assert not hides(1000, silent=[1000]) and not hides(100, 100, silent=[1001]) and hides(9, 9, silent=[9])
+
+
+def test_the_cover_is_not_chosen_for_being_small():
+    parents = dict.fromkeys("abcd", "north")
+    reports = {"a": [100], "b": [20] * 5, "c": [90] * 3, "d": [40] * 4}
+    assert pattern_of(parents, **reports).withheld == {"a", "b"}
+    assert pattern_of(parents, Rule(protection=0.2), **reports).withheld == {"a", "c"}
+
+
 county = st.tuples(st.integers(0, 3), st.lists(st.sampled_from([1, 2, 5, 40]), max_size=5), st.integers(0, 3))
 
 

@@ -72,7 +72,9 @@ class Stratum:
         return self.mean_pixels[:, 0] - np.average(self.mean_pixels[:, 0], weights=self.sizes)
 
 
-def battese_fuller(stratum: Stratum, fit: NestedErrorFit, delta: float | Literal["optimal"]) -> Means:
+def battese_fuller(
+    stratum: Stratum, fit: NestedErrorFit, delta: float | Literal["optimal"], *, with_covariance: bool = True
+) -> Means:
     """Estimate each county by the regression at its population mean, plus delta times its mean residual.
 
     ``fit`` gives the two variances. For a county with n sampled segments, the ``optimal`` delta is
@@ -80,7 +82,8 @@ def battese_fuller(stratum: Stratum, fit: NestedErrorFit, delta: float | Literal
     With delta 0 throughout this is Huddleston and Ray's estimator.
 
     The MSE is ``(1 - delta)**2 * model variance + delta**2 * unit variance / n``, plus the line's own error,
-    without which it would be 0 whenever the model variance is.
+    without which it would be 0 whenever the model variance is, plus twice the covariance of those two
+    errors. That is 0 at the optimal delta, and ``with_covariance=False`` leaves it out.
     """
     sampled = stratum.sampled
     design = stratum.segment_design
@@ -98,7 +101,12 @@ def battese_fuller(stratum: Stratum, fit: NestedErrorFit, delta: float | Literal
     by_line = stratum.county_design - weight[:, None] * sample_means
     from_line = ((by_line @ line_covariance) * by_line).sum(axis=1)
     given_line = (1 - weight) ** 2 * between + weight**2 * within / np.maximum(sampled, 1)
-    return Means(estimate, given_line + from_line)
+    if not with_covariance:
+        return Means(estimate, given_line + from_line)
+    # The covariance of the first error with the sum of the county's own disturbances, which move the line.
+    with_own_sum = weight * (sampled * between + within) - sampled * between
+    covariance = ((by_line @ inverse) * sample_means).sum(axis=1) * with_own_sum
+    return Means(estimate, given_line + from_line + 2 * covariance)
 
 
 def to_district_total(stratum: Stratum, means: Means) -> Means:

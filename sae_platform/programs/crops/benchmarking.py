@@ -10,7 +10,8 @@ from sae_platform.errors import InputError, NothingToTest, listing
 from sae_platform.geography import Hierarchy, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.steps.controls import control
-from sae_platform.steps.flags import raise_flags
+from sae_platform.steps.flags import CommonFlag, Flag, raise_flags
+from sae_platform.steps.outliers import is_far_among_areas
 from sae_platform.steps.rollup import roll_up
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount, fraction
@@ -20,7 +21,7 @@ from .counties import INDICATION, district_codes
 from .flags import CropFlag
 from .indications import State
 from .raw import MEASURE
-from .settings import CropsSettings, crop_and_kind
+from .settings import LAST_YEAR, CropsSettings, crop_and_kind
 
 BENCHMARKED = Contract(
     "benchmarked_estimates",
@@ -122,11 +123,14 @@ def _final(state: State, measure: str, made: Composite) -> pd.DataFrame:
     counties = control(made.counties / unit, districts, state.district, bounds=(least, most))
     rounded = counties.rounded()
 
-    raised = {
+    raised: dict[Flag, pd.Series] = {
         CropFlag.MISSING_INDICATION: (~made.seen & (made.weights > 0)).any(axis=1),
         CropFlag.AT_BOUND: counties.at_bound & (rounded > 0),
         CropFlag.ROUNDED_TO_ZERO: (rounded == 0) & (made.counties > 0),
     }
+    if LAST_YEAR in made.scaled:
+        predicted = made.scaled[LAST_YEAR].where(made.seen[LAST_YEAR])
+        raised[CommonFlag.FAR_FROM_PREDICTION] = is_far_among_areas(made.counties, predicted)
     if kind == "production":
         raised[CropFlag.DISTRICT_YIELD] = made.is_unknown & (rounded > 0)
     return pd.DataFrame(

@@ -12,9 +12,9 @@ from sae_platform.sources.agencies.nass import OTHERS
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import COUNTY, NAME, amount
 
-from . import earlier, redrawn
+from . import earlier, history, redrawn
 from .raw import DISTRICT, MEASURE, VALUE
-from .settings import LAST_YEAR, CropsSettings, crop_and_kind
+from .settings import LAST_YEAR, PUBLISHED, CropsSettings, crop_and_kind
 
 COUNTIES = Contract(
     "counties",
@@ -125,17 +125,45 @@ def _described(codes: list[str], sources: list[pd.DataFrame], settings: CropsSet
     counties = pd.Index(codes, name="geoid")
     state = state_of(counties)
     descriptions = pd.concat(source.reindex(columns=COUNTIES.names) for source in sources).replace("", np.nan)
+    placeholders = [label.casefold() for label in settings.placeholder_districts]
+    is_placeholder = descriptions.district.astype(str).str.casefold().isin(placeholders).to_numpy()
+    descriptions.loc[is_placeholder, ["district", "district_name"]] = np.nan
     rows = descriptions.groupby("geoid").first().reindex(counties).astype(object)
     state_has_districts = rows.district.notna().groupby(state).transform("any")
     lacking = counties[state_has_districts & rows.district.isna()]
     if settings.controls == "state" and len(lacking):
         raise InputError(
             f"County {listing(lacking)} has no district, as others in its state do. "
-            "Give it in the input county_figures."
+            "Give it in the input county_figures. A label in crops.placeholder_districts counts as none."
         )
     rows = rows.fillna({"name": counties.to_series(), "district": ""})
     district_name = rows.groupby([state, "district"]).district_name.transform("first")
     return rows.assign(district_name=district_name.fillna("District " + rows.district))
+
+
+def _with_smoothed(given: pd.DataFrame, smoothed: pd.DataFrame, *, keeps_census: bool) -> pd.DataFrame:
+    """The smoothed figures take the place of last year's, and of the census, which adds nothing to them."""
+    smoothed = smoothed.dropna(subset="value")
+    if smoothed.empty:
+        return given
+    replaced = [LAST_YEAR] if keeps_census else PUBLISHED
+    has_history = earlier.state_and_measure(given).isin(earlier.state_and_measure(smoothed))
+    kept = given[~(has_history & given.indication.isin(replaced))]
+    return pd.concat([kept, smoothed.assign(indication=LAST_YEAR).reindex(columns=GIVEN.names)])
+
+
+def _notes_on_history(
+    totals: pd.DataFrame, smoothed: pd.DataFrame, states: list[str], settings: CropsSettings
+) -> list[str]:
+    totals = totals[totals.geoid.isin(states)]
+    lacking = totals[~earlier.state_and_measure(totals).isin(earlier.state_and_measure(smoothed))]
+    if lacking.empty or settings.earlier_years == "last" or settings.controls == "none":
+        return []
+    return [
+        f"Quick Stats lacks {history.FEWEST_YEARS} years of county surveys up to last year for "
+        f"{listing(sorted(set(lacking.measure)))} in state {listing(sorted(set(lacking.geoid)), 60)}. The "
+        "paper's composite is used there, which has no interval."
+    ]
 
 
 @check(blocking=False)
@@ -150,7 +178,7 @@ def indications_are_near_the_state(direct_indications: Table, raw_state_totals: 
         yield f"{row['indication']} for {row['measure']} in state {row['state']}"
 
 
-@table_asset(COUNTIES, GIVEN, checks=[indications_are_near_the_state])
+@table_asset(COUNTIES, GIVEN, history.HISTORY, checks=[indications_are_near_the_state])
 def counties(
     raw_quick_stats: Table,
     raw_state_totals: Table,
@@ -163,6 +191,8 @@ def counties(
 ) -> Output:
     """Lists the counties, and takes last year's figures, the last census's and the user's own."""
     quick_stats = earlier.on_todays_codes(raw_quick_stats.frame(), geography)
+    if "98" in settings.placeholder_districts:
+        quick_stats = earlier.with_one_state_pool(quick_stats)
     last_release = earlier.on_todays_codes(raw_last_release.frame(), geography)
     figures = raw_county_figures.frame()
     list_frame = raw_list_frame.frame()
@@ -202,6 +232,10 @@ def counties(
     ]
     given = pd.concat(part.reindex(columns=GIVEN.names) for part in parts)
     given = given[given.geoid.isin(codes) & (given.value.notna() | given.pool_total.notna())]
+    smoothed = history.smoothed(quick_stats, described.district, geography.year, settings)
+    keeps_census = not settings.weights.last_year or (figures["item"] == "weight_census").any()
+    given = _with_smoothed(given, smoothed, keeps_census=keeps_census)
+    notes += _notes_on_history(raw_state_totals.frame(), smoothed, states, settings)
 
     left_out = {state_of(code) for code in listed if geography.publishes(code)} - set(states)
     if left_out:
@@ -211,4 +245,6 @@ def counties(
         )
     if len(census):
         notes.append(f"The census is that of {listing(sorted(set(census.estimate_year)))}.")
-    return Output([described.reset_index(), given], notes, {"states": len(states), "counties": len(codes)})
+    return Output(
+        [described.reset_index(), given, smoothed], notes, {"states": len(states), "counties": len(codes)}
+    )

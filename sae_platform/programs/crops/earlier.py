@@ -9,6 +9,7 @@ from sae_platform.sources.agencies.nass import OTHERS
 
 # The district under which NASS lists the counties that it combined across a whole state.
 _WHOLE_STATE = "99"
+_COMBINED_DISTRICTS = "98"
 _KEY = ["program", "estimate_year", "geoid", "district", "measure"]
 
 
@@ -19,6 +20,15 @@ def on_todays_codes(rows: pd.DataFrame, geography: Geography) -> pd.DataFrame:
     return rows.replace({"geoid": renumbered}).drop_duplicates([name for name in _KEY if name in rows])
 
 
+def with_one_state_pool(quick_stats: pd.DataFrame) -> pd.DataFrame:
+    """Both of NASS's codes for combined districts hold the counties that no district's own row does."""
+    is_moved = quick_stats.geoid.str.endswith(OTHERS) & (quick_stats.district == _COMBINED_DISTRICTS)
+    if not is_moved.any():
+        return quick_stats
+    rows = quick_stats.assign(district=quick_stats.district.mask(is_moved, _WHOLE_STATE))
+    return rows.assign(value=rows.groupby(_KEY).value.transform("sum", min_count=1)).drop_duplicates(_KEY)
+
+
 def last_census(quick_stats: pd.DataFrame) -> pd.DataFrame:
     """The rows of each state's and measure's latest census."""
     census = quick_stats[quick_stats.program == "census"]
@@ -26,14 +36,15 @@ def last_census(quick_stats: pd.DataFrame) -> pd.DataFrame:
     return census[census.estimate_year == latest]
 
 
-def _state_and_measure(rows: pd.DataFrame) -> pd.MultiIndex:
+def state_and_measure(rows: pd.DataFrame) -> pd.MultiIndex:
+    """Each row's state and measure."""
     return pd.MultiIndex.from_arrays([state_of(rows.geoid), rows.measure])
 
 
 def last_survey(quick_stats: pd.DataFrame, last_release: pd.DataFrame, year: int) -> pd.DataFrame:
     """NASS's rows for the year before, in the states and measures that our own last release lacks."""
     survey = quick_stats[(quick_stats.program == "survey") & (quick_stats.estimate_year == year - 1)]
-    return survey[~_state_and_measure(survey).isin(_state_and_measure(last_release))]
+    return survey[~state_and_measure(survey).isin(state_and_measure(last_release))]
 
 
 def as_indication(quick_stats: pd.DataFrame, districts: pd.Series, indication: str) -> Iterator[pd.DataFrame]:

@@ -1,6 +1,6 @@
 """The published figures and the user's county figures, each as a tidy table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from sae_platform.releases.suppression import COMBINED_IN
 from sae_platform.sources import downloads
 from sae_platform.sources.agencies import nass
 from sae_platform.sources.decoder import Location
+from sae_platform.sources.extract import Extract
 from sae_platform.sources.user import records
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
@@ -145,6 +146,23 @@ def _released_counties(last_release: Location | None, settings: CropsSettings) -
     )[LAST_RELEASE.names]
 
 
+def _with_older_surveys(
+    counties: pd.DataFrame, exports: Iterable[Extract], year: int
+) -> tuple[pd.DataFrame, list[str]]:
+    """The counties' rows with the figures from before last year, and a note if exports differ on any.
+
+    NASS revises old years, and these count for too little to stop a run.
+    """
+    rows = pd.concat(export.frame for export in exports)
+    older = rows[(rows.program == "survey") & (rows.estimate_year < year - 1) & is_county(rows.geoid)]
+    figures = older.groupby(nass.KEY).value
+    means = figures.mean().reindex(pd.MultiIndex.from_frame(counties[nass.KEY])).to_numpy()
+    counties = counties.assign(value=counties.value.where(counties.value.notna(), means))
+    if differing := int((figures.nunique() > 1).sum()):
+        return counties, [f"The exports differ on {differing} older county figure(s), whose mean is taken."]
+    return counties, []
+
+
 def _forecasts(
     quick_stats: list[Location], taken: pd.DataFrame, settings: CropsSettings, geography: Geography
 ) -> Iterator[str]:
@@ -175,9 +193,14 @@ def raw_quick_stats(
     geography: Geography,
 ) -> Output:
     """Reads what has been published. NASS's county figures for the year itself are never an input."""
-    export = nass.read(quick_stats, settings.crops, _years(year), for_year=year)
+    exports = nass.read_each(quick_stats, settings.crops, _years(year))
+    export = nass.merge(exports, year)
     given_totals = nass.read_totals(state_totals, settings.crops, year)
     counties = export.frame[is_county(export.frame.geoid)]
+    notes = [*export.notes, *given_totals.notes]
+    if settings.earlier_years == "smoothed" and exports:
+        counties, on_revisions = _with_older_surveys(counties, exports.values(), year)
+        notes += on_revisions
     states = export.frame[~is_county(export.frame.geoid)]
     official = states[(states.estimate_year == year) & (states.program == "survey")]
     # The user's own totals come first, and so override those of Quick Stats.
@@ -192,7 +215,7 @@ def raw_quick_stats(
         totals[TOTALS.names],
         _released_counties(last_release, settings),
     ]
-    return Output(tables, [*export.notes, *given_totals.notes], stand_ins=stand_ins)
+    return Output(tables, notes, stand_ins=stand_ins)
 
 
 @table_asset(COUNTY_FIGURES, inputs=[COUNTY_FIGURES_FILE])

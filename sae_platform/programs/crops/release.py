@@ -19,7 +19,7 @@ from sae_platform.warehouse import Column, Table, query
 
 from .counties import district_codes
 from .flags import CropFlag
-from .settings import FROM_LIST, PUBLISHED, CropsSettings, crop_and_kind
+from .settings import FROM_LIST, LAST_YEAR, PUBLISHED, CropsSettings, crop_and_kind
 
 RELEASE = estimates_contract(
     disclosure.POOL,
@@ -38,6 +38,7 @@ WORDING = Wording(
     },
     methods={
         "composite": "The weighted mean of the indications, scaled to the state",
+        "smoothed_composite": "The same, in which last year's figure is a mean of several years' shares",
         "given": "The state's official figure",
         "nested_error": "A regression on classified pixels, with an effect for each county",
         "battese_fuller": "The least squares line on pixels, plus a share of the county's own residual",
@@ -50,11 +51,14 @@ WORDING = Wording(
         "synthetic": "The stratum's mean per segment",
     }
     | disclosure.METHODS,
-    flags=meanings(*CropFlag, *disclosure.DisclosureFlag, CommonFlag.CHANGED_CODE),
+    flags=meanings(
+        *CropFlag, *disclosure.DisclosureFlag, CommonFlag.CHANGED_CODE, CommonFlag.FAR_FROM_PREDICTION
+    ),
     cautions=(
         "These are indirect estimates. Each indication is taken to miss the same share of the crop "
         "throughout a district, and the weights are a judgement.",
-        "A composite has no standard error: "
+        "A county that rests on NASS's earlier surveys alone has an interval, from how far such figures were "
+        "from NASS's own in earlier years. Any other composite has no standard error: "
         "the list is incomplete and its sample is not a probability sample. "
         "The direct figure covers only the farms on the list.",
         "An area is suppressed if too few farms reported in it, if one dominates it, or to hide another. The "
@@ -156,11 +160,29 @@ def _composite_rows(
     return pd.concat([rows, yields], ignore_index=True)
 
 
+def _with_errors(rows: pd.DataFrame, history: pd.DataFrame, indications: pd.DataFrame) -> pd.DataFrame:
+    """The earlier errors are those of the smoothed shares, and hold only where nothing else is used."""
+    rows = rows.merge(history.drop(columns="value"), how="left", on=["geoid", "measure"], indicator="found")
+    others = indications[indications.indication != LAST_YEAR]
+    mixed = pd.MultiIndex.from_arrays(
+        [state_of(others.geoid), [crop for crop, _ in map(crop_and_kind, others.measure)]]
+    )
+    is_mixed = pd.MultiIndex.from_arrays([state_of(rows.geoid), rows.family]).isin(mixed)
+    estimate = rows.estimate.where(~is_mixed & (rows.estimate > 0))
+    return rows.assign(
+        method=rows.method.mask(rows.found == "both", "smoothed_composite"),
+        se=estimate * rows.relative_se,
+        lower=estimate * np.exp(-rows.reach),
+        upper=estimate * np.exp(rows.reach),
+    )
+
+
 @table_asset(UNPROTECTED)
 def unprotected_estimates(
     benchmarked_estimates: Table,
     benchmarked_indications: Table,
     direct_expansions: Table,
+    direct_history: Table,
     model_satellite: Table,
     counties: Table,
     settings: CropsSettings,
@@ -175,6 +197,7 @@ def unprotected_estimates(
         rows = _composite_rows(
             benchmarked_estimates, benchmarked_indications, direct_expansions, model_satellite, districts
         )
+        rows = _with_errors(rows, direct_history.frame(), benchmarked_indications.frame())
     rows = rows[rows.measure.map(settings.publishes)]
     is_recoded = rows.geoid.isin(described.index[described.is_recoded])
     district_names = dict(zip(districts, described.district_name, strict=True))

@@ -74,7 +74,7 @@ class Scene:
         else:
             # Huddleston and Ray's estimator gives no weight to a county's own residual.
             delta = settings.delta if settings.method == "battese_fuller" else 0
-            means = crop_area.battese_fuller(stratum, fit, delta)
+            means = crop_area.battese_fuller(stratum, fit, delta, with_covariance=settings.mse == "exact")
         return crop_area.to_district_total(stratum, means) if settings.adjust else means
 
     def _means(

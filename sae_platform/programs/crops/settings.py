@@ -46,7 +46,7 @@ class Weights(Section):
     regression: float = Field(default=0.1, ge=0, description="The survey's regression on that figure.")
     satellite: float = Field(default=0.25, ge=0, description="The estimate from segments and pixels.")
     last_year: float = Field(
-        default=0.15, ge=0, description="Last year's release, or else Quick Stats's survey."
+        default=0.15, ge=0, description="NASS's smoothed surveys, or else last year's release or survey."
     )
     census: float = Field(default=0.05, ge=0, description="The last Census of Agriculture before the year.")
     administrative: float = Field(default=0.15, ge=0, description="Your own county figures.")
@@ -81,6 +81,12 @@ class SatelliteSettings(Section):
     delta: Literal["optimal"] | float = Field(
         default="optimal",
         description="For battese_fuller, the weight of a county's residual: optimal, or 0 to 1.",
+    )
+    mse: Literal["exact", "without_covariance"] = Field(
+        default="exact",
+        description="For battese_fuller and huddleston_ray, whether the error counts the covariance of the "
+        "line with the county's own residual.",
+        json_schema_extra={"before": "without_covariance"},
     )
     adjust: bool = Field(
         default=False,
@@ -132,6 +138,20 @@ class CropsSettings(SearchingSettings):
         description="Whether Connecticut's earlier figures are kept to the set of codes that is published. "
         "ignore takes its old counties and its planning regions as different ground.",
         json_schema_extra={"before": "ignore"},
+    )
+    earlier_years: Literal["smoothed", "last"] = Field(
+        default="smoothed",
+        description="smoothed makes the indication last_year of several years of NASS's surveys, and gives "
+        "intervals. last is the paper's way, with last year's figures and the census.",
+        json_schema_extra={"before": "last"},
+    )
+    memory: float = Field(
+        default=0.4, ge=0, le=1, description="In smoothing, what a year counts for beside the year after it."
+    )
+    placeholder_districts: Names = Field(
+        default=("98", "99", "unknown", "none", "na", "n/a", "other", "combined", "-", "?"),
+        description="Labels that name no district, such as NASS's codes for combined districts.",
+        json_schema_extra={"before": []},
     )
     auxiliary: str = Field(
         default=LAST_YEAR,

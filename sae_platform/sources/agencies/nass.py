@@ -190,7 +190,12 @@ def read(
     One row per ``program`` (survey or census), ``estimate_year``, ``geoid``, ``district`` and ``measure``,
     such as ``corn_harvested``, with the county's ``name``, the ``district_name`` and the ``value``.
     """
-    return merge({where: _read_export(where, crops, years) for where in files}, for_year)
+    return merge(read_each(files, crops, years), for_year)
+
+
+def read_each(files: Sequence[Location], crops: Sequence[str], years: range) -> dict[Location, Extract]:
+    """The same exports one by one, before they are made to agree."""
+    return {where: _read_export(where, crops, years) for where in files}
 
 
 def merge(extracts: Mapping[Location, Extract], for_year: int | None) -> Extract:

@@ -1,8 +1,8 @@
 """A reader of a crop's published tables, who tries to bound the hidden counties. It uses no product code.
 
 The reader has every release of every year, and knows the sums, that nothing is negative, that no more is
-harvested than planted, the rounding and the documented rule. Each cell is also tried under some guesses at how
-the figures were made. The true figures only judge the result: a guess that is false tells nothing.
+harvested than planted, the rounding and the documented rule. Each cell is also tried under some guesses at
+how the figures were made. The true figures only judge the result: a guess that is false tells nothing.
 """
 
 from dataclasses import dataclass

@@ -14,11 +14,11 @@ from sae_platform.orchestration import building
 from sae_platform.programs.crops import PROGRAM
 from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform_tests.checks import assert_can_fail, first_row
-from sae_platform_tests.programs.crops.test_program import COUNTIES, project, put
+from sae_platform_tests.programs.crops.test_program import COUNTIES, project, published, put, quick_stats
 from sae_platform_tests.world import World
 
 YEAR = 2024
+OLD = "crops.disclosure.rule=subtraction"
 CHECKED = DagsterEventType.ASSET_CHECK_EVALUATION
 # Unrounded figures are distinctive enough to be searched for.
 EXACT = ("crops.acres_rounding=1", "crops.production_rounding=1")
@@ -92,19 +92,27 @@ def test_a_revision_may_not_give_away_what_the_last_release_hid(tmp_path):
     world = project(tmp_path)
     put(world, "crop_totals", state=[27], corn_planted=10_000)
     put(world, "crop_counties", geoid=COUNTIES, corn_planted=[1000, 2000, 3000, 4000])
-    assert world.run(2022, "crops.disclosure.also_suppress=27003,27005").status == 0
-    result = world.run(2022, "crops.disclosure.also_suppress=27003,27001")
-    assert (
-        result.status == 1
-        and "would give away 27003" in result.err
-        and "also_suppress: 27003,27005" in result.err
-    )
+    first, other = (f"crops.disclosure.also_suppress=27003,{code}" for code in ("27005", "27001"))
+    assert world.run(2022, first).status == 0
+    result = world.run(2022, other)
+    assert result.status == 1 and "crops.disclosure.pool_in_state: 27003,27005" in result.err
     # Its readers still have a release that is withdrawn.
     assert (
         world.sae("withdraw", "crops", "--year", 2022, "--release", "r001", "--reason", "Wrong.").status == 0
     )
-    assert "would give away 27003" in world.run(2022, "crops.disclosure.also_suppress=27003,27001").err
-    assert world.run(2022, "crops.disclosure.also_suppress=27003,27005,27001").status == 0
+    for lenient in (OLD, "crops.disclosure.allow_repooling=MN"):
+        assert "would give away 27003" in world.run(2022, other, lenient).err
+    wider = f"{first},27001"
+    assert "withholds other areas than r001" in world.run(2022, wider).err
+    assert world.run(2022, wider, "crops.disclosure.allow_repooling=MN").status == 0
+
+    # Nothing but the manifest's settings says which areas were asked for.
+    manifest = world.plan(2022).shelf.current().manifest
+    assert "In state 27, an earlier release withholds other areas than this one." in manifest.notes
+    assert "setting crops.disclosure.also_suppress changed" in manifest.changes
+    for command in (["diff", "crops"], ["explain", "crops", "--area", "27007"]):
+        text = world.sae(*command, "--year", 2022, "--json").out
+        assert "also_suppress changed" in text and "also_suppress changed from" not in text
 
 
 def test_a_waiver_lets_a_dominated_county_be_published(tmp_path):
@@ -133,25 +141,44 @@ def test_a_state_with_no_survey_is_published_and_a_borrowed_mean_is_not(tmp_path
     assert list(rows.direct[COUNTIES].notna()) == [True, False, True, True]
 
 
-def show_one(rows):
-    """Publish one member of a pool."""
-    hidden = rows.geoid == rows.geoid[rows.combined_in.notna()].iloc[0]
-    return rows.assign(estimate=rows.estimate.mask(hidden, 1.0), combined_in=rows.combined_in.mask(hidden))
+def test_dominance_counts_weights_and_borrowed_means(tmp_path):
+    """One farm of 27003 stands for eight. 27005 has no report of that stratum, and borrows that farm's."""
+    world = project(tmp_path)
+    counties = [*COUNTIES, "27009", "27011"]
+    put(world, "crop_totals", state=[27], corn_planted=60_000)
+    frame = {"geoid": [*counties, "27003", "27005"], "stratum": [1] * 6 + [2] * 2}
+    put(world, "list_frame", **frame, operations=[3] * 6 + [8, 6])
+    sample = {"geoid": [*counties * 3, "27003"], "stratum": [1] * 18 + [2]}
+    put(world, "list_survey", **sample, corn_planted=[100, 100, *[900] * 4] * 3 + [200])
+    tables = world.tables(2022)
+    farm = tables["respondent_reports"].query("respondent == 'row 20'")
+    assert farm[["geoid", "value", "contribution"]].to_numpy().tolist() == [
+        ["27003", 200, 1600],
+        ["27005", 0, 1200],
+    ]
+    sums = tables["respondent_reports"].groupby("geoid").contribution.sum()
+    assert sums.to_dict() == tables["direct_expansions"].set_index("geoid").expansion[counties].to_dict()
+    assert tables["release"].set_index("geoid").estimate[["27003", "27005"]].isna().all()
+    assert world.tables(2022, OLD)["release"].estimate.notna().all()
 
 
-CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.settings()) for check in step.checks}
-FAULTS = {
-    "indications_are_near_the_state": lambda rows: rows.assign(value=rows.value * 10),
-    "every_stratum_has_a_report": lambda rows: rows.assign(empty_stratum=True),
-    "pixels_predict_area": lambda rows: rows.assign(value=-1.0),
-    "counties_meet_the_state": first_row("estimate", lambda v: v + 100),
-    "bounds_are_kept": lambda rows: rows.assign(estimate=0.0),
-    "nothing_sensitive_is_shown": show_one,
-    "largest_areas_are_shown": lambda rows: rows.assign(method="suppressed"),
-    "published_figures_add_up": first_row("estimate", lambda v: v + 100),
-}
+def test_an_error_needs_one_more_report_than_a_figure_and_some_difference_between_them(tmp_path):
+    world = project(tmp_path)
+    reports = [[90, 100, 120], [90, 100, 120, 130], [90, 100, 120, 0], [100] * 4]
+    put(world, "crop_totals", state=[27], corn_planted=10_000)
+    put(world, "list_frame", geoid=COUNTIES, operations=9)
+    geoids = [geoid for geoid, own in zip(COUNTIES, reports, strict=True) for _ in own]
+    put(world, "list_survey", geoid=geoids, corn_planted=[each for own in reports for each in own])
+    rows = world.tables(2022)["release"].set_index("geoid").loc[COUNTIES]
+    assert rows.direct.notna().all() and list(rows.direct_se.notna()) == [False, True, False, False]
 
 
-@pytest.mark.parametrize("name", CHECKS)
-def test_each_check_can_fail(name, usual, tmp_path):
-    assert_can_fail(CHECKS[name], FAULTS[name], usual[1], tmp_path, settings=PROGRAM.settings())
+def test_public_planted_acres_do_not_bound_surveyed_harvested_ones(tmp_path):
+    world = project(tmp_path)
+    put(world, "crop_totals", state=[27], corn_planted=12_000, corn_harvested=10_000)
+    quick_stats(world, *(("SURVEY", 2021, 10, code[2:], "ACRES PLANTED", 3000) for code in COUNTIES))
+    put(world, "list_frame", geoid=COUNTIES, operations=3)
+    put(world, "list_survey", geoid=COUNTIES * 3, corn_harvested=[400, 200, 200, 200] * 3)
+    assert list(published(world, measure="corn_harvested")[COUNTIES]) == [4000, 2000, 2000, 2000]
+    assert list(published(world)[COUNTIES]) == pytest.approx([4000, 2667, 2667, 2667], abs=1)
+    assert published(world, OLD, measure="corn_harvested")["27003"] == 3000

@@ -1,5 +1,6 @@
 """The crops program's errors, against dense matrix algebra and against every possible sample."""
 
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -58,12 +59,28 @@ def test_the_regressions_mse_is_exact_with_the_optimal_weight(regression):
 
 
 @pytest.mark.parametrize("delta", [0, 0.3, 1])
-def test_with_a_fixed_weight_the_mse_is_the_sum_of_its_two_variances(regression, delta):
-    """The covariance of the two parts, which is zero only at the optimal weight, is not counted."""
+def test_with_a_fixed_weight_the_mse_counts_the_covariance(regression, delta):
     stratum, fit = regression
     with_known_line, from_line = dense_errors(stratum, fit, np.where(SEGMENTS_SAMPLED < 2, 0, delta))
-    expected = (with_known_line**2).sum(axis=1) + (from_line**2).sum(axis=1)
-    np.testing.assert_allclose(battese_fuller(stratum, fit, delta).mse, expected, rtol=1e-9)
+    exact = ((with_known_line + from_line) ** 2).sum(axis=1)
+    np.testing.assert_allclose(battese_fuller(stratum, fit, delta).mse, exact, rtol=1e-9)
+    two_variances = (with_known_line**2).sum(axis=1) + (from_line**2).sum(axis=1)
+    without = battese_fuller(stratum, fit, delta, with_covariance=False).mse
+    np.testing.assert_allclose(without, two_variances, rtol=1e-9)
+
+
+@pytest.mark.parametrize("delta", [0, 0.3])
+def test_the_mse_is_that_of_simulated_samples(regression, delta):
+    stratum, fit = regression
+    random = np.random.default_rng(2)
+    errors = []
+    for _ in range(3000):
+        effects = random.normal(0, np.sqrt(fit.model_variance), len(SEGMENTS_SAMPLED))
+        area = effects[stratum.county] + random.normal(0, np.sqrt(fit.unit_variance), stratum.county.size)
+        errors.append(battese_fuller(replace(stratum, area=area), fit, delta).estimate - effects)
+    simulated = np.mean(np.square(errors), axis=0)
+    np.testing.assert_allclose(battese_fuller(stratum, fit, delta).mse, simulated, rtol=0.08)
+    assert (battese_fuller(stratum, fit, delta, with_covariance=False).mse / simulated).max() > 1.15
 
 
 def test_the_expansions_variance_is_unbiased_over_every_possible_sample(tmp_path):

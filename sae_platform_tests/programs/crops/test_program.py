@@ -147,6 +147,29 @@ def test_combined_planted_acres_are_shared_by_the_censuss_harvested_ones(small):
     assert list(published(small)[COUNTIES]) == [2000, 6000, 1000, 11_000]
 
 
+@pytest.mark.parametrize("label", [98, 99, "Unknown"])
+def test_a_placeholder_is_no_district(small, label):
+    put(small, "crop_counties", geoid=COUNTIES, district=[10, 10, 20, label], corn_planted=1000)
+    with pytest.raises(InputError, match="County 27007 has no district"):
+        published(small)
+    quick_stats(small, ("SURVEY", 2019, 20, "007", "ACRES PLANTED", 1))
+    assert set(published(small).index) == {"27", "27-d10", "27-d20", *COUNTIES}
+
+
+def test_both_codes_of_combined_districts_hold_the_unlisted_counties(small):
+    put(small, "crop_counties", geoid=COUNTIES, district=DISTRICTS, corn_planted=1000)
+    rows = [(10, "003", 2000), (10, "005", 6000), (98, "", 12_000)]
+    quick_stats(small, *(("SURVEY", 2021, d, c, "ACRES PLANTED", v) for d, c, v in rows))
+    assert list(published(small, *weights(last_year=1))[COUNTIES]) == [2000, 6000, 6000, 6000]
+
+
+def test_a_county_far_from_last_year_is_flagged(small):
+    counties = [f"27{2 * place + 1:03d}" for place in range(20)]
+    put(small, "crop_counties", geoid=counties, corn_planted=[3000, *range(1000, 1019)])
+    quick_stats(small, *(("SURVEY", 2021, 10, code[2:], "ACRES PLANTED", 1000) for code in counties))
+    assert list(published(small, column="flags")[counties]) == ["far_from_prediction", *[""] * 19]
+
+
 def test_what_would_be_passed_over_is_refused(small):
     with pytest.raises(InputError, match="no state total of oats"):
         published(small, "crops.crops=corn,oats")
