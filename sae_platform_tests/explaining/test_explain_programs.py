@@ -149,7 +149,8 @@ def test_a_figure_that_is_suppressed_later_is_not_shown_from_any_release(demo):
     county = open_counties[0]
     secrets = set(before.estimate[before.geoid == county])
     assert secrets <= set(shown(root, "crops", county))
-    revise(root, "crops", "measures=harvested", f"disclosure.also_suppress={county}")
+    allowed = f"disclosure.allow_repooling={county[:2]}"
+    revise(root, "crops", "measures=harvested", f"disclosure.also_suppress={county}", allowed)
     for release in ("r001", "r002"):
         assert_absent(secrets, shown(root, "crops", county, "--release", release))
         assert "suppressed" in explain(root, "crops", county, "--release", release)
@@ -157,7 +158,7 @@ def test_a_figure_that_is_suppressed_later_is_not_shown_from_any_release(demo):
     assert state["chains"]
     assert_absent(secrets - set(before.estimate[before.geoid == county[:2]]), numbers(state))
 
-    revise(root, "crops", "measures=harvested")
+    revise(root, "crops", "measures=harvested", allowed)
     shown_again = json.loads(explain(root, "crops", county, "--json"))
     assert shown_again["since_last_release"]["figures"] == shown_again["chains"] == []
 
