@@ -46,7 +46,7 @@ def _require_same_pools(plan: Plan, earlier: Mapping[Release, pd.DataFrame], new
     record = plan.store.record("release")
     if record is None or repooling.PROTECTED not in record.figures:
         return []
-    allowed = set(plan.settings.disclosure.allow_repooling)
+    allowed = set(plan.settings.affecting_results()["disclosure"]["allow_repooling"])
     changed: set[str] = set()
     for release, rows in reversed(list(earlier.items())):
         found = repooling.repooled(rows, new, _listed(record.figures) | _protected_by(release, rows))

@@ -22,7 +22,7 @@ the folder that it is given and ``year=`` names the year. If a check does not pa
 
 Prefer a fault that a user could meet to one that only sets the check's own verdict. ``test_complete.py``
 lists each check that has no case, as in ``pytest test_complete.py -k poverty``. A check that programs share
-needs one case, in any of them. Those of ``steps/disclosure.py`` are with the crops.
+needs one case, in any of them. Those of ``steps/disclosure`` are with the crops.
 """
 
 from .cases import Case, Year, each_of, one_row, scaled

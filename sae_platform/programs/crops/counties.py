@@ -14,7 +14,7 @@ from sae_platform.warehouse.contracts import COUNTY, NAME, amount
 
 from . import earlier, history, redrawn
 from .raw import DISTRICT, MEASURE, VALUE
-from .settings import LAST_YEAR, PUBLISHED, CropsSettings, crop_and_kind
+from .settings import LAST_YEAR, CropsSettings, crop_and_kind
 
 COUNTIES = Contract(
     "counties",
@@ -141,31 +141,6 @@ def _described(codes: list[str], sources: list[pd.DataFrame], settings: CropsSet
     return rows.assign(district_name=district_name.fillna("District " + rows.district))
 
 
-def _with_smoothed(given: pd.DataFrame, smoothed: pd.DataFrame, *, keeps_census: bool) -> pd.DataFrame:
-    """The smoothed figures take the place of last year's, and of the census, which adds nothing to them."""
-    smoothed = smoothed.dropna(subset="value")
-    if smoothed.empty:
-        return given
-    replaced = [LAST_YEAR] if keeps_census else PUBLISHED
-    has_history = earlier.state_and_measure(given).isin(earlier.state_and_measure(smoothed))
-    kept = given[~(has_history & given.indication.isin(replaced))]
-    return pd.concat([kept, smoothed.assign(indication=LAST_YEAR).reindex(columns=GIVEN.names)])
-
-
-def _notes_on_history(
-    totals: pd.DataFrame, smoothed: pd.DataFrame, states: list[str], settings: CropsSettings
-) -> list[str]:
-    totals = totals[totals.geoid.isin(states)]
-    lacking = totals[~earlier.state_and_measure(totals).isin(earlier.state_and_measure(smoothed))]
-    if lacking.empty or settings.earlier_years == "last" or settings.controls == "none":
-        return []
-    return [
-        f"Quick Stats lacks {history.FEWEST_YEARS} years of county surveys up to last year for "
-        f"{listing(sorted(set(lacking.measure)))} in state {listing(sorted(set(lacking.geoid)), 60)}. The "
-        "paper's composite is used there, which has no interval."
-    ]
-
-
 @check(blocking=False)
 def indications_are_near_the_state(direct_indications: Table, raw_state_totals: Table) -> Iterator[str]:
     """Each indication adds up to between half and twice its state's total, as it will if it is whole."""
@@ -233,9 +208,9 @@ def counties(
     given = pd.concat(part.reindex(columns=GIVEN.names) for part in parts)
     given = given[given.geoid.isin(codes) & (given.value.notna() | given.pool_total.notna())]
     smoothed = history.smoothed(quick_stats, described.district, geography.year, settings)
-    keeps_census = not settings.weights.last_year or (figures["item"] == "weight_census").any()
-    given = _with_smoothed(given, smoothed, keeps_census=keeps_census)
-    notes += _notes_on_history(raw_state_totals.frame(), smoothed, states, settings)
+    keeps_census = not settings.weights.last_year or "weight_census" in set(figures["item"])
+    given = history.with_smoothed(given, smoothed, keeps_census=keeps_census)
+    notes += history.notes_on_lacking(raw_state_totals.frame(), smoothed, states, settings)
 
     left_out = {state_of(code) for code in listed if geography.publishes(code)} - set(states)
     if left_out:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sae_platform.errors import listing
 from sae_platform.estimators.totals import compositing
 from sae_platform.estimators.totals.share_history import smoothed_shares, spread_by_size
 from sae_platform.geography import state_of
@@ -14,7 +15,7 @@ from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import COUNTY, amount
 
 from . import earlier
-from .settings import LAST_YEAR, CropsSettings, crop_and_kind
+from .settings import LAST_YEAR, PUBLISHED, CropsSettings, crop_and_kind
 
 # Two years to smooth, and a third to try that on.
 FEWEST_YEARS = 3
@@ -50,7 +51,7 @@ class _Series:
     def forecast(self, year: int) -> pd.Series:
         """Each county's share of last year's total, from the years before. It is empty if none has it."""
         known = {when: rows for when, rows in self.surveys.items() if when < year}
-        censuses = self.censuses.loc[:, self.censuses.columns < year]
+        censuses = self.censuses[[when for when in self.censuses.columns if int(when) < year]]
         listed = np.column_stack([*(rows.value for rows in known.values()), censuses])
         sizes = compositing.common_sizes(listed)
         filled = np.column_stack(
@@ -125,7 +126,7 @@ def smoothed(
     quick_stats: pd.DataFrame, districts: pd.Series, year: int, settings: CropsSettings
 ) -> pd.DataFrame:
     """The rows of ``direct_history``, for the states and measures that have enough years."""
-    parts = []
+    parts: list[pd.DataFrame] = []
     if settings.earlier_years == "smoothed" and settings.controls == "state":
         for state, own in districts.groupby(state_of(districts.index)):
             rows = quick_stats[state_of(quick_stats.geoid) == state]
@@ -134,3 +135,29 @@ def smoothed(
     if not parts:
         return HISTORY.empty()
     return pd.concat(parts).reset_index().reindex(columns=HISTORY.names)
+
+
+def with_smoothed(given: pd.DataFrame, smoothed: pd.DataFrame, *, keeps_census: bool) -> pd.DataFrame:
+    """The smoothed figures take the place of last year's, and of the census, which adds nothing to them."""
+    smoothed = smoothed.dropna(subset="value")
+    if smoothed.empty:
+        return given
+    replaced = [LAST_YEAR] if keeps_census else PUBLISHED
+    has_history = earlier.state_and_measure(given).isin(earlier.state_and_measure(smoothed))
+    kept = given[~(has_history & given.indication.isin(replaced))]
+    return pd.concat([kept, smoothed.assign(indication=LAST_YEAR).reindex(columns=given.columns)])
+
+
+def notes_on_lacking(
+    totals: pd.DataFrame, smoothed: pd.DataFrame, states: list[str], settings: CropsSettings
+) -> list[str]:
+    """A note on the states and measures that have a total and too few years."""
+    totals = totals[totals.geoid.isin(states)]
+    lacking = totals[~earlier.state_and_measure(totals).isin(earlier.state_and_measure(smoothed))]
+    if lacking.empty or settings.earlier_years == "last" or settings.controls == "none":
+        return []
+    return [
+        f"Quick Stats lacks {FEWEST_YEARS} years of county surveys up to last year for "
+        f"{listing(sorted(set(lacking.measure)))} in state {listing(sorted(set(lacking.geoid)), 60)}. The "
+        "paper's composite is used there, which has no interval."
+    ]
