@@ -35,7 +35,7 @@ BENCHMARKED_GROUPS = Contract(
 )
 
 
-@table_asset(GROUPINGS, inputs=[GROUPINGS_FILE])
+@table_asset(GROUPINGS, inputs=[GROUPINGS_FILE], when=lambda settings: settings.publish_groups)
 def raw_groupings(groupings: Location | None) -> Output:
     """Reads which groups each county is in."""
     if groupings is None:
@@ -65,9 +65,11 @@ def _correlations(raw_groupings: Table, counties: pd.DataFrame, geography: Geogr
 
 
 @table_asset(BENCHMARKED_GROUPS)
-def benchmarked_groups(raw_groupings: Table, benchmarked_counties: Table, geography: Geography) -> Output:
+def benchmarked_groups(
+    benchmarked_counties: Table, geography: Geography, raw_groupings: Table | None = None
+) -> Output:
     """Adds counties up to their groups, across state lines too, and combines their errors."""
-    if not raw_groupings.rows:
+    if raw_groupings is None or not raw_groupings.rows:
         return Output([BENCHMARKED_GROUPS.empty()])
     counties = benchmarked_counties.by_area()
     members = members_of_groups(raw_groupings, counties.index, geography)

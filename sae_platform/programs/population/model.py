@@ -1,6 +1,7 @@
 """Each method's estimate for the year, and what each would have given at the last census."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from sae_platform.estimators import postcensal
 from sae_platform.estimators.postcensal import Decade
 from sae_platform.geography import NATION, state_of
 from sae_platform.orchestration import Output, check, table_asset
-from sae_platform.steps.flags import raise_flags
+from sae_platform.steps.flags import CommonFlag, raise_flags
+from sae_platform.steps.outliers import is_far_among_areas
 from sae_platform.steps.raw.postcensal import base_census
 from sae_platform.warehouse import Column, Contract, Table
 from sae_platform.warehouse.contracts import COUNTY, FLAGS, amount
@@ -111,6 +113,14 @@ def _unused_flow_notes(now: Decade, uses_returns: np.ndarray) -> list[str]:
     return [f"State {states} has IRS flows for only some years, so none of them is used."] if states else []
 
 
+def _year_before(now: Decade, settings: PopulationSettings) -> np.ndarray:
+    """What the component method gives for the year before, or else the census."""
+    if len(now.years) == 1:
+        return now.at("base")
+    earlier = replace(now, last=now.last - 1)
+    return postcensal.component(earlier, prefer_returns=settings.migration == "auto").estimate
+
+
 def _positive(columns: dict[str, np.ndarray], index: pd.Index) -> pd.DataFrame:
     """A method that goes below zero has failed for that county."""
     frame = pd.DataFrame(columns, index=index)
@@ -171,6 +181,7 @@ def model_estimates(
     tried_without_returns = ~component_trial.uses_returns & ~np.isnan(bureau)
     residual = np.abs(postcensal.residual(now))
     lacks_state_fit = ~state_of(areas.index).isin(list(regression.coefficients)) & settings.state_regressions
+    is_far = is_far_among_areas(estimates.component, pd.Series(_year_before(now, settings), areas.index))
     estimates["flags"] = raise_flags(
         {
             PopulationFlag.BUREAU_MIGRATION: ~component.uses_returns,
@@ -180,6 +191,7 @@ def model_estimates(
             PopulationFlag.LARGE_RESIDUAL: residual > _LARGE_RESIDUAL * now.at("population", year),
             PopulationFlag.NO_MIGRATION_GAP: estimates.component_ii.notna() & np.isnan(gap),
             PopulationFlag.NO_STATE_MODEL: estimates.ratio_correlation.notna() & lacks_state_fit,
+            CommonFlag.FAR_FROM_PREDICTION: is_far,
         }
     )
     tables = [

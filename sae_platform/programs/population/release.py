@@ -39,7 +39,7 @@ WORDING = Wording(
         "place_share": "The place's census share of the county's estimate",
         "sum": "The sum of a group's counties, or of a place's parts",
     },
-    flags=meanings(*PopulationFlag, CommonFlag.CHANGED_CODE),
+    flags=meanings(*PopulationFlag, CommonFlag.CHANGED_CODE, CommonFlag.FAR_FROM_PREDICTION),
     cautions=(
         "These are indirect estimates. They carry the last census forward, with its errors of coverage.",
         "Intervals come from the errors that the same methods made at the last census, in areas of the same "

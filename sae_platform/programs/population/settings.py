@@ -79,6 +79,11 @@ class PopulationSettings(ProgramSettings):
         default=("tax_returns", "school_enrollment", "housing_units"),
         description="For the ratio-correlation of ages 15 to 64 in estimated states.",
     )
+    publish_groups: bool = Field(
+        default=True,
+        description="Whether the groups of the input groupings, such as metropolitan areas, are published.",
+        json_schema_extra={"before": False},
+    )
     place_method: Literal["auto", "component", "housing_unit", "share"] = Field(
         default="auto",
         description="How places are carried forward. auto takes, in each county, the first of the other "
