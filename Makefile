@@ -62,8 +62,8 @@ evaluate: studies
 	$(BIN)/python -m benchmarks.simulation_study
 	$(BIN)/python -m benchmarks.accuracy.poverty
 	$(BIN)/python -m benchmarks.checks_study
-	$(BIN)/python -m benchmarks.housing_study
-	$(BIN)/python -m benchmarks.against_census
+	$(BIN)/python -m benchmarks.accuracy.housing
+	$(BIN)/python -m benchmarks.accuracy.population
 	$(BIN)/python -m benchmarks.nonresponse_study
 	$(BIN)/python -m benchmarks.income_and_crops
 	$(BIN)/python -m benchmarks.medians_labor_health

@@ -174,6 +174,10 @@ def direct_stock(
         )
     else:
         decades.append(_stock(series, permits, census - 10, census - 1, settings))
+    if without := list(decades[0].geoid[decades[0].units.isna()]):
+        notes.append(
+            f"County {listing(without)} lacks its census units or a year's permits, and has no stock."
+        )
     if absent := [name for name in STOCK_CHANGES if not decades[0][name].any()]:
         notes.append(f"The input indicators has no {listing(absent)}, so the housing stock leaves them out.")
     figures = {"counties with permits": int(decades[0].units.count())}
