@@ -115,7 +115,7 @@ def main() -> None:
     _show("The Bureau's own household population", errors(bureau, census)[[PEOPLE]].mean())
     _show("Without controls", against_census(build_2020("housing.controls=none"), census).mean().unstack())
     _show("The paper's method", against_census(build_2020(PAPER), census).mean().unstack())
-    nations = int(sys.argv[1]) if sys.argv[1:] else 3
+    nations = int(sys.argv[1]) if sys.argv[1:] else 2
     _show(f"Simulated: {nations} nation(s)", simulated(nations))
 
 
