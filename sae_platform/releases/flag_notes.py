@@ -18,6 +18,7 @@ ALWAYS_ON_ROWS = frozenset(
         "at_bound",
         "bottom_coded",
         "controlled",
+        "direct_withheld",
         "far_from_prediction",
         "imprecise",
         "includes_bound",

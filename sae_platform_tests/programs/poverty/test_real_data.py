@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.accuracy.poverty import compare
+from benchmarks.accuracy.poverty import beside_baselines, compare
 from sae_platform_tests.world import World
 
 
@@ -34,6 +34,11 @@ def test_every_county_is_published_and_is_near_saipe(real, year, period, most, l
     assert counties.groupby(counties.index.str[:2]).sum().to_dict() == states.to_dict()
     assert len(states) == 51 and states.sum() == counts.estimate["00"]
     assert release.estimate.notna().all()
+    if period == "both":
+        rows = beside_baselines(tables, year)
+        errors = (rows.div(rows.official, axis=0) - 1).abs().mean()
+        assert errors.estimate < 0.11 and errors.five_year > 0.15 and errors.census > 0.15
+        assert 10 <= counts["flags"].str.contains("far_from_prediction").sum() <= 50
     assert ("46102" in counties, "46113" in counties) == (year >= 2015, year < 2015)
     assert "changed_code" in counts["flags"]["08014"] and "no_population" in counts["flags"]["15005"]
 
