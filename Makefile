@@ -64,7 +64,7 @@ evaluate: studies
 	$(BIN)/python -m benchmarks.checks_study
 	$(BIN)/python -m benchmarks.accuracy.housing
 	$(BIN)/python -m benchmarks.accuracy.population
-	$(BIN)/python -m benchmarks.nonresponse_study
+	$(BIN)/python -m benchmarks.accuracy.nonresponse
 	$(BIN)/python -m benchmarks.income_and_crops
 	$(BIN)/python -m benchmarks.medians_labor_health
 

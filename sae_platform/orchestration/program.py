@@ -20,6 +20,8 @@ from .step import Injected, Step
 
 # Marks some rows of a table.
 RowChoice = Callable[[pd.DataFrame], pd.Series]
+# From a new release's table, the year's earlier ones by name and the settings, the new release's notes.
+RevisionGuard = Callable[[pd.DataFrame, Mapping[str, pd.DataFrame], Any], Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Program:
     shortfalls: Injected[Iterable[str]] | None = None
     explain: Explainer | None = None
     answers: Mapping[str, RowChoice] = field(default_factory=dict, compare=False)
+    guard_revision: RevisionGuard | None = None
 
     @property
     def reads_earlier_release(self) -> bool:
@@ -69,6 +72,7 @@ def define_program(
     without: Sequence[str] = (),
     explain: Explainer | None = None,
     answers: Mapping[str, RowChoice] | None = None,
+    guard_revision: RevisionGuard | None = None,
 ) -> Program:
     """Make a program from its steps. Its inputs, their settings and its graph all follow from them.
 
@@ -82,6 +86,7 @@ def define_program(
     explain : gives ``sae explain`` the steps of one area. Without it, its rows of each table are shown.
     answers : for each raw table that has an agency's own county figures of what the program estimates, a
         function that marks those rows. A replay of a year withholds that year's.
+    guard_revision : raises a ``RunError`` for a revision that must not stand beside the earlier releases
     """
     inputs = list({wanted.name: wanted for step in steps for wanted in step.inputs}.values())
     require_declared(name, steps, without)
@@ -101,4 +106,5 @@ def define_program(
         find_shortfalls,
         explain,
         answers or {},
+        guard_revision,
     )

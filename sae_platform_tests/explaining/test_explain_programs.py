@@ -21,7 +21,7 @@ OTHER_METHODS = [
     ("housing", ["controls=none", "adjustment=scaled", "model.full_bayes=false"]),
     ("population", ["migration=bureau", "weights.component_ii=1", "weights.housing_unit=2"]),
     ("population", ["states=estimated", "housing_stock=permits", "place_method=housing_unit"]),
-    ("nonresponse", ["method=ratio"]),
+    ("nonresponse", ["method=ratio", "disclosure.enabled=false"]),
     ("income", ["states_by=indicators"]),
     ("crops", ["controls=none", "disclosure.allow_repooling=01,02,04"]),
     ("median_income", ["method=limited"]),
@@ -93,6 +93,8 @@ def test_an_area_of_each_level_multiplies_out_and_is_printed(demo, program):
     root = demo(program)
     areas = table(root, program, "release").drop_duplicates("level").geoid
     explain_all(root, program, YEAR, areas=areas)
+    if program == "nonresponse":  # disclosure control keeps its steps from being shown
+        revise(root, program, "disclosure.enabled=false")
     assert "Checked:" in explain(root, program, areas.iloc[0])
 
 
@@ -103,7 +105,8 @@ def test_an_area_of_each_level_multiplies_out_and_is_printed(demo, program):
 def test_every_area_multiplies_out(demo, program, settings):
     root = demo(program, *settings)
     documents = explain_all(root, program, YEAR)
-    assert any(document["chains"] for document in documents.values()) or settings == ["controls=none"]
+    shows_no_steps = settings == ["controls=none"] or (program == "nonresponse" and not settings)
+    assert any(document["chains"] for document in documents.values()) or shows_no_steps
     if program == "labor":
         assert "fitted" in set().union(
             *map(operations, explain_all(root, program, YEAR, period="2024-03").values())

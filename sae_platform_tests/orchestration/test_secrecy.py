@@ -66,7 +66,7 @@ def test_no_block_and_no_answer_of_a_roster_is_shown(tmp_path):
             for key, event in shown.items()
             if event and "preview" in event.asset_materialization.metadata
         }
-        assert with_rows == {"model_diagnostics", "model_errors"}
+        assert with_rows == {"model_errors"}
         roster.loc[roster.index[roster.tenure == "owner"][0], "tenure"] = NAME
         roster.to_parquet(path)
         assert not history.run(YEAR, "raw_roster").success

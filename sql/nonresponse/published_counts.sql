@@ -8,6 +8,13 @@ WITH sizes AS (
 ),
 -- A county can lie in several districts, so it is given no error.
 within_district AS (SELECT DISTINCT geoid, level, district FROM places WHERE level <> 'county'),
+parents AS (
+    SELECT DISTINCT part.geoid, whole.geoid AS parent
+    FROM places AS part
+    JOIN places AS whole USING (block_code)
+    WHERE (part.level = 'block' AND whole.level = 'area') OR (part.level = 'area' AND whole.level = 'district')
+),
+counties AS (SELECT block_code AS geoid, geoid AS county FROM places WHERE level = 'county'),
 -- Equation 5 of Zanutto and Zaslavsky: the squared errors as shares of the places' units, weighted by units.
 rounding AS (
     SELECT level, district, type, fsum((imputed - fitted) ** 2 / units) / fsum(units) AS mse
@@ -27,9 +34,16 @@ SELECT
     CASE WHEN imputed_units = 0 THEN 'observed' ELSE $method END AS method,
     flags.flags,
     imputed,
-    round(sqrt(fitting.mse + rounding.mse), 6) AS rmwmse
+    round(sqrt(fitting.mse + rounding.mse), 6) AS rmwmse,
+    units,
+    parents.parent,
+    counties.county,
+    place_level AS level
 FROM sums
 JOIN sizes USING (geoid)
+JOIN (SELECT DISTINCT geoid, level AS place_level FROM places) AS levels USING (geoid)
+LEFT JOIN parents USING (geoid)
+LEFT JOIN counties USING (geoid)
 LEFT JOIN flags USING (geoid, type)
 LEFT JOIN within_district USING (geoid)
 LEFT JOIN rounding USING (level, district, type)

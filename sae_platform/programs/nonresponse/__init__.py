@@ -2,7 +2,7 @@
 
 from sae_platform.orchestration import Simulation, define_program, steps_in
 
-from . import evaluation, explain, imputation, model, raw, release, simulated
+from . import evaluation, explain, imputation, model, raw, release, revisions, simulated
 from .settings import NonresponseSettings
 
 PROGRAM = define_program(
@@ -12,4 +12,5 @@ PROGRAM = define_program(
     steps_in(raw, model, evaluation, imputation, release),
     simulation=Simulation(simulated.write, simulated.SETTINGS),
     explain=explain.explain,
+    guard_revision=revisions.guard,
 )

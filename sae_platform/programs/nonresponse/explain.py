@@ -7,8 +7,12 @@ from sae_platform.orchestration.explaining.respondents import FEWEST, TOO_FEW
 from sae_platform.steps.explaining import sum_of
 from sae_platform.warehouse.sql import query
 
-# The level whose published counts each larger level is shown as the sum of.
+# The level whose counts each larger level is shown as the sum of.
 _PARTS = {"area": "block", "district": "area", "county": "block"}
+_CONTROLLED = (
+    "The inputs and steps are not shown. They would give away the counts that disclosure control withholds, "
+    "and how many of the others were observed."
+)
 
 
 def _block(case: Case, block: pd.Series) -> Account:
@@ -32,12 +36,18 @@ def _block(case: Case, block: pd.Series) -> Account:
     )
 
 
+def _larger_place(case: Case, places: pd.DataFrame, blocks: pd.DataFrame) -> Account:
+    parts = places[(places.level == _PARTS[case.level]) & places.block_code.isin(blocks.block_code)]
+    counts = case.frame("benchmarked_counts").merge(parts, on=["district", "block"], suffixes=("_county", ""))
+    sums = (counts.observed + counts.imputed).groupby([counts["type"], counts.geoid], sort=False).sum()
+    return Account({name: sum_of(case, name, sums[name]) for name in case.rows.index})
+
+
 def explain(case: Case) -> Account:
     """A block as its observed and imputed units, and a larger area as the sum of its parts."""
     places = query("nonresponse/places", {"counts": case.table("benchmarked_counts")}).to_pandas()
     blocks = places[places.geoid == case.area]
-    if case.level == "block":
-        return _block(case, blocks.iloc[0])
-    is_part = (places.level == _PARTS[case.level]) & places.block_code.isin(blocks.block_code)
-    parts = places.geoid[is_part].unique()
-    return Account({name: sum_of(case, name, case.estimates(name)[parts]) for name in case.rows.index})
+    account = _block(case, blocks.iloc[0]) if case.level == "block" else _larger_place(case, places, blocks)
+    if case.settings.disclosure.enabled:
+        account.withheld = _CONTROLLED
+    return account

@@ -26,6 +26,10 @@ class NonresponseFlag(Flag):
         "type_not_followed_up",
         "The follow-up found none like this type, so none was imputed",
     )
+    SUPPRESSED = (
+        "suppressed",
+        "The count is withheld, to protect a household here or elsewhere. It may be 0, or large",
+    )
     UNEQUAL_RATES = (
         "unequal_rates",
         "The district's areas were followed up at different rates, which biases its counts",

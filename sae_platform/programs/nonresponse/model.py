@@ -36,7 +36,7 @@ MODEL_COUNTS = Contract(
 )
 MODEL_DIAGNOSTICS = Contract(
     "model_diagnostics",
-    "One row per district.",
+    "One row per district. Confidential.",
     ("district",),
     (
         DISTRICT,
@@ -49,6 +49,7 @@ MODEL_DIAGNOSTICS = Contract(
         Column("is_sampled_evenly", "boolean", "Whether its areas were followed up at one rate"),
         Column("unseen_types", "text", "Types that no observed household has"),
     ),
+    confidential=True,
 )
 
 
@@ -62,10 +63,14 @@ def fits_converged(model_diagnostics: Table) -> Iterator[str]:
 
 
 @check(blocking=False)
-def every_type_was_seen(model_diagnostics: Table) -> Iterator[str]:
+def every_type_was_seen(model_diagnostics: Table, settings: NonresponseSettings) -> Iterator[str]:
     """Each district has a household of every type. One that it lacks is never imputed there."""
     for row in model_diagnostics.frame().query("unseen_types != ''").itertuples():
-        yield f"district {row.district} has no {row.unseen_types}"
+        # What a check finds is published, and a count of 0 is withheld.
+        if settings.disclosure.enabled:
+            yield f"district {row.district} lacks what the table model_diagnostics lists"
+        else:
+            yield f"district {row.district} has no {row.unseen_types}"
 
 
 @check(blocking=False)

@@ -8,6 +8,7 @@ from sae_platform.geography import Geography, Hierarchy
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.orchestration.lineage import Lineage, combined, made_from
 from sae_platform.releases import Wording, estimates_contract
+from sae_platform.releases.suppression import SUPPRESSED
 from sae_platform.steps.flags import meanings
 from sae_platform.steps.release import assemble
 from sae_platform.steps.rollup import roll_up
@@ -15,6 +16,7 @@ from sae_platform.warehouse import Column, Table, query
 from sae_platform.warehouse.contracts import amount
 
 from .flags import NonresponseFlag
+from .protection import NO_CONTROL, losses, no_household_is_revealed, protected
 from .settings import NonresponseSettings
 
 _LEVELS = ["block", "area", "district", "county"]
@@ -22,8 +24,18 @@ _LEVELS = ["block", "area", "district", "county"]
 _BLOCK_FLAGS = [NonresponseFlag.NO_RESPONDENTS.value, NonresponseFlag.MISSING_COVARIATE.value]
 
 RELEASE = estimates_contract(
-    Column("imputed", "integer", "How many of the units are imputed", "housing units", minimum=0),
+    Column(
+        "imputed",
+        "integer",
+        "How many of the units are imputed; empty under disclosure control",
+        "housing units",
+        optional=True,
+        minimum=0,
+    ),
     amount("rmwmse", "The typical error of such an area in its district, with rounding", "share of units"),
+    Column("units", "integer", "All the place's housing units, of every type", "housing units", minimum=0),
+    Column("parent", "text", "A block's area, or an area's district", optional=True),
+    Column("county", "text", "The county that a block lies in", optional=True),
     codes="A county's code, or d1 for a district, d1-a2 for an area, d1-a2-b3 for a block",
 )
 WORDING = Wording(
@@ -34,13 +46,16 @@ WORDING = Wording(
         "stratified_ratio": "Observed units, and the others imputed like the follow-up sample of like blocks",
         "ratio": "Observed units, and the others imputed like the district's follow-up sample",
         "observed": "Every unit responded or was followed up",
+        SUPPRESSED: "Withheld by disclosure control",
     },
     flags=meanings(*NonresponseFlag),
     cautions=(
         "Imputed households are not observations. In a small block they can be most of a count.",
         "No error is given for one area. The column rmwmse has the cross-validated error of its level, as a "
         "share of an area's units; it takes the follow-up as a random sample at one rate.",
-        "There is no disclosure control. A block's counts can reveal a household's type.",
+        "Disclosure control, unless a note says that it is off, withholds small counts, zeros and some "
+        "others. An empty count is not 0, and the blocks' counts that are shown add up to less than their "
+        "area's, above all for rare types.",
     ),
     headline="vacant",
 )
@@ -56,7 +71,12 @@ def _sums(counts: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
 @check(blocking=True)
 def every_level_holds_the_roster(release: Table, imputed_roster: Table) -> Iterator[str]:
     """Blocks, areas, districts and counties each add up to the units of the completed roster."""
-    totals = release.frame().groupby("level").estimate.sum().reindex(_LEVELS, fill_value=0)
+    rows = release.frame()
+    rows["is_whole"] = rows.estimate.notna()
+    places = rows.groupby(["level", "geoid"]).agg({"estimate": "sum", "units": "first", "is_whole": "all"})
+    # A place with a withheld count stands for all its units, unless the counts shown are already more.
+    held = places.estimate.where(places.is_whole | (places.estimate > places.units), places.units)
+    totals = held.groupby(level="level").sum().reindex(_LEVELS, fill_value=0)
     for level, total in totals[totals != imputed_roster.rows].items():
         yield f"{level} rows have {total:,.0f} of {imputed_roster.rows:,}"
 
@@ -65,22 +85,30 @@ def _lineage(settings: NonresponseSettings) -> Lineage:
     """What the step below makes each column from."""
     # These decide which blocks are added up into a row.
     places = ["geoid", "area"]
-    return combined(
+    counts = ["observed", "imputed", *places]
+    parts = [
         made_from(["geoid"], benchmarked_counts=[*places, "district", "block"]),
         made_from(["name"], benchmarked_counts=["district", "block", *places]),
         made_from(["measure"], benchmarked_counts=["type"]),
-        made_from(["estimate"], benchmarked_counts=["observed", "imputed", *places]),
-        made_from(["method", "imputed"], benchmarked_counts=["imputed", *places]),
+        made_from(["estimate"], benchmarked_counts=counts),
+        made_from(["method"], benchmarked_counts=["imputed", *places]),
+        made_from(["units"], benchmarked_counts=counts),
+        made_from(["parent"], benchmarked_counts=["district", "area"]),
+        made_from(["county"], benchmarked_counts=["geoid"]),
         made_from(["flags"], benchmarked_counts=["flags", *places]),
         made_from(
             ["rmwmse"],
             benchmarked_counts=["observed", "imputed", "fitted", *places],
             model_errors=["rmwmse", "is_actual"],
         ),
-    )
+    ]
+    if settings.disclosure.enabled:
+        # The counts decide which rows are withheld.
+        return combined(*parts, made_from(["method", "flags"], benchmarked_counts=counts))
+    return combined(*parts, made_from(["imputed"], benchmarked_counts=["imputed", *places]))
 
 
-@table_asset(RELEASE, checks=[every_level_holds_the_roster], lineage=_lineage)
+@table_asset(RELEASE, checks=[every_level_holds_the_roster, no_household_is_revealed], lineage=_lineage)
 def release(
     benchmarked_counts: Table, model_errors: Table, geography: Geography, settings: NonresponseSettings
 ) -> Output:
@@ -93,9 +121,14 @@ def release(
     tables = {"sums": _sums(counts, places), "places": places, "flags": flags, "errors": model_errors}
     rows = query("nonresponse/published_counts", tables, method=settings.method).to_pandas()
     areas = places[["geoid", "level", "name"]].drop_duplicates().set_index("geoid")
-    figures = {
+    figures: dict[str, float] = {
         "blocks": int((areas.level == "block").sum()),
         "units": int((counts.observed + counts.imputed).sum()),
         "imputed": int(counts.imputed.sum()),
     }
-    return Output([assemble(RELEASE, rows, geography, own_areas=areas)], figures=figures)
+    notes = [NO_CONTROL]
+    if settings.disclosure.enabled:
+        rows = protected(rows, settings.disclosure)
+        figures |= losses(rows)
+        notes = []
+    return Output([assemble(RELEASE, rows, geography, own_areas=areas)], notes, figures)

@@ -23,6 +23,20 @@ class StudySettings(Section):
     design: Design = Field(default="unit", description="What is sampled.")
 
 
+class DisclosureSettings(Section):
+    """Which counts are withheld, so that no household's type can be worked out."""
+
+    enabled: bool = Field(default=True, description="Whether to withhold counts. false publishes them all.")
+    min_units: int = Field(
+        default=3, ge=2, le=100, description="A count is shown only if it has this many housing units."
+    )
+    also_suppress: Names = Field(default=(), description="The districts to withhold whole, such as d1.")
+    accept_revised: Names = Field(
+        default=(),
+        description="The districts whose counts may differ from those of an earlier release, or all.",
+    )
+
+
 class NonresponseSettings(ProgramSettings):
     """Imputing census nonrespondents."""
 
@@ -55,6 +69,9 @@ class NonresponseSettings(ProgramSettings):
         default=(0.1, 0.5), description="Other sampling rates that the errors are projected to."
     )
     study: StudySettings = StudySettings()
+    disclosure: DisclosureSettings = Field(
+        default=DisclosureSettings(), json_schema_extra={"before": {"enabled": False}}
+    )
 
     @property
     def household_types(self) -> Types:

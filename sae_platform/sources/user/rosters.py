@@ -1,5 +1,6 @@
 """A census roster, with a row per housing unit, and the covariates of its blocks."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from sae_platform.sources.areas import AREA, AreaColumns
 from sae_platform.sources.decoder import Cells, Location, normal, open_table
 from sae_platform.sources.decoder.cells import as_text, restore_code
 from sae_platform.sources.decoder.numerals import is_number
+from sae_platform.sources.decoder.wording import is_missing_mark
 from sae_platform.sources.extract import Extract
 
 from .answers import MOST_DIGITS, yes_no
@@ -19,6 +21,7 @@ from .answers import MOST_DIGITS, yes_no
 VACANT = "vacant"
 _FEWEST_ALIKE = 10
 _PLACES = ("district", "area", "block")
+_PLACEHOLDER = re.compile(r"\W*(unknown|unassigned|missing|tbd|na|not \w+)?\W*", re.IGNORECASE)
 
 
 def _place_code(text: str) -> str:
@@ -29,11 +32,22 @@ def _place_code(text: str) -> str:
     return str(int(code)) if code else text
 
 
+def _is_placeholder(text: str) -> bool:
+    """Whether a text only says that a place is not known. One letter, such as N or X, can be a real code."""
+    if len(text) == 1 and text.isalpha():
+        return False
+    return is_missing_mark(text) or bool(_PLACEHOLDER.fullmatch(text))
+
+
 def _place_codes(cells: Cells, column: str) -> np.ndarray:
     """Each row's district, area or block."""
     texts = cells.text(column)
     cells.refuse(texts == "", column, "is missing.")
     distinct_texts, index = np.unique(texts.astype(str), return_inverse=True)
+    is_placeholder = np.array([_is_placeholder(text) for text in distinct_texts], dtype=bool)
+    cells.refuse(
+        is_placeholder[index], column, f"is a mark for a missing {column}. Give the row its real one."
+    )
     return np.array([_place_code(text) for text in distinct_texts], dtype=object)[index]
 
 

@@ -5,13 +5,13 @@ from collections import Counter, defaultdict
 
 import pytest
 
-from sae_platform_tests.programs.nonresponse.test_program import NO_STUDY, YEAR, make
+from sae_platform_tests.programs.nonresponse.test_program import IN_FULL, NO_STUDY, YEAR, make
 
 
 @pytest.fixture(scope="module")
 def tables(tmp_path_factory):
     world, _ = make(tmp_path_factory.mktemp("rounding"))
-    return world.tables(YEAR, NO_STUDY, "nonresponse.method=ratio")
+    return world.tables(YEAR, NO_STUDY, IN_FULL, "nonresponse.method=ratio")
 
 
 def rounding_mse(counts, level):

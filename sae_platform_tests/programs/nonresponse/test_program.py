@@ -1,22 +1,20 @@
 """The nonresponse program on simulated districts."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import nonresponse_study
+from benchmarks.accuracy import nonresponse as accuracy
 from benchmarks.projects import simulate
 from sae_platform.errors import InputError
 from sae_platform.programs.nonresponse import PROGRAM
 from sae_platform.simulation import draw_nation
 from sae_platform.simulation.districts import TABLE_1, draw_district
-from sae_platform_tests.checks import assert_can_fail, first_row
 from sae_platform_tests.world import World
 
 YEAR, ROSTER = 2024, "nonresponse/simulated_roster_2024.parquet"
 NO_STUDY = "nonresponse.study.samples=0"
+IN_FULL = "nonresponse.disclosure.enabled=false"
 
 
 def make(root):
@@ -28,7 +26,7 @@ def make(root):
 @pytest.fixture(scope="module")
 def usual(tmp_path_factory):
     world, roster = make(tmp_path_factory.mktemp("nonresponse"))
-    return world, world.tables(YEAR), roster
+    return world, world.tables(YEAR, IN_FULL), roster
 
 
 @pytest.fixture
@@ -38,7 +36,7 @@ def run(tmp_path):
 
     def build(change, *overrides):
         change(roster[roster.district == 1].copy()).to_parquet(world.data / ROSTER)
-        return world.tables(YEAR, NO_STUDY, *overrides)
+        return world.tables(YEAR, NO_STUDY, IN_FULL, *overrides)
 
     return build
 
@@ -181,6 +179,13 @@ def test_a_fit_that_has_not_converged_is_not_published(run):
             "seed=1",
             "race: the value is not one",
         ),
+        (lambda r: r.assign(district=None), "seed=1", r"row \d+, column district: .*is missing"),
+        (lambda r: r.drop(columns="area"), "seed=1", "area"),
+        (lambda r: r.assign(area=r.area.mask(r.block == 7)), "seed=1", r"row \d+, column area: .*is missing"),
+        (lambda r: r.assign(district="NA"), "seed=1", "column district: .*mark for a missing district"),
+        (lambda r: r.assign(area="(unknown)"), "seed=1", "column area: .*mark for a missing area"),
+        (lambda r: r.assign(block="?"), "seed=1", "column block: .*mark for a missing block"),
+        (lambda r: r.assign(geoid="01000"), "seed=1", "is not a county's code"),
         (lambda r: r, "x2=tenur", "in x2, 'tenur' is not one of"),
     ],
 )
@@ -209,30 +214,15 @@ def test_the_studys_measures_add_up(usual):
 
 @pytest.mark.parametrize("design", ["unit", "block"])
 def test_the_model_beats_the_ratio_methods_for_tenure_and_knows_its_own_error(design):
-    """A short version of benchmarks/nonresponse_study.py."""
-    district = nonresponse_study.complete_district(TABLE_1[0])
-    true = nonresponse_study.true_errors(district, design, 0.3, 6)
+    """A short version of benchmarks/accuracy/nonresponse.py."""
+    district = accuracy.complete_district(TABLE_1[0])
+    true = accuracy.true_errors(district, design, 0.3, 6)
     for level in ("block", "area"):
         assert true.loc[level, "tenure: renter"].idxmin() == "loglinear"
-    ratios = (nonresponse_study.validated_errors(district, design)[0.3] / true.loglinear)["block"].dropna()
+    ratios = (accuracy.validated_errors(district, design)[0.3] / true.loglinear)["block"].dropna()
     assert ratios.between(0.85, 1.15).all()
 
 
-CHECKS = {check.name: check for step in PROGRAM.steps(PROGRAM.settings()) for check in step.checks}
-FAULTS = {
-    "areas_are_sampled_alike": lambda f: f.assign(is_sampled_evenly=False),
-    "units_are_listed_once": lambda f: f.assign(unit="same"),
-    "units_are_in_published_states": lambda f: f.assign(geoid="37001"),
-    "fits_converged": lambda f: f.assign(converged=False),
-    "every_type_was_seen": lambda f: f.assign(unseen_types="vacant"),
-    "rounding_keeps_the_totals": first_row("imputed", lambda values: values + 1),
-    "roster_is_complete_and_unaltered": first_row("type", lambda values: "other"),
-    "every_level_holds_the_roster": lambda f: f[f.geoid != "d1-a1"],
-}
-
-
-@pytest.mark.parametrize("name", CHECKS)
-def test_a_check_can_fail(usual, tmp_path, name):
-    tables = usual[1] | {"raw_roster": usual[1]["raw_roster"].assign(unit=lambda f: f.row.astype(str))}
-    geography = SimpleNamespace(states=set(tables["raw_roster"].geoid.str[:2]))
-    assert_can_fail(CHECKS[name], FAULTS[name], tables, tmp_path, geography=geography)
+def test_the_model_beats_the_ratio_method_on_real_households(shared):
+    errors = accuracy.real_errors(samples=4).xs(accuracy.RENTERS, level="category")
+    assert (errors.loglinear < errors.ratio)[["block", "area"]].all()
