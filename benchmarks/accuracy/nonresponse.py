@@ -196,8 +196,8 @@ def scores() -> list[Score]:
             figure=f"Renters by {level}, root mean square as a share of units",
             truth=truth,
             baseline="The ratio method",
-            baseline_error=errors.ratio[level, RENTERS],
-            error=errors.loglinear[level, RENTERS],
+            baseline_error=float(errors.ratio[level, RENTERS]),
+            error=float(errors.loglinear[level, RENTERS]),
             coverage=None,
         )
         for level, truth, errors in rows

@@ -40,7 +40,7 @@ def _withheld_cells(rows: pd.DataFrame, settings: DisclosureSettings) -> pd.Data
             f"nonresponse.disclosure.also_suppress has {listing(unknown)}, which is no district of the "
             f"roster. Those are {listing(blocks.district.unique())}."
         )
-    counts = blocks.pivot(index=["district", "county", "area", "geoid"], columns="measure", values="estimate")
+    counts = blocks.groupby(["district", "county", "area", "geoid", "measure"]).estimate.first().unstack()
     codes: list[object] = []
     patterns = []
     for (district, county), share in counts.astype(int).groupby(level=["district", "county"]):
@@ -66,9 +66,9 @@ def protected(rows: pd.DataFrame, settings: DisclosureSettings) -> pd.DataFrame:
     follow by subtraction, and there can be a single one in a count that is large enough to show.
     """
     cells = _withheld_cells(rows, settings)
-    is_withheld = cells.to_numpy()[
-        cells.index.get_indexer(rows.geoid), cells.columns.get_indexer(rows.measure)
-    ]
+    place = cells.index.get_indexer(pd.Index(rows.geoid))
+    measure = cells.columns.get_indexer(pd.Index(rows.measure))
+    is_withheld = cells.to_numpy()[place, measure]
     flags = rows["flags"].fillna("")
     flags = flags.map({text: _without_response(text) for text in flags.unique()})
     return rows.assign(
