@@ -16,6 +16,16 @@ from scipy.optimize import linprog
 _UNBOUNDED = 3
 
 
+def _lowest(facts, names, cost):
+    """The solver's answer for the least sum of each figure times its factor in ``cost``."""
+    factors = np.array([[terms.get(each, 0) for each in names] for terms, _, _ in facts], dtype=float)
+    sides = np.vstack([factors, -factors])
+    limits = np.array([*(high for _, _, high in facts), *(-low for _, low, _ in facts)])
+    is_limit = np.isfinite(limits)
+    target = [cost.get(each, 0) for each in names]
+    return linprog(target, A_ub=sides[is_limit], b_ub=limits[is_limit], method="highs")
+
+
 @dataclass
 class Knowledge:
     """Linear facts about figures that cannot be negative. A figure's name is anything hashable.
@@ -56,6 +66,13 @@ class Knowledge:
                 return facts, list(names)
             names = reached
 
+    def lowest(self, cost):
+        """Figures that agree with every fact, and have the least sum of each times its factor in ``cost``."""
+        names = list(dict.fromkeys(name for terms, _, _ in self.facts for name in terms))
+        result = _lowest(self.facts, names, cost)
+        assert result.success, result.message
+        return self.shown | dict(zip(names, result.x, strict=True))
+
     def bounds(self, name):
         """The least and the greatest value that the facts allow a figure."""
         if name in self.shown:
@@ -63,14 +80,6 @@ class Knowledge:
         facts, names = self._facts_about(name)
         if not facts:
             return 0.0, np.inf
-        factors = np.array([[terms.get(each, 0) for each in names] for terms, _, _ in facts], dtype=float)
-        sides = np.vstack([factors, -factors])
-        limits = np.array([*(high for _, _, high in facts), *(-low for _, low, _ in facts)])
-        is_limit = np.isfinite(limits)
-        target = np.array([each == name for each in names], dtype=float)
-        least, most = (
-            linprog(sign * target, A_ub=sides[is_limit], b_ub=limits[is_limit], method="highs")
-            for sign in (1, -1)
-        )
+        least, most = (_lowest(facts, names, {name: sign}) for sign in (1, -1))
         assert least.success, f"The facts about {name} contradict each other: {least.message}"
         return least.fun, np.inf if most.status == _UNBOUNDED else -most.fun

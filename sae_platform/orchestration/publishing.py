@@ -104,7 +104,6 @@ def publish(plan: Plan, starter: Starter | None = None) -> Release:
     unchecked = require_still_hidden(plan)
     records = {name: record for step in plan.steps for name, record in building.stored(plan, step).items()}
     jump_check, notes = against_last_year(plan)
-    notes += _notes_of_own_guard(plan)
     sources = [where.path for name in plan.input_names() for where in plan.resolution(name).sources]
     scratch = archive.scratch_for(plan.project, plan.program.name, plan.year)
     for source, record in zip(sources, plan.input_records(), strict=True):
@@ -145,16 +144,6 @@ def publish(plan: Plan, starter: Starter | None = None) -> Release:
     )
     wait = plan.settings.require_approval
     return plan.shelf.add(table, manifest, plan.program.wording, shown, wait=wait)
-
-
-def _notes_of_own_guard(plan: Plan) -> Sequence[str]:
-    """Let the program refuse a revision. A withdrawn release counts, as its readers still have it."""
-    if plan.program.guard_revision is None or not (releases := plan.shelf.releases()):
-        return []
-    lost = [each.name for each in releases if ESTIMATES in each.written_off]
-    earlier = {each.name: each.estimates() for each in releases if each.name not in lost}
-    notes = plan.program.guard_revision(plan.store.table("release").frame(), earlier, plan.settings)
-    return [*notes, *(f"The table of {name} is lost, and was not compared with this one." for name in lost)]
 
 
 def _require_team_checks_run(plan: Plan) -> None:

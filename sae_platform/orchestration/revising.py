@@ -69,11 +69,17 @@ def require_still_hidden(plan: Plan) -> list[str]:
     A withdrawn release counts, as its readers still have it. Returns the notes for the new release.
     """
     table = plan.store.table("release")
-    if COMBINED_IN not in table.columns or not (releases := plan.shelf.releases()):
+    own_guard = plan.program.guard_revision
+    if not (own_guard or COMBINED_IN in table.columns) or not (releases := plan.shelf.releases()):
         return []
     lost = [release.name for release in releases if ESTIMATES in release.written_off]
     earlier = {release: release.estimates() for release in releases if release.name not in lost}
     new = table.frame()
+    unknown = [
+        f"The table of {name} is lost, so what it gives away beside this one is unknown." for name in lost
+    ]
+    if own_guard:
+        return [*own_guard(new, {each.name: rows for each, rows in earlier.items()}, plan.settings), *unknown]
     notes = _require_same_pools(plan, earlier, new)
     if revealed := repooling.revealed([*earlier.values(), new]):
         held = {code for rows in earlier.values() for code in rows.geoid[rows[COMBINED_IN].notna()]}
@@ -82,6 +88,4 @@ def require_still_hidden(plan: Plan) -> list[str]:
             f"{listing(revealed)}. Keep withholding these with "
             f"{plan.program.name}.disclosure.also_suppress: {','.join(sorted(held))}"
         )
-    return notes + [
-        f"The table of {name} is lost, so what it gives away beside this one is unknown." for name in lost
-    ]
+    return notes + unknown

@@ -5,10 +5,9 @@ lies, and takes what it can from each column. A block that is named as unchanged
 every release.
 """
 
-import numpy as np
 import pandas as pd
-from scipy.optimize import linprog
-from scipy.sparse import lil_array
+
+from sae_platform_tests.bounding import Knowledge
 
 
 def blocks_of(rows):
@@ -28,21 +27,17 @@ class Reader:
         self.releases = releases
         self.members = [blocks_of(rows) for rows in releases]
         self.unchanged = set(unchanged)
-        self.unknowns = {}
-        facts = [fact for number in range(len(releases)) for fact in self._facts(number)]
-        sums = lil_array((len(facts), len(self.unknowns)))
-        for row, (unknowns, _) in enumerate(facts):
-            sums[row, unknowns] = 1
-        self.sums = sums.tocsr()
-        self.totals = [total for _, total in facts]
+        self.known = Knowledge()
+        for number in range(len(releases)):
+            for cells, count in self._facts(number):
+                self.known.adds_up(cells, count)
 
     def _cells(self, number, place, measures):
-        keys = [
+        return [
             (0 if block in self.unchanged else number, block, measure)
             for block in self.members[number][place]
             for measure in measures
         ]
-        return [self.unknowns.setdefault(key, len(self.unknowns)) for key in keys]
 
     def _facts(self, number):
         rows = self.releases[number]
@@ -58,13 +53,6 @@ class Reader:
                 others = [row.se, row.lower, row.upper, row.direct, row.direct_se, row.imputed, row.rmwmse]
                 assert pd.isna(others).all(), f"The reader cannot yet use a figure in {row}."
 
-    def _best(self, cells, sign):
-        cost = np.zeros(len(self.unknowns))
-        cost[cells] = sign
-        result = linprog(cost, A_eq=self.sums, b_eq=self.totals)
-        assert result.success, result.message
-        return result.x
-
     def faults(self, truth, fewest, number=-1):
         """The counts of one release that are narrowed too far. ``truth`` is its table with nothing withheld.
 
@@ -72,25 +60,29 @@ class Reader:
         """
         number %= len(self.releases)
         shown = pd.concat(self.releases).groupby(["geoid", "measure"]).estimate.first()
-        tables = np.empty((0, len(self.unknowns)))
+        tables = []
         found = []
         for row in truth.itertuples():
             cells = self._cells(number, row.geoid, [row.measure])
-            must_reach = {-1: min(fewest, row.units)}
             is_withheld_block = row.level == "block" and pd.isna(shown[row.geoid, row.measure])
+            # With the sign -1 a count must be able to rise to its target, and with 1 to fall to it.
+            targets = {-1: min(fewest, row.units)}
             if row.estimate < fewest or is_withheld_block:
-                must_reach[1] = max(row.estimate - fewest, 0)
-            for sign, target in must_reach.items():
-                if sign * row.estimate <= sign * target:
-                    continue
-                if not (sign * tables[:, cells].sum(axis=1) <= sign * target + 1e-6).any():
-                    tables = np.vstack([tables, self._best(cells, sign)])
-                    bound = tables[-1, cells].sum()
-                    if sign * bound > sign * target + 1e-6:
+                targets[1] = max(row.estimate - fewest, 0)
+            for sign, target in targets.items():
+                seen = [row.estimate, *(total(table, cells) for table in tables)]
+                if min(sign * count for count in seen) > sign * target:
+                    tables.append(self.known.lowest(dict.fromkeys(cells, sign)))
+                    bound = total(tables[-1], cells)
+                    if sign * bound > sign * target:
                         found.append(f"{row.measure} in {row.geoid} is {row.estimate}, bounded at {bound:g}")
         return found
 
     def bounds(self, place, measures, number=-1):
         """The least and the most units that some types can have together in a place."""
         cells = self._cells(number % len(self.releases), place, measures)
-        return tuple(round(self._best(cells, sign)[cells].sum(), 6) for sign in (1, -1))
+        return tuple(total(self.known.lowest(dict.fromkeys(cells, sign)), cells) for sign in (1, -1))
+
+
+def total(table, cells):
+    return round(sum(table[cell] for cell in cells), 6)
