@@ -23,6 +23,7 @@ OTHER_METHODS = [
     ("population", ["states=estimated", "housing_stock=permits", "place_method=housing_unit"]),
     ("nonresponse", ["method=ratio", "disclosure.enabled=false"]),
     ("income", ["states_by=indicators"]),
+    ("income", ["method=level"]),
     ("crops", ["controls=none", "disclosure.allow_repooling=01,02,04"]),
     ("median_income", ["method=limited"]),
     ("labor", ["controls=none"]),
