@@ -65,6 +65,7 @@ evaluate: studies
 	$(BIN)/python -m benchmarks.accuracy.housing
 	$(BIN)/python -m benchmarks.accuracy.population
 	$(BIN)/python -m benchmarks.accuracy.nonresponse
+	$(BIN)/python -m benchmarks.accuracy.income
 	$(BIN)/python -m benchmarks.income_and_crops
 	$(BIN)/python -m benchmarks.medians_labor_health
 

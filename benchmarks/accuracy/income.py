@@ -5,12 +5,16 @@ python -m benchmarks.accuracy.income
 
 import shutil
 import tempfile
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.projects import DATA, tables
+from benchmarks.projects import DATA, sae, tables
+from sae_platform.orchestration import building
+from sae_platform.orchestration.plan import Plan
+from sae_platform.programs import PROGRAMS, load_project
 from sae_platform.programs.income.industries import SECTORS
 from sae_platform.sources.agencies import bea
 from sae_platform.sources.decoder import Location
@@ -150,6 +154,17 @@ def scores() -> list[Score]:
     ]
 
 
+def computing_seconds(root: Path) -> tuple[int, int, float]:
+    """Every step of 2009 for the nation, from the tidy inputs to the release's table, without the checks."""
+    plan = Plan(load_project(root), PROGRAMS["income"], 2009)
+    building.rehearse(plan)
+    stored = {name: plan.store.staging.table(name) for step in plan.steps for name in step.tables}
+    started = time.process_time()
+    for step in [step for step in plan.steps if not step.name.startswith("raw_")]:
+        step.build(plan.arguments(step) | stored)
+    return stored["counties"].rows, stored["raw_commuting"].rows, time.process_time() - started
+
+
 def _print(title: str, rows: pd.DataFrame, by: list[str]) -> None:
     columns = ["program", "unchanged", "shares", "per_head", "covered"]
     print(f"\n{title}, in percent\n{(100 * rows.groupby(by)[columns].mean()).round(2).to_string()}")
@@ -172,6 +187,9 @@ def main() -> None:
         _print("With military pay from CAINC5N", rows, ["measure"])
         gaps = industry_gaps(tables(root, 2009, "income.industries=true", program="income")["release"], 2009)
         print(f"\nIndustries in 2009, in points\n{(100 * gaps.groupby('was_withheld').mean()).round(2)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        sae("init", scratch, "--data", DATA)
+        print("{:,} areas and {:,} flows: {:.2f} s".format(*computing_seconds(Path(scratch))))
 
 
 if __name__ == "__main__":

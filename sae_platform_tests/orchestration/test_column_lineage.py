@@ -131,6 +131,8 @@ CASES = [
 PAPERS_FLAGS = ["direct_changes", "model_changes", "smoothed_variances"]
 # What is true of the code, but needs a rarer table than the changes make.
 UNSEEN = {
+    # Only an empty base year changes the method, and no change empties a whole number.
+    "income": [("method", "model_components", "base_year"), ("method", "model_residence", "base_year")],
     # The period is part of a county's key, so no row is left in which to see the flag mixed_periods change.
     "poverty": [("flags", "direct_estimates", "period")],
     # An error is dropped where it is under a billionth of a county's population.

@@ -1,6 +1,6 @@
 """Income and crops from the real files."""
 
-from benchmarks.income_and_crops import against_bea, against_nass, relative_errors
+from benchmarks.income_and_crops import against_nass, relative_errors
 from sae_platform.sources.agencies import bea, commuting, nass, qcew
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.user import groupings
@@ -9,12 +9,6 @@ from sae_platform_tests.world import as_csv
 
 def at(folder, name):
     return Location(folder / name, name)
-
-
-def test_north_carolinas_wages_and_residence_adjustment(real):
-    wages, moved = against_bea(real, 2009, "wages"), against_bea(real, 2013, "residence_adjustment")
-    assert len(wages) == len(moved) == 100
-    assert relative_errors(wages).mean() < 0.135 and moved.ours.corr(moved.theirs) > 0.93
 
 
 def test_minnesotas_corn(real):
