@@ -67,7 +67,8 @@ evaluate: studies
 	$(BIN)/python -m benchmarks.accuracy.nonresponse
 	$(BIN)/python -m benchmarks.accuracy.income
 	$(BIN)/python -m benchmarks.income_and_crops
-	$(BIN)/python -m benchmarks.medians_labor_health
+	$(BIN)/python -m benchmarks.accuracy.median_income
+	$(BIN)/python -m benchmarks.accuracy.health
 
 benchmark: install .venv/peers/installed
 	$(BIN)/python -m benchmarks.speed --peers .venv/peers/bin/python

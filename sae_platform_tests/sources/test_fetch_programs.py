@@ -25,7 +25,7 @@ USERS_OWN = {
     "crops": {"state_totals", "county_figures", "segments", "segment_frame", "list_survey", "list_frame"},
     "median_income": {"families", "census_medians"},
     "labor": {"survey", "persons"},
-    "health": {"persons", "class_rates", "class_population", "covariates"},
+    "health": {"persons", "brfss", "class_rates", "class_population", "covariates"},
 }
 
 

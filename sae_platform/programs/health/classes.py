@@ -51,6 +51,11 @@ def _ages(label: str) -> tuple[float, float]:
     return np.nan, np.nan
 
 
+def is_adult(names: pd.Series, columns: Sequence[str]) -> np.ndarray:
+    """Which classes have only people of 18 and over."""
+    return np.array([_ages(label)[0] >= 18 for label in parts_of(pd.Index(names), columns).age], dtype=bool)
+
+
 def _overlapping(labels: pd.Series) -> set[str]:
     """The ranges of age that start before the one below them ends."""
     ranges = sorted((_ages(label), label) for label in labels if not np.isnan(_ages(label)).any())

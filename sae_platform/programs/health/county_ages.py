@@ -1,4 +1,4 @@
-"""The Census Bureau's counties by age and sex, which add counties to a release from the ACS's table."""
+"""The Census Bureau's counties by age and sex, which serve the ACS's table and the CDC's sample."""
 
 from sae_platform.geography import Geography
 from sae_platform.orchestration import Input, Output, Search, table_asset
@@ -43,7 +43,9 @@ RESIDENTS = Contract(
 @table_asset(
     RESIDENTS,
     inputs=[COUNTY_AGES],
-    when=lambda settings: settings.source == "tables" and settings.bureau_counties,
+    when=lambda settings: (
+        settings.source == "brfss" or (settings.source == "tables" and settings.bureau_counties)
+    ),
 )
 def raw_county_ages(county_ages: list[Location], geography: Geography) -> Output:
     """Adds the Bureau's ages up to the ACS's classes."""

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sae_platform.errors import InputError, listing
-from sae_platform.geography import Geography
+from sae_platform.geography import Geography, state_of
 from sae_platform.orchestration import Output, check, table_asset
 from sae_platform.warehouse import Column, Contract, Table, query
 from sae_platform.warehouse.contracts import GEOID, NAME, amount, fraction
 
 from .areas import sums_at_every_level
-from .population import population_by_class, population_from_bureau
+from .population import adults_by_county, population_by_class, population_from_bureau
 from .raw import CLASS
 from .settings import HealthSettings
 from .survey import from_acs, from_microdata, placed
@@ -75,6 +75,29 @@ def _given_rates(raw_class_rates: Table, classes: pd.Index) -> pd.DataFrame:
     return rates.assign(is_widened=False)
 
 
+def _of_selected_counties(
+    persons: pd.DataFrame, population: pd.DataFrame, geography: Geography
+) -> tuple[pd.DataFrame, list[str]]:
+    """The sample of the states that have a population, and notes on what it does and does not stand for."""
+    states = state_of(persons.geoid)
+    has_population = states.isin(state_of(population.index))
+    sampled = persons.geoid[has_population].unique()
+    published = population[state_of(population.index).isin(geography.states)].sum(axis=1)
+    is_sampled = published.index.isin(sampled)
+    notes = [
+        f"The figures are for adults. The survey speaks for {is_sampled.sum():,} of the {len(published):,} "
+        f"counties, which have {published[is_sampled].sum() / published.sum():.0%} of them. The sampled "
+        "counties were not drawn at random, so the figures of the others and of states may be further off "
+        "than their errors say."
+    ]
+    if not has_population.all():
+        notes.append(
+            f"The sample of state {listing(states[~has_population].unique())} is not used, because it is not "
+            "modelled or its counties have no population by sex and age."
+        )
+    return persons[has_population], notes
+
+
 @check(blocking=False)
 def every_class_has_a_sample(direct_classes: Table) -> Iterator[str]:
     """Every class that has people has a sample, and needs no wider class's rate."""
@@ -98,7 +121,13 @@ def direct_estimates(
     if raw_acs is not None:
         acs = raw_acs.frame().loc[lambda rows: rows.geoid.isin(geography.modelled)]
     notes = []
-    if given.empty and acs is not None and raw_county_ages is not None and raw_county_ages.rows:
+    if settings.source == "brfss":
+        input_name = "class_population"
+        if given.empty and raw_county_ages is not None:
+            given = raw_county_ages.frame()
+            input_name = "county_ages"
+        population = adults_by_county(given, input_name, settings, geography)
+    elif given.empty and acs is not None and raw_county_ages is not None and raw_county_ages.rows:
         given = raw_county_ages.frame()
         population = population_from_bureau(given, acs, geography)
     else:
@@ -114,8 +143,14 @@ def direct_estimates(
     if acs is not None:
         areas, classes = from_acs(acs, population, settings, geography)
     elif raw_persons is not None:
-        sample = placed(raw_persons.frame(), population, settings, geography)
+        sample = raw_persons.frame()
+        if settings.source == "brfss":
+            sample, notes = _of_selected_counties(sample, population, geography)
+        sample = placed(sample, population, settings, geography)
         areas, classes = from_microdata(sample, population, settings, geography)
+        if settings.source == "brfss":
+            # The sampled counties together are no sample of their state.
+            areas = areas[areas.index.isin(population.index)]
         tables = {"population": cells[["geoid", "class", "population"]], "persons": sample}
         cells = query("health/cells", tables).to_pandas()
     elif raw_class_rates is not None:

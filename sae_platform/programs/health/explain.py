@@ -39,7 +39,9 @@ class _Rates:
                 f"The persons here of the class {name}, times its rate", persons, self.classes.rate[str(name)]
             )
         chain.divide("All persons here", self.people.T[area].sum())
-        if self.case.settings.method == "regression_adjusted":
+        if self.case.settings.source == "brfss":
+            chain.times("The typical sampled county's direct rate over its synthetic one", self.factors[area])
+        elif self.case.settings.method == "regression_adjusted":
             chain.times("The factor that a regression of the regions' biases gives", self.factors[area])
         elif self.case.settings.method not in UNADJUSTED:
             chain.times("The region's direct rate over its synthetic one", self.factors[area])
@@ -83,6 +85,9 @@ class _Rates:
     def county(self, title: str) -> Chain:
         """A county's rate. Its state's other counties are worked out too, for the benchmark factor."""
         case = self.case
+        if case.settings.source == "brfss":
+            indirect = self._indirect(case.area).within("Held within what is possible", 0, 1)
+            return self._with_own_sample(title, case.area, indirect)
         state = state_of(case.area)
         of_state = self._of_state(state)
         to_state = None
@@ -112,7 +117,8 @@ def _rate(case: Case, title: str) -> Chain:
     rows = case.by_area("model_estimates")
     parts = rows.loc[parts_of(case.area, rows.estimate).index]
     is_drawn = case.settings.method == "hierarchical"
-    if case.area == NATION or (is_drawn and len(parts)):
+    is_sum = is_drawn or case.settings.source == "brfss"
+    if case.area == NATION or (is_sum and len(parts)):
         return _mean_of_parts(case, title, parts)
     if is_drawn:
         label = "The mean of the posterior draws of the share of its persons who have the outcome"

@@ -5,6 +5,8 @@ import pandas as pd
 
 from sae_platform.estimators import EstimationError
 from sae_platform.estimators.synthetic import Composite, composite_weights
+from sae_platform.steps.flags import CommonFlag, raise_flags
+from sae_platform.steps.outliers import is_far
 from sae_platform.steps.survey.replicates import replicate_estimate
 
 from .flags import HealthFlag
@@ -98,4 +100,9 @@ def estimate_level(
     elif settings.method == "woodruff":
         rows = _woodruff(rows, direct, variance, settings)
     uses_own_sample = rows.method.isin(["composite", "woodruff"])
-    return rows.assign(sampling_se=rows.sampling_se.mask(uses_own_sample), flags="")
+    gap_se = np.sqrt(blend.indirect_mse + variance)
+    # The flag would say something of a direct rate that has too few records to be published.
+    is_shown = ~(direct.records < settings.min_records)
+    is_unusual = is_far(direct.rate, indirect.rate, gap_se) & is_shown
+    flags = raise_flags({CommonFlag.FAR_FROM_PREDICTION: is_unusual})
+    return rows.assign(sampling_se=rows.sampling_se.mask(uses_own_sample), flags=flags)

@@ -18,6 +18,7 @@ from .areas import region_of, weighted_means, with_their_states
 from .estimates import ESTIMATES, counties_average_to_their_state, covariates_of
 from .flags import HealthFlag
 from .levels import estimate_level, steady_variance
+from .selected_counties import common_factor, estimate_all
 from .settings import HealthSettings
 from .survey import samples_of
 
@@ -66,6 +67,9 @@ def indirect_rates(
 ) -> tuple[pd.Series, pd.Series]:
     """The smallest areas' indirect rates in the full sample, and the factors on their synthetic ones."""
     plain = _plain(people, classes)
+    if settings.source == "brfss":
+        factor, _ = common_factor(plain.rate, direct)
+        return plain.rate * factor, pd.Series(factor, plain.index)
     factors, _ = _adjustments(plain, direct, covariates, settings)
     return plain.rate * factors.rate, factors.rate
 
@@ -118,6 +122,19 @@ def _nation(states: pd.DataFrame, direct: pd.DataFrame) -> pd.DataFrame:
     return nation.assign(mse=mse, method="sum", flags="")
 
 
+def _from_the_top(indirect: pd.DataFrame, direct: pd.DataFrame, settings: HealthSettings) -> pd.DataFrame:
+    """Every area's row. The states are estimated first, and their counties are held to them."""
+    areas = indirect.index
+    of_states = weighted_means(indirect, direct.population, Hierarchy.of_groups(areas, state_of(areas)))
+    states = _states(of_states, direct, settings)
+    levels = [states]
+    if is_county(areas).any():
+        levels.append(_counties(indirect[is_county(areas)], of_states.rate, states, direct, settings))
+    if NATION in direct.index:
+        levels.append(_nation(states, direct))
+    return pd.concat(levels)
+
+
 @table_asset(
     ESTIMATES,
     when=lambda settings: settings.method != "hierarchical",
@@ -136,22 +153,20 @@ def model_estimates(
     people = direct_cells.frame().pivot(index="geoid", columns="class", values="population")[classes.index]
     areas = people.index
     plain = _plain(people, classes)
-    factors, marked = _adjustments(plain, direct, raw_covariates, settings)
-    indirect = plain * factors
-
-    of_states = weighted_means(indirect, direct.population, Hierarchy.of_groups(areas, state_of(areas)))
-    states = _states(of_states, direct, settings)
-    levels = [states]
-    if is_county(areas).any():
-        levels.append(_counties(indirect[is_county(areas)], of_states.rate, states, direct, settings))
-    if NATION in direct.index:
-        levels.append(_nation(states, direct))
-    rows = pd.concat(levels)
+    # With given class rates there is no survey, and so no area lacks a sample more than another does.
+    is_unsampled = direct.rate.isna() & bool(direct.rate.notna().any())
+    marked: dict[HealthFlag, pd.Series] = {}
+    if settings.source == "brfss":
+        larger_areas = Hierarchy.of_states(areas, has_nation=NATION in direct.index)
+        rows = estimate_all(plain.rate, direct, settings, larger_areas)
+        is_unsampled &= direct.index.isin(areas)
+    else:
+        factors, marked = _adjustments(plain, direct, raw_covariates, settings)
+        rows = _from_the_top(plain * factors, direct, settings)
 
     has_widened_class = people.loc[:, classes.is_widened].any(axis=1)
     raised = {
-        # With given class rates there is no survey, and so no area lacks a sample more than another does.
-        HealthFlag.NO_SAMPLE: direct.rate[rows.index].isna().to_numpy() & direct.rate.notna().any(),
+        HealthFlag.NO_SAMPLE: is_unsampled[rows.index].to_numpy(),
         HealthFlag.WIDENED_CLASS: with_their_states(rows.index, has_widened_class),
     }
     raised |= {flag: with_their_states(rows.index, is_marked) for flag, is_marked in marked.items()}

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from sae_platform.errors import InputError, listing
+from sae_platform.errors import InputError, MissingInputError, listing
 from sae_platform.geography import Geography, is_county, state_of
 
-from .classes import matched
+from .classes import is_adult, matched
 from .settings import HealthSettings
 
 
@@ -86,6 +86,26 @@ def population_by_class(
     if len(empty):
         raise InputError(f"The input class_population has nobody in {listing(empty)}. Remove the area.")
     return population.loc[:, population.any()]
+
+
+def adults_by_county(
+    given: pd.DataFrame, input_name: str, settings: HealthSettings, geography: Geography
+) -> pd.DataFrame:
+    """The same table for adults alone, from the rows of ``raw_population`` or ``raw_county_ages``."""
+    given = given[is_county(given.geoid) & state_of(given.geoid).isin(geography.modelled)]
+    if len(given):
+        given = given[is_adult(given["class"], settings.classes)]
+    if lacking := geography.states_without(given.geoid):
+        raise MissingInputError(
+            f"Source brfss needs the adults of every county of state {listing(lacking)} in "
+            f"{geography.year}, by sex and age. Give the input county_ages or class_population."
+        )
+    population = given.pivot(index="geoid", columns="class", values="population").fillna(0).astype(float)
+    _require_whole_states(population.index, input_name, geography)
+    empty = population.index[population.sum(axis=1) == 0]
+    if len(empty):
+        raise InputError(f"The input {input_name} has no adult in {listing(empty)}.")
+    return population
 
 
 def population_from_bureau(residents: pd.DataFrame, acs: pd.DataFrame, geography: Geography) -> pd.DataFrame:

@@ -184,7 +184,7 @@ def raw_population(
     class_population: Location | None, covariates: Location | None, year: int, settings: HealthSettings
 ) -> Output:
     """Reads what is known of each area apart from the survey."""
-    if settings.source != "tables":
+    if settings.source not in ("tables", "brfss"):
         _require_given(class_population, CLASS_POPULATION)
     if settings.covariates:
         _require_given(covariates, AREA_COVARIATES)

@@ -14,7 +14,7 @@ from sae_platform.releases.table import FIGURES
 from sae_platform.steps.controls import whole_units
 from sae_platform.steps.explaining import fips_parents
 from sae_platform.steps.few_respondents import RespondentsFlag, withhold_direct, withholding_lineage
-from sae_platform.steps.flags import meanings
+from sae_platform.steps.flags import CommonFlag, meanings
 from sae_platform.steps.release import assemble
 from sae_platform.steps.rollup import roll_up, unequal_sums
 from sae_platform.warehouse import Table
@@ -36,21 +36,23 @@ WORDING = Wording(
     methods={
         "synthetic": "The classes' national rates, weighted by the area's own population",
         "nearly_unbiased": "The sampling strata's rates, weighted by the area's own population",
-        "ratio_adjusted": "The synthetic rate, scaled to the larger area's",
+        "ratio_adjusted": "The synthetic rate, scaled to the larger area's, or to the sampled counties'",
         "regression_adjusted": "The synthetic rate, less the bias that the regions' covariates predict",
         "woodruff": "The survey's rate, corrected for the sample's mix of classes",
         "composite": "A blend of the survey's rate and the ratio-adjusted one",
         "hierarchical": "The posterior mean under a logistic model whose coefficients vary by area",
-        "sum": "The sum of the states",
+        "sum": "The sum of the area's states or counties",
     },
-    flags=meanings(*HealthFlag, *RespondentsFlag),
+    flags=meanings(*HealthFlag, CommonFlag.FAR_FROM_PREDICTION, *RespondentsFlag),
     cautions=(
         "These are indirect estimates. A synthetic one assumes that a class has the same rate everywhere, "
         "so it cannot show a local cause, and areas differ less than they really do.",
         "A synthetic figure's error is the typical one of its level, found from the direct rates. An "
         "unusual area is further off.",
         "Counties from the Census Bureau's file by age and sex share out their state's civilians outside "
-        "institutions. A county with a large prison or military base is given too many.",
+        "institutions. A county with a large prison or military base is given too many. Such counties "
+        "differ only by age and sex, and have no standard error. In four states in 2018 their rates were 20% "
+        "from the ACS's own on average, and too low in small counties.",
         "The hierarchical model ignores survey weights. It assumes that within an area and class, selection "
         "is unrelated to the outcome.",
     ),

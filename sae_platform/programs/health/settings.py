@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from sae_platform.orchestration.explaining.respondents import FEWEST
 from sae_platform.project.settings import Names, ProgramSettings, Section
+from sae_platform.sources.agencies import brfss
 from sae_platform.steps.few_respondents import MinRespondents
 
 _NAME = r"[a-z][a-z0-9_]*"
@@ -53,13 +54,14 @@ class SamplerSettings(Section):
 class HealthSettings(ProgramSettings):
     """State and county rates of a health outcome."""
 
-    source: Literal["tables", "microdata", "class_rates"] = Field(
+    source: Literal["tables", "microdata", "class_rates", "brfss"] = Field(
         default="tables", description="Where the classes' rates come from."
     )
     outcome: str = Field(
         default="disability",
         pattern=f"^{_NAME}$",
-        description="Its name, which in microdata is a column of yes or no.",
+        description="Its name, which in microdata is a column of yes or no. With source brfss it is one of "
+        f"{', '.join(brfss.OUTCOMES)}.",
     )
     classes: Names = Field(
         default=("sex", "age"),
@@ -112,6 +114,11 @@ class HealthSettings(ProgramSettings):
     def _fits_the_source(self) -> Self:
         if self.source == "tables" and (self.classes, self.outcome) != (("sex", "age"), "disability"):
             raise ValueError("source tables has only the outcome disability and the classes sex and age")
+        if self.source == "brfss":
+            if self.outcome not in brfss.OUTCOMES:
+                raise ValueError(f"source brfss needs one of the outcomes {', '.join(brfss.OUTCOMES)}")
+            if (self.classes, self.method) != (("sex", "age"), "composite"):
+                raise ValueError("source brfss has only the method composite and the classes sex and age")
         if self.source == "class_rates" and self.method != "synthetic":
             raise ValueError("source class_rates has no direct estimates, so method must be synthetic")
         if self.source != "microdata" and self.method in ("nearly_unbiased", "woodruff", "hierarchical"):

@@ -132,10 +132,13 @@ def placed(
     if settings.method != "hierarchical":
         # The other methods can use a record whose county is not given, in its state's rate.
         known.update(state_of(population.index))
+    name, population_name = "persons", "class_population"
+    if settings.source == "brfss":
+        name, population_name = "brfss", "the population"
     strays = ["no modelled state"] if sample.empty else sorted(set(areas) - known)
     if strays:
         raise InputError(
-            f"The input persons has a sample in {listing(strays)}, and class_population has no such area."
+            f"The input {name} has a sample in {listing(strays)}, and {population_name} has no such area."
         )
-    names = matched(pd.Index(sample["class"].unique()), population.columns, settings.class_columns, "persons")
+    names = matched(pd.Index(sample["class"].unique()), population.columns, settings.class_columns, name)
     return sample.assign(geoid=areas, **{"class": sample["class"].map(names)})

@@ -19,6 +19,7 @@ _OF_ARCHIVES = (census.shapefile, economy.personal_income, economy.migration)
 # The first that knows a file describes it, so those that go by the loosest signs are last.
 _OF_TABLES = (
     census.microdata,
+    census.county_health_survey,
     census.poverty_files,
     census.population_estimates,
     census.population_by_age,

@@ -5,6 +5,7 @@ import pandas as pd
 from sae_platform.estimators import replicate_variance
 from sae_platform.sources import boundaries, shapefiles
 from sae_platform.sources.agencies import (
+    brfss,
     census_housing,
     county_lists,
     pep,
@@ -58,6 +59,15 @@ def microdata(where: Location) -> Summary | None:
     totals = frame[["geoid", "quantity"]].assign(total=frame.estimate, se=errors)
     kind = "person" if records is pums.PERSONS else "housing"
     return Summary(f"PUMS {kind} records", totals, extract.notes)
+
+
+def county_health_survey(where: Location) -> Summary | None:
+    """The CDC's sample of adults in selected counties."""
+    if not brfss.looks_right(head_text(where)):
+        return None
+    extract = brfss.read(where)
+    counties = extract.frame.groupby("geoid").agg(persons=("weight", "size"), adults=("weight", "sum"))
+    return of_wide("BRFSS SMART county persons", Extract(counties.reset_index(), extract.notes))
 
 
 def poverty_files(where: Location) -> Summary | None:

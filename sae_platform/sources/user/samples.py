@@ -15,7 +15,7 @@ from sae_platform.sources.extract import Extract
 from .answers import label
 from .survey_design import WEIGHT, SurveyDesign
 
-__all__ = ["Key", "label", "read"]
+__all__ = ["Key", "label", "read", "with_half_samples"]
 
 # How a column's cells become a key, as ``label`` does. It is given the column's name as the file spells it.
 Key = Callable[[Cells, str], np.ndarray]
@@ -74,7 +74,7 @@ def read(
     if sums.empty:
         raise InputError(f"{where} has no record with a weight for {year}.")
     if has_psu:
-        sums = _with_half_samples(sums, where, multiplier).groupby(cell_key).sum()
+        sums = with_half_samples(sums, where, multiplier).groupby(cell_key).sum()
         # The copy gathers the many columns of replicates, without which pandas warns of a slow insertion.
         sums = sums.copy().reset_index()
     notes = list(reader.notes)
@@ -97,7 +97,7 @@ def _design_columns(cells: Cells, design: SurveyDesign) -> dict[str, np.ndarray]
     return columns | weights
 
 
-def _with_half_samples(sums: pd.DataFrame, where: Location, multiplier: float) -> pd.DataFrame:
+def with_half_samples(sums: pd.DataFrame, where: Location, multiplier: float) -> pd.DataFrame:
     """Sums by cell and sampling unit, with replicate weights in place of the units' codes."""
     units_in_stratum = sums.groupby("design_stratum").psu.nunique()
     lone_strata = units_in_stratum.index[units_in_stratum < 2]

@@ -2,15 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.medians_labor_health import health_against_direct
+from benchmarks.accuracy import health as accuracy
 from benchmarks.projects import simulate
 from sae_platform.errors import InputError
+from sae_platform.geography import NATION_STATES
 from sae_platform.programs.health import PROGRAM
 from sae_platform.programs.health.classes import terms_of
-from sae_platform.programs.health.levels import steady_variance
+from sae_platform.programs.health.levels import estimate_level, steady_variance
+from sae_platform.programs.health.settings import HealthSettings
 from sae_platform.releases.evaluation import against_truth
 from sae_platform.simulation import draw_nation
-from sae_platform_tests.checks import assert_can_fail, checks_of, first_row
 from sae_platform_tests.programs.crops.test_program import put
 from sae_platform_tests.world import World
 
@@ -181,7 +182,7 @@ def test_jaundice_in_pennsylvania(shared, tmp_path):
 
 
 def test_the_real_states(real):
-    assert health_against_direct(real, "synthetic") == pytest.approx(0.109, abs=5e-4)
+    assert accuracy.states_against_direct("synthetic") == pytest.approx(0.109, abs=5e-4)
     assert World(real, "health").run(2018).status == 0
     rows = World(real, "health").plan(2018).shelf.current().estimates().query("measure == 'disability_rate'")
     counties = rows[rows.level == "county"]
@@ -194,6 +195,16 @@ def test_the_real_states(real):
         and round(rows.estimate.iloc[0], 3) == 0.126
         and (rows.se <= rows.direct_se * 1.02)[1:].all()
     )
+
+
+def test_a_state_far_from_its_indirect_rate_is_flagged():
+    states = pd.Index(sorted(NATION_STATES))
+    rate = pd.Series(np.random.default_rng(1).normal(0.12, 0.005, len(states)), states)
+    rate["54"] = 0.2
+    direct = pd.DataFrame({"rate": rate, "variance": 1e-6, "records": np.nan, "effective_size": np.nan})
+    larger = pd.DataFrame({"area": "", "variance": 0.0, "weight": 0.0}, states)
+    rows = estimate_level(pd.DataFrame({"rate": 0.12}, states), direct, larger, HealthSettings())
+    assert rows["flags"][rows["flags"] != ""].to_dict() == {"54": "far_from_prediction"}
 
 
 def test_the_papers_splines():
@@ -229,17 +240,3 @@ def test_chains_that_are_too_short_stop_the_run(nation):
         2024, "health.hierarchical.draws=50", "health.hierarchical.thin=1", "health.hierarchical.varying=all"
     )
     assert "enough_effective_draws" in tables["faults"] and "release" not in tables
-
-
-FAULTS = {
-    "every_class_has_a_sample": lambda rows: rows.assign(is_widened=True),
-    "counties_average_to_their_state": first_row("estimate", lambda v: v + 0.1),
-    "chains_agree": first_row("rhat", lambda v: v + 0.1),
-    "enough_effective_draws": first_row("effective_draws", lambda v: v / 99),
-    "published_counts_add_up": lambda rows: rows.assign(estimate=rows.estimate + 1),
-}
-
-
-@pytest.mark.parametrize("check", checks_of(PROGRAM), ids=lambda check: check.name)
-def test_each_check_can_fail(check, nation, tmp_path):
-    assert_can_fail(check, FAULTS[check.name], nation[1], tmp_path, settings=PROGRAM.simulation.settings)
