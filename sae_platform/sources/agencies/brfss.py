@@ -65,6 +65,10 @@ def _outcome(cells: Cells, columns: Mapping[str, str], outcome: str) -> pd.Serie
     is_asked = pd.Series(True, result.index)
     for question, meanings in OUTCOMES[outcome].items():
         codes = _coded(cells, columns[question], list(meanings))
+        if codes[is_asked].isna().all():
+            cells.refuse(
+                is_asked.to_numpy(), columns[question], "is no answer, and nobody who was asked has one."
+            )
         result = result.mask(is_asked, codes.map(meanings).astype(float))
         is_asked &= codes.notna() & result.isna()
     return result

@@ -63,6 +63,13 @@ def test_a_file_that_is_not_as_the_cdc_codes_it_is_refused(tmp_path, old, new, m
         read(tmp_path, "diabetes", PERSONS.replace(old, new))
 
 
+def test_a_follow_up_question_that_nobody_answered_is_refused(tmp_path):
+    header, *rows = PERSONS.splitlines()
+    text = "\n".join([header, *(row.rpartition(",")[0] + "," for row in rows)])
+    with pytest.raises(InputError, match=r"column SMOKDAY2.*nobody who was asked has one"):
+        read(tmp_path, "smoking", text)
+
+
 def drawn_state(random, counties=24, sampled=12):
     """The true rates, the synthetic ones, which are a fifth too low, and the survey's."""
     areas = pd.Index([f"48{2 * number + 1:03d}" for number in range(counties)])
