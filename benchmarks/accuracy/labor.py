@@ -4,7 +4,6 @@ python -m benchmarks.accuracy.labor
 """
 
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,8 @@ import pandas as pd
 from benchmarks import short_surveys
 from benchmarks.projects import DATA, sae, tables
 from sae_platform.geography import NATION_STATES, state_of
+from sae_platform.orchestration.plan import Plan
+from sae_platform.programs import PROGRAMS, load_project
 from sae_platform.programs.labor.county_errors import MEASURES, carrying_errors, from_earlier_years
 from sae_platform.programs.labor.measures import COUNTS, EMPLOYMENT, RATE, SERIES, from_counts
 from sae_platform.sources.agencies import laus
@@ -165,9 +166,10 @@ def main() -> None:
         print(f"Simulated surveys, {pattern}:\n{short_surveys.study(bls, design, pattern).round(4)}")
     with tempfile.TemporaryDirectory() as scratch:
         sae("init", scratch, "--data", DATA)
-        started = time.perf_counter()
         found = tables(Path(scratch), 2019, WEAKENED, program="labor")
-    print(f"Every table of 51 states and 240 months: {time.perf_counter() - started:.0f} s")
+        plan = Plan(load_project(Path(scratch), [WEAKENED]), PROGRAMS["labor"], 2019)
+        seconds = plan.store.staging.record("model_signal").seconds
+    print(f"51 states, two series of 240 months: {seconds:.1f} s")
     print(f"The weakened series, 20 years to 2019:\n{against_weakened(found).round(3)}")
 
 

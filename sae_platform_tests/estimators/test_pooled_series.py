@@ -1,7 +1,6 @@
 """The pooled model of short series, against one large Gaussian model that is solved directly."""
 
 import numpy as np
-import pytest
 from scipy.linalg import block_diag, toeplitz
 from scipy.optimize import approx_fprime
 
@@ -57,7 +56,7 @@ def test_the_average_over_variances_is_that_of_a_fine_grid():
     found, found_covariances = panel.smooth(peak)
     np.testing.assert_allclose(found, 1 + panel.unit * mean, atol=0.01)
     ratios = np.einsum("att->at", found_covariances) / (panel.unit**2 * variances)
-    assert ratios.mean() == pytest.approx(1, abs=0.04)
+    np.testing.assert_allclose(ratios, 1, atol=0.02)
 
 
 def test_rounding_error_stays_in_the_last_digits():
