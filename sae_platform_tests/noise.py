@@ -55,7 +55,7 @@ _FITS = (
 )
 _MORE_DEMO = {
     "poverty": ["model.kind=robust", "model.method=bayes", "model.method=em", "benchmark=mse_weighted"],
-    "housing": ["adjustment=additive", "adjustment=additive model.full_bayes=false model.method=ml"],
+    "housing": ["adjustment=additive model.full_bayes=false model.method=ml"],
     "crops": [
         "satellite.method=battese_fuller",
         "satellite.variance_method=ml",
