@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.projects import DATA, sae, tables
+from sae_platform.geography import NATION_STATES
 from sae_platform.orchestration import building
 from sae_platform.orchestration.plan import Plan
 from sae_platform.programs import PROGRAMS, load_project
@@ -156,7 +157,9 @@ def scores() -> list[Score]:
 
 def computing_seconds(root: Path) -> tuple[int, int, float]:
     """Every step of 2009 for the nation, from the tidy inputs to the release's table, without the checks."""
-    plan = Plan(load_project(root), PROGRAMS["income"], 2009)
+    # The QCEW's extract lacks Alaska and Hawaii.
+    states = ",".join(sorted(NATION_STATES - {"02", "15"}))
+    plan = Plan(load_project(root, [f"geography.states={states}"]), PROGRAMS["income"], 2009)
     building.rehearse(plan)
     stored = {name: plan.store.staging.table(name) for step in plan.steps for name in step.tables}
     started = time.process_time()
