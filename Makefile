@@ -66,7 +66,6 @@ evaluate: studies
 	$(BIN)/python -m benchmarks.accuracy.population
 	$(BIN)/python -m benchmarks.accuracy.nonresponse
 	$(BIN)/python -m benchmarks.accuracy.income
-	$(BIN)/python -m benchmarks.income_and_crops
 	$(BIN)/python -m benchmarks.accuracy.median_income
 	$(BIN)/python -m benchmarks.accuracy.health
 

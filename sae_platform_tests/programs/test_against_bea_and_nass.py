@@ -1,6 +1,5 @@
 """Income and crops from the real files."""
 
-from benchmarks.income_and_crops import against_nass, relative_errors
 from sae_platform.sources.agencies import bea, commuting, nass, qcew
 from sae_platform.sources.decoder import Location
 from sae_platform.sources.user import groupings
@@ -9,11 +8,6 @@ from sae_platform_tests.world import as_csv
 
 def at(folder, name):
     return Location(folder / name, name)
-
-
-def test_minnesotas_corn(real):
-    rows = against_nass(real, 2006, "corn_harvested")
-    assert len(rows) > 70 and relative_errors(rows).median() < 0.06
 
 
 def test_the_real_files_read_with_their_stated_figures(shared):

@@ -14,7 +14,7 @@ from sae_platform.estimators.totals import compositing
 from sae_platform.geography import Hierarchy, state_of
 from sae_platform.steps.rollup import roll_up
 
-from .settings import INDICATIONS, KINDS, LAST_YEAR, CropsSettings, crop_and_kind
+from .settings import FROM_LIST, INDICATIONS, KINDS, LAST_YEAR, PUBLISHED, CropsSettings, crop_and_kind
 from .survey import auxiliary_of
 
 
@@ -119,6 +119,15 @@ class State:
         rescaled[lacks_acres] = production[lacks_acres]
         return rescaled
 
+    def _must_do_without_public_yields(self, measure: str) -> bool:
+        """Whether the survey gives a production, and hidden acres are protected.
+
+        The factor that scales known yields times acres to a total is a second equation in the hidden acres.
+        """
+        has_weight = any(getattr(self.settings.weights, name) for name in FROM_LIST)
+        is_surveyed = measure in set(self.expansions.measure)
+        return self.settings.disclosure.protects_ranges and is_surveyed and has_weight
+
     def _auxiliary_totals(self, measure: str, values: pd.DataFrame) -> pd.Series:
         """Each county's total of the figure that the survey's ratio and regression are set against."""
         auxiliary = auxiliary_of(measure, list(self.totals.index), self.settings)
@@ -145,6 +154,8 @@ class State:
         if acres is not None:
             crop, _ = crop_and_kind(measure)
             values = self._on_this_years_acres(values, crop, acres)
+            if self._must_do_without_public_yields(measure):
+                values[list(PUBLISHED)] = np.nan
         auxiliary = self._with_districts(self._auxiliary_totals(measure, values))
         survey = self._survey(measure)
         regression = (survey.intercept + survey.slope * auxiliary).clip(lower=0)

@@ -163,14 +163,15 @@ def _composite_rows(
 def _with_errors(rows: pd.DataFrame, history: pd.DataFrame, indications: pd.DataFrame) -> pd.DataFrame:
     """The earlier errors are those of the smoothed shares, and hold only where nothing else is used."""
     rows = rows.merge(history.drop(columns="value"), how="left", on=["geoid", "measure"], indicator="found")
-    others = indications[indications.indication != LAST_YEAR]
-    mixed = pd.MultiIndex.from_arrays(
-        [state_of(others.geoid), [crop for crop, _ in map(crop_and_kind, others.measure)]]
-    )
-    is_mixed = pd.MultiIndex.from_arrays([state_of(rows.geoid), rows.family]).isin(mixed)
+    crops = [crop for crop, _ in map(crop_and_kind, indications.measure)]
+    sources = pd.MultiIndex.from_arrays([state_of(indications.geoid), crops])
+    is_last_year = (indications.indication == LAST_YEAR).to_numpy()
+    places = pd.MultiIndex.from_arrays([state_of(rows.geoid), rows.family])
+    is_smoothed = (rows.found == "both") & places.isin(sources[is_last_year])
+    is_mixed = places.isin(sources[~is_last_year])
     estimate = rows.estimate.where(~is_mixed & (rows.estimate > 0))
     return rows.assign(
-        method=rows.method.mask(rows.found == "both", "smoothed_composite"),
+        method=rows.method.mask(is_smoothed, "smoothed_composite"),
         se=estimate * rows.relative_se,
         lower=estimate * np.exp(-rows.reach),
         upper=estimate * np.exp(rows.reach),

@@ -182,3 +182,19 @@ def test_public_planted_acres_do_not_bound_surveyed_harvested_ones(tmp_path):
     assert list(published(world, measure="corn_harvested")[COUNTIES]) == [4000, 2000, 2000, 2000]
     assert list(published(world)[COUNTIES]) == pytest.approx([4000, 2667, 2667, 2667], abs=1)
     assert published(world, OLD, measure="corn_harvested")["27003"] == 3000
+
+
+def test_surveyed_production_does_not_rest_on_yields_that_a_reader_has(tmp_path):
+    world = project(tmp_path)
+    put(world, "crop_totals", state=[27], corn_harvested=10_000, corn_production=1_000_000)
+    last_year = {"ACRES HARVESTED": [10] * 4, "PRODUCTION, MEASURED IN BU": [500, 1000, 1000, 1500]}
+    rows = [
+        ("SURVEY", 2021, 10, code[2:], item, value)
+        for item, values in last_year.items()
+        for code, value in zip(COUNTIES, values, strict=True)
+    ]
+    quick_stats(world, *rows)
+    put(world, "list_frame", geoid=COUNTIES, operations=3)
+    put(world, "list_survey", geoid=COUNTIES * 3, corn_harvested=100, corn_production=9000)
+    assert set(published(world, measure="corn_yield")) == {100}
+    assert published(world, OLD, measure="corn_yield")["27003"] < 90
