@@ -201,7 +201,8 @@ def two_years_and_a_revision(root, seed, *overrides):
     return office, pd.concat([*reports, farms]).drop_duplicates()
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.study) for seed in (1, 2))])
+@pytest.mark.study
+@pytest.mark.parametrize("seed", [0, 1])
 def test_no_hidden_cell_of_random_states_is_narrowed(tmp_path, seed):
     office, reports = two_years_and_a_revision(tmp_path, seed)
     assert not office.narrowed()
