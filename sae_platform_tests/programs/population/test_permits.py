@@ -86,6 +86,7 @@ def test_the_stock_is_equation_4_4_and_needs_only_the_censuss_units(world):
     assert set(tables["direct_stock"].census_year) == {2010, 2020}
 
 
+@pytest.mark.study
 def test_own_permits_fill_a_gap_and_a_county_without_any_lacks_the_method(world):
     before = world.tables(2024, BY_PERMITS)
     path = world.data / "population/simulated_co2022a.txt"
@@ -115,6 +116,7 @@ def test_own_permits_need_no_file_of_the_survey(world):
     np.testing.assert_allclose(stock.units - stock.base, 0.98 * 425 + 5 * (3 + 2 - 1))
 
 
+@pytest.mark.study
 def test_a_missing_year_is_refused_and_a_later_one_is_no_input(world):
     before = world.tables(2022, BY_PERMITS, "first_year=2021")["release"]
     (world.data / "population/simulated_co2022a.txt").unlink()

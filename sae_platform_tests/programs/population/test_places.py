@@ -111,6 +111,7 @@ def test_simulated_places_add_up_beat_their_census_shares_and_are_covered(projec
     assert 0.87 < true.between(release.lower[parts.index], release.upper[parts.index]).mean() < 1
 
 
+@pytest.mark.study
 def test_later_rows_and_later_counts_are_no_input(project):
     rows = project[2]
     changed = rows.query("year <= @YEAR").copy()

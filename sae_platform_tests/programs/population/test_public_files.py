@@ -56,6 +56,7 @@ def test_north_carolina_runs_from_tax_returns(world, year):
         )
 
 
+@pytest.mark.study
 def test_the_parishes_that_a_hurricane_emptied_are_flagged(world):
     rows = world.tables(2006, "geography.states=LA", "population.publish_groups=false")["release"]
     flagged = set(rows.geoid[rows["flags"].str.contains("far_from_prediction")])
@@ -63,6 +64,7 @@ def test_the_parishes_that_a_hurricane_emptied_are_flagged(world):
     assert set(rows.level) == {"county", "state"}
 
 
+@pytest.mark.study
 def test_a_city_that_later_joined_a_county_is_in_its_metropolitan_area(world):
     rows = world.tables(2009, "geography.states=VA")["release"].set_index("geoid").estimate
     assert rows["metro-31340"] == rows[["51009", "51011", "51019", "51031", "51680", "51515"]].sum()

@@ -62,6 +62,7 @@ def test_a_states_rate_ignores_moves_within_it_and_counties_with_a_suppressed_fl
     assert np.isnan(state.at("births", 2021)).all()
 
 
+@pytest.mark.study
 def test_counties_are_controlled_to_the_estimated_states(tmp_path):
     truth = simulate(tmp_path, draw_nation(900, 27_000, seed=1), PROGRAM).set_index("geoid").value
     tables = World(tmp_path, "population").tables(
