@@ -126,6 +126,7 @@ PREPARED = {
 CASES = [
     *((name, "") for name in PROGRAMS),
     ("poverty", "poverty.model.constrained=true"),
+    ("nonresponse", "nonresponse.disclosure.enabled=false"),
     ("housing", "housing.adjustment=additive"),
 ]
 PAPERS_FLAGS = ["direct_changes", "model_changes", "smoothed_variances"]
@@ -147,11 +148,20 @@ UNSEEN = {
     ],
     # A name holds its place's code, so the two change together. Moving a few blocks leaves every area with
     # some imputed unit, and with the flags that it had.
-    "nonresponse": [
+    "nonresponse.disclosure.enabled=false": [
         ("flags", "benchmarked_counts", "area"),
         ("method", "benchmarked_counts", "area"),
         ("name", "benchmarked_counts", "area"),
         ("name", "benchmarked_counts", "geoid"),
+        ("parent", "benchmarked_counts", "area"),
+    ],
+    # The changes put a block in two counties, which no run allows and disclosure control cannot take.
+    "nonresponse": [
+        *((name, "benchmarked_counts", "geoid") for name in ["estimate", "flags", "method"]),
+        ("name", "benchmarked_counts", "area"),
+        ("name", "benchmarked_counts", "geoid"),
+        ("parent", "benchmarked_counts", "area"),
+        *((name, "benchmarked_counts", "geoid") for name in ["rmwmse", "units"]),
     ],
 }
 
