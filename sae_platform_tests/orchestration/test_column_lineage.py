@@ -64,6 +64,12 @@ def with_an_empty_area(tables):
     }
 
 
+def with_one_respondent(tables, name, column="sample_size"):
+    """Every seventh row has one, so that its direct figure is withheld, and in some places another's too."""
+    rows = tables[name]
+    return tables | {name: rows.assign(**{column: rows[column].mask(rows.index % 7 == 6, 1)})}
+
+
 def with_groups(tables):
     """Two groups, one of which has a county on another year's code."""
     counties = list(tables["counties"].geoid[:20])
@@ -83,7 +89,7 @@ def with_a_group(tables):
 
 def with_controls_and_unknown_variances(tables):
     """Some towns' variances are only the model's, and some are not known at all."""
-    tables = with_an_empty_area(tables)
+    tables = with_one_respondent(with_an_empty_area(tables), "direct_areas")
     areas, model, rows = (
         tables[name] for name in ("direct_areas", "model_estimates", "benchmarked_estimates")
     )
@@ -117,10 +123,10 @@ def with_thin_samples(tables):
 
 PREPARED = {
     "housing": with_thin_samples,
-    "health": with_sampling_errors,
+    "health": lambda tables: with_one_respondent(with_sampling_errors(tables), "direct_estimates", "records"),
     "crops": with_lone_respondents,
     "population": with_a_group,
-    "poverty": with_an_empty_area,
+    "poverty": lambda tables: with_one_respondent(with_an_empty_area(tables), "direct_estimates"),
     "income": with_groups,
 }
 CASES = [
