@@ -66,8 +66,11 @@ def _has_dated_rows(plan: Plan, name: str) -> bool:
 class _Knowledge:
     """Chooses the files that a replayed year is given, and keeps a note of each choice."""
 
-    def __init__(self, today: Plan, replayed: Mapping[int, Path], *, from_folder: bool) -> None:
+    def __init__(
+        self, today: Plan, replayed: Mapping[int, Path], answer: Location | None, *, from_folder: bool
+    ) -> None:
         self.today = today
+        self.answer = answer
         self.replayed = replayed
         self.notes: list[str] = []
         self.kept: dict[str, list[Location]] = {}
@@ -82,16 +85,19 @@ class _Knowledge:
         """One input's files."""
         if wanted.release_of:
             return self._release(wanted, wanted.release_of)
+        return self._without_later(wanted, self._without_answer(wanted, self._found(wanted)))
+
+    def _found(self, wanted: Input) -> list[Location]:
         chosen = self.today.settings.chosen_file(wanted.name, self.today.year)
         kept = self.kept.get(wanted.name)
         if kept is not None and not self._names_another(chosen, kept):
-            return self._without_later(wanted, kept)
+            return kept
         found = self.today.resolution(wanted.name)
         if found.state == "missing":
             raise MissingInputError(found.problem)
         if found.problem:
             raise InputError(found.problem)
-        return self._without_later(wanted, found.sources)
+        return found.sources
 
     def _names_another(self, chosen: str | None, kept: list[Location]) -> bool:
         """Whether the settings now name a file that the release did not have."""
@@ -111,6 +117,19 @@ class _Knowledge:
         if wanted.optional:
             return []
         raise MissingInputError(f"{program} {year} has no release. {wanted.source}")
+
+    def _without_answer(self, wanted: Input, files: list[Location]) -> list[Location]:
+        if self.answer is None:
+            return files
+        others = [where for where in files if file_hash(where.path) != file_hash(self.answer.path)]
+        if len(others) == len(files):
+            return files
+        if not wanted.optional:
+            raise InputError(
+                f"{self.answer} is the input {wanted.name}, so it cannot also judge {self.today}."
+            )
+        self.notes.append("It is not given the file that it is scored against.")
+        return others
 
     def _without_later(self, wanted: Input, files: list[Location]) -> list[Location]:
         """Leave out the files that are named after a later year, if the program can do without them."""
@@ -150,7 +169,14 @@ def _withhold(plan: Plan, step: Step) -> None:
             staging.write_record(contract.name, record)
 
 
-def replay(today: Plan, scratch: Path, replayed: Mapping[int, Path], *, from_folder: bool = False) -> Replay:
+def replay(
+    today: Plan,
+    scratch: Path,
+    replayed: Mapping[int, Path],
+    answer: Location | None = None,
+    *,
+    from_folder: bool = False,
+) -> Replay:
     """Build a year in an empty warehouse, as far as the table of its release.
 
     Parameters
@@ -158,9 +184,10 @@ def replay(today: Plan, scratch: Path, replayed: Mapping[int, Path], *, from_fol
     today : the year as a run would plan it
     scratch : the folder for that warehouse. What it holds is removed first.
     replayed : the release's table for each year that has been replayed, for a year that builds on the last
+    answer : the file that the year is to be scored against, if it has only that year's figures
     from_folder : whether to read the data folder even if the year has a release with archived inputs
     """
-    knowledge = _Knowledge(today, replayed, from_folder=from_folder)
+    knowledge = _Knowledge(today, replayed, answer, from_folder=from_folder)
     given = {wanted.name: knowledge.files(wanted) for wanted in today.inputs()}
     given = {name: files for name, files in given.items() if files}
     shutil.rmtree(scratch, ignore_errors=True)

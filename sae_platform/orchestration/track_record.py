@@ -79,7 +79,8 @@ def of_replays(
             announce(str(plan.year))
             try:
                 where = yardstick(plan, against)
-                done = replay(plan, scratch / "warehouse", replayed, from_folder=from_folder)
+                answer = None if yardsticks.has_many_years(where, plan.settings.own_codes) else where
+                done = replay(plan, scratch / "warehouse", replayed, answer, from_folder=from_folder)
                 tables = done.plan.store.staging
                 replayed[plan.year] = scratch / f"{plan.year}.parquet"
                 shutil.copyfile(tables.table("release").path, replayed[plan.year])

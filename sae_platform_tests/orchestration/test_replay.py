@@ -7,11 +7,13 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from sae_platform.errors import InputError
 from sae_platform.orchestration import Input, Output, define_program, own_input, table_asset
 from sae_platform.orchestration.plan import Plan
 from sae_platform.orchestration.replaying import dating_column, replay
 from sae_platform.programs import PROGRAMS, load_project
 from sae_platform.project import ProgramSettings
+from sae_platform.sources.decoder import Location
 from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import GEOID, amount
 from sae_platform_tests.world import World, counties_of, county
@@ -43,14 +45,14 @@ def release(raw_series, hints, last_release):
     return Output([raw_series.frame()], [f"hints: {hints}", f"last: {last_release}"])
 
 
-def peek(root, year, replayed=None):
+def peek(root, year, replayed=None, answer=None):
     """Replay a program that would use anything that it was given."""
     wording = PROGRAMS["poverty"].wording
     answers = {"raw_series": lambda rows: rows["item"] == "answer"}
     program = define_program("poverty", wording, ProgramSettings, [raw_series, release], answers=answers)
     project = load_project(root)
     project = replace(project, programs={"poverty": program.settings()})
-    done = replay(Plan(project, program, year), root / "scratch", replayed or {})
+    done = replay(Plan(project, program, year), root / "scratch", replayed or {}, answer)
     return done, done.plan.store.staging.record("release").notes
 
 
@@ -58,7 +60,7 @@ def peek(root, year, replayed=None):
 def series(tmp_path):
     world = World(tmp_path)
     world.data.mkdir()
-    world.configure()
+    world.configure('common_flags = "rows"')
     keys = pd.MultiIndex.from_product([["37", "37001"], ["answer", "sign"], [2021, 2022, 2023]])
     rows = keys.to_frame(name=list(SERIES.key), index=False).assign(value=1)
     rows.to_csv(world.data / "series_to_2023.csv", index=False)
@@ -84,6 +86,14 @@ def test_an_optional_file_of_a_later_year_is_left_out(series):
     done, given = peek(series.root, 2022)
     assert "hints: None" in given and "It is not given hints_2023.csv, which came later." in done.notes
     assert "hints: hints_2023.csv" in peek(series.root, 2023)[1]
+
+
+def test_the_file_that_scores_a_year_is_never_its_input(series):
+    (series.data / "hints.csv").write_text("geoid\n37001\n")
+    assert "hints: hints.csv" in peek(series.root, 2022)[1]
+    assert "hints: None" in peek(series.root, 2022, answer=Location(series.data / "hints.csv", "truth"))[1]
+    with pytest.raises(InputError, match="truth is the input series, so it cannot also judge"):
+        peek(series.root, 2022, answer=Location(series.data / "series_to_2023.csv", "truth"))
 
 
 def test_a_year_builds_on_the_replay_of_the_year_before(series):

@@ -27,4 +27,5 @@ PROGRAM = define_program(
     base=release.base_figures,
     shortfalls=stock.shortfalls,
     explain=explain.explain,
+    answers={"raw_components": lambda rows: rows["item"] == "population"},
 )
