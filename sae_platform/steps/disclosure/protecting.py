@@ -141,7 +141,7 @@ def protected_release(
         suppressed = smallest & set(protected.geoid[protected.method == SUPPRESSED])
         figures: dict[str, int | str] = {"areas": len(smallest), SUPPRESSED: len(suppressed)}
         if limits.protects_ranges:
-            figures[PROTECTED] = " ".join(sorted(protected_tops(rows, reports, limits)))
+            figures[PROTECTED] = " ".join(sorted(protected_tops(rows, reports, limits))) or "none"
         table = assemble(contract, protected, geography, own_areas=areas)
         return Output([table], _notes_on_derived(rows, protected), figures)
 
