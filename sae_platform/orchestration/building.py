@@ -123,7 +123,8 @@ def _with_flag_notes(plan: Plan, step: Step, table: Table) -> list[FlagNote]:
         return []
     frame, found = flag_notes.as_notes(table.frame(), plan.program.wording.flags)
     if found:
-        plan.store.staging.write(step.contracts[0], frame)
+        shorter = plan.store.staging.write(step.contracts[0], frame)
+        flag_notes.keep_in(shorter.path, found)
     return found
 
 

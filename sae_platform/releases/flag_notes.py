@@ -1,14 +1,20 @@
 """A flag that is on nearly every row tells no row apart and hides the flags that do. It becomes a note."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 import pandas as pd
+import pyarrow.parquet as pq
+from pydantic import TypeAdapter
 
 from sae_platform.errors import listing
+from sae_platform.warehouse import Table
 from sae_platform.warehouse.records import FlagNote
 
 from .table import KEY
 
+_METADATA_KEY = b"flag_notes"
+_NOTES = TypeAdapter(list[FlagNote])
 NEARLY_ALL = 0.9
 # A reader can look over fewer areas than this, and a flag on all of them may be chance.
 FEWEST_AREAS = 20
@@ -117,3 +123,17 @@ def on_rows(frame: pd.DataFrame, notes: Iterable[FlagNote]) -> pd.DataFrame:
         flagged = (flags + ";" + note.flag).str.lstrip(";")
         frame = frame.assign(flags=flags.mask(_is_true_of(note, frame), flagged))
     return frame
+
+
+def keep_in(path: Path, notes: list[FlagNote]) -> None:
+    """Put the notes in the metadata of a release's Parquet file, which is all that a later year gets."""
+    table = pq.read_table(path)
+    metadata = (table.schema.metadata or {}) | {_METADATA_KEY: _NOTES.dump_json(notes)}
+    pq.write_table(table.replace_schema_metadata(metadata), path, compression="snappy")
+
+
+def with_every_flag(path: Path) -> pd.DataFrame:
+    """A release's Parquet file, with the flags that became notes back on their rows."""
+    metadata = pq.read_schema(path).metadata or {}
+    notes = _NOTES.validate_json(metadata.get(_METADATA_KEY, b"[]"))
+    return on_rows(Table(path).frame(), notes)

@@ -9,7 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sae_platform.programs import PROGRAMS
-from sae_platform.releases.flag_notes import ALWAYS_ON_ROWS, as_notes, on_rows
+from sae_platform.programs.income.raw import _last_years_shares
+from sae_platform.releases.flag_notes import ALWAYS_ON_ROWS, as_notes, keep_in, on_rows, with_every_flag
+from sae_platform.sources.decoder import Location
 from sae_platform_tests.docs import ROOT
 from sae_platform_tests.world import counties_of
 
@@ -95,3 +97,15 @@ def test_a_run_says_the_note_everywhere_and_a_setting_keeps_the_rows(world):
     assert world.run(2021, "common_flags=rows").status == 0
     table = pd.read_parquet(folder.with_name("r002") / "estimates.parquet")
     assert set(table.geoid[table["flags"].str.contains("mixed_periods")]) == set(counties_of(2021))
+    restored = with_every_flag(folder / "estimates.parquet")["flags"]
+    assert [set(text.split(";")) for text in restored] == [set(text.split(";")) for text in table["flags"]]
+
+
+def test_income_does_not_hand_on_borrowed_shares_whose_flag_became_a_note(tmp_path):
+    frame = release(flags="population_share").assign(measure="wages")
+    frame.loc[frame.geoid == "37007", "flags"] = ""
+    shorter, notes = as_notes(frame.drop_duplicates("geoid"), MEANINGS)
+    assert notes
+    shorter.to_parquet(tmp_path / "estimates.parquet")
+    keep_in(tmp_path / "estimates.parquet", notes)
+    assert list(_last_years_shares(Location(tmp_path / "estimates.parquet", "last"), 2022).geoid) == ["37007"]

@@ -5,6 +5,7 @@ import pandas as pd
 from sae_platform.errors import InputError, MissingInputError, listing
 from sae_platform.geography import is_county
 from sae_platform.orchestration import Input, Output, own_input, table_asset
+from sae_platform.releases import flag_notes
 from sae_platform.sources import downloads
 from sae_platform.sources.agencies import bea
 from sae_platform.sources.agencies import commuting as commuting_file
@@ -15,7 +16,7 @@ from sae_platform.sources.user import groupings as grouping_file
 from sae_platform.sources.user import indicators as indicator_file
 from sae_platform.steps.flags import has_flag
 from sae_platform.steps.groups import GROUPINGS, GROUPINGS_FILE
-from sae_platform.warehouse import Column, Contract, Table
+from sae_platform.warehouse import Column, Contract
 from sae_platform.warehouse.contracts import COUNTY, GEOID, NAME, amount
 
 from .flags import BORROWED_SHARES
@@ -155,7 +156,7 @@ def raw_qcew(qcew: list[Location], year: int, settings: IncomeSettings) -> Outpu
 def _last_years_shares(last_release: Location | None, year: int) -> pd.DataFrame:
     if last_release is None:
         return LAST_RELEASE.empty()
-    rows = Table(last_release.path).frame()
+    rows = flag_notes.with_every_flag(last_release.path)
     # Shares that were themselves borrowed would otherwise be handed on for ever.
     is_borrowed = has_flag(rows["flags"], *BORROWED_SHARES)
     rows = rows[(rows.level == "county") & rows.measure.isin(COMPONENTS) & ~is_borrowed]
