@@ -37,8 +37,8 @@ def _beyond_errors(rows: pd.DataFrame) -> Iterator[str]:
         return
     distance = (rows.estimate_new - rows.estimate_old).abs() / rows.error
     threshold = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * len(rows)))
-    for place, errors in distance[distance > threshold].sort_values(ascending=False).items():
-        yield f"{_went(rows.loc[place])}, {errors:.1f} standard errors"
+    for place in distance[distance > threshold].sort_values(ascending=False).index:
+        yield f"{_went(rows.loc[place])}, {distance[place]:.1f} standard errors"
 
 
 def _growth(rows: pd.DataFrame) -> pd.Series:
