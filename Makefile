@@ -11,6 +11,8 @@ QUICK_TESTS := sae_platform/estimators $(addprefix sae_platform_tests/, \
 	estimators/test_benchmarking.py estimators/test_direct.py sources/decoder/test_marks.py \
 	sources/decoder/test_refusals.py) $(wildcard sae_platform_tests/programs/*/test_formulas.py)
 
+SCORED := indicator poverty housing population nonresponse income crops median_income labor health
+
 .PHONY: install lock demo quick test studies lint docs manual evaluate benchmark
 
 install: .venv/installed
@@ -57,17 +59,11 @@ manual: install
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 evaluate: studies
-	$(BIN)/python -m benchmarks.accuracy.indicator
+	$(BIN)/python -m benchmarks.accuracy
+	set -e; for program in $(SCORED); do $(BIN)/python -m benchmarks.accuracy.$$program; done
 	$(BIN)/python -m benchmarks.accuracy.indicator --others
 	$(BIN)/python -m benchmarks.simulation_study
-	$(BIN)/python -m benchmarks.accuracy.poverty
 	$(BIN)/python -m benchmarks.checks_study
-	$(BIN)/python -m benchmarks.accuracy.housing
-	$(BIN)/python -m benchmarks.accuracy.population
-	$(BIN)/python -m benchmarks.accuracy.nonresponse
-	$(BIN)/python -m benchmarks.accuracy.income
-	$(BIN)/python -m benchmarks.accuracy.median_income
-	$(BIN)/python -m benchmarks.accuracy.health
 
 benchmark: install .venv/peers/installed
 	$(BIN)/python -m benchmarks.speed --peers .venv/peers/bin/python

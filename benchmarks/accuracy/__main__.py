@@ -17,7 +17,8 @@ def row(score: Score) -> str:
     """One score as a row of a Markdown table."""
     coverage = "No interval" if score.coverage is None else f"{score.coverage:.0%}"
     errors = [f"{score.baseline_error:.2%}", f"{score.error:.2%}"]
-    cells = [score.program, score.figure, score.truth, score.baseline, *errors, coverage]
+    program = score.program.replace("_", " ").capitalize()
+    cells = [program, score.figure, score.truth, score.baseline, *errors, coverage]
     return f"| {' | '.join(cells)} |"
 
 
