@@ -10,7 +10,7 @@ from sae_platform import __version__, origin
 from sae_platform.errors import DamageError, InputError, RunError, listing
 from sae_platform.project import Project
 from sae_platform.project.reading import with_settings
-from sae_platform.releases import Manifest, Release, Shelf, archive, compare
+from sae_platform.releases import Manifest, Release, Shelf, archive, compare, flag_notes
 from sae_platform.releases.jumps import jumps
 from sae_platform.releases.release import ESTIMATES
 from sae_platform.warehouse import Table
@@ -190,6 +190,13 @@ class Verification:
         return not self.altered_files and self.changes.empty
 
 
+def _flagged_as_then(rows: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
+    """The flag far_from_prediction came with the setting common_flags, so no earlier release has it."""
+    if "common_flags" in manifest.settings:
+        return rows
+    return rows.assign(flags=flag_notes.without_flag(rows["flags"], "far_from_prediction"))
+
+
 def verify(project: Project, program: Program, release: Release) -> Verification:
     """Rebuild a release from its manifest and the kept inputs alone, in a scratch folder."""
     manifest = release.manifest
@@ -198,6 +205,7 @@ def verify(project: Project, program: Program, release: Release) -> Verification
         rebuilt = plan.store.staging.table("release")
         altered = [*release.altered_files(), *release.written_off]
         published = Table(release.good_copy(ESTIMATES) or rebuilt.path).frame()
-        changes = compare.estimate_changes(published, rebuilt.frame(), tolerance=1e-6)
+        again = _flagged_as_then(rebuilt.frame(), manifest)
+        changes = compare.estimate_changes(published, again, tolerance=1e-6)
         warnings = building.later_warnings(plan, manifest.checks)
         return Verification(altered, release.holds(rebuilt), changes, manifest.code == code_hash(), warnings)

@@ -84,6 +84,12 @@ def _of_other_levels(others: pd.DataFrame, has_flag: pd.Series) -> str:
     return f" It is not true of the rows of {listing(others.level.unique())}."
 
 
+def without_flag(flags: pd.Series, flag: str) -> pd.Series:
+    """A column of flags, less one of them."""
+    shorter = {text: ";".join(each for each in text.split(";") if each != flag) for text in flags.unique()}
+    return flags.map(shorter)
+
+
 def as_notes(frame: pd.DataFrame, meanings: Mapping[str, str]) -> tuple[pd.DataFrame, list[FlagNote]]:
     """A release's table without the flags that nearly every row has, and a note for each of those."""
     rows = frame[frame.estimate.notna()]
@@ -91,10 +97,7 @@ def as_notes(frame: pd.DataFrame, meanings: Mapping[str, str]) -> tuple[pd.DataF
     present = {flag for text in flags[rows.index].unique() for flag in text.split(";") if flag}
     notes = []
     for flag in sorted(present - ALWAYS_ON_ROWS):
-        shorter = {
-            text: ";".join(each for each in text.split(";") if each != flag) for text in flags.unique()
-        }
-        without = flags.map(shorter)
+        without = without_flag(flags, flag)
         has_flag = without != flags
         levels = _levels_to_note(rows, has_flag[rows.index])
         if not levels:

@@ -20,11 +20,27 @@ _UNLIKE = 10
 _LEAST_FACTOR = 1.5
 # A change by this factor needs no other area to be judged by.
 _GREAT_FACTOR = 3
+# Growth that a measure's areas share explains a figure's change, up to this factor.
+_ORDINARY_FACTOR = 1.25
 
 
 def _went(row: pd.Series) -> str:
     change = f"from {show(row.estimate_old)} to {show(row.estimate_new)}"
     return f"{row.geoid} {row.name_new}: {row.measure} went {change}"
+
+
+def _beyond_the_usual(rows: pd.DataFrame) -> pd.Series:
+    """One measure's changes less their shared growth, in units of their errors or of their real spread.
+
+    Incomes and populations really grow, by far more than a precise figure's error.
+    """
+    change = rows.estimate_new - rows.estimate_old
+    ratios = (rows.estimate_new / rows.estimate_old)[rows.estimate_old > 0]
+    if len(ratios) < like_areas.FEWEST or not 1 / _ORDINARY_FACTOR < ratios.median() < _ORDINARY_FACTOR:
+        return change.abs() / rows.error
+    unusual = (rows.estimate_new - ratios.median() * rows.estimate_old).abs() / rows.error
+    spread = unusual.median() / NormalDist().inv_cdf(0.75)
+    return unusual / max(1.0, spread)
 
 
 def _beyond_errors(rows: pd.DataFrame) -> Iterator[str]:
@@ -36,8 +52,10 @@ def _beyond_errors(rows: pd.DataFrame) -> Iterator[str]:
     if rows.empty:
         return
     distance = (rows.estimate_new - rows.estimate_old).abs() / rows.error
+    unusual = pd.concat([_beyond_the_usual(own) for _, own in rows.groupby(["measure", "place"])])
     threshold = NormalDist().inv_cdf(1 - _FALSE_ALARM / (2 * len(rows)))
-    for place in distance[distance > threshold].sort_values(ascending=False).index:
+    is_jump = (distance > threshold) & (unusual.reindex(rows.index) > threshold)
+    for place in distance[is_jump].sort_values(ascending=False).index:
         yield f"{_went(rows.loc[place])}, {distance[place]:.1f} standard errors"
 
 

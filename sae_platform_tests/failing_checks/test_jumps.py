@@ -59,6 +59,16 @@ def test_a_figure_with_an_error_is_judged_by_it_alone():
     assert fault.startswith("37199") and fault.endswith("standard errors")
 
 
+def test_ordinary_growth_is_no_jump_however_precise_the_figures():
+    last_year, this_year = two_years()
+    last_year["se"] = this_year["se"] = 0.005 * last_year.estimate
+    this_year["estimate"] = last_year.estimate * 1.06 * np.random.default_rng(2).lognormal(0, 0.02, 200)
+    assert result(last_year, this_year).passed
+    this_year.loc[150, "estimate"] *= 1.2
+    assert [fault[:5] for fault in result(last_year, this_year).faults] == ["37150"]
+    assert result(last_year, this_year.assign(estimate=1.3 * this_year.estimate)).count == 200
+
+
 def test_the_agencies_own_consecutive_years_seldom_warn(shared):
     for _, years in real_years():
         found = [jumps(years[year - 1], years[year]) for year in sorted(years)[-5:]]
