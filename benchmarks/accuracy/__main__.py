@@ -13,10 +13,14 @@ from . import Score
 HEADER = ("Program", "Figure", "Scored against", "Baseline", "Its error", "Ours", "Coverage")
 
 
+def _percent(error: float) -> str:
+    return f"{error:.2%}" if error < 0.1 else f"{error:.1%}"
+
+
 def row(score: Score) -> str:
     """One score as a row of a Markdown table."""
     coverage = "No interval" if score.coverage is None else f"{score.coverage:.0%}"
-    errors = [f"{score.baseline_error:.2%}", f"{score.error:.2%}"]
+    errors = [_percent(score.baseline_error), _percent(score.error)]
     program = score.program.replace("_", " ").capitalize()
     cells = [program, score.figure, score.truth, score.baseline, *errors, coverage]
     return f"| {' | '.join(cells)} |"
