@@ -28,7 +28,7 @@ PARENTS = {
     "benchmarked_estimates": "direct_areas direct_predictors direct_totals model_estimates model_sums "
     "model_updates smoothed_variances",
     "release": "benchmarked_estimates counties direct_areas direct_controls "
-    "direct_estimates model_coverage model_estimates model_states smoothed_variances",
+    "direct_estimates model_coverage model_estimates model_states model_updates smoothed_variances",
 }
 
 
