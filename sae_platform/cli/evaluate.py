@@ -10,7 +10,7 @@ import typer
 from sae_platform.errors import InputError, listing
 
 from . import display, evaluate_text
-from .options import AsJson, Folder, Opened, Overrides, ProgramName, parse_years
+from .options import AsJson, Folder, Opened, Overrides, ProgramName, parse_years, program_named
 
 if TYPE_CHECKING:
     from sae_platform.orchestration.evaluating import Comparison
@@ -100,6 +100,11 @@ def evaluate(
         raise InputError("--from-folder is an option of --replay.")
     opened = Opened.at(project, overrides)
     numbers = [year] if year is not None else parse_years(years or "")
+    name = program_named(program, opened.project).name
+    if replay and numbers[0] < opened.project.years_of(name)[0]:
+        # A replay stores nothing, so it can go back before the project's years.
+        earlier = f"{opened.project.section(name)}.first_year={numbers[0]}"
+        opened = Opened.at(project, [*(overrides or ()), earlier])
     plans = [opened.plan(program, number) for number in numbers]
     if replay:
         with display.progress(f"Replaying {program}") as announce:

@@ -163,10 +163,10 @@ def test_several_years_are_scored_with_baselines_and_nothing_is_stored(world):
         return {path: path.stat().st_mtime_ns for path in world.root.rglob("*") if path.is_file()}
 
     before = stored()
-    found = scored(world, "--years", "2021-2022,2024", "--replay")
+    found = scored(world, "--years", "2019,2021-2022,2024", "--replay")
     assert stored() == before
     assert [year["year"] for year in found["years"]] == [2021, 2022]
-    assert [year["year"] for year in found["not_scored"]] == [2024]
+    assert [year["year"] for year in found["not_scored"]] == [2019, 2024]
     each = [year["measures"]["poor_children"] for year in found["years"]]
     pooled = found["measures"]["poor_children"]
     assert pooled["all"]["figures"] == sum(year["all"]["figures"] for year in each)
