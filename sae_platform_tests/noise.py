@@ -93,7 +93,8 @@ CASES = [
 def disturbed(values, random, *, whole_too=True):
     """Floating-point values, each moved by up to ``NOISE`` of itself. Anything else comes back as it is.
 
-    A 1 stays, because it is the bound of a proportion, or marks a member of a group.
+    A 1 stays, because it is the bound of a proportion, or marks a member of a group. So does a value that
+    the noise could carry past 1, such as a p-value, which no processor would.
     """
     if isinstance(values, pd.DataFrame):
         # A universe is a ratio of given counts, which is the same on any processor, and often ends on a tie.
@@ -106,6 +107,7 @@ def disturbed(values, random, *, whole_too=True):
         return values
     numbers = np.asarray(values, dtype=float)
     moves = numbers != (1 if whole_too else np.round(numbers))
+    moves &= np.abs(numbers - 1) > 2 * NOISE
     return values * (1 + moves * random.uniform(-NOISE, NOISE, numbers.shape))
 
 

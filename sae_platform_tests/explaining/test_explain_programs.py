@@ -106,7 +106,8 @@ def test_an_area_of_each_level_multiplies_out_and_is_printed(demo, program):
 def test_every_area_multiplies_out(demo, program, settings):
     root = demo(program, *settings)
     documents = explain_all(root, program, YEAR)
-    shows_no_steps = settings == ["controls=none"] or (program == "nonresponse" and not settings)
+    is_uncontrolled_crops = program == "crops" and "controls=none" in settings
+    shows_no_steps = is_uncontrolled_crops or (program == "nonresponse" and not settings)
     assert any(document["chains"] for document in documents.values()) or shows_no_steps
     if program == "labor":
         assert "fitted" in set().union(
