@@ -11,6 +11,7 @@ from sae_platform.errors import InputError, MissingInputError, RunError, listing
 from sae_platform.files import file_hash
 from sae_platform.geography import is_county
 from sae_platform.releases import Release, Shelf
+from sae_platform.releases.table import last_years
 from sae_platform.sources.dating import dating_of
 from sae_platform.sources.decoder import Location
 from sae_platform.warehouse import Contract
@@ -49,13 +50,6 @@ def dating_column(contract: Contract) -> str | None:
         if name in ("year", "period") or name.endswith("_year"):
             return name
     return None
-
-
-def _last_years(dates: pd.Series) -> pd.Series:
-    """The last year of each of some years, months such as 2016-05, or periods such as 2012-2016."""
-    text = dates.astype(str)
-    is_month = text.str.fullmatch(r"\d{4}-\d\d")
-    return text.str[-4:].mask(is_month, text.str[:4]).astype(int)
 
 
 def _has_dated_rows(plan: Plan, name: str) -> bool:
@@ -158,7 +152,7 @@ def _withhold(plan: Plan, step: Step) -> None:
         if column is None:
             continue
         rows = staging.table(contract.name).frame()
-        years = _last_years(rows[column])
+        years = last_years(rows[column])
         is_unknown = years > plan.year
         if contract.name in plan.program.answers:
             is_answer = plan.program.answers[contract.name](rows)

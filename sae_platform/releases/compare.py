@@ -10,6 +10,8 @@ from sae_platform.estimators.accuracy import revisions
 from sae_platform.project.settings import flatten
 from sae_platform.warehouse.records import InputRecord
 
+from .table import last_years
+
 
 def input_changes(old: Sequence[InputRecord], new: Sequence[InputRecord]) -> list[str]:
     """A phrase for each input whose bytes differ. A new name for the same bytes is no change."""
@@ -39,7 +41,7 @@ def paired(old: pd.DataFrame, new: pd.DataFrame, how: Literal["inner", "outer"])
 
     def placed(side: pd.DataFrame) -> pd.DataFrame:
         is_month = side.period.str.len() == 7
-        years = side.period.str[-4:].mask(is_month, side.period.str[:4]).astype(int) - side.year
+        years = last_years(side.period) - side.year
         return side.assign(place=years.astype(str) + side.period.str[4:].where(is_month, ""))
 
     old = placed(old)

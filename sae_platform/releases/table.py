@@ -84,6 +84,13 @@ def finish(frame: pd.DataFrame, *, simulated: bool) -> pd.DataFrame:
     return frame
 
 
+def last_years(dates: pd.Series) -> pd.Series:
+    """The last year of each of some years, months such as 2016-05, or periods such as 2012-2016."""
+    text = dates.astype(str)
+    is_month = text.str.fullmatch(r"\d{4}-\d\d")
+    return text.str[-4:].mask(is_month, text.str[:4]).astype(int)
+
+
 def is_provisional(frame: pd.DataFrame) -> pd.Series:
     """Which rows have the flag ``provisional``."""
     return frame["flags"].fillna("").str.contains("(?:^|;)provisional(?:;|$)")

@@ -5,12 +5,12 @@ variance, and so loses up to 12 digits. Here that prior enters only as a tiny pr
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack, toeplitz
 
 from sae_platform.estimators.arguments import EstimationError, Floats, Mask
+from sae_platform.estimators.time_series.solved import Solved
 
 # In units of a typical sampling variance: the prior of what is not stationary, and an outlier's shock.
 DIFFUSE = 1e6
@@ -44,17 +44,6 @@ def _inverse(matrix: Floats) -> tuple[Floats, float]:
         raise EstimationError("The standard errors are too near 0 for the sampling error to be modelled.")
     half, _ = lapack.dpotri(lower, lower=True)
     return half + np.tril(half, -1).T, 2 * float(np.log(np.diag(lower)).sum())
-
-
-class _Solved(NamedTuple):
-    """Generalised least squares, where the weight is the inverse covariance of the months that are seen."""
-
-    weight: Floats
-    weighted_design: Floats
-    coefficients: Floats
-    coefficient_covariance: Floats
-    weighted_residual: Floats
-    loss: float
 
 
 @dataclass(frozen=True)
@@ -100,7 +89,7 @@ class AllMonths:
             prior_variance=np.repeat([DIFFUSE, SHOCK], [starting.shape[1], jumps.shape[1]]),
         )
 
-    def _solve(self, deviations: Floats) -> _Solved:
+    def _solve(self, deviations: Floats) -> Solved:
         design = self.design[self.is_seen]
         weight, log_determinant = _inverse(self.sampling + np.tensordot(deviations**2, self.seen_shocks, 1))
         weighted_design = weight @ design
@@ -111,7 +100,7 @@ class AllMonths:
         squares = residual @ weighted_residual + np.sum(coefficients**2 / self.prior_variance)
         constant = residual.size * np.log(2 * np.pi) + np.log(self.prior_variance).sum()
         loss = float(constant + log_determinant + log_information + squares) / 2
-        return _Solved(weight, weighted_design, coefficients, covariance, weighted_residual, loss)
+        return Solved(weight, weighted_design, coefficients, covariance, weighted_residual, loss)
 
     def objective(self, deviations: Floats) -> tuple[float, Floats]:
         """Minus the log-likelihood, and its gradient in the shocks' standard deviations."""

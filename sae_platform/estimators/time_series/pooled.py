@@ -19,6 +19,7 @@ from scipy.special import softmax
 
 from sae_platform.estimators.arguments import EstimationError, Floats, Mask
 from sae_platform.estimators.peaks import polish
+from sae_platform.estimators.time_series.solved import Solved
 
 OWN_TERMS = ("drift", "season", "irregular")
 # An area's level is all but free: its prior variance is this many typical sampling variances.
@@ -52,17 +53,6 @@ def _interpolation(is_surveyed: Mask) -> Floats:
     surveyed = np.flatnonzero(is_surveyed)
     month = np.arange(is_surveyed.size)
     return np.column_stack([np.interp(month, surveyed, row) for row in np.eye(surveyed.size)])
-
-
-class _Solved(NamedTuple):
-    """Generalised least squares. Each weight is an area's inverse covariance, with 0 for a missing month."""
-
-    weight: Floats
-    weighted_design: Floats
-    coefficients: Floats
-    coefficient_covariance: Floats
-    weighted_residual: Floats
-    loss: float
 
 
 @dataclass(frozen=True)
@@ -134,7 +124,7 @@ class Panel:
     def _are_seen(self) -> Mask:
         return self.is_seen[:, :, None] & self.is_seen[:, None, :]
 
-    def _solve(self, variances: Floats) -> _Solved:
+    def _solve(self, variances: Floats) -> Solved:
         covariances = self._covariances(variances)
         weight = np.linalg.inv(covariances) * self._are_seen()
         weighted_design = weight @ self.design
@@ -145,7 +135,7 @@ class Panel:
         weighted_residual = np.einsum("atu,au->at", weight, residual)
         determinants = np.linalg.slogdet(covariances)[1].sum() + np.linalg.slogdet(information)[1]
         loss = float(determinants + np.sum(residual * weighted_residual)) / 2
-        return _Solved(weight, weighted_design, coefficients, covariance, weighted_residual, loss)
+        return Solved(weight, weighted_design, coefficients, covariance, weighted_residual, loss)
 
     def objective(self, variances: Floats) -> tuple[float, Floats]:
         """Minus the restricted log-likelihood, but for a constant, and its gradient."""
